@@ -1,0 +1,1 @@
+"""A validation archive for IASI, the infrared sounder on the Metop satellites."""

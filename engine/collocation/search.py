@@ -1,0 +1,75 @@
+"""Pairs of points that are close on the sphere and in time."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..physics.arrays import Booleans, Floats, Integers, Times
+from ..physics.sphere import arc_km, chord_of, unit_vectors
+
+_MINUTE = np.timedelta64(1, "m")
+_POINTS_AT_ONCE = 200_000
+
+
+@dataclass(frozen=True)
+class Points:
+    time: Times
+    latitude_deg: Floats
+    longitude_deg: Floats
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Indices into two sets of points. The lag is the first's time less the second's."""
+
+    first: Integers
+    second: Integers
+    distance_km: Floats
+    lag_minutes: Floats
+
+    def __getitem__(self, which: Integers | Booleans) -> "Pairs":
+        return Pairs(self.first[which], self.second[which], self.distance_km[which], self.lag_minutes[which])
+
+    def nearest_by(self, group: Integers) -> "Pairs":
+        """The closest pair of each group; among those within a metre, the closest in time, then the first."""
+        order = np.lexsort(
+            (self.first, self.second, np.abs(self.lag_minutes), self.distance_km.round(3), group)
+        )
+        return self[order[np.unique(group[order], return_index=True)[1]]]
+
+
+def find_pairs(
+    first: Points, second: Points, radius_km: float | Floats, window_min: float, *, nearest: bool = False
+) -> Pairs:
+    """Every pair within both limits, inclusive, or only the nearest for each of `first`.
+
+    `radius_km` may differ for each of `second`. The index is a k-d tree of unit vectors and time, so that poles,
+    the date line and midnight are places like any other.
+    """
+    found = [Pairs(np.empty(0, int), np.empty(0, int), np.empty(0), np.empty(0))]
+    if len(first.time) and len(second.time):
+        reach_km = np.broadcast_to(radius_km, len(second.time))
+        # The tree only proposes, with a margin for rounding. The exact tests decide.
+        box = chord_of(reach_km.max()) * 1.001 + 1e-7
+        per_minute = box / (window_min * 1.001 + 1e-3)
+        here, there = (_coordinates(points, second.time[0], per_minute) for points in (first, second))
+        tree = KDTree(there)
+        for start in range(0, len(here), _POINTS_AT_ONCE):
+            part = KDTree(here[start : start + _POINTS_AT_ONCE], balanced_tree=False, compact_nodes=False)
+            proposed = part.sparse_distance_matrix(tree, box, p=np.inf, output_type="ndarray")
+            i, j = proposed["i"] + start, proposed["j"]
+            distance_km = arc_km(np.linalg.norm(here[i, :3] - there[j, :3], axis=1))
+            pairs = Pairs(i, j, distance_km, (first.time[i] - second.time[j]) / _MINUTE)
+            pairs = pairs[(distance_km <= reach_km[j]) & (np.abs(pairs.lag_minutes) <= window_min)]
+            found.append(
+                pairs.nearest_by(pairs.first) if nearest else pairs[np.lexsort((pairs.second, pairs.first))]
+            )
+    return Pairs(
+        *(np.concatenate([getattr(pairs, field.name) for pairs in found]) for field in fields(Pairs))
+    )
+
+
+def _coordinates(points: Points, epoch: np.datetime64, per_minute: float) -> Floats:
+    minutes = (points.time - epoch) / _MINUTE
+    return np.column_stack([unit_vectors(points.latitude_deg, points.longitude_deg), minutes * per_minute])

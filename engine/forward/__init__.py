@@ -1,0 +1,1 @@
+"""Clear-sky radiative transfer for IASI."""

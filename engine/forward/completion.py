@@ -1,0 +1,75 @@
+"""From a profile as it came to a whole atmosphere, from the ground to 0.005 hPa."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..physics.arrays import Booleans, Floats, log_of
+from ..physics.vertical import interpolate, levels_down_to
+from .scene import Atmosphere
+
+SONDE_HUMIDITY_TOP_HPA = 100.0  # above this, a sonde's humidity is mostly its sensor's error
+_FADE_LOG_P = 0.7  # about 5 km
+
+
+@dataclass(frozen=True)
+class Sounding:
+    """Levels in any order, with NaN for what was not measured."""
+
+    pressure_hpa: Floats
+    temperature_k: Floats
+    specific_humidity: Floats
+    ozone_ppmv: Floats
+    surface_pressure_hpa: float = np.nan
+    humidity_top_hpa: float = 0.0
+
+
+@dataclass(frozen=True)
+class Completed:
+    atmosphere: Atmosphere
+    has_temperature: Booleans  # by level: the sounding's own, and not continued
+    has_humidity: Booleans
+
+
+def complete(sounding: Sounding, background: Atmosphere) -> Completed:
+    """Put a sounding on the model's levels, and continue it with the background wherever it stops short.
+
+    Its difference from the background at its last level fades over about 5 km, so there is no jump.
+    """
+    levels_hpa = levels_down_to(background.surface_pressure_hpa)
+    # Models extrapolate under their ground.
+    pressure_hpa = np.where(
+        sounding.pressure_hpa > sounding.surface_pressure_hpa + 0.5, np.nan, sounding.pressure_hpa
+    )
+    humid_hpa = np.where(pressure_hpa >= sounding.humidity_top_hpa, pressure_hpa, np.nan)
+    temperature_k, has_temperature = _continued(
+        pressure_hpa, sounding.temperature_k, levels_hpa, background.temperature_k
+    )
+    log_humidity, has_humidity = _continued(
+        humid_hpa, log_of(sounding.specific_humidity), levels_hpa, np.log(background.specific_humidity)
+    )
+    log_ozone, _ = _continued(
+        pressure_hpa, log_of(sounding.ozone_ppmv), levels_hpa, np.log(background.ozone_ppmv)
+    )
+    atmosphere = replace(
+        background,
+        temperature_k=temperature_k,
+        specific_humidity=np.exp(log_humidity),
+        ozone_ppmv=np.exp(log_ozone),
+    )
+    return Completed(atmosphere, has_temperature, has_humidity)
+
+
+def _continued(
+    pressure_hpa: Floats, values: Floats, levels_hpa: Floats, background: Floats
+) -> tuple[Floats, Booleans]:
+    known = np.isfinite(values) & (pressure_hpa > 0)
+    if not known.any():
+        return background, np.zeros(len(levels_hpa), bool)
+    nearest_hpa = np.clip(levels_hpa, pressure_hpa[known].min(), pressure_hpa[known].max())
+    own = interpolate(pressure_hpa, values, nearest_hpa)
+    offset = own - np.interp(np.log(nearest_hpa), np.log(levels_hpa), background)
+    # Downward the offset holds: the air mass under a profile's lowest level is the one above it.
+    fade = np.exp(-np.maximum(np.log(nearest_hpa / levels_hpa), 0) / _FADE_LOG_P)
+    measured = nearest_hpa == levels_hpa
+    return np.where(measured, own, background + offset * fade), measured

@@ -1,0 +1,230 @@
+"""Compiled radiative transfer and its analytic Jacobians, in float32 on tiles of wavenumbers.
+
+Every inner loop runs over one tile with no branch, so that the compiler vectorises it. Work arrays are fields
+of one record: their fixed offsets prove to the compiler that they do not overlap.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from ..physics.arrays import Booleans, Floats, Integers
+from ..physics.planck import C1, C2
+from .table import GROUPS, OZONE_GROUP, ROOT
+
+TILE = 64
+_GROUP_COUNT = len(GROUPS)
+
+# One layer of one scene. A scene's last row is the surface: it gives only `top_k`.
+LAYER = np.dtype(
+    [
+        *((name, "f4") for name in ("top_k", "coordinate", "coordinate_per_k", "secant_up", "secant_down")),
+        ("amount", "f4", _GROUP_COUNT),
+        ("amount_per_humidity", "f4", _GROUP_COUNT),
+        ("amount_per_ozone", "f4"),
+    ]
+)
+PARABOLA = np.dtype([(name, "f4", TILE) for name in ("constant", "linear", "square")])
+_WORK = np.dtype(
+    [
+        (name, "f4", TILE)
+        for name in (
+            *("depth", "depth_per_k", "depth_per_humidity", "depth_per_ozone"),
+            *("planck", "planck_per_k", "to_space", "sky", "emitted", "passed_up", "passed_down"),
+            *("upwelling", "per_sky", "per_k", "per_humidity", "per_ozone"),
+        )
+    ]
+)
+
+f4: Any = np.float32
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(function: _Function) -> _Function:
+    options: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy"}
+    return cast(_Function, numba.njit(**options)(function))
+
+
+@compiled
+def _exp(x: Any) -> Any:
+    """e^x to float32 precision. The library's `exp` does not vectorise."""
+    # The floor keeps products of transmittances away from subnormal numbers, which are slow.
+    twos = max(x, f4(-40)) * f4(1.4426950408889634)
+    whole = np.floor(twos + f4(0.5))
+    r = (twos - whole) * f4(0.6931471805599453)
+    tail = f4(1 / 6) + r * (f4(1 / 24) + r * (f4(1 / 120) + r * f4(1 / 720)))
+    power_of_two = np.int32((np.int32(whole) + 127) << 23).view(np.float32)
+    return (f4(1) + r * (f4(1) + r * (f4(0.5) + r * tail))) * power_of_two
+
+
+@compiled
+def _far_side(depth: Any) -> Any:
+    """`transfer.far_side_weight`, and its derivative."""
+    inverse = f4(1) / (f4(12) + depth * (f4(4) + depth))
+    weight = (f4(6) + depth) * inverse
+    return weight, (f4(1) - weight * (f4(4) + f4(2) * depth)) * inverse
+
+
+@compiled
+def _planck(wavenumber: Floats, temperature_k: Any, work: Any) -> None:
+    inverse_k = f4(1) / temperature_k
+    for i in range(TILE):
+        exponent = f4(C2) * inverse_k * wavenumber[i]
+        occupancy = f4(1) / (_exp(exponent) - f4(1))
+        radiance = f4(C1) * wavenumber[i] * wavenumber[i] * wavenumber[i] * occupancy
+        work.planck[i] = radiance
+        work.planck_per_k[i] = radiance * exponent * inverse_k * (f4(1) + occupancy)
+
+
+@compiled
+def _absorb(table: Any, absorbs: Booleans, layer: Any, work: Any, derivatives: bool) -> None:
+    u = layer.coordinate
+    for i in range(TILE):
+        work.depth[i] = work.depth_per_k[i] = work.depth_per_humidity[i] = work.depth_per_ozone[i] = 0
+    for group in range(_GROUP_COUNT):
+        if not absorbs[group]:
+            continue
+        parabola = table[group]
+        amount, per_humidity = layer.amount[group], layer.amount_per_humidity[group]
+        per_k = amount * f4(ROOT) * layer.coordinate_per_k
+        per_ozone = layer.amount_per_ozone if group == OZONE_GROUP else f4(0)
+        for i in range(TILE):
+            root = max(parabola.constant[i] + u * (parabola.linear[i] + u * parabola.square[i]), f4(0.03))
+            second = root * root
+            fourth = second * second
+            eighth = fourth * fourth
+            work.depth[i] += amount * (eighth * eighth)
+            if derivatives:
+                fifteenth = eighth * fourth * second * root
+                work.depth_per_k[i] += (
+                    per_k * fifteenth * (parabola.linear[i] + f4(2) * u * parabola.square[i])
+                )
+                work.depth_per_humidity[i] += per_humidity * (eighth * eighth)
+                work.depth_per_ozone[i] += per_ozone * (eighth * eighth)
+
+
+@compiled
+def _descend(
+    table: Any, absorbs: Booleans, wavenumber: Floats, layers: Any, work: Any, derivatives: bool
+) -> None:
+    """From space to the ground, leaving at each level its transmittance to space and the sky's radiance."""
+    top = work[0]
+    for i in range(TILE):
+        top.to_space[i], top.sky[i], top.emitted[i] = 1, 0, 0
+    _planck(wavenumber, layers[0].top_k, top)
+    for index in range(len(layers) - 1):
+        layer, top, bottom = layers[index], work[index], work[index + 1]
+        _absorb(table[index], absorbs, layer, top, derivatives)
+        _planck(wavenumber, layers[index + 1].top_k, bottom)
+        secant_up, secant_down = layer.secant_up, layer.secant_down
+        for i in range(TILE):
+            depth = max(top.depth[i], f4(0))
+            passed_up, passed_down = _exp(-depth * secant_up), _exp(-depth * secant_down)
+            step = bottom.planck[i] - top.planck[i]
+            source_up = top.planck[i] + step * _far_side(depth * secant_up)[0]
+            source_down = bottom.planck[i] - step * _far_side(depth * secant_down)[0]
+            top.depth[i], top.passed_up[i], top.passed_down[i] = depth, passed_up, passed_down
+            bottom.emitted[i] = top.emitted[i] + top.to_space[i] * (f4(1) - passed_up) * source_up
+            bottom.to_space[i] = max(top.to_space[i] * passed_up, f4(1e-12))
+            bottom.sky[i] = source_down + (top.sky[i] - source_down) * passed_down
+
+
+@compiled
+def _ascend(layers: Any, work: Any) -> None:
+    """From the ground to space, sharing each layer's derivatives between its two levels."""
+    ground = work[len(layers) - 1]
+    for i in range(TILE):
+        ground.per_k[i] = ground.per_humidity[i] = ground.per_ozone[i] = 0
+    for index in range(len(layers) - 2, -1, -1):
+        pair = work[index : index + 2]
+        top, bottom = pair[0], pair[1]
+        secant_up, secant_down = layers[index].secant_up, layers[index].secant_down
+        for i in range(TILE):
+            far_up, far_up_slope = _far_side(top.depth[i] * secant_up)
+            far_down, far_down_slope = _far_side(top.depth[i] * secant_down)
+            passed_up, passed_down = top.passed_up[i], top.passed_down[i]
+            step = bottom.planck[i] - top.planck[i]
+            source_up, source_down = top.planck[i] + step * far_up, bottom.planck[i] - step * far_down
+            seen_up = top.to_space[i] * (f4(1) - passed_up)
+            seen_down = bottom.per_sky[i] * (f4(1) - passed_down)
+            up = top.to_space[i] * passed_up * (source_up - bottom.upwelling[i])
+            down = bottom.per_sky[i] * passed_down * (source_down - top.sky[i])
+            half_per_depth = f4(0.5) * (
+                secant_up * (up + seen_up * step * far_up_slope)
+                + secant_down * (down - seen_down * step * far_down_slope)
+            )
+            per_top = seen_up * (f4(1) - far_up) + seen_down * far_down
+            per_bottom = seen_up * far_up + seen_down * (f4(1) - far_down)
+            top.per_k[i] = half_per_depth * top.depth_per_k[i] + per_top * top.planck_per_k[i]
+            bottom.per_k[i] += half_per_depth * top.depth_per_k[i] + per_bottom * bottom.planck_per_k[i]
+            top.per_humidity[i] = half_per_depth * top.depth_per_humidity[i]
+            bottom.per_humidity[i] += top.per_humidity[i]
+            top.per_ozone[i] = half_per_depth * top.depth_per_ozone[i]
+            bottom.per_ozone[i] += top.per_ozone[i]
+            top.upwelling[i] = source_up + (bottom.upwelling[i] - source_up) * passed_up
+            top.per_sky[i] = max(bottom.per_sky[i] * passed_down, f4(1e-14))
+
+
+@compiled
+def radiances(
+    table: Any,
+    absorbs: Booleans,
+    wavenumber: Floats,
+    layers: Any,
+    level_counts: Integers,
+    skin_k: Floats,
+    emissivity: Floats,
+) -> Floats:
+    """Radiance (scene, tile, TILE). Scenes are the inner loop, so that a tile stays in the cache."""
+    radiance = np.empty(emissivity.shape, np.float32)
+    work = np.empty(layers.shape[1] + 1, _WORK)
+    for tile in range(len(table)):
+        for scene in range(len(layers)):
+            count = level_counts[scene]
+            _descend(table[tile], absorbs[tile], wavenumber[tile], layers[scene, :count], work, False)
+            ground, skin = work[count - 1], work[count]
+            _planck(wavenumber[tile], skin_k[scene], skin)
+            for i in range(TILE):
+                leaving = ground.sky[i] + emissivity[scene, tile, i] * (skin.planck[i] - ground.sky[i])
+                radiance[scene, tile, i] = ground.emitted[i] + ground.to_space[i] * leaving
+    return radiance
+
+
+@compiled
+def jacobians(
+    table: Any,
+    absorbs: Booleans,
+    wavenumber: Floats,
+    layers: Any,
+    skin_k: Any,
+    emissivity: Floats,
+    profile: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """One scene's radiance and its derivatives by skin temperature and emissivity, each (tile, TILE).
+
+    `profile` (3, level, tile, TILE) comes zeroed. It receives the derivatives by temperature, specific
+    humidity and ozone in ppmv.
+    """
+    radiance, per_skin = np.empty_like(emissivity), np.empty_like(emissivity)
+    per_emissivity = np.empty_like(emissivity)
+    work = np.empty(len(layers) + 1, _WORK)
+    ground, skin = work[len(layers) - 1], work[len(layers)]
+    for tile in range(len(table)):
+        _descend(table[tile], absorbs[tile], wavenumber[tile], layers, work, True)
+        _planck(wavenumber[tile], skin_k, skin)
+        for i in range(TILE):
+            ground.upwelling[i] = ground.sky[i] + emissivity[tile, i] * (skin.planck[i] - ground.sky[i])
+            ground.per_sky[i] = ground.to_space[i] * (f4(1) - emissivity[tile, i])
+            radiance[tile, i] = ground.emitted[i] + ground.to_space[i] * ground.upwelling[i]
+            per_skin[tile, i] = ground.to_space[i] * emissivity[tile, i] * skin.planck_per_k[i]
+            per_emissivity[tile, i] = ground.to_space[i] * (skin.planck[i] - ground.sky[i])
+        _ascend(layers, work)
+        for index in range(len(layers)):
+            level = work[index]
+            for i in range(TILE):
+                profile[0, index, tile, i] = level.per_k[i]
+                profile[1, index, tile, i] = level.per_humidity[i]
+                profile[2, index, tile, i] = level.per_ozone[i]
+    return radiance, per_skin, per_emissivity

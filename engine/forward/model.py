@@ -1,0 +1,144 @@
+"""The fast model: each channel is a weighted sum of radiances at a few single wavenumbers.
+
+This is optimal spectral sampling (Moncet et al. 2008), with nodes shared by a block of neighbouring channels.
+"""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from ..physics.arrays import Booleans, Floats, Integers
+from ..physics.instrument import CHANNELS, WAVENUMBERS
+from . import ancillary
+from .nodes import Jacobians, Nodes, Paths
+from .scene import Scene
+
+FILE_NAME = "fast_model.npz"
+
+# Where the model lacks physics that matters: first and last wavenumber, and what is missing.
+KNOWN_GAPS = (
+    (2200.0, 2380.0, "by day: non-LTE emission of CO2, and sunlight"),
+    (2380.0, 2420.0, "P- and R-branch line mixing of CO2"),
+    (2420.0, 2760.0, "by day: sunlight"),
+)
+
+
+def known_gap(channels: Integers) -> list[str | None]:
+    """For each channel, the physics that the model lacks there."""
+    return [
+        next((gap for first, last, gap in KNOWN_GAPS if first <= wavenumber <= last), None)
+        for wavenumber in WAVENUMBERS[channels - 1]
+    ]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Neighbouring channels, and the nodes that they share."""
+
+    channels: Integers
+    wavenumber: Floats  # of the nodes
+    coefficients: Floats  # (layer, group, 3, node)
+    weights: Floats  # (node, channel)
+
+
+class FastModel:
+    """Clear-sky IASI radiances and Jacobians, in mW/(m² sr cm⁻¹)."""
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self._blocks = blocks
+        self.channels: Integers = np.concatenate([block.channels for block in blocks])
+        self.wavenumber: Floats = WAVENUMBERS[self.channels - 1]
+        self.nodes = Nodes(
+            np.concatenate([block.wavenumber for block in blocks]),
+            np.concatenate([block.coefficients for block in blocks], axis=-1),
+        )
+
+    def only(self, channels: Integers) -> "FastModel":
+        """The model for some of its channels, in rising order, without the nodes that they do not need."""
+        kept: list[Booleans] = [np.isin(block.channels, channels) for block in self._blocks]
+        return FastModel(
+            [
+                Block(
+                    block.channels[keep], block.wavenumber, block.coefficients, block.weights[:, keep].copy()
+                )
+                for block, keep in zip(self._blocks, kept, strict=True)
+                if keep.any()
+            ]
+        )
+
+    def to_channels(self, at_nodes: Floats) -> Floats:
+        """From nodes to channels on the last axis. It is linear, so Jacobians can be projected first."""
+        at_nodes = at_nodes.astype(np.float32, copy=False)
+        result = np.empty((*at_nodes.shape[:-1], len(self.channels)), np.float32)
+        node = channel = 0
+        for block in self._blocks:
+            nodes, channels = block.weights.shape
+            part = result[..., channel : channel + channels]
+            np.matmul(at_nodes[..., node : node + nodes], block.weights, out=part)
+            node, channel = node + nodes, channel + channels
+        return result
+
+    def radiances(self, scenes: Sequence[Scene]) -> Floats:
+        """(scene, channel)."""
+        return self.to_channels(self.nodes.radiances(Paths.through(scenes))).astype(float)
+
+    def radiance(self, scene: Scene) -> Floats:
+        return np.asarray(self.radiances([scene])[0])
+
+    def jacobians(self, scene: Scene) -> Jacobians:
+        """By channel. `emissivity` is (knot, channel): by the value at each knot of the scene's emissivity."""
+        at_nodes = self.nodes.jacobians(scene)
+        return Jacobians(
+            radiance=self.to_channels(at_nodes.radiance),
+            temperature=self.to_channels(at_nodes.temperature),
+            log_humidity=self.to_channels(at_nodes.log_humidity),
+            log_ozone=self.to_channels(at_nodes.log_ozone),
+            skin_temperature=self.to_channels(at_nodes.skin_temperature),
+            emissivity=self.to_channels(
+                scene.emissivity.knot_weights(self.nodes.wavenumber) * at_nodes.emissivity
+            ),
+        )
+
+    def save(self, folder: Path) -> None:
+        np.savez_compressed(
+            folder / FILE_NAME,
+            shapes=np.array([block.weights.shape for block in self._blocks]),
+            wavenumber=self.nodes.wavenumber,
+            coefficients=np.concatenate([block.coefficients for block in self._blocks], axis=-1),
+            weights=np.concatenate([block.weights.ravel() for block in self._blocks]),
+        )
+
+    @classmethod
+    def load(cls, folder: Path) -> "FastModel":
+        with np.load(folder / FILE_NAME) as stored:
+            shapes = stored["shapes"]
+            node_ends, channel_ends = np.cumsum(shapes[:-1], axis=0).T
+            parts = zip(
+                np.split(CHANNELS, channel_ends),
+                np.split(stored["wavenumber"], node_ends),
+                np.split(stored["coefficients"], node_ends, axis=-1),
+                np.split(stored["weights"], np.cumsum(shapes[:-1].prod(axis=1))),
+                strict=True,
+            )
+        return cls(
+            [
+                Block(c, nodes, table, weights.reshape(len(nodes), len(c)))
+                for c, nodes, table, weights in parts
+            ]
+        )
+
+
+@cache
+def shipped_model() -> FastModel:
+    return FastModel.load(ancillary.DATA)
+
+
+@cache
+def shipped_revision() -> str:
+    """A hash of the shipped tables, which is part of every recipe that uses them."""
+    content = b"".join((ancillary.DATA / name).read_bytes() for name in (FILE_NAME, ancillary.FILE_NAME))
+    return hashlib.sha256(content).hexdigest()[:12]

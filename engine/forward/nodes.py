@@ -1,0 +1,103 @@
+"""Radiances and Jacobians at single wavenumbers, through the compiled kernel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..physics.arrays import Booleans, Floats, Integers
+from ..physics.vertical import LEVEL_COUNT
+from . import kernel
+from .layers import layers_of, secants
+from .scene import Scene
+from .table import AMOUNT_UNIT, table_input
+
+
+@dataclass(frozen=True)
+class Jacobians:
+    """Radiance, and its derivatives with the spectral axis last."""
+
+    radiance: Floats
+    temperature: Floats  # (level, ·) per K
+    log_humidity: Floats  # (level, ·) per unit of ln q
+    log_ozone: Floats  # (level, ·)
+    skin_temperature: Floats  # per K
+    emissivity: Floats  # by the emissivity at that same wavenumber
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Scenes in the layout that the kernel reads."""
+
+    scenes: Sequence[Scene]
+    layers: NDArray[Any]
+    level_counts: Integers
+
+    @classmethod
+    def through(cls, scenes: Sequence[Scene]) -> "Paths":
+        rows = np.zeros((len(scenes), LEVEL_COUNT), kernel.LAYER)
+        level_counts = np.empty(len(scenes), np.int64)
+        for index, scene in enumerate(scenes):
+            layers = layers_of(scene.atmosphere)
+            given = table_input(layers)
+            level_counts[index] = len(given.coordinate) + 1
+            rows["top_k"][index] = scene.atmosphere.temperature_k
+            row = rows[index, : len(given.coordinate)]
+            row["coordinate"], row["coordinate_per_k"] = given.coordinate, given.coordinate_per_k
+            row["amount"], row["amount_per_humidity"] = given.amount, given.amount_per_humidity
+            row["amount_per_ozone"] = layers.dry_air * (1e-6 / AMOUNT_UNIT)
+            row["secant_up"], row["secant_down"] = secants(scene)
+        return cls(scenes, rows, level_counts)
+
+
+class Nodes:
+    """An absorption table at a set of wavenumbers."""
+
+    def __init__(self, wavenumber: Floats, coefficients: Floats) -> None:
+        """`coefficients` is (layer, group, 3, wavenumber)."""
+        self.wavenumber = wavenumber
+        self._padded = np.pad(wavenumber, (0, -len(wavenumber) % kernel.TILE), mode="edge")
+        padding = [(0, 0)] * 3 + [(0, len(self._padded) - len(wavenumber))]
+        tiled = np.pad(coefficients, padding).reshape(*coefficients.shape[:3], -1, kernel.TILE)
+        tiled = np.ascontiguousarray(np.moveaxis(tiled, 3, 0), np.float32)
+        self._table = tiled.reshape(*tiled.shape[:3], -1).view(kernel.PARABOLA)[..., 0]
+        self._absorbs: Booleans = np.asarray(tiled.any(axis=(1, 3, 4)))
+        self._tiled_wavenumber = self._padded.astype(np.float32).reshape(-1, kernel.TILE)
+
+    def radiances(self, paths: Paths) -> Floats:
+        """(scene, node)."""
+        skin_k = np.array([scene.skin_temperature_k for scene in paths.scenes], np.float32)
+        emissivity = np.array([self._emissivity(scene) for scene in paths.scenes])
+        radiance = kernel.radiances(
+            self._table,
+            self._absorbs,
+            self._tiled_wavenumber,
+            paths.layers,
+            paths.level_counts,
+            skin_k,
+            emissivity,
+        )
+        return radiance.reshape(len(skin_k), -1)[:, : len(self.wavenumber)]
+
+    def jacobians(self, scene: Scene) -> Jacobians:
+        paths, count = Paths.through([scene]), len(self.wavenumber)
+        profile = np.zeros((3, LEVEL_COUNT, len(self._table), kernel.TILE), np.float32)
+        radiance, per_skin, per_emissivity = kernel.jacobians(
+            self._table,
+            self._absorbs,
+            self._tiled_wavenumber,
+            paths.layers[0, : paths.level_counts[0]],
+            np.float32(scene.skin_temperature_k),
+            self._emissivity(scene),
+            profile,
+        )
+        temperature, humidity, ozone = profile.reshape(3, LEVEL_COUNT, -1)[..., :count]
+        humidity *= scene.atmosphere.specific_humidity.astype(np.float32)[:, None]
+        ozone *= scene.atmosphere.ozone_ppmv.astype(np.float32)[:, None]
+        radiance, per_skin, per_emissivity = (a.ravel()[:count] for a in (radiance, per_skin, per_emissivity))
+        return Jacobians(radiance, temperature, humidity, ozone, per_skin, per_emissivity)
+
+    def _emissivity(self, scene: Scene) -> Floats:
+        return scene.emissivity.at(self._padded).astype(np.float32).reshape(-1, kernel.TILE)

@@ -1,0 +1,1 @@
+"""The line-by-line code, and the training of the fast model on it."""

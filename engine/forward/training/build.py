@@ -1,0 +1,75 @@
+"""Rebuilds the shipped tables from their sources."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ....progress import Progress, silent, tracked
+from ...physics.arrays import Floats, Integers
+from ...physics.instrument import WAVENUMBERS
+from ...physics.parallel import map_on_cores
+from ...physics.planck import brightness_temperature_k, planck_slope
+from ..model import Block, FastModel
+from ..nodes import Nodes, Paths
+from ..table import ROOT
+from . import sources
+from .absorption import Absorption
+from .curves import fit_ancillary
+from .linebyline import BLOCKS, channel_response, fine_grid
+from .scenes import training_scenes
+from .selection import select_nodes
+
+SCENE_COUNT = 2000
+TOLERANCE_K = 0.03
+_CANDIDATE_COUNT = 10_000
+_STRETCH = 4096  # wavenumbers computed at once, to bound memory
+_NEGLIGIBLE_DEPTH = 2e-5  # of a gas's whole column; about 0.001 K
+
+
+def train_block(
+    spectroscopy: sources.Spectroscopy, shape: sources.LineShape, paths: Paths, channels: Integers
+) -> Block:
+    wavenumber = fine_grid(channels, shape)
+    table = _without_negligible_gases(Absorption(spectroscopy, wavenumber).table(), paths)
+    stretches = (slice(first, first + _STRETCH) for first in range(0, len(wavenumber), _STRETCH))
+    monochromatic = np.hstack(
+        [Nodes(wavenumber[part], table[..., part]).radiances(paths) for part in stretches]
+    )
+    radiance = (channel_response(channels, wavenumber, shape) @ monochromatic.T).T
+    centres = WAVENUMBERS[channels - 1]
+    k_per_radiance = 1 / planck_slope(centres, brightness_temperature_k(centres, radiance))
+    candidates = np.linspace(0, len(wavenumber) - 1, min(_CANDIDATE_COUNT, len(wavenumber))).astype(int)
+    selection = select_nodes(
+        monochromatic[:, candidates].astype(float), radiance, k_per_radiance, TOLERANCE_K
+    )
+    nodes = candidates[selection.nodes]
+    return Block(channels, wavenumber[nodes], table[..., nodes], selection.weights.astype(np.float32))
+
+
+def _without_negligible_gases(table: Floats, paths: Paths) -> Floats:
+    """Zeros compress, and the kernel skips them."""
+    largest_amount = np.abs(paths.layers["amount"][:, :-1]).max(axis=0)
+    depth = sum(
+        amount[:, None] * layer[:, 0] ** ROOT for amount, layer in zip(largest_amount, table, strict=True)
+    )
+    table *= (np.asarray(depth) > _NEGLIGIBLE_DEPTH)[:, None, :]
+    return table
+
+
+def train_model(data: Path, output: Path, progress: Progress = silent) -> FastModel:
+    """Train on the folder `data`, and write both tables to the folder `output`."""
+    profiles = sources.read_profiles(data)
+    ancillary = fit_ancillary(
+        profiles,
+        sources.read_trace_gases(data),
+        sources.read_sea_table(data),
+        sources.read_noise_radiance(data),
+    )
+    paths = Paths.through(training_scenes(profiles, ancillary, SCENE_COUNT))
+    train = partial(train_block, sources.read_spectroscopy(data), sources.read_line_shape(data), paths)
+    output.mkdir(parents=True, exist_ok=True)
+    model = FastModel(list(tracked(map_on_cores(train, BLOCKS), "Training", len(BLOCKS), progress)))
+    ancillary.save(output)
+    model.save(output)
+    return model

@@ -1,0 +1,77 @@
+"""Scenes to train the fast model on, and scenes to check it with."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import gaussian_filter1d
+
+from ...physics.arrays import Floats
+from ...physics.gases import Gases
+from ...physics.humidity import specific_humidity_from_relative
+from ...physics.vertical import LEVEL_COUNT, LEVELS_HPA, surface_level
+from ..ancillary import Ancillary
+from ..scene import Emissivity, Scene
+from .curves import on_levels
+
+_LAND_KNOTS = np.arange(600.0, 2801.0, 50.0)
+
+
+def _wiggle(random: np.random.Generator, size: float, levels: float = 6.0) -> Floats:
+    smooth = gaussian_filter1d(random.standard_normal(LEVEL_COUNT), levels)
+    return np.asarray(size * smooth * np.sqrt(2 * np.sqrt(np.pi) * levels))
+
+
+def _seen(
+    state: Floats, latitude_deg: float, surface_hpa: float, ancillary: Ancillary, random: np.random.Generator
+) -> Scene:
+    """A profile under a random angle, with the gases of a random year and a random surface."""
+    gases = Gases(random.uniform(365, 460), random.uniform(0.31, 0.36), random.uniform(1.7, 2.15))
+    atmosphere = replace(
+        ancillary.atmosphere(latitude_deg, surface_hpa, gases),
+        temperature_k=state[0],
+        specific_humidity=np.exp(state[1]),
+        ozone_ppmv=np.exp(state[2]),
+    )
+    zenith_deg = float(np.degrees(np.arccos(1 / random.uniform(1, 2.05))))
+    if random.random() < 0.5:
+        emissivity, skin_spread_k = ancillary.sea_emissivity(zenith_deg), 2.5
+    else:
+        reflectance = 0.025 * np.exp(
+            0.7 * random.standard_normal() + 0.3 * random.standard_normal(len(_LAND_KNOTS))
+        )
+        emissivity, skin_spread_k = Emissivity(_LAND_KNOTS, 1 - np.minimum(reflectance, 0.35)), 7.0
+    skin_k = state[0, surface_level(surface_hpa)] + skin_spread_k * random.standard_normal()
+    return Scene(atmosphere, float(skin_k), emissivity, zenith_deg)
+
+
+def training_scenes(profiles: pd.DataFrame, ancillary: Ancillary, count: int) -> list[Scene]:
+    """Real profiles, perturbed so that no absorber can stand in for another."""
+    random, states = np.random.default_rng(1), on_levels(profiles)
+    latitudes, surfaces = profiles["latitude"].fillna(45.0), profiles["surface_pressure_hpa"]
+    scenes = []
+    for index in np.arange(count) % len(profiles):
+        temperature = _wiggle(random, 3.0) + _wiggle(random, 1.0, 1.5)
+        state = states[index] + [temperature, _wiggle(random, 0.3, 3.0), _wiggle(random, 0.2)]
+        saturated = specific_humidity_from_relative(np.array(110.0), state[0], np.maximum(LEVELS_HPA, 300))
+        state[1] = np.minimum(state[1], np.log(np.clip(np.abs(saturated), 5e-6, 0.03)))
+        surface_hpa = random.uniform(520, 950) if random.random() < 0.15 else random.uniform(950, 1060)
+        surface_hpa = float(np.fmin(surface_hpa, surfaces[index] + 30))
+        scene = _seen(state, latitudes[index], surface_hpa, ancillary, random)
+        air = scene.atmosphere
+        air = replace(
+            air,
+            co2_ppmv=air.co2_ppmv * np.exp(_wiggle(random, 0.01, 12)),
+            n2o_ppmv=air.n2o_ppmv * np.exp(_wiggle(random, 0.05, 12)),
+            ch4_ppmv=air.ch4_ppmv * np.exp(_wiggle(random, 0.04, 12)),
+            co_ppmv=air.co_ppmv * np.exp(_wiggle(random, 0.4, 12)),
+        )
+        scenes.append(replace(scene, atmosphere=air))
+    return scenes
+
+
+def checking_scenes(profiles: pd.DataFrame, ancillary: Ancillary) -> list[Scene]:
+    """The profiles as they are, under the same spread of angles, years and surfaces."""
+    random = np.random.default_rng(2)
+    places = zip(on_levels(profiles), profiles["latitude"], profiles["surface_pressure_hpa"], strict=True)
+    return [_seen(state, latitude, surface_hpa, ancillary, random) for state, latitude, surface_hpa in places]

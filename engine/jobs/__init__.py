@@ -1,0 +1,1 @@
+"""Jobs read the archive, call the science and commit a run."""

@@ -1,0 +1,140 @@
+"""`obscalc collocate`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from ...errors import ObscalcError
+from ...progress import Progress, silent, tracked
+from ...sql import Archive, ArchiveLike, Version
+from ...sql.settings import Settings
+from ...sql.transaction import Transaction
+from ..collocation.overpasses import label_overpasses
+from ..collocation.search import find_pairs
+from .places import check_kind, group_numbers, own_reach_km, points_of, profiles_of_kind
+
+REVISION = 1
+
+
+@dataclass(frozen=True)
+class CollocationSummary:
+    reference: str
+    version: Version
+    matchups: int
+    footprints_matched: int
+    footprints: int
+    references_matched: int
+    references: int
+
+
+def collocate(
+    archive: ArchiveLike,
+    reference: str | None = None,
+    *,
+    radius_km: float | None = None,
+    window_min: float | None = None,
+    nearest: bool | None = None,
+    progress: Progress = silent,
+) -> list[CollocationSummary]:
+    """Pair footprints with references: every sonde in range, or the nearest `nwp` or `product` profile.
+
+    With no `reference`, it takes whichever of sondes and `nwp` the archive has.
+    """
+    archive = Archive(archive)
+    if reference is not None:
+        check_kind(reference)
+    with archive.write("collocate", progress) as transaction:
+        present = transaction.column(
+            "SELECT DISTINCT kind FROM profiles WHERE kind <> 'retrieval' ORDER BY kind DESC"
+        )
+        kinds = [reference] if reference else [kind for kind in present if kind != "product"]
+        if not kinds:
+            remedy = "Give --reference product, or ingest some." if present else "Ingest some first."
+            raise ObscalcError(f"The archive has no sonde or nwp profiles. {remedy}")
+        summaries = []
+        for kind in tracked(kinds, "Collocating", len(kinds), progress):
+            flags = {
+                "radius_km": radius_km,
+                "window_min": window_min,
+                "nearest": nearest if kind == "sonde" else None,
+            }
+            criteria = getattr(archive.settings.collocation, kind).overridden(**flags).model_dump()
+            summaries.append(_bring_up_to_date(transaction, kind, criteria))
+        versions = {summary.reference: summary.version.id for summary in summaries}
+        transaction.report(sum(summary.matchups for summary in summaries), 0, versions=versions)
+    return summaries
+
+
+def criteria_in_force(transaction: Transaction, kind: str, settings: Settings) -> dict[str, Any]:
+    """Those last used for this kind of reference, else the settings'."""
+    if last := transaction.find("collocation", kind):
+        return {name: value for name, value in last.settings.items() if name != "reference"}
+    return dict(getattr(settings.collocation, kind).model_dump())
+
+
+def current_collocation(transaction: Transaction, kind: str, settings: Settings) -> Version:
+    """Brought up to date, so that no job overlooks what was ingested since the last `collocate`."""
+    summary = _bring_up_to_date(transaction, kind, criteria_in_force(transaction, kind, settings))
+    if not summary.matchups:
+        raise ObscalcError(
+            f"No footprint has a {kind} profile in range. Widen it with: obscalc collocate --reference {kind} --radius-km R --window-min M"
+        )
+    return summary.version
+
+
+def _bring_up_to_date(transaction: Transaction, kind: str, criteria: dict[str, Any]) -> CollocationSummary:
+    references = profiles_of_kind(transaction, kind)
+    if references.empty:
+        raise ObscalcError(f"The archive has no {kind} profiles. Ingest some first.")
+    # A product's own footprints would only find themselves.
+    footprints = transaction.frame(
+        "SELECT fov_id, platform, time, latitude, longitude, simulated FROM footprints "
+        "WHERE $kind <> 'product' OR spectrum_id IS NOT NULL ORDER BY fov_id",
+        kind=kind,
+    )
+    radius_km = own_reach_km(references) if criteria["radius_km"] is None else criteria["radius_km"]
+    pairs = find_pairs(
+        points_of(footprints),
+        points_of(references),
+        radius_km,
+        criteria["window_min"],
+        nearest=kind != "sonde",
+    )
+    if criteria.get("nearest"):
+        paired = footprints.iloc[pairs.first]
+        by_sonde = group_numbers(paired[["platform"]].assign(sonde=pairs.second))
+        pairs = pairs.nearest_by(label_overpasses(by_sonde, paired["time"].to_numpy()))
+    found = pd.DataFrame(
+        {
+            "fov_id": footprints["fov_id"].array[pairs.first],
+            "profile_id": references["profile_id"].array[pairs.second],
+            "distance_km": pairs.distance_km,
+            "lag_minutes": pairs.lag_minutes,
+            "simulated": footprints["simulated"].to_numpy()[pairs.first]
+            | references["simulated"].to_numpy()[pairs.second],
+        }
+    )
+    version = Version("collocation", REVISION, {"reference": kind} | criteria)
+    _store_changes(transaction, version, found)
+    transaction.name(version, kind)
+    matched = found["fov_id"].nunique(), len(footprints), found["profile_id"].nunique(), len(references)
+    return CollocationSummary(kind, version, len(found), *matched)
+
+
+def _store_changes(transaction: Transaction, version: Version, found: pd.DataFrame) -> None:
+    rows = pa.Table.from_pandas(found.assign(version_id=version.id), preserve_index=False)
+    stored = "(FROM stored.matchups WHERE version_id = $id)"
+    same = """a.fov_id = b.fov_id AND a.profile_id = b.profile_id AND a.lag_minutes = b.lag_minutes
+              AND a.simulated = b.simulated AND abs(a.distance_km - b.distance_km) < 1e-6"""
+    gone = transaction.frame(
+        f"SELECT version_id, fov_id, profile_id FROM {stored} a ANTI JOIN found b ON {same}",
+        id=version.id,
+        found=rows,
+    )
+    new = transaction.arrow(
+        f"FROM found a ANTI JOIN {stored} b ON {same} ORDER BY fov_id, profile_id", id=version.id, found=rows
+    )
+    transaction.remove("matchups", gone)
+    transaction.append("matchups", new)

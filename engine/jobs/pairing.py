@@ -1,0 +1,70 @@
+"""Which test profile is compared with which reference."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...sql import Version
+from ...sql.snapshot import Snapshot
+from ..collocation.overpasses import label_overpasses, merge_linked
+from ..collocation.search import find_pairs
+from .places import group_numbers, own_reach_km, points_of
+
+
+def pair_by_matchups(
+    snapshot: Snapshot, tests: pd.DataFrame, references: pd.DataFrame, collocation: Version
+) -> pd.DataFrame:
+    matchups = snapshot.frame(
+        "SELECT fov_id, profile_id FROM stored.matchups WHERE version_id = $id", id=collocation.id
+    )
+    rows = tests[["fov_id"]].assign(test=np.arange(len(tests))).merge(matchups)
+    return _described(
+        tests.iloc[rows["test"]], references.set_index("profile_id").loc[rows["profile_id"]].reset_index()
+    )
+
+
+def pair_directly(tests: pd.DataFrame, references: pd.DataFrame, criteria: dict[str, Any]) -> pd.DataFrame:
+    """Each test profile with its nearest reference. A model has columns to spare, so there the reference chooses."""
+    reference_chooses = tests["kind"].iloc[0] == "nwp"
+    choosers, offered = (references, tests) if reference_chooses else (tests, references)
+    radius_km = (
+        own_reach_km(offered)
+        if criteria["radius_km"] is None
+        else np.fmax(criteria["radius_km"], offered["cell_radius_km"].to_numpy())
+    )
+    pairs = find_pairs(
+        points_of(choosers), points_of(offered), radius_km, criteria["window_min"], nearest=True
+    )
+    test, reference = (pairs.second, pairs.first) if reference_chooses else (pairs.first, pairs.second)
+    return _described(tests.iloc[test], references.iloc[reference])
+
+
+def _described(tests: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
+    """Row by row, the two frames are the pairs."""
+    tests, references = tests.reset_index(drop=True), references.reset_index(drop=True)
+    site = references["site"].astype("str").fillna(tests["site"].astype("str"))
+    # A sonde that has no site is a site of its own.
+    place = site.fillna(references["profile_id"].where(references["kind"] == "sonde").astype("str"))
+    place = place.fillna(tests["profile_id"].where(tests["kind"] == "sonde").astype("str"))
+    overpass = label_overpasses(
+        group_numbers(tests[["platform"]].assign(place=place)), tests["time"].to_numpy()
+    )
+    if (references["kind"] == "sonde").any():
+        overpass = merge_linked(overpass, group_numbers(references[["profile_id"]]))
+    label = (
+        (tests["fov_id"].astype("str").fillna(tests["profile_id"]) + "/" + place.fillna(""))
+        .groupby(overpass)
+        .transform("min")
+    )
+    return pd.DataFrame(
+        {
+            "test_profile_id": tests["profile_id"],
+            "reference_profile_id": references["profile_id"],
+            "fov_id": tests["fov_id"].astype("str"),
+            "site": site,
+            "time": references["time"],
+            "overpass": label.str.rstrip("/"),
+            "simulated": tests["simulated"] | references["simulated"],
+        }
+    )

@@ -1,0 +1,44 @@
+"""Collocation of rows that have a time, a latitude and a longitude."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ...errors import ObscalcError
+from ...sql.snapshot import Snapshot
+from ..collocation.search import Points
+from ..physics.arrays import Floats, Integers
+
+KINDS = ("sonde", "nwp", "product")
+TABLE_COLUMN_REACH_KM = 100.0
+
+
+def sql_file(name: str) -> str:
+    return Path(__file__).with_name(f"{name}.sql").read_text("utf-8")
+
+
+def check_kind(kind: str) -> None:
+    if kind not in KINDS:
+        raise ObscalcError(f"The reference must be one of {', '.join(KINDS)}, not '{kind}'.")
+
+
+def points_of(rows: pd.DataFrame) -> Points:
+    return Points(*(rows[name].to_numpy() for name in ("time", "latitude", "longitude")))
+
+
+def group_numbers(rows: pd.DataFrame) -> Integers:
+    """Equal rows get equal numbers, missing values included."""
+    return rows.groupby(list(rows.columns), dropna=False).ngroup().to_numpy()
+
+
+def profiles_of_kind(snapshot: Snapshot, kind: str) -> pd.DataFrame:
+    """The current profiles that have a temperature, in an order that does not depend on their arrival."""
+    return snapshot.frame(
+        "SELECT * EXCLUDE (marks, file_ids) FROM profiles WHERE kind = $kind AND top_hpa IS NOT NULL ORDER BY source, profile_id",
+        kind=kind,
+    )
+
+
+def own_reach_km(columns: pd.DataFrame) -> Floats:
+    """A gridded column stands for its cell, however coarse or fine."""
+    return columns["cell_radius_km"].fillna(TABLE_COLUMN_REACH_KM).to_numpy()

@@ -1,0 +1,12 @@
+-- The profiles of a source, with their quality and whether their scenes trained the tuning.
+WITH trained_on AS (
+    SELECT fov_id FROM stored.tuning_scenes WHERE version_id = $tuning AND rejection IS NULL AND NOT held_out
+)
+SELECT p.profile_id, p.kind, p.site, p.time, p.latitude, p.longitude, p.cell_radius_km, p.fov_id, f.platform,
+       p.simulated, coalesce(p.fov_id IN (FROM trained_on), false) AS trained_on,
+       coalesce(r.quality, 'good') AS quality
+FROM profiles p
+LEFT JOIN footprints f ON f.fov_id = p.fov_id
+LEFT JOIN stored.retrievals r ON r.profile_id = p.profile_id
+WHERE p.source = $source AND p.top_hpa IS NOT NULL
+ORDER BY p.profile_id

@@ -1,0 +1,71 @@
+"""`obscalc spectrum`."""
+
+import datetime
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...errors import ObscalcError
+from ..forward.ancillary import shipped_ancillary
+from ..forward.completion import Sounding, complete
+from ..forward.model import shipped_model
+from ..forward.scene import Emissivity, Scene
+from ..physics.gases import gases_at
+from ..physics.planck import brightness_temperature_k
+
+
+def spectrum(
+    profile: pd.DataFrame,
+    zenith_deg: float,
+    skin_k: float,
+    *,
+    emissivity: float | None = None,
+    date: str | datetime.date = "2020-01-01",
+    co2_ppm: float | None = None,
+) -> pd.DataFrame:
+    """The clear-sky spectrum of one profile: channel, wavenumber, radiance and bt_k.
+
+    `profile` has the columns pressure_hpa, temperature_k and specific_humidity, and may have ozone_ppmv,
+    surface_pressure_hpa and latitude; `obscalc.ingest.read_levels` makes one from a file. Climatology gives
+    what it lacks. The surface is sea unless `emissivity` is given.
+    """
+    if absent := {"pressure_hpa", "temperature_k", "specific_humidity"} - set(profile):
+        raise ObscalcError(f"The profile has no column {', '.join(sorted(absent))}.")
+    given = profile.reindex(
+        columns=[
+            "pressure_hpa",
+            "temperature_k",
+            "specific_humidity",
+            "ozone_ppmv",
+            "surface_pressure_hpa",
+            "latitude",
+        ]
+    ).astype(float)
+    surface_hpa = given[
+        "surface_pressure_hpa" if given["surface_pressure_hpa"].notna().any() else "pressure_hpa"
+    ].max()
+    gases = gases_at(np.datetime64(date))
+    gases = gases if co2_ppm is None else replace(gases, co2_ppmv=co2_ppm)
+    for what, value, lowest, highest in (
+        ("zenith angle", zenith_deg, -70, 70),
+        ("skin temperature in K", skin_k, 150, 400),
+        ("emissivity", 1 if emissivity is None else emissivity, 0, 1),
+        ("CO2 in ppm", gases.co2_ppmv, 150, 1000),
+        ("surface pressure in hPa", surface_hpa, 300, 1100),
+    ):
+        if not lowest <= value <= highest:
+            raise ObscalcError(f"The {what} is {value:g}, outside {lowest} to {highest}.")
+
+    ancillary, model = shipped_ancillary(), shipped_model()
+    latitude_deg = None if given["latitude"].isna().all() else given["latitude"].mean()
+    sounding = Sounding(*given.to_numpy().T[:4], surface_pressure_hpa=surface_hpa)
+    completed = complete(sounding, ancillary.atmosphere(latitude_deg, surface_hpa, gases))
+    if not completed.has_temperature.any():
+        raise ObscalcError("The profile has no temperatures above the ground.")
+    surface = ancillary.sea_emissivity(zenith_deg) if emissivity is None else Emissivity.flat(emissivity)
+    radiance = model.radiance(Scene(completed.atmosphere, skin_k, surface, zenith_deg))
+    bt_k = brightness_temperature_k(model.wavenumber, radiance)
+    return pd.DataFrame(
+        {"channel": model.channels, "wavenumber": model.wavenumber, "radiance": radiance, "bt_k": bt_k}
+    )

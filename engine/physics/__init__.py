@@ -1,0 +1,1 @@
+"""The instrument, Planck's law, humidity, vertical grids and the sphere."""

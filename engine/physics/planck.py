@@ -1,0 +1,25 @@
+"""Planck's law. Wavenumbers are in cm⁻¹ and radiances in mW/(m² sr cm⁻¹)."""
+
+import numpy as np
+
+from .arrays import Floats
+
+C1 = 1.191042972e-5  # mW/(m² sr cm⁻⁴)
+C2 = 1.438776877  # cm K
+
+
+def planck_radiance(wavenumber: Floats, temperature_k: Floats | float) -> Floats:
+    return np.asarray(C1 * wavenumber**3 / np.expm1(C2 * wavenumber / temperature_k))
+
+
+def planck_slope(wavenumber: Floats, temperature_k: Floats | float) -> Floats:
+    """dB/dT, the radiance that one kelvin is worth."""
+    exponent = C2 * wavenumber / temperature_k
+    radiance = planck_radiance(wavenumber, temperature_k)
+    return np.asarray(radiance * exponent / temperature_k / -np.expm1(-exponent))
+
+
+def brightness_temperature_k(wavenumber: Floats, radiance: Floats) -> Floats:
+    """NaN where the radiance is not positive, as noise makes it in cold short-wave scenes."""
+    positive = np.where(radiance > 0, radiance, np.nan)
+    return np.asarray(C2 * wavenumber / np.log1p(C1 * wavenumber**3 / positive))

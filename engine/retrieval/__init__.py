@@ -1,0 +1,1 @@
+"""Optimal estimation of profiles from spectra."""

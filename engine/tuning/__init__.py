@@ -1,0 +1,1 @@
+"""OBS−CALC statistics and the prior (Calbet)."""

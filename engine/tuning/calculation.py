@@ -1,0 +1,57 @@
+"""CALC for one matchup: the spectrum that its reference should give."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..forward.ancillary import Ancillary
+from ..forward.completion import Completed
+from ..forward.model import FastModel
+from ..forward.scene import Emissivity, Scene
+from ..forward.surface import Surface, choose_surface
+from ..physics.arrays import Floats
+from ..physics.instrument import WAVENUMBERS, warmest_window_k
+from ..physics.planck import brightness_temperature_k, planck_slope
+from ..physics.vertical import surface_level
+from .departures import obs_minus_calc_k
+from .surface_fit import WINDOW_CHANNELS, fit_surface
+
+
+@dataclass(frozen=True)
+class Calculation:
+    scene: Scene
+    surface: Surface
+    skin_was_fitted: bool
+    departure_k: Floats  # OBS−CALC in every channel; NaN where nothing was observed
+    noise_k: Floats
+
+
+class Calculator:
+    def __init__(self, model: FastModel, ancillary: Ancillary, land_emissivity: Emissivity | None) -> None:
+        self._model, self._window = model, model.only(WINDOW_CHANNELS)
+        self._ancillary, self._land_emissivity = ancillary, land_emissivity
+        self._noise = ancillary.noise_radiance()
+
+    def calculate(
+        self, radiance: Floats, reference: Completed, skin_k: float, land_fraction: float, zenith_deg: float
+    ) -> Calculation:
+        """`skin_k` and `land_fraction` are NaN where they are unknown."""
+        atmosphere, fit_skin = reference.atmosphere, bool(np.isnan(skin_k))
+        surface = choose_surface(
+            land_fraction,
+            warmest_window_k(radiance) if fit_skin else skin_k,
+            zenith_deg,
+            self._land_emissivity,
+            self._ancillary,
+        )
+        if fit_skin:
+            skin_k = atmosphere.temperature_k[surface_level(atmosphere.surface_pressure_hpa)]
+        scene = Scene(atmosphere, skin_k, surface.emissivity, zenith_deg)
+        if fit_skin or surface.unknown_count:
+            scene = fit_surface(self._window, radiance, self._noise, scene, surface, fit_skin=fit_skin)
+        calculated = self._model.radiance(scene)
+        departure_k = obs_minus_calc_k(WAVENUMBERS, radiance, calculated, self._noise)
+        noise_k = self._noise / planck_slope(WAVENUMBERS, brightness_temperature_k(WAVENUMBERS, calculated))
+        return Calculation(
+            scene, surface, fit_skin, departure_k, np.where(np.isnan(departure_k), np.nan, noise_k)
+        )

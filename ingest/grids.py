@@ -1,0 +1,62 @@
+"""Which point and which time of a model's grid serve a footprint or a launch."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from ..engine.physics.arrays import Booleans, Floats, Integers
+from ..engine.physics.sphere import EARTH_RADIUS_KM, unit_vectors, wrap_longitude
+
+LONGEST_LAG = pd.Timedelta(hours=3)
+_FINEST_USUAL_STEP_DEG = 0.25
+_ROUNDING_DEG = 1e-3
+
+
+def serving_limits(times: "pd.Series[pd.Timestamp]") -> pd.DataFrame:
+    """By time: each time of a file serves what is nearer to it than to the file's others, within three hours."""
+    unique = times.drop_duplicates().sort_values()
+    before = (unique.diff() / 2).fillna(LONGEST_LAG).clip(upper=LONGEST_LAG)
+    after = before.shift(-1).fillna(LONGEST_LAG)
+    return pd.DataFrame({"serves_from": unique - before, "serves_until": unique + after}).set_index(unique)
+
+
+class Grid:
+    """The points of a latitude-longitude or Gaussian grid, whole or regional."""
+
+    def __init__(self, latitude_deg: Floats, longitude_deg: Floats, declared_step_deg: float) -> None:
+        self.latitude_deg, self.longitude_deg = latitude_deg.round(6), wrap_longitude(longitude_deg.round(6))
+        self._tree = KDTree(unit_vectors(latitude_deg, longitude_deg))
+        rows, meridians = np.unique(self.latitude_deg), np.unique(self.longitude_deg)
+        lone_step = declared_step_deg if 0 < declared_step_deg < 30 else _FINEST_USUAL_STEP_DEG
+        self._row_step = float(np.median(np.diff(rows))) if len(rows) > 1 else lone_step
+        fullest = rows[np.argmax(np.unique(self.latitude_deg, return_counts=True)[1])]
+        along = np.unique(self.longitude_deg[self.latitude_deg == fullest])
+        self._column_step = float(np.diff(along).min()) if len(along) > 1 else lone_step
+
+        # A regional grid is what the widest gap between its meridians leaves.
+        gaps = np.diff(meridians, append=meridians[0] + 360)
+        self._west, self._width = meridians[(np.argmax(gaps) + 1) % len(gaps)], 360 - gaps.max()
+        self._south, self._north = rows[0] - self._row_step / 2, rows[-1] + self._row_step / 2
+        if (
+            gaps.max() < 1.5 * self._column_step
+        ):  # it goes round the globe, and a Gaussian one stops short of the poles
+            self._south = -90 if rows[0] - self._row_step <= -90 else self._south
+            self._north = 90 if rows[-1] + self._row_step >= 90 else self._north
+
+    @property
+    def cell_radius_km(self) -> float:
+        """Half the diagonal of a cell, and a margin for the wider cells of a reduced grid."""
+        return round(
+            float(0.6 * np.radians(np.hypot(self._row_step, self._column_step)) * EARTH_RADIUS_KM), 1
+        )
+
+    def covers(self, latitude_deg: Floats, longitude_deg: Floats) -> Booleans:
+        """Up to half a cell beyond the outermost points."""
+        margin = self._column_step / 2 + _ROUNDING_DEG
+        between_meridians = (longitude_deg - self._west + margin) % 360 <= self._width + 2 * margin
+        return between_meridians & (latitude_deg >= self._south) & (latitude_deg <= self._north)
+
+    def points_serving(self, latitude_deg: Floats, longitude_deg: Floats) -> Integers:
+        """The nearest point to each place that the grid covers, each once."""
+        covered = self.covers(latitude_deg, longitude_deg)
+        return np.unique(self._tree.query(unit_vectors(latitude_deg[covered], longitude_deg[covered]))[1])

@@ -1,0 +1,111 @@
+"""Making and opening archive.duckdb."""
+
+import hashlib
+import tempfile
+import tomllib
+import uuid
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import duckdb
+
+from ..errors import ObscalcError
+
+FORMAT = 1
+FILE_NAME = "archive.duckdb"
+_HERE = Path(__file__).parent
+
+
+def quoted(text: object) -> str:
+    """A string literal, for the statements that take no bound values."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def attach(folder: Path, file_name: str, options: str) -> duckdb.DuckDBPyConnection:
+    """A connection of its own, since `duckdb.connect(path)` would share this process's oldest snapshot."""
+    connection = duckdb.connect(
+        config={"autoinstall_known_extensions": False, "temp_directory": _spill_folder()}
+    )
+    connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+    connection.execute("SET file_search_path = ?", [str(searchable(folder))])
+    try:
+        connection.execute(f"ATTACH {quoted(folder / file_name)} AS archive ({options}); USE archive")
+    except duckdb.Error as error:
+        raise ObscalcError(f"{folder / FILE_NAME} cannot be opened: {error}") from None
+    return connection
+
+
+def _spill_folder() -> str:
+    """Large sorts spill here, and not into the working folder. DuckDB makes it only if it needs it."""
+    return str(Path(tempfile.gettempdir()) / f"obscalc-spill-{uuid.uuid4().hex}")
+
+
+def searchable(folder: Path) -> Path:
+    """DuckDB splits its search path at commas and expands wildcards, so such a folder goes by a link."""
+    if not set(str(folder)) & set(",*?["):
+        return folder
+    link = Path(_link_folder().name) / hashlib.sha256(bytes(folder)).hexdigest()[:16]
+    with suppress(FileExistsError):
+        link.symlink_to(folder, target_is_directory=True)
+    return link
+
+
+@cache
+def _link_folder() -> "tempfile.TemporaryDirectory[str]":
+    return tempfile.TemporaryDirectory(prefix="obscalc-links-")
+
+
+def check_format(connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
+    try:
+        [(number,)] = connection.execute("FROM catalogue.format").fetchall()
+    except duckdb.CatalogException:
+        raise ObscalcError(f"{folder / FILE_NAME} is a DuckDB file, but not an obscalc archive.") from None
+    if number > FORMAT:
+        raise ObscalcError(
+            f"{folder} has archive format {number}, and this obscalc reads {FORMAT}. Upgrade obscalc."
+        )
+
+
+def install(connection: duckdb.DuckDBPyConnection) -> None:
+    """Fill an empty catalogue."""
+    connection.execute((_HERE / "tables.sql").read_text("utf-8"))
+    connection.execute("INSERT INTO catalogue.format VALUES (?)", [FORMAT])
+    for (table,) in connection.execute(
+        "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'layout'"
+    ).fetchall():
+        point_view_at_files(connection, table)
+    connection.execute((_HERE / "views.sql").read_text("utf-8"))
+    _comment(connection)
+
+
+def point_view_at_files(connection: duckdb.DuckDBPyConnection, table: str) -> None:
+    paths = files_of(connection, table)
+    source = read_parquet(paths) if paths else f"layout.{table}"
+    connection.execute(f"CREATE OR REPLACE VIEW stored.{table} AS FROM {source}")
+
+
+def files_of(connection: duckdb.DuckDBPyConnection, table: str) -> list[str]:
+    listed = connection.execute(
+        "SELECT path FROM catalogue.files WHERE table_name = ? ORDER BY path", [table]
+    )
+    return [path for (path,) in listed.fetchall()]
+
+
+def read_parquet(paths: list[str]) -> str:
+    # Hive partitioning would make a column out of a parent folder named like `year=2020`.
+    return f"read_parquet([{', '.join(map(quoted, paths))}], hive_partitioning = false)"
+
+
+def _comment(connection: duckdb.DuckDBPyConnection) -> None:
+    glossary = tomllib.loads((_HERE / "glossary.toml").read_text("utf-8"))
+    statements = []
+    for view, text in glossary["views"].items():
+        statements.append(f"COMMENT ON VIEW {view} IS {quoted(text)}")
+        for column in connection.view(view).columns:
+            meaning = (
+                glossary["columns"].get(f"{view.removesuffix('_all')}.{column}")
+                or glossary["columns"][column]
+            )
+            statements.append(f'COMMENT ON COLUMN {view}."{column}" IS {quoted(meaning)}')
+    connection.execute(";".join(statements))

@@ -1,0 +1,59 @@
+"""Between NumPy arrays and the archive's columns. Missing is NaN in the first and NULL in the second."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+
+def list_column(rows: Sequence[NDArray[Any]] | NDArray[Any]) -> pa.Array:
+    """One list for each array, or for each row of a matrix. Masked values become NULL."""
+    offsets = np.r_[0, np.cumsum([len(row) for row in rows])].astype(np.int32)
+    flat = rows.ravel() if isinstance(rows, np.ndarray) else np.concatenate([np.empty(0), *rows])
+    return pa.ListArray.from_arrays(offsets, pa.array(flat))
+
+
+def arrays_of(column: pa.ChunkedArray) -> list[NDArray[np.float64]]:
+    """The lists of a column. A NULL list is an empty array."""
+    lengths = pc.list_value_length(column).fill_null(0).to_numpy()
+    flat = pc.list_flatten(column).to_numpy().astype(np.float64)
+    return np.split(flat, np.cumsum(lengths))[:-1]
+
+
+def conformed(rows: pa.Table | pd.DataFrame | Mapping[str, Any], schema: pa.Schema) -> pa.Table:
+    """Rows in a table's layout. In a mapping, a single value fills its column."""
+    given = (
+        dict(zip(rows.column_names, rows.columns, strict=True))
+        if isinstance(rows, pa.Table)
+        else dict(rows.items())
+    )
+    if unknown := given.keys() - set(schema.names):
+        raise ValueError(f"The table has no columns {sorted(unknown)}")
+    single = {name for name, values in given.items() if values is None or np.isscalar(values)}
+    count = next((len(values) for name, values in given.items() if name not in single), 1)
+    columns = []
+    for field in schema:
+        values = given.get(field.name)
+        if values is None or field.name in single:
+            values = pa.repeat(pa.scalar(values, from_pandas=True), count)
+        elif not isinstance(values, pa.Array | pa.ChunkedArray):
+            values = pa.array(values, from_pandas=True)
+        values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
+        columns.append(_without_nan(values.cast(field.type)))
+    return pa.Table.from_arrays(columns, schema=schema)
+
+
+def _without_nan(values: pa.Array) -> pa.Array:
+    """NaN in Parquet makes DuckDB's filters give wrong answers."""
+    if pa.types.is_floating(values.type):
+        return pc.if_else(pc.is_finite(values), values, None)
+    if pa.types.is_list(values.type) and pa.types.is_floating(values.type.value_type):
+        offsets = pa.array(np.r_[0, np.cumsum(values.value_lengths().fill_null(0))], pa.int32())
+        return pa.ListArray.from_arrays(
+            offsets, _without_nan(values.flatten()), values.type, mask=values.is_null()
+        )
+    return values

@@ -1,0 +1,55 @@
+"""What a user's SQL may do: read the archive, and nothing else."""
+
+import re
+from pathlib import Path
+
+import duckdb
+
+from ..errors import ObscalcError
+from .catalogue import searchable
+
+_EXPLAIN = re.compile(r"\s*EXPLAIN(\s+ANALY[SZ]E\b)?", re.IGNORECASE)
+# DuckDB turns a PIVOT into a CREATE TYPE and a SELECT, and calls the two together MULTI.
+_WORDS_THAT_WRITE = {
+    "copy",
+    "create",
+    "insert",
+    "update",
+    "delete",
+    "merge",
+    "export",
+    "attach",
+    "call",
+    "set",
+}
+
+
+def confine(connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
+    """Shut out other files, extensions and settings. It cannot be undone on this connection."""
+    # A view's relative path is checked as it stands, before the search path is tried.
+    relative = [path for (path,) in connection.execute("SELECT path FROM catalogue.files").fetchall()]
+    connection.execute("SET allowed_paths = ?", [relative])
+    connection.execute("SET allowed_directories = ?", [[str(searchable(folder) / "data")]])
+    connection.execute("SET python_enable_replacements = false; SET autoload_known_extensions = false")
+    connection.execute("SET enable_external_access = false; SET lock_configuration = true")
+
+
+def check_reads_only(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
+    """DuckDB's read-only mode still lets COPY overwrite a file, so the kind of statement is checked too."""
+    # EXPLAIN ANALYZE runs what it wraps.
+    explained = _EXPLAIN.match(sql)
+    body = sql[explained.end() :] if explained else sql
+    kinds = [statement.type.name for statement in connection.extract_statements(body)]
+    if len(kinds) != 1:
+        raise ObscalcError(f"Give one query at a time; this has {len(kinds)}.")
+    if kinds != ["SELECT"] and not (kinds == ["MULTI"] and _is_a_reading_pivot(body)):
+        raise ObscalcError(
+            "The archive is read-only here: only queries (SELECT, FROM, DESCRIBE, SUMMARIZE, PIVOT) run."
+        )
+
+
+def _is_a_reading_pivot(sql: str) -> bool:
+    encoded = sql.encode()  # the tokenizer counts bytes
+    starts = [start for start, kind in duckdb.tokenize(sql) if kind == duckdb.token_type.keyword]
+    words = {word[0].decode().lower() for start in starts if (word := re.match(rb"\w+", encoded[start:]))}
+    return bool(words & {"pivot", "pivot_wider"}) and not words & _WORDS_THAT_WRITE

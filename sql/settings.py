@@ -1,0 +1,112 @@
+"""obscalc.toml, checked."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from ..errors import ObscalcError
+
+FILE_NAME = "obscalc.toml"
+TEMPLATE = Path(__file__).with_name(FILE_NAME)
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(gt=0, le=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
+
+    def overridden(self, **flags: Any) -> Self:
+        """A copy with the flags that are not None."""
+        try:
+            return self.model_validate(self.model_dump() | {k: v for k, v in flags.items() if v is not None})
+        except ValidationError as error:
+            raise ObscalcError(_explain(error)) from None
+
+
+class NwpCollocation(Section):
+    radius_km: NotNegative | None = None
+    window_min: NotNegative = 60.0
+
+
+class ProductCollocation(Section):
+    radius_km: NotNegative = 100.0
+    window_min: NotNegative = 60.0
+
+
+class SondeCollocation(Section):
+    radius_km: NotNegative = 100.0
+    window_min: NotNegative = 180.0
+    nearest: bool = False
+
+
+class Collocation(Section):
+    sonde: SondeCollocation = SondeCollocation()
+    nwp: NwpCollocation = NwpCollocation()
+    product: ProductCollocation = ProductCollocation()
+
+
+class Surface(Section):
+    radius_km: NotNegative = 250.0
+    window_min: NotNegative = 180.0
+    emissivity: Share | Annotated[tuple[tuple[Positive, Share], ...], Field(min_length=1)] | None = None
+
+
+class Tuning(Section):
+    scenes: Literal["clear-ocean-night", "all"] = "clear-ocean-night"
+    holdout: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class Validation(Section):
+    pressures_hpa: Annotated[tuple[Positive, ...], Field(min_length=1)] = (
+        *(
+            1000,
+            950,
+            925,
+            900,
+            850,
+            800,
+            750,
+            700,
+            650,
+            600,
+            550,
+            500,
+            450,
+            400,
+            350,
+            300,
+            250,
+            200,
+            150,
+            100,
+        ),
+        *(70, 50, 30, 20, 10),
+    )
+
+
+class Settings(Section):
+    collocation: Collocation = Collocation()
+    surface: Surface = Surface()
+    tuning: Tuning = Tuning()
+    validation: Validation = Validation()
+
+
+def read_settings(folder: Path) -> Settings:
+    path = folder / FILE_NAME
+    try:
+        return Settings.model_validate(tomllib.loads(path.read_text("utf-8-sig")) if path.exists() else {})
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise ObscalcError(f"{path}: not TOML in UTF-8: {error}") from None
+    except ValidationError as error:
+        raise ObscalcError(f"{path}: {_explain(error)}") from None
+
+
+def _explain(error: ValidationError) -> str:
+    first = error.errors()[0]
+    key = ".".join(part for part in first["loc"] if isinstance(part, str) and part.isidentifier())
+    return f"{key}: {'no such setting' if first['type'] == 'extra_forbidden' else first['msg'].lower()}."

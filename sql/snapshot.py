@@ -1,0 +1,62 @@
+"""One state of the archive, for obscalc's own queries."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+
+from ..errors import ObscalcError
+from .versions import Version
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
+
+class Snapshot:
+    """Keyword arguments of a query are its `$name` values; those that are tables become tables of that name."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self._connection = connection
+
+    def frame(self, sql: str, /, **given: Any) -> "pd.DataFrame":
+        with self._running(sql, given) as result:
+            return result.df()
+
+    def arrow(self, sql: str, /, **given: Any) -> "pa.Table":
+        with self._running(sql, given) as result:
+            return result.to_arrow_table()
+
+    def column(self, sql: str, /, **given: Any) -> list[Any]:
+        with self._running(sql, given) as result:
+            return [row[0] for row in result.fetchall()]
+
+    def find(self, kind: str, name: str) -> Version | None:
+        """The version that a name points to, or that has this id."""
+        recipes = self.column(
+            "SELECT recipe FROM versions WHERE kind = $kind AND (list_contains(names, $name) OR version_id = $name)",
+            kind=kind,
+            name=name,
+        )
+        return Version.from_recipe(recipes[0]) if recipes else None
+
+    def require(self, kind: str, name: str, remedy: str) -> Version:
+        if version := self.find(kind, name):
+            return version
+        names = self.column("SELECT name FROM catalogue.names WHERE kind = $kind ORDER BY name", kind=kind)
+        known = f" It has: {', '.join(names)}." if names else ""
+        raise ObscalcError(f"The archive has no {kind} named '{name}'.{known} {remedy}")
+
+    @contextmanager
+    def _running(self, sql: str, given: Mapping[str, Any]) -> Iterator[duckdb.DuckDBPyRelation]:
+        tables = [name for name, value in given.items() if hasattr(value, "columns")]
+        for name in tables:
+            self._connection.register(name, given[name])
+        try:
+            yield self._connection.sql(
+                sql, params={name: given[name] for name in given if name not in tables}
+            )
+        finally:
+            for name in tables:
+                self._connection.unregister(name)

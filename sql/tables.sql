@@ -1,0 +1,107 @@
+-- The catalogue lives in archive.duckdb itself.
+CREATE SCHEMA catalogue;
+CREATE TABLE catalogue.format (number INTEGER);
+CREATE TABLE catalogue.files (
+    table_name VARCHAR, path VARCHAR, rows BIGINT, bytes BIGINT, sha256 VARCHAR, run_id INTEGER
+);
+CREATE TABLE catalogue.versions (version_id VARCHAR, kind VARCHAR, recipe VARCHAR, parents VARCHAR[], run_id INTEGER);
+CREATE TABLE catalogue.names (kind VARCHAR, name VARCHAR, version_id VARCHAR, run_id INTEGER);
+CREATE TABLE catalogue.runs (
+    run_id INTEGER, command VARCHAR, version_id VARCHAR, started TIMESTAMP, finished TIMESTAMP, code VARCHAR,
+    passed BIGINT, failed BIGINT, details VARCHAR
+);
+
+-- These tables stay empty. Each fixes the columns of a folder of Parquet files, which the view of the same
+-- name in the schema `stored` reads.
+CREATE SCHEMA layout;
+CREATE SCHEMA stored;
+
+CREATE TABLE layout.source_files (
+    file_id VARCHAR, path VARCHAR, member VARCHAR, bytes BIGINT, format VARCHAR, status VARCHAR,
+    message VARCHAR, run_id INTEGER
+);
+
+CREATE TABLE layout.footprints (
+    fov_id VARCHAR, platform VARCHAR, time TIMESTAMP, latitude DOUBLE, longitude DOUBLE,
+    satellite_zenith_deg DOUBLE, solar_zenith_deg DOUBLE, scan_position SMALLINT, detector SMALLINT,
+    land_fraction DOUBLE, cloud_fraction DOUBLE, spectrum_id VARCHAR, simulated BOOLEAN, file_id VARCHAR
+);
+
+CREATE TABLE layout.channel_sets (channel_set_id VARCHAR, channels SMALLINT[], radiance_per_count DOUBLE[]);
+
+-- A spectrum has the instrument's own `counts`, or a table's `radiance`.
+CREATE TABLE layout.spectra (
+    spectrum_id VARCHAR, fov_id VARCHAR, channel_set_id VARCHAR, channel_count SMALLINT, bad_bands SMALLINT,
+    counts SMALLINT[], radiance FLOAT[], file_id VARCHAR
+);
+
+-- Profiles with one `subject` describe the same thing: the later one is a correction.
+CREATE TABLE layout.profiles (
+    profile_id VARCHAR, subject VARCHAR, kind VARCHAR, source VARCHAR, version_id VARCHAR, site VARCHAR,
+    time TIMESTAMP, latitude DOUBLE, longitude DOUBLE, fov_id VARCHAR, surface_pressure_hpa DOUBLE,
+    skin_temperature_k DOUBLE, land_fraction DOUBLE, cell_radius_km DOUBLE, top_hpa DOUBLE, marks VARCHAR[],
+    simulated BOOLEAN, file_ids VARCHAR[], pressure_hpa DOUBLE[], temperature_k DOUBLE[],
+    specific_humidity DOUBLE[], dewpoint_k DOUBLE[], relative_humidity_pct DOUBLE[], ozone_ppmv DOUBLE[]
+);
+
+-- Spectra and profiles that a corrected input has replaced.
+CREATE TABLE layout.superseded (id VARCHAR, run_id INTEGER);
+
+-- Where each field of a remembered GRIB file is. It serves footprints and launches between its two limits.
+CREATE TABLE layout.grid_fields (
+    file_id VARCHAR, byte_offset BIGINT, byte_count BIGINT, model VARCHAR, grid_id VARCHAR, time TIMESTAMP,
+    serves_from TIMESTAMP, serves_until TIMESTAMP, variable VARCHAR, level_type VARCHAR, level DOUBLE,
+    preliminary BOOLEAN, lead_hours DOUBLE, simulated BOOLEAN, run_id INTEGER
+);
+
+CREATE TABLE layout.matchups (
+    version_id VARCHAR, fov_id VARCHAR, profile_id VARCHAR, distance_km DOUBLE, lag_minutes DOUBLE,
+    simulated BOOLEAN
+);
+
+CREATE TABLE layout.tuning_scenes (
+    version_id VARCHAR, fov_id VARCHAR, spectrum_id VARCHAR, profile_id VARCHAR, held_out BOOLEAN,
+    rejection VARCHAR, surface_pressure_hpa DOUBLE, surface_pressure_from VARCHAR, skin_temperature_k DOUBLE,
+    skin_temperature_from VARCHAR, emissivity_from VARCHAR, reference_top_hpa DOUBLE, humidity_top_hpa DOUBLE,
+    continued_from VARCHAR, nwp_profile_id VARCHAR, simulated BOOLEAN
+);
+
+CREATE TABLE layout.tuning_channels (
+    version_id VARCHAR, platform VARCHAR, channel SMALLINT, n BIGINT, bias_k DOUBLE, sd_k DOUBLE, noise_k DOUBLE,
+    used BOOLEAN, model_gap VARCHAR, held_out_n BIGINT, held_out_bias_k DOUBLE, held_out_sd_k DOUBLE,
+    simulated BOOLEAN
+);
+
+CREATE TABLE layout.tuning_priors (
+    version_id VARCHAR, reference_count BIGINT, climatology_weight DOUBLE, mean DOUBLE[], covariance DOUBLE[],
+    log_ozone_offset DOUBLE[], simulated BOOLEAN
+);
+
+-- The vectors in which a version's states, covariances and kernels are given: (level, vector), row by row.
+CREATE TABLE layout.retrieval_bases (
+    version_id VARCHAR, temperature DOUBLE[], log_humidity DOUBLE[], unresolved_covariance DOUBLE[]
+);
+
+CREATE TABLE layout.retrievals (
+    version_id VARCHAR, fov_id VARCHAR, spectrum_id VARCHAR, profile_id VARCHAR, inputs VARCHAR, quality VARCHAR,
+    failure VARCHAR, iterations SMALLINT, channel_count SMALLINT, cost DOUBLE, chi_square DOUBLE,
+    degrees_of_freedom DOUBLE, surface_pressure_from VARCHAR, surface_profile_id VARCHAR, emissivity_from VARCHAR,
+    simulated BOOLEAN, emissivity FLOAT[], temperature_sd_k FLOAT[], log_humidity_sd FLOAT[],
+    skin_temperature_sd_k DOUBLE, prior_temperature_k FLOAT[], prior_specific_humidity FLOAT[],
+    covariance FLOAT[], averaging_kernel FLOAT[]
+);
+
+-- Test less reference for one pair of profiles, at the pressures that both reach.
+CREATE TABLE layout.comparisons (
+    version_id VARCHAR, test_profile_id VARCHAR, reference_profile_id VARCHAR, fov_id VARCHAR, site VARCHAR,
+    time TIMESTAMP, overpass VARCHAR, variable VARCHAR, simulated BOOLEAN, pressure_hpa DOUBLE[],
+    difference DOUBLE[], reference_value DOUBLE[]
+);
+
+-- Sums that add up over days and sites. With s and m an overpass's sum and count of differences, the three
+-- `overpass_` columns are the sums of s², s·m and m².
+CREATE TABLE layout.validation_days (
+    version_id VARCHAR, site VARCHAR, day DATE, variable VARCHAR, pressure_hpa DOUBLE, n BIGINT, total DOUBLE,
+    squares DOUBLE, reference_total DOUBLE, overpasses BIGINT, overpass_squares DOUBLE, overpass_products DOUBLE,
+    overpass_count_squares DOUBLE, simulated BOOLEAN
+);

@@ -1,0 +1,154 @@
+-- The public views. glossary.toml describes each of them and each column.
+
+CREATE MACRO brightness_temperature(wavenumber, radiance) AS
+    CASE WHEN radiance > 0 THEN 1.438776877 * wavenumber / ln(1 + 1.191042972e-5 * wavenumber ^ 3 / radiance) END;
+
+-- Statistics of a group of rows of `validation_days`.
+CREATE MACRO pooled_bias(n, total) AS sum(total) / sum(n);
+CREATE MACRO pooled_rms(n, squares) AS sqrt(sum(squares) / sum(n));
+CREATE MACRO pooled_sd(n, total, squares) AS
+    sqrt(greatest(sum(squares) - sum(total) ^ 2 / sum(n), 0) / nullif(sum(n) - 1, 0));
+-- The cluster-robust standard error: footprints of one overpass share their errors.
+CREATE MACRO pooled_bias_se(n, total, overpasses, squares, products, count_squares) AS
+    sqrt(
+        greatest(
+            sum(squares) - 2 * pooled_bias(n, total) * sum(products) + pooled_bias(n, total) ^ 2 * sum(count_squares),
+            0
+        ) * sum(overpasses) / nullif(sum(overpasses) - 1, 0)
+    ) / sum(n);
+
+CREATE VIEW runs AS FROM catalogue.runs;
+
+CREATE VIEW versions AS
+SELECT version_id, kind,
+       (SELECT list(name ORDER BY name) FROM catalogue.names n WHERE n.version_id = v.version_id) AS names,
+       recipe, parents, run_id
+FROM catalogue.versions v;
+
+CREATE VIEW source_files AS FROM stored.source_files;
+
+CREATE VIEW footprints AS FROM stored.footprints;
+
+CREATE VIEW spectrum_channels AS
+WITH readings AS (
+    SELECT fov_id, bad_bands, unnest(channels) AS channel, unnest(counts) AS count,
+           unnest(radiance_per_count) AS per_count, unnest(radiance) AS given
+    FROM stored.spectra JOIN stored.channel_sets USING (channel_set_id)
+    WHERE spectrum_id NOT IN (SELECT id FROM stored.superseded)
+)
+SELECT fov_id, channel::INTEGER AS channel, 645 + 0.25::DOUBLE * (channel - 1) AS wavenumber,
+       coalesce(count * per_count, given) AS radiance, brightness_temperature(wavenumber, radiance) AS bt_k,
+       bad_bands & CASE WHEN channel < 1998 THEN 1 WHEN channel < 5117 THEN 2 ELSE 4 END > 0 AS flagged
+FROM readings;
+
+CREATE VIEW profiles_all AS
+SELECT profile_id, p.kind, coalesce(n.name, source, p.version_id) AS source, site, time, latitude, longitude,
+       fov_id, surface_pressure_hpa, skin_temperature_k, land_fraction, cell_radius_km, top_hpa, marks,
+       simulated, p.version_id, file_ids,
+       CASE WHEN p.kind = 'retrieval' THEN n.name IS NOT NULL
+            ELSE profile_id NOT IN (SELECT id FROM stored.superseded) END AS is_current
+FROM stored.profiles p LEFT JOIN catalogue.names n ON n.version_id = p.version_id;
+
+CREATE VIEW profiles AS SELECT * EXCLUDE (is_current) FROM profiles_all WHERE is_current;
+
+CREATE VIEW profile_levels_all AS
+SELECT profile_id, unnest(pressure_hpa) AS pressure_hpa, unnest(temperature_k) AS temperature_k,
+       unnest(specific_humidity) AS specific_humidity, unnest(dewpoint_k) AS dewpoint_k,
+       unnest(relative_humidity_pct) AS relative_humidity_pct, unnest(ozone_ppmv) AS ozone_ppmv
+FROM stored.profiles;
+
+CREATE VIEW profile_levels AS FROM profile_levels_all WHERE profile_id IN (SELECT profile_id FROM profiles);
+
+CREATE VIEW matchups_all AS
+SELECT fov_id, profile_id, distance_km, lag_minutes, simulated, version_id FROM stored.matchups;
+
+CREATE VIEW matchups AS
+SELECT fov_id, profile_id, distance_km, lag_minutes, name AS reference, simulated, version_id
+FROM stored.matchups JOIN catalogue.names USING (version_id)
+WHERE profile_id NOT IN (SELECT id FROM stored.superseded);
+
+CREATE VIEW tuning_scenes_all AS
+SELECT name AS tuning, s.* EXCLUDE (version_id), version_id
+FROM stored.tuning_scenes s LEFT JOIN catalogue.names USING (version_id);
+
+CREATE VIEW tuning_scenes AS
+SELECT * EXCLUDE (rejection) FROM tuning_scenes_all WHERE tuning IS NOT NULL AND rejection IS NULL;
+
+CREATE VIEW tuning_channels_all AS
+SELECT name AS tuning, platform, channel::INTEGER AS channel, 645 + 0.25::DOUBLE * (channel - 1) AS wavenumber,
+       c.* EXCLUDE (version_id, platform, channel), version_id
+FROM stored.tuning_channels c LEFT JOIN catalogue.names USING (version_id);
+
+CREATE VIEW tuning_channels AS FROM tuning_channels_all WHERE tuning IS NOT NULL;
+
+CREATE VIEW retrievals_all AS
+SELECT name AS source, r.* EXCLUDE (version_id, inputs), version_id
+FROM stored.retrievals r LEFT JOIN catalogue.names USING (version_id);
+
+CREATE VIEW retrievals AS
+SELECT * EXCLUDE (
+    emissivity, temperature_sd_k, log_humidity_sd, prior_temperature_k, prior_specific_humidity, covariance,
+    averaging_kernel
+)
+FROM retrievals_all WHERE source IS NOT NULL;
+
+CREATE VIEW retrieval_levels AS
+SELECT profile_id, unnest(pressure_hpa) AS pressure_hpa, unnest(temperature_sd_k) AS temperature_sd_k,
+       unnest(log_humidity_sd) AS log_humidity_sd, unnest(prior_temperature_k) AS prior_temperature_k,
+       unnest(prior_specific_humidity) AS prior_specific_humidity
+FROM stored.retrievals r JOIN stored.profiles USING (profile_id)
+WHERE r.version_id IN (SELECT version_id FROM catalogue.names);
+
+-- A validation stops being current when its test's name moves on to another retrieval.
+CREATE VIEW validations AS
+SELECT version_id, setting ->> 'test' AS test, setting ->> 'reference' AS reference,
+       (setting ->> 'held_out')::BOOLEAN AS held_out_only,
+       version_id IN (SELECT version_id FROM catalogue.names) AND (
+           (setting ->> 'retrieval') IS NULL OR EXISTS (
+               FROM catalogue.names n
+               WHERE n.name = (setting ->> 'test') AND n.version_id = (setting ->> 'retrieval')
+           )
+       ) AS is_current
+FROM (SELECT version_id, json_extract(recipe, '$.settings') AS setting FROM catalogue.versions WHERE kind = 'validation');
+
+CREATE VIEW differences AS
+SELECT test, reference, site, time, test_profile_id, reference_profile_id, fov_id, overpass, variable,
+       unnest(pressure_hpa) AS pressure_hpa, unnest(difference) AS difference,
+       unnest(reference_value) AS reference_value, simulated, version_id
+FROM stored.comparisons JOIN validations USING (version_id) WHERE is_current;
+
+CREATE VIEW validation_days AS
+SELECT test, reference, d.* EXCLUDE (version_id), version_id
+FROM stored.validation_days d JOIN validations USING (version_id) WHERE is_current;
+
+-- Statistics of one validation over any days and sites (NULL: all), by level and by `period`:
+-- 'day', 'month', 'year', or NULL for the whole range.
+CREATE MACRO statistics_of(validation, first_day := NULL, last_day := NULL, sites := NULL, period := NULL) AS TABLE
+SELECT date_trunc(period::VARCHAR, day)::DATE AS period_start, variable, pressure_hpa, sum(d.n)::BIGINT AS n,
+       pooled_bias(d.n, total) AS bias,
+       pooled_bias_se(d.n, total, d.overpasses, overpass_squares, overpass_products, overpass_count_squares) AS bias_se,
+       pooled_sd(d.n, total, squares) AS sd, pooled_rms(d.n, squares) AS rms, sum(d.overpasses)::BIGINT AS overpasses,
+       sum(reference_total) / sum(d.n) AS reference_mean, bool_or(d.simulated) AS simulated
+FROM stored.validation_days d
+WHERE version_id = validation
+  AND day BETWEEN coalesce(first_day::DATE, day) AND coalesce(last_day::DATE, day)
+  AND (sites IS NULL OR list_contains(sites::VARCHAR[], site))
+GROUP BY period_start, variable, pressure_hpa
+ORDER BY period_start, variable, pressure_hpa DESC;
+
+CREATE VIEW validation_statistics_all AS
+WITH months AS (
+    SELECT version_id, site, date_trunc('month', day)::DATE AS month, variable, pressure_hpa, sum(d.n)::BIGINT AS n,
+           pooled_bias(d.n, total) AS bias,
+           pooled_bias_se(d.n, total, d.overpasses, overpass_squares, overpass_products, overpass_count_squares) AS bias_se,
+           pooled_sd(d.n, total, squares) AS sd, pooled_rms(d.n, squares) AS rms,
+           sum(d.overpasses)::BIGINT AS overpasses, sum(reference_total) / sum(d.n) AS reference_mean,
+           bool_or(d.simulated) AS simulated
+    FROM stored.validation_days d
+    GROUP BY version_id, month, variable, pressure_hpa, ROLLUP (site)
+    HAVING grouping(site) = 1 OR site IS NOT NULL  -- references with no site count in the total alone
+)
+SELECT test, reference, months.* EXCLUDE (version_id), held_out_only, version_id, is_current
+FROM months JOIN validations USING (version_id);
+
+CREATE VIEW validation_statistics AS SELECT * EXCLUDE (is_current) FROM validation_statistics_all WHERE is_current;
