@@ -1,1 +1,5 @@
-"""Streamlit pages over an archive."""
+"""Streamlit pages over an archive. They only read it."""
+
+from .server import serve
+
+__all__ = ["serve"]

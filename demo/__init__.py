@@ -1,1 +1,5 @@
-"""x"""
+"""A simulated campaign with a known truth, written as ordinary files and run through the ordinary commands."""
+
+from .build import Demo, build_demo
+
+__all__ = ["Demo", "build_demo"]

@@ -44,13 +44,12 @@ class _RememberedFiles:
     def local(self, field: Any) -> Path:
         if field.file_id not in self._found:
             items = self._stack.enter_context(closing(unpacked(Path(field.path))))
-            same = (
-                item.local for item in items if not item.problem and checksum(item.local) == field.file_id
-            )
+            same = (item.local for item in items if not item.problem and checksum(item.local) == field.file_id)
             self._found[field.file_id] = next(same, None)
         if (path := self._found[field.file_id]) is None:
             raise BadInput(
-                f"{field.path}: gone or changed since it was ingested, so new footprints get no profiles from it. Ingest it again."
+                f"{field.path}: gone or changed since it was ingested, "
+                "so new footprints get no profiles from it. Ingest it again."
             )
         return path
 
@@ -70,9 +69,7 @@ class _RememberedFiles:
             raise BadInput(f"{field.path}: {error}") from None
 
 
-def sample_columns(
-    transaction: Transaction, store: Store, offered: list[str], progress: Progress
-) -> list[str]:
+def sample_columns(transaction: Transaction, store: Store, offered: list[str], progress: Progress) -> list[str]:
     """`offered` are the gridded files of this run. Returns a warning for each that could not give what it should."""
     fields = transaction.frame(
         Path(__file__).with_name("fields_to_sample.sql").read_text("utf-8"),
@@ -83,9 +80,7 @@ def sample_columns(
     times = fields.groupby(["time", "model", "grid_id"], sort=False)
     with ExitStack() as stack:
         files = _RememberedFiles(stack)
-        for _, at_time in (
-            tracked(times, "Taking model columns", times.ngroups, progress) if len(fields) else ()
-        ):
+        for _, at_time in tracked(times, "Taking model columns", times.ngroups, progress) if len(fields) else ():
             places = transaction.frame(
                 _PLACES, first=at_time["serves_from"].iloc[0], last=at_time["serves_until"].iloc[0]
             )
@@ -110,7 +105,8 @@ def _columns(fields: pd.DataFrame, places: pd.DataFrame, files: _RememberedFiles
         )
     if first.level_type == "model" and not variables & {"lnsp", "sp"}:
         raise BadInput(
-            f"{first.path}: model levels need surface pressure (lnsp or sp), so no profiles yet. Ingest the file that holds it too."
+            f"{first.path}: model levels need surface pressure (lnsp or sp), so no profiles yet. "
+            "Ingest the file that holds it too."
         )
     if places.empty:
         return
@@ -125,9 +121,7 @@ def _columns(fields: pd.DataFrame, places: pd.DataFrame, files: _RememberedFiles
     if first.level_type == "model":
         a_pa, b = np.split(files.field(first).hybrid_coefficients, 2)
         if levels[-1] >= len(b):
-            raise BadInput(
-                f"{first.path}: it has model level {levels[-1]:g}, but coefficients for only {len(b) - 1}."
-            )
+            raise BadInput(f"{first.path}: it has model level {levels[-1]:g}, but coefficients for only {len(b) - 1}.")
         pressure_hpa = hybrid_pressure_hpa(a_pa, b, surface_hpa)[:, levels.astype(int) - 1]
     else:
         pressure_hpa = np.tile(levels, (len(points), 1))
@@ -153,9 +147,7 @@ def _columns(fields: pd.DataFrame, places: pd.DataFrame, files: _RememberedFiles
             )
 
 
-def _values_at(
-    points: Integers, fields: pd.DataFrame, levels: Floats, files: _RememberedFiles
-) -> dict[str, Floats]:
+def _values_at(points: Integers, fields: pd.DataFrame, levels: Floats, files: _RememberedFiles) -> dict[str, Floats]:
     """(point, level) for each variable. One of the surface stands in the first level's place."""
     values = {variable: np.full((len(points), len(levels)), np.nan) for variable in set(fields["variable"])}
     field: Any

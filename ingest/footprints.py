@@ -26,9 +26,7 @@ def footprint_rows(*, from_instrument: bool, **columns: Any) -> pd.DataFrame:
     In the instrument's own files a footprint is known by its scan line and pixel, which Level 1C and Level 2
     share although they round time and place differently. In a table it is known by its time and place.
     """
-    rows = pd.DataFrame(dict.fromkeys(OPTIONAL_COLUMNS, np.nan) | {"simulated": False} | columns).reset_index(
-        drop=True
-    )
+    rows = pd.DataFrame(dict.fromkeys(OPTIONAL_COLUMNS, np.nan) | {"simulated": False} | columns).reset_index(drop=True)
     rows["time"] = rows["time"].dt.round("us").astype("datetime64[us]")
     rows["longitude"] = wrap_longitude(rows["longitude"].to_numpy())
     if rows["solar_zenith_deg"].isna().any():
@@ -37,21 +35,17 @@ def footprint_rows(*, from_instrument: bool, **columns: Any) -> pd.DataFrame:
     return rows.assign(fov_id=_by_pixel(rows) if from_instrument else _by_place(rows))
 
 
-def _by_pixel(rows: pd.DataFrame) -> "pd.Series[str]":
+def _by_pixel(rows: pd.DataFrame) -> Any:
     step = rows["scan_position"] - 1
     line_start = (rows["time"] - pd.to_timedelta(step * SCAN_STEP_S, unit="s")).dt.round("s")
     pixel = (4 * step + rows["detector"]).astype(int).astype(str).str.zfill(3)
     return line_start.dt.strftime("%Y%m%dT%H%M%S-") + rows["platform"].str[-1] + pixel
 
 
-def _by_place(rows: pd.DataFrame) -> "pd.Series[str]":
+def _by_place(rows: pd.DataFrame) -> Any:
     # Adding zero makes -0.0 and 0.0 one place.
     where = zip(
-        rows["platform"],
-        rows["time"],
-        rows["latitude"].round(6) + 0,
-        rows["longitude"].round(6) + 0,
-        strict=True,
+        rows["platform"], rows["time"], rows["latitude"].round(6) + 0, rows["longitude"].round(6) + 0, strict=True
     )
     hashes = [digest([str(part) for part in footprint])[:12] for footprint in where]
     return rows["time"].dt.strftime("%Y%m%dT%H%M%S-") + pd.Series(hashes, dtype=str)

@@ -15,7 +15,8 @@ _ROUNDING_DEG = 1e-3
 def serving_limits(times: "pd.Series[pd.Timestamp]") -> pd.DataFrame:
     """By time: each time of a file serves what is nearer to it than to the file's others, within three hours."""
     unique = times.drop_duplicates().sort_values()
-    before = (unique.diff() / 2).fillna(LONGEST_LAG).clip(upper=LONGEST_LAG)
+    half_step = unique.diff() / 2
+    before = half_step.where(half_step < LONGEST_LAG, LONGEST_LAG)
     after = before.shift(-1).fillna(LONGEST_LAG)
     return pd.DataFrame({"serves_from": unique - before, "serves_until": unique + after}).set_index(unique)
 
@@ -37,24 +38,20 @@ class Grid:
         gaps = np.diff(meridians, append=meridians[0] + 360)
         self._west, self._width = meridians[(np.argmax(gaps) + 1) % len(gaps)], 360 - gaps.max()
         self._south, self._north = rows[0] - self._row_step / 2, rows[-1] + self._row_step / 2
-        if (
-            gaps.max() < 1.5 * self._column_step
-        ):  # it goes round the globe, and a Gaussian one stops short of the poles
+        if gaps.max() < 1.5 * self._column_step:  # it goes round the globe, and a Gaussian one stops short of the poles
             self._south = -90 if rows[0] - self._row_step <= -90 else self._south
             self._north = 90 if rows[-1] + self._row_step >= 90 else self._north
 
     @property
     def cell_radius_km(self) -> float:
         """Half the diagonal of a cell, and a margin for the wider cells of a reduced grid."""
-        return round(
-            float(0.6 * np.radians(np.hypot(self._row_step, self._column_step)) * EARTH_RADIUS_KM), 1
-        )
+        return round(float(0.6 * np.radians(np.hypot(self._row_step, self._column_step)) * EARTH_RADIUS_KM), 1)
 
     def covers(self, latitude_deg: Floats, longitude_deg: Floats) -> Booleans:
         """Up to half a cell beyond the outermost points."""
         margin = self._column_step / 2 + _ROUNDING_DEG
         between_meridians = (longitude_deg - self._west + margin) % 360 <= self._width + 2 * margin
-        return between_meridians & (latitude_deg >= self._south) & (latitude_deg <= self._north)
+        return np.asarray(between_meridians & (latitude_deg >= self._south) & (latitude_deg <= self._north))
 
     def points_serving(self, latitude_deg: Floats, longitude_deg: Floats) -> Integers:
         """The nearest point to each place that the grid covers, each once."""

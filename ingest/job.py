@@ -41,11 +41,7 @@ class FileOutcome:
     @property
     def problem(self) -> str | None:
         """The first one, since damage tends to repeat itself."""
-        more = (
-            f" ({len(self.problems) - 1} more parts of the file were refused.)"
-            if len(self.problems) > 1
-            else ""
-        )
+        more = f" ({len(self.problems) - 1} more parts of the file were refused.)" if len(self.problems) > 1 else ""
         return self.problems[0] + more if self.problems else None
 
     @property
@@ -85,17 +81,12 @@ def ingest(
     with Archive(archive).write("ingest", progress, create=True) as transaction:
         run = _Ingest(transaction, ReadOptions(date_order, encoding), simulated)
         outcomes = [
-            run.take(item)
-            for path in tracked(files, "Reading files", len(files), progress)
-            for item in unpacked(path)
+            run.take(item) for path in tracked(files, "Reading files", len(files), progress) for item in unpacked(path)
         ]
         warnings = run.finish(progress)
         summary = IngestSummary(outcomes, dict(+run.store.counts), warnings)
         transaction.report(
-            len(outcomes) - len(summary.refused),
-            len(summary.refused),
-            counts=summary.counts,
-            warnings=warnings,
+            len(outcomes) - len(summary.refused), len(summary.refused), counts=summary.counts, warnings=warnings
         )
     return summary
 
@@ -104,10 +95,11 @@ class _Ingest:
     def __init__(self, transaction: Transaction, options: ReadOptions, simulated: bool) -> None:
         self.store = Store(transaction, simulated)
         self._transaction, self._options, self._simulated = transaction, options, simulated
-        self._read_before = set(
-            transaction.column("SELECT file_id FROM stored.source_files WHERE status = 'read'")
+        self._read_before = set(transaction.column("SELECT file_id FROM stored.source_files WHERE status = 'read'"))
+        last_places = (
+            "SELECT file_id, arg_max(path, run_id) FROM stored.source_files "
+            "SEMI JOIN stored.grid_fields USING (file_id) GROUP BY ALL"
         )
-        last_places = "SELECT file_id, arg_max(path, run_id) AS path FROM stored.source_files SEMI JOIN stored.grid_fields USING (file_id) GROUP BY ALL"
         self._gridded: dict[str, str] = dict(transaction.frame(last_places).to_numpy())
         self._file_rows: list[dict[str, object]] = []
         self._fields: list[pd.DataFrame] = []
@@ -170,9 +162,7 @@ class _Ingest:
         self.store.flush()
         self._transaction.append("source_files", pd.DataFrame(self._file_rows, dtype=object))
         if self._fields:
-            self._transaction.append(
-                "grid_fields", pd.concat(self._fields).assign(run_id=self._transaction.run_id)
-            )
+            self._transaction.append("grid_fields", pd.concat(self._fields).assign(run_id=self._transaction.run_id))
         warnings = sample_columns(self._transaction, self.store, self._offered_grids, progress)
         self.store.flush()
         return warnings

@@ -33,13 +33,9 @@ def profile_row(profile: Profile, file_ids: Sequence[str]) -> dict[str, Any]:
     pressure_hpa, temperature_k, specific, dewpoint_k, relative_pct, ozone_ppmv = given
     with np.errstate(invalid="ignore", over="ignore"):
         specific = _or(specific, humidity.specific_humidity_from_dewpoint(dewpoint_k, pressure_hpa))
-        specific = _or(
-            specific, humidity.specific_humidity_from_relative(relative_pct, temperature_k, pressure_hpa)
-        )
+        specific = _or(specific, humidity.specific_humidity_from_relative(relative_pct, temperature_k, pressure_hpa))
         dewpoint_k = _or(dewpoint_k, humidity.dewpoint_k(specific, pressure_hpa))
-        relative_pct = _or(
-            relative_pct, humidity.relative_humidity_pct(specific, temperature_k, pressure_hpa)
-        )
+        relative_pct = _or(relative_pct, humidity.relative_humidity_pct(specific, temperature_k, pressure_hpa))
 
     latitude, longitude = float(profile.latitude), float(wrap_longitude(np.array(profile.longitude)))
     place = [round(latitude, 6) + 0.0, round(longitude, 6) + 0.0]
@@ -47,9 +43,7 @@ def profile_row(profile: Profile, file_ids: Sequence[str]) -> dict[str, Any]:
     where = profile.fov_id or (None if profile.kind == "sonde" and profile.site else place)
     subject = digest([profile.kind, profile.source, profile.site, profile.time.isoformat(), where])
     surface = np.array([getattr(profile, name) for name in _SURFACE_COLUMNS], float)
-    numbers = (
-        np.nan_to_num(np.concatenate([place, surface, [profile.simulated], given.ravel()]), nan=np.inf) + 0.0
-    )
+    numbers = np.nan_to_num(np.concatenate([place, surface, [profile.simulated], given.ravel()]), nan=np.inf) + 0.0
     content = hashlib.sha256(subject.encode() + numbers.astype("<f8").tobytes()).hexdigest()
     measured_hpa = pressure_hpa[np.isfinite(temperature_k)]
     levels = (pressure_hpa, temperature_k, specific, dewpoint_k, relative_pct, ozone_ppmv)

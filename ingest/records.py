@@ -16,6 +16,7 @@ class ReadOptions:
 
     date_order: Literal["dmy", "mdy"] | None = None
     encoding: str | None = None
+    levels_only: bool = False  # the time and place are of no interest, and a table may lack them
 
 
 @dataclass(frozen=True)

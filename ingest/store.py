@@ -49,12 +49,8 @@ class Store:
         footprints = self._marked(spectra.footprints, file_id)
         described = footprints[_DESCRIPTION].astype(float).round(5).fillna(np.inf).assign(bad_bands=bad_bands)
         ids = [
-            hashlib.sha256(
-                f"{fov_id}{channel_set_id}".encode() + about.tobytes() + values.tobytes()
-            ).hexdigest()[:20]
-            for fov_id, about, values in zip(
-                footprints["fov_id"], described.to_numpy(), spectra.values, strict=True
-            )
+            hashlib.sha256(f"{fov_id}{channel_set_id}".encode() + about.tobytes() + values.tobytes()).hexdigest()[:20]
+            for fov_id, about, values in zip(footprints["fov_id"], described.to_numpy(), spectra.values, strict=True)
         ]
         self._footprints.append(footprints.assign(spectrum_id=ids))
         columns = {
@@ -105,22 +101,16 @@ class Store:
             incoming=incoming,
         )
         new = incoming[~incoming["id"].isin(stored["id"])].drop_duplicates("id")
-        rivals = pd.concat([stored[stored["is_current"]], new], ignore_index=True).sort_values(
-            "rank", kind="stable"
-        )
+        rivals = pd.concat([stored[stored["is_current"]], new], ignore_index=True).sort_values("rank", kind="stable")
         superseded = rivals["id"][rivals.duplicated("subject", keep="last")]
         self._transaction.append("superseded", {"id": superseded, "run_id": self._transaction.run_id})
-        self.counts.update(
-            {f"{what} already there": len(incoming) - len(new), f"{what} superseded": len(superseded)}
-        )
+        self.counts.update({f"{what} already there": len(incoming) - len(new), f"{what} superseded": len(superseded)})
         return new.assign(is_current=~new["id"].isin(superseded))
 
     def _write_spectra(self) -> set[str]:
         spectra = pa.concat_tables(self._spectra, promote_options="permissive")
         # A subset of channels never takes the place of a whole spectrum.
-        keys = spectra.select(["spectrum_id", "fov_id", "channel_count"]).rename_columns(
-            ["id", "subject", "rank"]
-        )
+        keys = spectra.select(["spectrum_id", "fov_id", "channel_count"]).rename_columns(["id", "subject", "rank"])
         new = self._settle(
             "spectra",
             keys.to_pandas(),
@@ -147,9 +137,7 @@ class Store:
         rows = pd.DataFrame(self._profiles)
         keys = pd.DataFrame({"id": rows["profile_id"], "subject": rows["subject"], "rank": 0})
         new = rows.loc[
-            self._settle(
-                "profiles", keys, "SELECT profile_id AS id, subject, 0 AS rank FROM stored.profiles"
-            ).index
+            self._settle("profiles", keys, "SELECT profile_id AS id, subject, 0 AS rank FROM stored.profiles").index
         ]
         new = new.sort_values("profile_id")
         levels = {name: list_column(list(new[name])) for name in LEVEL_COLUMNS}

@@ -102,14 +102,10 @@ def _unpacked(item: Item, depth: int) -> Generator[Item]:
         yield replace(item, problem=_cause(error))
 
 
-def _member(
-    parent: Item, name: str, opened: Callable[[], IO[bytes] | gzip.GzipFile], depth: int
-) -> Iterator[Item]:
+def _member(parent: Item, name: str, opened: Callable[[], IO[bytes] | gzip.GzipFile], depth: int) -> Iterator[Item]:
     with tempfile.TemporaryDirectory(prefix="obscalc-") as folder:
         # The name inside the zip never chooses where anything is written.
-        item = Item(
-            parent.path, f"{parent.member}:{name}" if parent.member else name, Path(folder) / "member"
-        )
+        item = Item(parent.path, f"{parent.member}:{name}" if parent.member else name, Path(folder) / "member")
         if depth >= _DEEPEST_NESTING:
             yield replace(item, problem=f"packed more than {_DEEPEST_NESTING} deep.")
             return

@@ -1,6 +1,7 @@
 """The class that opens an archive."""
 
 import os
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -28,9 +29,7 @@ class Archive:
     def __init__(self, folder: "str | os.PathLike[str] | Archive | None" = None) -> None:
         """The default is `$OBSCALC_ARCHIVE`, else `./archive`."""
         given = folder.folder if isinstance(folder, Archive) else folder
-        self.folder: Path = (
-            Path(given or os.environ.get("OBSCALC_ARCHIVE") or "archive").expanduser().resolve()
-        )
+        self.folder: Path = Path(given or os.environ.get("OBSCALC_ARCHIVE") or "archive").expanduser().resolve()
 
     def __repr__(self) -> str:
         return f"Archive({str(self.folder)!r})"
@@ -45,21 +44,60 @@ class Archive:
 
         return read_settings(self.folder)
 
-    def query(self, sql: str, parameters: Parameters = None) -> "pd.DataFrame":
-        """The answer to one read-only query."""
-        with self.cursor(sql, parameters) as result:
-            return result.df()
+    def last_commit(self) -> str:
+        """Something that changes with every commit, and is quick to get: a key for caches."""
+        self._require()
+        status = (self.folder / catalogue.FILE_NAME).stat()
+        return f"{status.st_ino}-{status.st_mtime_ns}"
+
+    def query(
+        self, sql: str, parameters: Parameters = None, *, most_rows: int | None = None, longest_s: float | None = None
+    ) -> "pd.DataFrame":
+        """The answer to one read-only query, cut off at `most_rows`, and given up after `longest_s`."""
+        with self.cursor(sql, parameters, longest_s=longest_s) as result:
+            if most_rows is None:
+                return result.df()
+            import pandas as pd
+
+            parts = [result.fetch_df_chunk()]
+            while sum(map(len, parts)) < most_rows and len(more := result.fetch_df_chunk()):
+                parts.append(more)
+            return pd.concat(parts, ignore_index=True).head(most_rows)
 
     @contextmanager
-    def cursor(self, sql: str, parameters: Parameters = None) -> Iterator[duckdb.DuckDBPyConnection]:
+    def cursor(
+        self, sql: str, parameters: Parameters = None, *, longest_s: float | None = None
+    ) -> Iterator[duckdb.DuckDBPyConnection]:
         """The same, as a DuckDB cursor, for answers too large to hold at once."""
         with self._connect() as connection:
+            timer = threading.Timer(longest_s or 0, connection.interrupt)
             try:
                 guard.confine(connection, self.folder)
                 guard.check_reads_only(connection, sql)
+                if longest_s:
+                    timer.start()
                 yield connection.execute(sql, parameters)
             except duckdb.Error as error:
+                if isinstance(error, duckdb.InterruptException):
+                    raise ObscalcError(
+                        f"The query was stopped after {longest_s:g} s." if longest_s else "The query was stopped."
+                    ) from None
                 raise ObscalcError(str(error)) from None
+            finally:
+                timer.cancel()
+
+    def holds_simulated_data(self) -> bool:
+        return self._holds("simulated")
+
+    def holds_real_data(self) -> bool:
+        return self._holds("NOT simulated")
+
+    def _holds(self, condition: str) -> bool:
+        inputs = " UNION ALL ".join(
+            f"SELECT simulated FROM stored.{table}" for table in ("footprints", "profiles", "grid_fields")
+        )
+        with self.snapshot() as snapshot:
+            return bool(snapshot.column(f"FROM ({inputs}) WHERE {condition} LIMIT 1"))
 
     @contextmanager
     def snapshot(self) -> Iterator[Snapshot]:

@@ -24,9 +24,7 @@ def quoted(text: object) -> str:
 
 def attach(folder: Path, file_name: str, options: str) -> duckdb.DuckDBPyConnection:
     """A connection of its own, since `duckdb.connect(path)` would share this process's oldest snapshot."""
-    connection = duckdb.connect(
-        config={"autoinstall_known_extensions": False, "temp_directory": _spill_folder()}
-    )
+    connection = duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": _spill_folder()})
     connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
     connection.execute("SET file_search_path = ?", [str(searchable(folder))])
     try:
@@ -62,9 +60,7 @@ def check_format(connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
     except duckdb.CatalogException:
         raise ObscalcError(f"{folder / FILE_NAME} is a DuckDB file, but not an obscalc archive.") from None
     if number > FORMAT:
-        raise ObscalcError(
-            f"{folder} has archive format {number}, and this obscalc reads {FORMAT}. Upgrade obscalc."
-        )
+        raise ObscalcError(f"{folder} has archive format {number}, and this obscalc reads {FORMAT}. Upgrade obscalc.")
 
 
 def install(connection: duckdb.DuckDBPyConnection) -> None:
@@ -86,9 +82,7 @@ def point_view_at_files(connection: duckdb.DuckDBPyConnection, table: str) -> No
 
 
 def files_of(connection: duckdb.DuckDBPyConnection, table: str) -> list[str]:
-    listed = connection.execute(
-        "SELECT path FROM catalogue.files WHERE table_name = ? ORDER BY path", [table]
-    )
+    listed = connection.execute("SELECT path FROM catalogue.files WHERE table_name = ? ORDER BY path", [table])
     return [path for (path,) in listed.fetchall()]
 
 
@@ -103,9 +97,6 @@ def _comment(connection: duckdb.DuckDBPyConnection) -> None:
     for view, text in glossary["views"].items():
         statements.append(f"COMMENT ON VIEW {view} IS {quoted(text)}")
         for column in connection.view(view).columns:
-            meaning = (
-                glossary["columns"].get(f"{view.removesuffix('_all')}.{column}")
-                or glossary["columns"][column]
-            )
+            meaning = glossary["columns"].get(f"{view.removesuffix('_all')}.{column}") or glossary["columns"][column]
             statements.append(f'COMMENT ON COLUMN {view}."{column}" IS {quoted(meaning)}')
     connection.execute(";".join(statements))

@@ -27,12 +27,10 @@ def arrays_of(column: pa.ChunkedArray) -> list[NDArray[np.float64]]:
 def conformed(rows: pa.Table | pd.DataFrame | Mapping[str, Any], schema: pa.Schema) -> pa.Table:
     """Rows in a table's layout. In a mapping, a single value fills its column."""
     given = (
-        dict(zip(rows.column_names, rows.columns, strict=True))
-        if isinstance(rows, pa.Table)
-        else dict(rows.items())
+        dict(zip(rows.column_names, rows.columns, strict=True)) if isinstance(rows, pa.Table) else dict(rows.items())
     )
     if unknown := given.keys() - set(schema.names):
-        raise ValueError(f"The table has no columns {sorted(unknown)}")
+        raise ValueError(f"The table has no columns {unknown}")
     single = {name for name, values in given.items() if values is None or np.isscalar(values)}
     count = next((len(values) for name, values in given.items() if name not in single), 1)
     columns = []
@@ -53,7 +51,5 @@ def _without_nan(values: pa.Array) -> pa.Array:
         return pc.if_else(pc.is_finite(values), values, None)
     if pa.types.is_list(values.type) and pa.types.is_floating(values.type.value_type):
         offsets = pa.array(np.r_[0, np.cumsum(values.value_lengths().fill_null(0))], pa.int32())
-        return pa.ListArray.from_arrays(
-            offsets, _without_nan(values.flatten()), values.type, mask=values.is_null()
-        )
+        return pa.ListArray.from_arrays(offsets, _without_nan(values.flatten()), values.type, mask=values.is_null())
     return values

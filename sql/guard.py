@@ -10,18 +10,7 @@ from .catalogue import searchable
 
 _EXPLAIN = re.compile(r"\s*EXPLAIN(\s+ANALY[SZ]E\b)?", re.IGNORECASE)
 # DuckDB turns a PIVOT into a CREATE TYPE and a SELECT, and calls the two together MULTI.
-_WORDS_THAT_WRITE = {
-    "copy",
-    "create",
-    "insert",
-    "update",
-    "delete",
-    "merge",
-    "export",
-    "attach",
-    "call",
-    "set",
-}
+_WORDS_THAT_WRITE = {"copy", "create", "insert", "update", "delete", "merge", "export", "attach", "call", "set"}
 
 
 def confine(connection: duckdb.DuckDBPyConnection, folder: Path) -> None:

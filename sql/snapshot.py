@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import duckdb
 
@@ -22,7 +22,7 @@ class Snapshot:
 
     def frame(self, sql: str, /, **given: Any) -> "pd.DataFrame":
         with self._running(sql, given) as result:
-            return result.df()
+            return cast("pd.DataFrame", result.df())
 
     def arrow(self, sql: str, /, **given: Any) -> "pa.Table":
         with self._running(sql, given) as result:
@@ -54,9 +54,7 @@ class Snapshot:
         for name in tables:
             self._connection.register(name, given[name])
         try:
-            yield self._connection.sql(
-                sql, params={name: given[name] for name in given if name not in tables}
-            )
+            yield self._connection.sql(sql, params={name: given[name] for name in given if name not in tables})
         finally:
             for name in tables:
                 self._connection.unregister(name)

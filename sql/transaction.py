@@ -52,9 +52,7 @@ class Transaction(Snapshot):
         self._retired: list[str] = []
         self.run_id: int = self.column("SELECT coalesce(max(run_id), 0) + 1 FROM catalogue.runs")[0]
         run = [self.run_id, command, _now(), installed_version("obscalc")]
-        connection.execute(
-            "INSERT INTO catalogue.runs (run_id, command, started, code) VALUES (?, ?, ?, ?)", run
-        )
+        connection.execute("INSERT INTO catalogue.runs (run_id, command, started, code) VALUES (?, ?, ?, ?)", run)
 
     def append(self, table: str, rows: pa.Table | pd.DataFrame | Mapping[str, Any]) -> None:
         """Add rows. Columns that are not given are NULL, and so is NaN."""
@@ -107,9 +105,7 @@ class Transaction(Snapshot):
             row = [version.id, version.kind, version.recipe, list(version.parents), self.run_id]
             execute("INSERT INTO catalogue.versions VALUES (?, ?, ?, ?, ?)", row)
         execute("DELETE FROM catalogue.names WHERE kind = ? AND name = ?", [version.kind, name])
-        execute(
-            "INSERT INTO catalogue.names VALUES (?, ?, ?, ?)", [version.kind, name, version.id, self.run_id]
-        )
+        execute("INSERT INTO catalogue.names VALUES (?, ?, ?, ?)", [version.kind, name, version.id, self.run_id])
         execute("UPDATE catalogue.runs SET version_id = ? WHERE run_id = ?", [version.id, self.run_id])
 
     def report(self, passed: int, failed: int, **details: Any) -> None:
@@ -120,9 +116,7 @@ class Transaction(Snapshot):
 
     def seal(self) -> None:
         """Everything short of the rename. The manifest says what this run changed."""
-        self._connection.execute(
-            "UPDATE catalogue.runs SET finished = ? WHERE run_id = ?", [_now(), self.run_id]
-        )
+        self._connection.execute("UPDATE catalogue.runs SET finished = ? WHERE run_id = ?", [_now(), self.run_id])
         manifest = {"format": catalogue.FORMAT, "retired": self._retired} | {
             table: self.arrow(f"FROM catalogue.{table} WHERE run_id = $run", run=self.run_id).to_pylist()
             for table in ("runs", "files", "versions", "names")

@@ -28,7 +28,5 @@ def merge_linked(overpass: Integers, reference: Integers) -> Integers:
     if not len(overpass):
         return overpass
     size = overpass.max() + reference.max() + 2
-    links = coo_array(
-        (np.ones(len(overpass)), (overpass, overpass.max() + 1 + reference)), shape=(size, size)
-    )
+    links = coo_array((np.ones(len(overpass)), (overpass, overpass.max() + 1 + reference)), shape=(size, size))
     return np.asarray(connected_components(links, directed=False)[1][overpass])

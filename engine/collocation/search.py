@@ -33,9 +33,7 @@ class Pairs:
 
     def nearest_by(self, group: Integers) -> "Pairs":
         """The closest pair of each group; among those within a metre, the closest in time, then the first."""
-        order = np.lexsort(
-            (self.first, self.second, np.abs(self.lag_minutes), self.distance_km.round(3), group)
-        )
+        order = np.lexsort((self.first, self.second, np.abs(self.lag_minutes), self.distance_km.round(3), group))
         return self[order[np.unique(group[order], return_index=True)[1]]]
 
 
@@ -62,12 +60,8 @@ def find_pairs(
             distance_km = arc_km(np.linalg.norm(here[i, :3] - there[j, :3], axis=1))
             pairs = Pairs(i, j, distance_km, (first.time[i] - second.time[j]) / _MINUTE)
             pairs = pairs[(distance_km <= reach_km[j]) & (np.abs(pairs.lag_minutes) <= window_min)]
-            found.append(
-                pairs.nearest_by(pairs.first) if nearest else pairs[np.lexsort((pairs.second, pairs.first))]
-            )
-    return Pairs(
-        *(np.concatenate([getattr(pairs, field.name) for pairs in found]) for field in fields(Pairs))
-    )
+            found.append(pairs.nearest_by(pairs.first) if nearest else pairs[np.lexsort((pairs.second, pairs.first))])
+    return Pairs(*(np.concatenate([getattr(pairs, field.name) for pairs in found]) for field in fields(Pairs)))
 
 
 def _coordinates(points: Points, epoch: np.datetime64, per_minute: float) -> Floats:

@@ -38,9 +38,7 @@ def complete(sounding: Sounding, background: Atmosphere) -> Completed:
     """
     levels_hpa = levels_down_to(background.surface_pressure_hpa)
     # Models extrapolate under their ground.
-    pressure_hpa = np.where(
-        sounding.pressure_hpa > sounding.surface_pressure_hpa + 0.5, np.nan, sounding.pressure_hpa
-    )
+    pressure_hpa = np.where(sounding.pressure_hpa > sounding.surface_pressure_hpa + 0.5, np.nan, sounding.pressure_hpa)
     humid_hpa = np.where(pressure_hpa >= sounding.humidity_top_hpa, pressure_hpa, np.nan)
     temperature_k, has_temperature = _continued(
         pressure_hpa, sounding.temperature_k, levels_hpa, background.temperature_k
@@ -48,21 +46,14 @@ def complete(sounding: Sounding, background: Atmosphere) -> Completed:
     log_humidity, has_humidity = _continued(
         humid_hpa, log_of(sounding.specific_humidity), levels_hpa, np.log(background.specific_humidity)
     )
-    log_ozone, _ = _continued(
-        pressure_hpa, log_of(sounding.ozone_ppmv), levels_hpa, np.log(background.ozone_ppmv)
-    )
+    log_ozone, _ = _continued(pressure_hpa, log_of(sounding.ozone_ppmv), levels_hpa, np.log(background.ozone_ppmv))
     atmosphere = replace(
-        background,
-        temperature_k=temperature_k,
-        specific_humidity=np.exp(log_humidity),
-        ozone_ppmv=np.exp(log_ozone),
+        background, temperature_k=temperature_k, specific_humidity=np.exp(log_humidity), ozone_ppmv=np.exp(log_ozone)
     )
     return Completed(atmosphere, has_temperature, has_humidity)
 
 
-def _continued(
-    pressure_hpa: Floats, values: Floats, levels_hpa: Floats, background: Floats
-) -> tuple[Floats, Booleans]:
+def _continued(pressure_hpa: Floats, values: Floats, levels_hpa: Floats, background: Floats) -> tuple[Floats, Booleans]:
     known = np.isfinite(values) & (pressure_hpa > 0)
     if not known.any():
         return background, np.zeros(len(levels_hpa), bool)

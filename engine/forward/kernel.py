@@ -10,9 +10,9 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from ..physics.arrays import Booleans, Floats, Integers
+from ..physics.arrays import Floats, Integers
 from ..physics.planck import C1, C2
-from .table import GROUPS, OZONE_GROUP, ROOT
+from .table import GROUPS, OZONE_GROUP, ROOT, ROOT_STEP
 
 TILE = 64
 _GROUP_COUNT = len(GROUPS)
@@ -26,7 +26,14 @@ LAYER = np.dtype(
         ("amount_per_ozone", "f4"),
     ]
 )
-PARABOLA = np.dtype([(name, "f4", TILE) for name in ("constant", "linear", "square")])
+# Coefficients are 16-bit counts of ROOT_STEP: reading the table is most of the time that one spectrum takes.
+PARABOLA = np.dtype(
+    [
+        *((name, "i2", TILE) for name in ("constant", "linear", "square")),
+        ("absorbs", "?"),
+        ("to_a_cache_line", "u1", 63),
+    ]
+)
 _WORK = np.dtype(
     [
         (name, "f4", TILE)
@@ -43,7 +50,13 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def compiled(function: _Function) -> _Function:
-    options: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy"}
+    options: dict[str, Any] = {
+        "cache": True,
+        "nogil": True,
+        "fastmath": True,
+        "error_model": "numpy",
+        "forceinline": True,
+    }
     return cast(_Function, numba.njit(**options)(function))
 
 
@@ -79,36 +92,49 @@ def _planck(wavenumber: Floats, temperature_k: Any, work: Any) -> None:
 
 
 @compiled
-def _absorb(table: Any, absorbs: Booleans, layer: Any, work: Any, derivatives: bool) -> None:
+def _root(parabola: Any, u: Any, i: int) -> Any:
+    # The floor keeps the 16th power away from subnormal numbers.
+    return max(
+        f4(parabola.constant[i]) + u * (f4(parabola.linear[i]) + u * f4(parabola.square[i])), f4(0.03 / ROOT_STEP)
+    ) * f4(ROOT_STEP)
+
+
+@compiled
+def _absorb(table: Any, layer: Any, work: Any) -> None:
+    u = layer.coordinate
+    for i in range(TILE):
+        work.depth[i] = 0
+    for group in range(_GROUP_COUNT):
+        parabola, amount = table[group], layer.amount[group]
+        if parabola.absorbs and amount != 0:
+            for i in range(TILE):
+                work.depth[i] += amount * _root(parabola, u, i) ** ROOT
+
+
+@compiled
+def _absorb_with_derivatives(table: Any, layer: Any, work: Any) -> None:
     u = layer.coordinate
     for i in range(TILE):
         work.depth[i] = work.depth_per_k[i] = work.depth_per_humidity[i] = work.depth_per_ozone[i] = 0
     for group in range(_GROUP_COUNT):
-        if not absorbs[group]:
-            continue
-        parabola = table[group]
-        amount, per_humidity = layer.amount[group], layer.amount_per_humidity[group]
-        per_k = amount * f4(ROOT) * layer.coordinate_per_k
+        parabola, amount = table[group], layer.amount[group]
+        per_humidity = layer.amount_per_humidity[group]
+        per_k = amount * f4(ROOT * ROOT_STEP) * layer.coordinate_per_k
         per_ozone = layer.amount_per_ozone if group == OZONE_GROUP else f4(0)
-        for i in range(TILE):
-            root = max(parabola.constant[i] + u * (parabola.linear[i] + u * parabola.square[i]), f4(0.03))
-            second = root * root
-            fourth = second * second
-            eighth = fourth * fourth
-            work.depth[i] += amount * (eighth * eighth)
-            if derivatives:
-                fifteenth = eighth * fourth * second * root
+        if parabola.absorbs and amount != 0:
+            for i in range(TILE):
+                root = _root(parabola, u, i)
+                all_but_one = root ** (ROOT - 1)
+                work.depth[i] += amount * (all_but_one * root)
                 work.depth_per_k[i] += (
-                    per_k * fifteenth * (parabola.linear[i] + f4(2) * u * parabola.square[i])
+                    per_k * all_but_one * (f4(parabola.linear[i]) + f4(2) * u * f4(parabola.square[i]))
                 )
-                work.depth_per_humidity[i] += per_humidity * (eighth * eighth)
-                work.depth_per_ozone[i] += per_ozone * (eighth * eighth)
+                work.depth_per_humidity[i] += per_humidity * (all_but_one * root)
+                work.depth_per_ozone[i] += per_ozone * (all_but_one * root)
 
 
 @compiled
-def _descend(
-    table: Any, absorbs: Booleans, wavenumber: Floats, layers: Any, work: Any, derivatives: bool
-) -> None:
+def _descend(table: Any, wavenumber: Floats, layers: Any, work: Any, derivatives: bool) -> None:
     """From space to the ground, leaving at each level its transmittance to space and the sky's radiance."""
     top = work[0]
     for i in range(TILE):
@@ -116,7 +142,10 @@ def _descend(
     _planck(wavenumber, layers[0].top_k, top)
     for index in range(len(layers) - 1):
         layer, top, bottom = layers[index], work[index], work[index + 1]
-        _absorb(table[index], absorbs, layer, top, derivatives)
+        if derivatives:
+            _absorb_with_derivatives(table[index], layer, top)
+        else:
+            _absorb(table[index], layer, top)
         _planck(wavenumber, layers[index + 1].top_k, bottom)
         secant_up, secant_down = layer.secant_up, layer.secant_down
         for i in range(TILE):
@@ -169,13 +198,7 @@ def _ascend(layers: Any, work: Any) -> None:
 
 @compiled
 def radiances(
-    table: Any,
-    absorbs: Booleans,
-    wavenumber: Floats,
-    layers: Any,
-    level_counts: Integers,
-    skin_k: Floats,
-    emissivity: Floats,
+    table: Any, wavenumber: Floats, layers: Any, level_counts: Integers, skin_k: Floats, emissivity: Floats
 ) -> Floats:
     """Radiance (scene, tile, TILE). Scenes are the inner loop, so that a tile stays in the cache."""
     radiance = np.empty(emissivity.shape, np.float32)
@@ -183,7 +206,7 @@ def radiances(
     for tile in range(len(table)):
         for scene in range(len(layers)):
             count = level_counts[scene]
-            _descend(table[tile], absorbs[tile], wavenumber[tile], layers[scene, :count], work, False)
+            _descend(table[tile], wavenumber[tile], layers[scene, :count], work, False)
             ground, skin = work[count - 1], work[count]
             _planck(wavenumber[tile], skin_k[scene], skin)
             for i in range(TILE):
@@ -194,13 +217,7 @@ def radiances(
 
 @compiled
 def jacobians(
-    table: Any,
-    absorbs: Booleans,
-    wavenumber: Floats,
-    layers: Any,
-    skin_k: Any,
-    emissivity: Floats,
-    profile: Floats,
+    table: Any, wavenumber: Floats, layers: Any, skin_k: Any, emissivity: Floats, profile: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """One scene's radiance and its derivatives by skin temperature and emissivity, each (tile, TILE).
 
@@ -212,7 +229,7 @@ def jacobians(
     work = np.empty(len(layers) + 1, _WORK)
     ground, skin = work[len(layers) - 1], work[len(layers)]
     for tile in range(len(table)):
-        _descend(table[tile], absorbs[tile], wavenumber[tile], layers, work, True)
+        _descend(table[tile], wavenumber[tile], layers, work, True)
         _planck(wavenumber[tile], skin_k, skin)
         for i in range(TILE):
             ground.upwelling[i] = ground.sky[i] + emissivity[tile, i] * (skin.planck[i] - ground.sky[i])

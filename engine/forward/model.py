@@ -16,6 +16,7 @@ from ..physics.instrument import CHANNELS, WAVENUMBERS
 from . import ancillary
 from .nodes import Jacobians, Nodes, Paths
 from .scene import Scene
+from .table import ROOT_STEP
 
 FILE_NAME = "fast_model.npz"
 
@@ -49,7 +50,7 @@ class FastModel:
     """Clear-sky IASI radiances and Jacobians, in mW/(m² sr cm⁻¹)."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
-        self._blocks = blocks
+        self.blocks = blocks
         self.channels: Integers = np.concatenate([block.channels for block in blocks])
         self.wavenumber: Floats = WAVENUMBERS[self.channels - 1]
         self.nodes = Nodes(
@@ -59,13 +60,11 @@ class FastModel:
 
     def only(self, channels: Integers) -> "FastModel":
         """The model for some of its channels, in rising order, without the nodes that they do not need."""
-        kept: list[Booleans] = [np.isin(block.channels, channels) for block in self._blocks]
+        kept: list[Booleans] = [np.isin(block.channels, channels) for block in self.blocks]
         return FastModel(
             [
-                Block(
-                    block.channels[keep], block.wavenumber, block.coefficients, block.weights[:, keep].copy()
-                )
-                for block, keep in zip(self._blocks, kept, strict=True)
+                Block(block.channels[keep], block.wavenumber, block.coefficients, block.weights[:, keep].copy())
+                for block, keep in zip(self.blocks, kept, strict=True)
                 if keep.any()
             ]
         )
@@ -73,18 +72,18 @@ class FastModel:
     def to_channels(self, at_nodes: Floats) -> Floats:
         """From nodes to channels on the last axis. It is linear, so Jacobians can be projected first."""
         at_nodes = at_nodes.astype(np.float32, copy=False)
-        result = np.empty((*at_nodes.shape[:-1], len(self.channels)), np.float32)
+        # Channels come first in memory, so that each block fills a stretch of it, as the solver wants them.
+        result = np.empty((len(self.channels), *at_nodes.shape[:-1]), np.float32)
         node = channel = 0
-        for block in self._blocks:
+        for block in self.blocks:
             nodes, channels = block.weights.shape
-            part = result[..., channel : channel + channels]
-            np.matmul(at_nodes[..., node : node + nodes], block.weights, out=part)
+            np.dot(block.weights.T, at_nodes.T[node : node + nodes], out=result[channel : channel + channels])
             node, channel = node + nodes, channel + channels
-        return result
+        return result.T
 
     def radiances(self, scenes: Sequence[Scene]) -> Floats:
         """(scene, channel)."""
-        return self.to_channels(self.nodes.radiances(Paths.through(scenes))).astype(float)
+        return self.to_channels(self.nodes.radiances(Paths.through(scenes))).astype(float, order="C")
 
     def radiance(self, scene: Scene) -> Floats:
         return np.asarray(self.radiances([scene])[0])
@@ -98,18 +97,18 @@ class FastModel:
             log_humidity=self.to_channels(at_nodes.log_humidity),
             log_ozone=self.to_channels(at_nodes.log_ozone),
             skin_temperature=self.to_channels(at_nodes.skin_temperature),
-            emissivity=self.to_channels(
-                scene.emissivity.knot_weights(self.nodes.wavenumber) * at_nodes.emissivity
-            ),
+            emissivity=self.to_channels(scene.emissivity.knot_weights(self.nodes.wavenumber) * at_nodes.emissivity),
         )
 
     def save(self, folder: Path) -> None:
         np.savez_compressed(
             folder / FILE_NAME,
-            shapes=np.array([block.weights.shape for block in self._blocks]),
+            shapes=np.array([block.weights.shape for block in self.blocks]),
             wavenumber=self.nodes.wavenumber,
-            coefficients=np.concatenate([block.coefficients for block in self._blocks], axis=-1),
-            weights=np.concatenate([block.weights.ravel() for block in self._blocks]),
+            counts=np.concatenate([np.round(block.coefficients / ROOT_STEP) for block in self.blocks], axis=-1).astype(
+                np.int16
+            ),
+            weights=np.concatenate([block.weights.ravel() for block in self.blocks]),
         )
 
     @classmethod
@@ -120,16 +119,11 @@ class FastModel:
             parts = zip(
                 np.split(CHANNELS, channel_ends),
                 np.split(stored["wavenumber"], node_ends),
-                np.split(stored["coefficients"], node_ends, axis=-1),
+                np.split(stored["counts"] * np.float32(ROOT_STEP), node_ends, axis=-1),
                 np.split(stored["weights"], np.cumsum(shapes[:-1].prod(axis=1))),
                 strict=True,
             )
-        return cls(
-            [
-                Block(c, nodes, table, weights.reshape(len(nodes), len(c)))
-                for c, nodes, table, weights in parts
-            ]
-        )
+        return cls([Block(c, nodes, table, weights.reshape(len(nodes), len(c))) for c, nodes, table, weights in parts])
 
 
 @cache

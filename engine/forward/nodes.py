@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..physics.arrays import Booleans, Floats, Integers
+from ..physics.arrays import Floats, Integers
 from ..physics.vertical import LEVEL_COUNT
 from . import kernel
 from .layers import layers_of, secants
 from .scene import Scene
-from .table import AMOUNT_UNIT, table_input
+from .table import AMOUNT_UNIT, ROOT_STEP, table_input
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,10 @@ class Nodes:
         self._padded = np.pad(wavenumber, (0, -len(wavenumber) % kernel.TILE), mode="edge")
         padding = [(0, 0)] * 3 + [(0, len(self._padded) - len(wavenumber))]
         tiled = np.pad(coefficients, padding).reshape(*coefficients.shape[:3], -1, kernel.TILE)
-        tiled = np.ascontiguousarray(np.moveaxis(tiled, 3, 0), np.float32)
-        self._table = tiled.reshape(*tiled.shape[:3], -1).view(kernel.PARABOLA)[..., 0]
-        self._absorbs: Booleans = np.asarray(tiled.any(axis=(1, 3, 4)))
+        tiled = np.moveaxis(np.round(tiled / ROOT_STEP), (3, 2), (1, 0))
+        self._table = np.zeros(tiled.shape[1:4], kernel.PARABOLA)
+        self._table["constant"], self._table["linear"], self._table["square"] = tiled
+        self._table["absorbs"] = tiled[0].any(axis=-1)
         self._tiled_wavenumber = self._padded.astype(np.float32).reshape(-1, kernel.TILE)
 
     def radiances(self, paths: Paths) -> Floats:
@@ -71,13 +72,7 @@ class Nodes:
         skin_k = np.array([scene.skin_temperature_k for scene in paths.scenes], np.float32)
         emissivity = np.array([self._emissivity(scene) for scene in paths.scenes])
         radiance = kernel.radiances(
-            self._table,
-            self._absorbs,
-            self._tiled_wavenumber,
-            paths.layers,
-            paths.level_counts,
-            skin_k,
-            emissivity,
+            self._table, self._tiled_wavenumber, paths.layers, paths.level_counts, skin_k, emissivity
         )
         return radiance.reshape(len(skin_k), -1)[:, : len(self.wavenumber)]
 
@@ -86,7 +81,6 @@ class Nodes:
         profile = np.zeros((3, LEVEL_COUNT, len(self._table), kernel.TILE), np.float32)
         radiance, per_skin, per_emissivity = kernel.jacobians(
             self._table,
-            self._absorbs,
             self._tiled_wavenumber,
             paths.layers[0, : paths.level_counts[0]],
             np.float32(scene.skin_temperature_k),

@@ -12,13 +12,14 @@ from .scene import Emissivity
 MOST_LAND_AT_SEA = 0.02
 COLDEST_SEA_K = 270.0  # sea water freezes at 271.3 K; the rest allows for a skin temperature's error
 
-# A fitted emissivity is 1 − exp(u) at these knots, so that it stays under one. Deserts vary most, near 1100 cm⁻¹.
 KNOTS = np.array([700.0, 770.0, 830.0, 900.0, 980.0, 1080.0, 1150.0, 1240.0])
-_PRIOR_LOG_REFLECTANCE = np.log(0.025)
-_PRIOR_SD = np.array([0.5, 0.5, 0.5, 0.5, 0.6, 0.9, 0.9, 0.8])
+_PRIOR_REFLECTANCE = 0.025
+_PRIOR_SD = np.array([0.015, 0.015, 0.015, 0.015, 0.02, 0.05, 0.05, 0.04])  # deserts vary most near 1100 cm⁻¹
 _CORRELATION = np.exp(-np.abs(KNOTS[:, None] - KNOTS) / 400)
 _PRIOR_ROOT = np.linalg.cholesky(_CORRELATION * np.outer(_PRIOR_SD, _PRIOR_SD))
-_MOST_REFLECTANCE = 0.6
+# Reflectance is linear in the unknowns, and bends only this close to zero so as to stay above it. A logarithm
+# bends everywhere, and makes the trade between emissivity and skin temperature slow to converge.
+_BEND = 0.005
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,16 @@ class Surface:
         """(unknown, wavenumber)."""
         if not self.unknown_count:
             return np.empty((0, len(wavenumber)))
-        emissivity = _fitted(unknowns)
-        return np.asarray((_PRIOR_ROOT.T * (emissivity.value - 1)) @ emissivity.knot_weights(wavenumber))
+        slope = (1 + _unbent(unknowns) / np.hypot(_unbent(unknowns), 2 * _BEND)) / 2
+        return np.asarray(-(_PRIOR_ROOT.T * slope) @ self.emissivity.knot_weights(wavenumber))
+
+
+def _unbent(unknowns: Floats) -> Floats:
+    return np.asarray(_PRIOR_REFLECTANCE + _PRIOR_ROOT @ unknowns)
 
 
 def _fitted(unknowns: Floats) -> Emissivity:
-    log_reflectance = np.minimum(_PRIOR_LOG_REFLECTANCE + _PRIOR_ROOT @ unknowns, np.log(_MOST_REFLECTANCE))
-    return Emissivity(KNOTS, 1 - np.exp(log_reflectance))
+    return Emissivity(KNOTS, 1 - (_unbent(unknowns) + np.hypot(_unbent(unknowns), 2 * _BEND)) / 2)
 
 
 def choose_surface(

@@ -17,13 +17,12 @@ from .layers import LAYERS_HPA, Layers
 GROUPS = ("h2o_in_dry_air", "h2o_in_moist_air", "h2o_self", "o3", "co2", "n2o", "ch4", "co", "fixed_gases")
 OZONE_GROUP = GROUPS.index("o3")
 ROOT = 16
+ROOT_STEP = 1e-4  # coefficients are kept as 16-bit counts of this, which rounds a depth by under 0.2 %
 AMOUNT_UNIT = 1e20  # molecules per cm²; keeps amounts and coefficients well inside float32
 MOIST_WATER_FRACTION = np.maximum(0.03 * (LAYERS_HPA / 1000) ** 2, 1e-3)
 
 _CENTRE_K = np.interp(
-    np.log(LAYERS_HPA),
-    np.log([0.005, 0.1, 1, 10, 100, 200, 500, 1100]),
-    [195, 228, 255, 226, 204, 216, 248, 278],
+    np.log(LAYERS_HPA), np.log([0.005, 0.1, 1, 10, 100, 200, 500, 1100]), [195, 228, 255, 226, 204, 216, 248, 278]
 )
 _HALF_RANGE_K = 36.0
 _FURTHEST = 2.5  # half-ranges; beyond this a parabola is no guide, so absorption stops following temperature
@@ -67,10 +66,7 @@ def table_input(layers: Layers) -> TableInput:
     per_humidity[0] = water[0] / humidity - layers.h2o * share_per_humidity
     per_humidity[1:3] = water[1] / humidity + layers.h2o * share_per_humidity
     return TableInput(
-        np.clip(coordinate, -_FURTHEST, _FURTHEST),
-        per_k,
-        amount.T / AMOUNT_UNIT,
-        per_humidity.T / AMOUNT_UNIT,
+        np.clip(coordinate, -_FURTHEST, _FURTHEST), per_k, amount.T / AMOUNT_UNIT, per_humidity.T / AMOUNT_UNIT
     )
 
 

@@ -46,20 +46,14 @@ def collocate(
     if reference is not None:
         check_kind(reference)
     with archive.write("collocate", progress) as transaction:
-        present = transaction.column(
-            "SELECT DISTINCT kind FROM profiles WHERE kind <> 'retrieval' ORDER BY kind DESC"
-        )
+        present = transaction.column("SELECT DISTINCT kind FROM profiles WHERE kind <> 'retrieval' ORDER BY kind DESC")
         kinds = [reference] if reference else [kind for kind in present if kind != "product"]
         if not kinds:
             remedy = "Give --reference product, or ingest some." if present else "Ingest some first."
             raise ObscalcError(f"The archive has no sonde or nwp profiles. {remedy}")
         summaries = []
         for kind in tracked(kinds, "Collocating", len(kinds), progress):
-            flags = {
-                "radius_km": radius_km,
-                "window_min": window_min,
-                "nearest": nearest if kind == "sonde" else None,
-            }
+            flags = {"radius_km": radius_km, "window_min": window_min, "nearest": nearest if kind == "sonde" else None}
             criteria = getattr(archive.settings.collocation, kind).overridden(**flags).model_dump()
             summaries.append(_bring_up_to_date(transaction, kind, criteria))
         versions = {summary.reference: summary.version.id for summary in summaries}
@@ -79,7 +73,8 @@ def current_collocation(transaction: Transaction, kind: str, settings: Settings)
     summary = _bring_up_to_date(transaction, kind, criteria_in_force(transaction, kind, settings))
     if not summary.matchups:
         raise ObscalcError(
-            f"No footprint has a {kind} profile in range. Widen it with: obscalc collocate --reference {kind} --radius-km R --window-min M"
+            f"No footprint has a {kind} profile in range. "
+            f"Widen it with: obscalc collocate --reference {kind} --radius-km R --window-min M"
         )
     return summary.version
 
@@ -96,11 +91,7 @@ def _bring_up_to_date(transaction: Transaction, kind: str, criteria: dict[str, A
     )
     radius_km = own_reach_km(references) if criteria["radius_km"] is None else criteria["radius_km"]
     pairs = find_pairs(
-        points_of(footprints),
-        points_of(references),
-        radius_km,
-        criteria["window_min"],
-        nearest=kind != "sonde",
+        points_of(footprints), points_of(references), radius_km, criteria["window_min"], nearest=kind != "sonde"
     )
     if criteria.get("nearest"):
         paired = footprints.iloc[pairs.first]
@@ -129,9 +120,7 @@ def _store_changes(transaction: Transaction, version: Version, found: pd.DataFra
     same = """a.fov_id = b.fov_id AND a.profile_id = b.profile_id AND a.lag_minutes = b.lag_minutes
               AND a.simulated = b.simulated AND abs(a.distance_km - b.distance_km) < 1e-6"""
     gone = transaction.frame(
-        f"SELECT version_id, fov_id, profile_id FROM {stored} a ANTI JOIN found b ON {same}",
-        id=version.id,
-        found=rows,
+        f"SELECT version_id, fov_id, profile_id FROM {stored} a ANTI JOIN found b ON {same}", id=version.id, found=rows
     )
     new = transaction.arrow(
         f"FROM found a ANTI JOIN {stored} b ON {same} ORDER BY fov_id, profile_id", id=version.id, found=rows

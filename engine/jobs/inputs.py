@@ -27,11 +27,7 @@ def observed_batches(snapshot: Snapshot, footprints: pd.DataFrame) -> Iterator[l
     """`footprints` has the columns fov_id and spectrum_id. Sorted by fov_id, each batch reads only its own part."""
     sets = snapshot.arrow("FROM stored.channel_sets")
     channels = dict(
-        zip(
-            sets["channel_set_id"].to_pylist(),
-            (c.astype(int) for c in arrays_of(sets["channels"])),
-            strict=True,
-        )
+        zip(sets["channel_set_id"].to_pylist(), (c.astype(int) for c in arrays_of(sets["channels"])), strict=True)
     )
     scales = dict(zip(channels, arrays_of(sets["radiance_per_count"]), strict=True))
     for start in range(0, len(footprints), _BATCH):
@@ -79,7 +75,7 @@ def read_soundings(snapshot: Snapshot, profile_ids: Iterable[str]) -> dict[str, 
     names = ("pressure_hpa", "temperature_k", "specific_humidity", "ozone_ppmv")
     return {
         profile_id: Sounding(
-            *(fields[name] for name in (*names, "surface_pressure_hpa")),
+            **{name: fields[name] for name in (*names, "surface_pressure_hpa")},
             humidity_top_hpa=SONDE_HUMIDITY_TOP_HPA if fields["kind"] == "sonde" else 0.0,
         )
         for profile_id, fields in profile_fields(snapshot, profile_ids, names).items()

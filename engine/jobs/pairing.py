@@ -33,9 +33,7 @@ def pair_directly(tests: pd.DataFrame, references: pd.DataFrame, criteria: dict[
         if criteria["radius_km"] is None
         else np.fmax(criteria["radius_km"], offered["cell_radius_km"].to_numpy())
     )
-    pairs = find_pairs(
-        points_of(choosers), points_of(offered), radius_km, criteria["window_min"], nearest=True
-    )
+    pairs = find_pairs(points_of(choosers), points_of(offered), radius_km, criteria["window_min"], nearest=True)
     test, reference = (pairs.second, pairs.first) if reference_chooses else (pairs.first, pairs.second)
     return _described(tests.iloc[test], references.iloc[reference])
 
@@ -47,9 +45,7 @@ def _described(tests: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
     # A sonde that has no site is a site of its own.
     place = site.fillna(references["profile_id"].where(references["kind"] == "sonde").astype("str"))
     place = place.fillna(tests["profile_id"].where(tests["kind"] == "sonde").astype("str"))
-    overpass = label_overpasses(
-        group_numbers(tests[["platform"]].assign(place=place)), tests["time"].to_numpy()
-    )
+    overpass = label_overpasses(group_numbers(tests[["platform"]].assign(place=place)), tests["time"].to_numpy())
     if (references["kind"] == "sonde").any():
         overpass = merge_linked(overpass, group_numbers(references[["profile_id"]]))
     label = (

@@ -34,7 +34,8 @@ def group_numbers(rows: pd.DataFrame) -> Integers:
 def profiles_of_kind(snapshot: Snapshot, kind: str) -> pd.DataFrame:
     """The current profiles that have a temperature, in an order that does not depend on their arrival."""
     return snapshot.frame(
-        "SELECT * EXCLUDE (marks, file_ids) FROM profiles WHERE kind = $kind AND top_hpa IS NOT NULL ORDER BY source, profile_id",
+        "SELECT * EXCLUDE (marks, file_ids) FROM profiles "
+        "WHERE kind = $kind AND top_hpa IS NOT NULL ORDER BY source, profile_id",
         kind=kind,
     )
 

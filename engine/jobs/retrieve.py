@@ -57,17 +57,11 @@ def retrieve(
     if method not in METHODS:
         raise ObscalcError(f"The method must be one of {', '.join(METHODS)}, not '{method}'.")
     with archive.write("retrieve", progress) as transaction:
-        if not name or transaction.column(
-            "SELECT 1 FROM stored.profiles WHERE source = $name LIMIT 1", name=name
-        ):
-            raise ObscalcError(
-                f"A retrieval needs a name that no ingested source has, and '{name}' will not do."
-            )
+        if not name or transaction.column("SELECT 1 FROM stored.profiles WHERE source = $name LIMIT 1", name=name):
+            raise ObscalcError(f"A retrieval needs a name that no ingested source has, and '{name}' will not do.")
         parent, surface = None, archive.settings.surface
         if tuning is not None and tuning.lower() != UNTUNED:
-            parent = transaction.require(
-                "tuning", tuning, "Make one with obscalc tune, or give --tuning none."
-            )
+            parent = transaction.require("tuning", tuning, "Make one with obscalc tune, or give --tuning none.")
             # A bias holds for the emissivity that it was fitted with.
             surface = settings.Surface(
                 **surface.model_dump() | {"emissivity": parent.settings["surface"]["emissivity"]}
@@ -76,9 +70,7 @@ def retrieve(
         recipe = {"method": method, "surface": surface.model_dump(), "model": shipped_revision()}
         version = Version("retrieval", REVISION, recipe, (parent.id,) if parent else ())
         if parent and parent.settings["model"] != recipe["model"]:
-            raise ObscalcError(
-                f"The tuning '{tuning}' was fitted to another forward model. Run obscalc tune again."
-            )
+            raise ObscalcError(f"The tuning '{tuning}' was fitted to another forward model. Run obscalc tune again.")
 
         parameters = read_tuning(transaction, parent) if parent else untuned()
         scenes = _scenes_to_do(transaction, version, surface)
@@ -103,9 +95,7 @@ def _scenes_to_do(transaction: Transaction, version: Version, surface: settings.
     if footprints.empty:
         raise ObscalcError("The archive has no spectra. Ingest Level 1C data first.")
     scenes = with_surroundings(transaction, footprints, surface)
-    depends_on = (
-        scenes[["spectrum_id", "surface_profile_id", "land_fraction", "simulated"]].astype(str).fillna("")
-    )
+    depends_on = scenes[["spectrum_id", "surface_profile_id", "land_fraction", "simulated"]].astype(str).fillna("")
     scenes["inputs"] = [digest(row) for row in depends_on.to_numpy().tolist()]
     done = transaction.frame(
         "SELECT version_id, inputs, profile_id FROM stored.retrievals WHERE version_id = $id", id=version.id
@@ -170,8 +160,6 @@ def _summarise(transaction: Transaction, name: str, version: Version, new: int) 
         "SELECT quality, failure, surface_pressure_from, simulated FROM stored.retrievals WHERE version_id = $id",
         id=version.id,
     )
-    quality, failures = (
-        dict(Counter(done[column].dropna()).most_common()) for column in ("quality", "failure")
-    )
+    quality, failures = (dict(Counter(done[column].dropna()).most_common()) for column in ("quality", "failure"))
     fallbacks = int((done["surface_pressure_from"] == "fallback").sum())
     return RetrievalSummary(name, version, new, quality, failures, fallbacks, bool(done["simulated"].any()))

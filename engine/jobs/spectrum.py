@@ -14,6 +14,8 @@ from ..forward.scene import Emissivity, Scene
 from ..physics.gases import gases_at
 from ..physics.planck import brightness_temperature_k
 
+_ON_LEVELS = ("pressure_hpa", "temperature_k", "specific_humidity", "ozone_ppmv")
+
 
 def spectrum(
     profile: pd.DataFrame,
@@ -32,19 +34,8 @@ def spectrum(
     """
     if absent := {"pressure_hpa", "temperature_k", "specific_humidity"} - set(profile):
         raise ObscalcError(f"The profile has no column {', '.join(sorted(absent))}.")
-    given = profile.reindex(
-        columns=[
-            "pressure_hpa",
-            "temperature_k",
-            "specific_humidity",
-            "ozone_ppmv",
-            "surface_pressure_hpa",
-            "latitude",
-        ]
-    ).astype(float)
-    surface_hpa = given[
-        "surface_pressure_hpa" if given["surface_pressure_hpa"].notna().any() else "pressure_hpa"
-    ].max()
+    given = profile.reindex(columns=[*_ON_LEVELS, "surface_pressure_hpa", "latitude"]).astype(float)
+    surface_hpa = given["surface_pressure_hpa" if given["surface_pressure_hpa"].notna().any() else "pressure_hpa"].max()
     gases = gases_at(np.datetime64(date))
     gases = gases if co2_ppm is None else replace(gases, co2_ppmv=co2_ppm)
     for what, value, lowest, highest in (
@@ -59,13 +50,13 @@ def spectrum(
 
     ancillary, model = shipped_ancillary(), shipped_model()
     latitude_deg = None if given["latitude"].isna().all() else given["latitude"].mean()
-    sounding = Sounding(*given.to_numpy().T[:4], surface_pressure_hpa=surface_hpa)
+    sounding = Sounding(
+        **{name: given[name].to_numpy() for name in _ON_LEVELS}, surface_pressure_hpa=surface_hpa, humidity_top_hpa=0
+    )
     completed = complete(sounding, ancillary.atmosphere(latitude_deg, surface_hpa, gases))
     if not completed.has_temperature.any():
         raise ObscalcError("The profile has no temperatures above the ground.")
     surface = ancillary.sea_emissivity(zenith_deg) if emissivity is None else Emissivity.flat(emissivity)
     radiance = model.radiance(Scene(completed.atmosphere, skin_k, surface, zenith_deg))
     bt_k = brightness_temperature_k(model.wavenumber, radiance)
-    return pd.DataFrame(
-        {"channel": model.channels, "wavenumber": model.wavenumber, "radiance": radiance, "bt_k": bt_k}
-    )
+    return pd.DataFrame({"channel": model.channels, "wavenumber": model.wavenumber, "radiance": radiance, "bt_k": bt_k})

@@ -39,9 +39,7 @@ def failed_rows(version: Version, row: Any, failure: str) -> Rows:
     )
 
 
-def retrieved_rows(
-    version: Version, row: Any, estimate: Estimate, emissivity_from: str, basis: Basis
-) -> Rows:
+def retrieved_rows(version: Version, row: Any, estimate: Estimate, emissivity_from: str, basis: Basis) -> Rows:
     air, solution = estimate.scene.atmosphere, estimate.solution
     levels = above_ground(air.surface_pressure_hpa)
     pressure_hpa = levels_down_to(air.surface_pressure_hpa)[levels]
@@ -68,8 +66,7 @@ def retrieved_rows(
         "averaging_kernel": estimate.averaging_kernel.ravel(),
     }
     profile = {
-        name: getattr(row, name)
-        for name in ("time", "latitude", "longitude", "fov_id", "land_fraction", "simulated")
+        name: getattr(row, name) for name in ("time", "latitude", "longitude", "fov_id", "land_fraction", "simulated")
     } | {
         "profile_id": profile_id,
         "kind": "retrieval",
@@ -89,9 +86,7 @@ def retrieved_rows(
 
 def write_rows(transaction: Transaction, batch: Sequence[Rows]) -> None:
     transaction.append("retrievals", pd.DataFrame([rows.retrieval for rows in batch], dtype=object))
-    transaction.append(
-        "profiles", pd.DataFrame([rows.profile for rows in batch if rows.profile], dtype=object)
-    )
+    transaction.append("profiles", pd.DataFrame([rows.profile for rows in batch if rows.profile], dtype=object))
 
 
 def write_basis(transaction: Transaction, version: Version, basis: Basis) -> None:
@@ -103,9 +98,7 @@ def read_basis(snapshot: Snapshot, version_id: str) -> Basis | None:
     stored = snapshot.arrow("FROM stored.retrieval_bases WHERE version_id = $id", id=version_id)
     if not len(stored):
         return None
-    return Basis(
-        **{name: arrays_of(stored[name])[0].reshape(rows, -1) for name, rows in _BASIS_SHAPES.items()}
-    )
+    return Basis(**{name: arrays_of(stored[name])[0].reshape(rows, -1) for name, rows in _BASIS_SHAPES.items()})
 
 
 @dataclass(frozen=True)
@@ -128,32 +121,23 @@ def read_retrieval(archive: ArchiveLike, profile_id: str) -> StoredRetrieval:
     """One retrieved profile with its prior, error covariance and averaging kernel."""
     with Archive(archive).snapshot() as snapshot:
         stored = snapshot.arrow(
-            "FROM stored.retrievals JOIN stored.profiles USING (profile_id, version_id, fov_id, simulated) WHERE profile_id = $id",
+            "FROM stored.retrievals JOIN stored.profiles USING (profile_id, version_id, fov_id, simulated) "
+            "WHERE profile_id = $id",
             id=profile_id,
         )
         basis = read_basis(snapshot, stored["version_id"][0].as_py()) if len(stored) else None
     if basis is None:
-        raise ObscalcError(
-            f"The archive has no retrieved profile '{profile_id}'. The view retrievals lists them."
-        )
+        raise ObscalcError(f"The archive has no retrieved profile '{profile_id}'. The view retrievals lists them.")
     [row] = stored.to_pylist()
     size, surface_hpa = basis.vectors.shape[1], row["surface_pressure_hpa"]
     covariance = np.zeros((size, size))
     covariance[np.triu_indices(size)] = covariance.T[np.triu_indices(size)] = row["covariance"]
-    on_levels = (
-        "pressure_hpa",
-        "temperature_k",
-        "specific_humidity",
-        "prior_temperature_k",
-        "prior_specific_humidity",
-    )
+    on_levels = ("pressure_hpa", "temperature_k", "specific_humidity", "prior_temperature_k", "prior_specific_humidity")
     return StoredRetrieval(
         **{name: np.array(row[name]) for name in on_levels},
         skin_temperature_k=row["skin_temperature_k"],
         covariance=basis.covariance_on_levels(covariance, surface_hpa),
-        averaging_kernel=basis.kernel_on_levels(
-            np.reshape(row["averaging_kernel"], (size, size)), surface_hpa
-        ),
+        averaging_kernel=basis.kernel_on_levels(np.reshape(row["averaging_kernel"], (size, size)), surface_hpa),
         quality=row["quality"],
         simulated=row["simulated"],
     )

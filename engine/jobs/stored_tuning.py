@@ -60,8 +60,7 @@ def write_tuning(
         )
     prior = references.prior(climatological_covariance(shipped_ancillary()))
     arrays = {
-        name: list_column([np.ravel(getattr(prior, name))])
-        for name in ("mean", "covariance", "log_ozone_offset")
+        name: list_column([np.ravel(getattr(prior, name))]) for name in ("mean", "covariance", "log_ozone_offset")
     }
     about = {"reference_count": references.count, "climatology_weight": references.climatology_weight}
     transaction.append("tuning_priors", arrays | about | {"version_id": version.id, "simulated": simulated})
@@ -83,12 +82,8 @@ def untuned() -> Tuning:
 
 def read_tuning(snapshot: Snapshot, version: Version) -> Tuning:
     stored = snapshot.arrow("FROM stored.tuning_priors WHERE version_id = $id", id=version.id)
-    covariance, mean, ozone = (
-        arrays_of(stored[name])[0] for name in ("covariance", "mean", "log_ozone_offset")
-    )
-    used = snapshot.frame(
-        "FROM stored.tuning_channels WHERE version_id = $id AND used ORDER BY channel", id=version.id
-    )
+    covariance, mean, ozone = (arrays_of(stored[name])[0] for name in ("covariance", "mean", "log_ozone_offset"))
+    used = snapshot.frame("FROM stored.tuning_channels WHERE version_id = $id AND used ORDER BY channel", id=version.id)
     noise, by_platform = shipped_ancillary().noise_radiance(), {}
     for platform, rows in used.groupby("platform"):
         channels = rows["channel"].to_numpy(int)

@@ -31,20 +31,14 @@ def land_emissivity(surface: settings.Surface) -> Emissivity | None:
 
 def climatology_at(row: Any) -> Atmosphere:
     """For a row that `with_surroundings` made."""
-    return shipped_ancillary().atmosphere(
-        row.latitude, row.surface_pressure_hpa, gases_at(row.time.to_datetime64())
-    )
+    return shipped_ancillary().atmosphere(row.latitude, row.surface_pressure_hpa, gases_at(row.time.to_datetime64()))
 
 
-def with_surroundings(
-    snapshot: Snapshot, footprints: pd.DataFrame, surface: settings.Surface
-) -> pd.DataFrame:
+def with_surroundings(snapshot: Snapshot, footprints: pd.DataFrame, surface: settings.Surface) -> pd.DataFrame:
     """Adds the surface pressure with where it came from, and the nearest model column; fills in land fractions."""
 
     def nearest(profiles: pd.DataFrame, radius_km: float | Floats) -> pd.DataFrame:
-        pairs = find_pairs(
-            points_of(footprints), points_of(profiles), radius_km, surface.window_min, nearest=True
-        )
+        pairs = find_pairs(points_of(footprints), points_of(profiles), radius_km, surface.window_min, nearest=True)
         found = profiles.iloc[pairs.second].assign(distance_km=pairs.distance_km)
         return found.set_axis(footprints.index[pairs.first]).reindex(footprints.index)
 

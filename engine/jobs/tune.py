@@ -73,9 +73,7 @@ def tune(
         collocation = current_collocation(transaction, reference, settings)
         candidates = transaction.frame(sql_file("tuning_candidates"), collocation=collocation.id)
         if candidates.empty:
-            raise ObscalcError(
-                f"No footprint that has a {reference} profile has a spectrum. Ingest Level 1C data."
-            )
+            raise ObscalcError(f"No footprint that has a {reference} profile has a spectrum. Ingest Level 1C data.")
         candidates = _with_reference_surface(with_surroundings(transaction, candidates, surface), reference)
         recipe = {
             "reference": reference,
@@ -99,9 +97,7 @@ def tune(
 
 def _with_reference_surface(scenes: pd.DataFrame, kind: str) -> pd.DataFrame:
     """After a model column, the reference's own surface pressure comes before any other profile's."""
-    own = scenes["reference_surface_hpa"].notna() & (
-        (scenes["surface_pressure_from"] != "nwp") | (kind == "nwp")
-    )
+    own = scenes["reference_surface_hpa"].notna() & ((scenes["surface_pressure_from"] != "nwp") | (kind == "nwp"))
     return scenes.assign(
         surface_pressure_hpa=scenes["surface_pressure_hpa"].mask(own, scenes["reference_surface_hpa"]),
         surface_pressure_from=scenes["surface_pressure_from"].mask(own, kind),
@@ -137,9 +133,7 @@ def _calculate(calculator: Calculator, given: tuple[Observed, dict[str, Sounding
         )
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         calculation = str(error)
-    return _Scene(
-        row, reference, np.log(reference.atmosphere.ozone_ppmv / climatology.ozone_ppmv), calculation
-    )
+    return _Scene(row, reference, np.log(reference.atmosphere.ozone_ppmv / climatology.ozone_ppmv), calculation)
 
 
 def _is_continued_by_a_column(row: Any) -> bool:
@@ -151,15 +145,11 @@ def _calculated(
 ) -> Iterator[_Scene]:
     def with_soundings() -> Iterator[tuple[Observed, dict[str, Sounding]]]:
         for batch in observed_batches(transaction, scenes):
-            ids = (
-                each for observed in batch for each in (observed.row.profile_id, observed.row.nwp_profile_id)
-            )
+            ids = (each for observed in batch for each in (observed.row.profile_id, observed.row.nwp_profile_id))
             soundings = read_soundings(transaction, (each for each in ids if isinstance(each, str)))
             yield from ((observed, soundings) for observed in batch)
 
-    return tracked(
-        map_on_cores(partial(_calculate, calculator), with_soundings()), task, len(scenes), progress
-    )
+    return tracked(map_on_cores(partial(_calculate, calculator), with_soundings()), task, len(scenes), progress)
 
 
 def _rejection(scene: _Scene) -> str | None:
@@ -167,7 +157,7 @@ def _rejection(scene: _Scene) -> str | None:
         return calculation
     contrast_k = state_of(calculation.scene.atmosphere, calculation.scene.skin_temperature_k)[SKIN]
     if looks_cloudy(
-        calculation.departure_k[WINDOW_CHANNELS - 1], contrast_k if calculation.skin_was_fitted else None
+        calculation.departure_k[WINDOW_CHANNELS - 1], contrast_k if calculation.skin_origin == "fitted" else None
     ):
         return "cloud, by the window"
     return None if calculation.surface.origin == "sea" else "sea ice"
@@ -179,19 +169,13 @@ def _select_clear_ocean_night(
     """A pass of its own, so that the held-out share is a share of the scenes that are left."""
     tested = scenes[["latitude", "solar_zenith_deg", "land_fraction", "cloud_fraction", "lag_minutes"]]
     rejection = pd.Series([rejection_by_place(*row) for row in tested.to_numpy()], scenes.index, "str")
-    for scene in _calculated(
-        transaction, scenes[rejection.isna()], calculator, "Testing for cloud", progress
-    ):
+    for scene in _calculated(transaction, scenes[rejection.isna()], calculator, "Testing for cloud", progress):
         rejection[scene.row.Index] = _rejection(scene)
     return rejection
 
 
 def _fit(
-    transaction: Transaction,
-    version: Version,
-    scenes: pd.DataFrame,
-    calculator: Calculator,
-    progress: Progress,
+    transaction: Transaction, version: Version, scenes: pd.DataFrame, calculator: Calculator, progress: Progress
 ) -> None:
     scenes = scenes.assign(rejection=pd.Series(index=scenes.index, dtype="str"), held_out=False)
     if version.settings["scenes"] != "all":
@@ -199,9 +183,7 @@ def _fit(
     accepted = scenes["rejection"].isna()
     if accepted.any():
         by_reference = group_numbers(scenes.loc[accepted, ["profile_id"]])
-        scenes.loc[accepted, "held_out"] = hold_out(
-            by_reference, version.settings["holdout"], version.settings["seed"]
-        )
+        scenes.loc[accepted, "held_out"] = hold_out(by_reference, version.settings["holdout"], version.settings["seed"])
 
     by_platform: dict[str, PlatformStatistics] = defaultdict(PlatformStatistics)
     references, in_prior, provenance = ReferenceStatistics(), set(), {}
@@ -223,14 +205,10 @@ def _fit(
 
     training = scenes[scenes["rejection"].isna() & ~scenes["held_out"]]
     if len(training) < _FEWEST_SCENES:
-        reasons = ", ".join(
-            f"{count} {reason}" for reason, count in scenes["rejection"].value_counts().items()
-        )
-        remedy = (
-            " To keep day, land and cloud, give --scenes all." if version.settings["scenes"] != "all" else ""
-        )
+        reasons = ", ".join(f"{count} {reason}" for reason, count in scenes["rejection"].value_counts().items())
+        remedy = " To keep day, land and cloud, give --scenes all." if version.settings["scenes"] != "all" else ""
         raise ObscalcError(
-            f"Only {len(training)} of {len(scenes)} scenes are left to tune on, and a deviation needs {_FEWEST_SCENES}. "
+            f"Only {len(training)} of {len(scenes)} scenes are left to tune on, and it takes {_FEWEST_SCENES}. "
             f"Rejected: {reasons or 'none'}.{remedy}"
         )
     kept = [
@@ -243,8 +221,7 @@ def _fit(
         "simulated",
     ]
     transaction.append(
-        "tuning_scenes",
-        scenes[kept].join(pd.DataFrame.from_dict(provenance, "index")).assign(version_id=version.id),
+        "tuning_scenes", scenes[kept].join(pd.DataFrame.from_dict(provenance, "index")).assign(version_id=version.id)
     )
     write_tuning(transaction, version, by_platform, references, bool(training["simulated"].any()))
 
@@ -258,7 +235,7 @@ def _provenance(scene: _Scene, calculation: Calculation) -> dict[str, Any]:
     whole = scene.reference.has_temperature.all() and scene.reference.has_humidity.all()
     return {
         "skin_temperature_k": calculation.scene.skin_temperature_k,
-        "skin_temperature_from": "fitted" if calculation.skin_was_fitted else "reference",
+        "skin_temperature_from": calculation.skin_origin,
         "emissivity_from": calculation.surface.origin,
         "reference_top_hpa": top_hpa(scene.reference.has_temperature),
         "humidity_top_hpa": top_hpa(scene.reference.has_humidity),

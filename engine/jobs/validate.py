@@ -95,9 +95,7 @@ def validate(
         _bring_up_to_date(transaction, version, pairs, progress)
         transaction.name(version, f"{test} against {reference}")
         transaction.report(len(pairs), sum(left_out.values()), left_out=left_out)
-        statistics = transaction.frame(
-            "SELECT * EXCLUDE (period_start) FROM statistics_of($id)", id=version.id
-        )
+        statistics = transaction.frame("SELECT * EXCLUDE (period_start) FROM statistics_of($id)", id=version.id)
     trained_on = int(pairs["test_profile_id"].isin(tests["profile_id"][tests["trained_on"]]).sum())
     return ValidationSummary(test, reference, version, len(pairs), trained_on, left_out, statistics)
 
@@ -117,9 +115,7 @@ def _profiles_under_test(transaction: Transaction, test: str, retrieval: Version
     return tests
 
 
-def _bring_up_to_date(
-    transaction: Transaction, version: Version, pairs: pd.DataFrame, progress: Progress
-) -> None:
+def _bring_up_to_date(transaction: Transaction, version: Version, pairs: pd.DataFrame, progress: Progress) -> None:
     """Only the days whose pairs have changed are done again."""
     stored = transaction.frame(
         f"SELECT DISTINCT {', '.join(_PAIR)} FROM stored.comparisons WHERE version_id = $id", id=version.id
@@ -143,10 +139,7 @@ def _compare(transaction: Transaction, version: Version, pairs: pd.DataFrame) ->
     def values(profile_ids: "pd.Series[str]") -> Floats:
         """(pair and variable, pressure)."""
         stored = profile_fields(transaction, profile_ids, names[:-1])
-        by_id = {
-            key: at_pressures(Levels(*(row[name] for name in names)), pressure_hpa)
-            for key, row in stored.items()
-        }
+        by_id = {key: at_pressures(Levels(*(row[name] for name in names)), pressure_hpa) for key, row in stored.items()}
         return np.concatenate([by_id[key] for key in profile_ids])
 
     reference = values(pairs["reference_profile_id"])

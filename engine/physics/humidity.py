@@ -22,7 +22,7 @@ def mole_fraction(specific_humidity: Floats) -> Floats:
 
 
 def specific_humidity_from_mole_fraction(fraction: Floats) -> Floats:
-    return _MASS_RATIO * fraction / (1 - (1 - _MASS_RATIO) * fraction)
+    return np.asarray(_MASS_RATIO * fraction / (1 - (1 - _MASS_RATIO) * fraction))
 
 
 def specific_humidity_from_dewpoint(dewpoint_k: Floats, pressure_hpa: Floats) -> Floats:

@@ -20,9 +20,7 @@ def surface_level(surface_pressure_hpa: float) -> int:
     return min(int(np.searchsorted(LEVELS_HPA, surface_pressure_hpa)), LEVEL_COUNT - 1)
 
 
-def interpolate(
-    pressure_hpa: Floats, values: Floats, wanted_hpa: Floats, widest_gap: float = np.inf
-) -> Floats:
+def interpolate(pressure_hpa: Floats, values: Floats, wanted_hpa: Floats, widest_gap: float = np.inf) -> Floats:
     """Linear in ln p, from levels in any order; values at a repeated pressure are averaged.
 
     NaN outside the levels that have a value, and inside a gap wider than `widest_gap` in ln p.

@@ -1,6 +1,7 @@
 """The measurement's bias and error covariance, and whitening by them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cholesky_banded
@@ -26,7 +27,17 @@ class MeasurementErrors:
     def of_instrument(cls, channels: Integers, noise_radiance: Floats) -> "MeasurementErrors":
         return cls(channels, np.zeros(len(channels)), noise_radiance, np.zeros(len(channels)))
 
-    def __getitem__(self, which: Integers) -> "MeasurementErrors":
+    @cached_property
+    def noise_band(self) -> Floats:
+        """The noise's covariance: its diagonal, then the diagonals under it."""
+        band = np.zeros((_BANDWIDTH + 1, len(self.channels)))
+        for lag in range(min(len(band), len(self.channels))):
+            later, earlier = slice(lag, None), slice(len(self.channels) - lag)
+            correlation = noise_correlation(self.channels[later] - self.channels[earlier])
+            band[lag, earlier] = correlation * self.noise_radiance[later] * self.noise_radiance[earlier]
+        return band
+
+    def __getitem__(self, which: Booleans | slice) -> "MeasurementErrors":
         return MeasurementErrors(
             self.channels[which], self.bias_k[which], self.noise_radiance[which], self.excess_k[which]
         )
@@ -47,33 +58,28 @@ class Weighting:
     def __init__(self, errors: MeasurementErrors, calculated: Floats) -> None:
         wavenumber = WAVENUMBERS[errors.channels - 1]
         scene_k = brightness_temperature_k(wavenumber, np.maximum(calculated, 1e-3 * errors.noise_radiance))
-        self.bias_radiance = planck_radiance(wavenumber, scene_k + errors.bias_k) - planck_radiance(
-            wavenumber, scene_k
-        )
-        noise, count = errors.noise_radiance, len(wavenumber)
-        band = np.zeros((_BANDWIDTH + 1, count))
-        band[0] = noise**2 + (errors.excess_k * planck_slope(wavenumber, scene_k)) ** 2
-        for lag in range(1, min(_BANDWIDTH + 1, count)):
-            correlation = noise_correlation(errors.channels[lag:] - errors.channels[:-lag])
-            band[lag, :-lag] = correlation * noise[lag:] * noise[:-lag]
+        self.bias_radiance = planck_radiance(wavenumber, scene_k + errors.bias_k) - planck_radiance(wavenumber, scene_k)
+        band = errors.noise_band.copy()
+        band[0] += (errors.excess_k * planck_slope(wavenumber, scene_k)) ** 2
         self._factor = cholesky_banded(band, lower=True, check_finite=False)
 
     def whiten(self, by_channel: Floats) -> Floats:
         """L⁻¹ times a vector or a matrix (channel, ·), where L Lᵀ is the error covariance."""
-        columns = np.array(by_channel.reshape(len(by_channel), -1), float, order="C")
-        _substitute(self._factor, columns)
-        return columns.reshape(by_channel.shape)
+        return _substitute(self._factor, np.ascontiguousarray(by_channel).reshape(len(by_channel), -1)).reshape(
+            by_channel.shape
+        )
 
 
 @compiled
-def _substitute(factor: Floats, columns: Floats) -> None:
+def _substitute(factor: Floats, columns: Floats) -> Floats:
     """LAPACK's banded solver takes one column at a time; this takes all of them along each row."""
+    solved = np.empty(columns.shape)
     for channel in range(len(columns)):
-        row = columns[channel]
+        given, row, scale = columns[channel], solved[channel], 1 / factor[0, channel]
+        for i in range(len(row)):
+            row[i] = scale * given[i]
         for lag in range(1, min(len(factor), channel + 1)):
-            earlier, weight = columns[channel - lag], factor[lag, channel - lag]
+            earlier, weight = solved[channel - lag], scale * factor[lag, channel - lag]
             for i in range(len(row)):
                 row[i] -= weight * earlier[i]
-        scale = 1 / factor[0, channel]
-        for i in range(len(row)):
-            row[i] *= scale
+    return solved

@@ -47,28 +47,19 @@ class Estimator:
         self._inverse_root = solve_triangular(self._root, np.eye(len(self._root)), lower=True)
         self._to_state = vectors @ self._root
 
-    def estimate(
-        self, radiance: Floats, background: Atmosphere, surface: Surface, zenith_deg: float
-    ) -> Estimate:
+    def estimate(self, radiance: Floats, background: Atmosphere, surface: Surface, zenith_deg: float) -> Estimate:
         """`radiance` has all the instrument's channels, NaN where missing. `background` is the climatology."""
         measured = radiance[self._errors.channels - 1]
-        usable = np.flatnonzero(np.isfinite(measured))
-        if len(usable) < FEWEST_CHANNELS:
+        known = np.isfinite(measured)
+        if known.sum() < FEWEST_CHANNELS:
             raise ArithmeticError(f"fewer than {FEWEST_CHANNELS} usable channels")
+        usable = slice(None) if known.all() else known  # a slice copies nothing
         measured, errors, count = measured[usable], self._errors[usable], len(self._root)
         ground = surface_level(background.surface_pressure_hpa)
-        background = replace(
-            background, ozone_ppmv=background.ozone_ppmv * np.exp(self._prior.log_ozone_offset)
-        )
-        mean = (
-            state_of(background, background.temperature_k[ground])
-            if self._prior.mean is None
-            else self._prior.mean
-        )
-        per_temperature, per_humidity = (
-            self._to_state[part].T.astype(np.float32) for part in (TEMPERATURE, HUMIDITY)
-        )
-        per_skin = self._to_state[SKIN] + self._to_state[ground]
+        background = replace(background, ozone_ppmv=background.ozone_ppmv * np.exp(self._prior.log_ozone_offset))
+        mean = state_of(background, background.temperature_k[ground]) if self._prior.mean is None else self._prior.mean
+        per_temperature, per_humidity = (self._to_state[part].T.astype(np.float32) for part in (TEMPERATURE, HUMIDITY))
+        per_skin = (self._to_state[SKIN] + self._to_state[ground]).astype(np.float32)
 
         def scene_at(unknowns: Floats) -> Scene:
             state = mean + self._to_state @ unknowns[:count]
@@ -84,15 +75,14 @@ class Estimator:
             nodes = self._model.nodes.jacobians(scene_at(unknowns))
             by_state = per_temperature @ nodes.temperature + per_humidity @ nodes.log_humidity
             by_state += np.outer(per_skin, nodes.skin_temperature)
-            by_emissivity = (
-                surface.derivative(unknowns[count:], self._model.nodes.wavenumber) * nodes.emissivity
-            )
-            channels = self._model.to_channels(np.vstack([nodes.radiance, by_state, by_emissivity])).T[usable]
-            weighting = Weighting(errors, channels[:, 0].astype(float))
+            by_emissivity = surface.derivative(unknowns[count:], self._model.nodes.wavenumber) * nodes.emissivity
+            calculated = self._model.to_channels(nodes.radiance)[usable].astype(float)
+            jacobian = self._model.to_channels(np.vstack([by_state, by_emissivity], dtype=np.float32)).T[usable]
+            weighting = Weighting(errors, calculated)
             corrected = measured - weighting.bias_radiance
             return Linearisation(
-                weighting.whiten(corrected - channels[:, 0]),
-                weighting.whiten(channels[:, 1:]),
+                weighting.whiten(corrected - calculated),
+                weighting.whiten(jacobian),
                 lambda other: weighting.whiten(corrected - self._model.radiance(scene_at(other))[usable]),
             )
 
@@ -105,5 +95,5 @@ class Estimator:
             covariance=self._root @ whitened @ self._root.T,
             averaging_kernel=self._root @ (np.eye(count) - whitened) @ self._inverse_root,
             solution=solution,
-            channel_count=len(usable),
+            channel_count=len(measured),
         )

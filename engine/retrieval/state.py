@@ -26,7 +26,7 @@ def state_of(atmosphere: Atmosphere, skin_temperature_k: float) -> Floats:
 
 
 def climatological_covariance(ancillary: Ancillary) -> Floats:
-    return np.asarray(block_diag(ancillary.covariance[:SKIN, :SKIN], _SKIN_CONTRAST_SD_K**2))
+    return np.asarray(block_diag(ancillary.covariance[:SKIN, :SKIN], [_SKIN_CONTRAST_SD_K**2]))
 
 
 @dataclass(frozen=True)
@@ -49,24 +49,20 @@ class Basis:
         vectors, unresolved = [], []
         for part, count in ((TEMPERATURE, TEMPERATURE_VECTORS), (HUMIDITY, HUMIDITY_VECTORS)):
             variance, axes = np.linalg.eigh(covariance[part, part])
-            axes *= np.sign(
-                axes[np.abs(axes).argmax(axis=0), np.arange(LEVEL_COUNT)]
-            )  # the same on every machine
+            axes *= np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(LEVEL_COUNT)])  # the same on every machine
             vectors.append(axes[:, : -count - 1 : -1])
             unresolved.append(axes[:, :-count] * np.maximum(variance[:-count], 0) @ axes[:, :-count].T)
-        return cls(vectors[0], vectors[1], block_diag(*unresolved, 0.0))
+        return cls(vectors[0], vectors[1], block_diag(*unresolved, [0.0]))
 
     @cached_property
     def vectors(self) -> Floats:
         """(state, coefficient)."""
-        return np.asarray(block_diag(self.temperature, self.log_humidity, 1.0))
+        return np.asarray(block_diag(self.temperature, self.log_humidity, [1.0]))
 
     def covariance_on_levels(self, covariance: Floats, surface_pressure_hpa: float) -> Floats:
         """For temperature and ln q on the levels down to the surface, then the skin temperature itself."""
         reported, vectors = _reported(surface_pressure_hpa), self.vectors
-        return np.asarray(
-            reported @ (vectors @ covariance @ vectors.T + self.unresolved_covariance) @ reported.T
-        )
+        return np.asarray(reported @ (vectors @ covariance @ vectors.T + self.unresolved_covariance) @ reported.T)
 
     def sd_on_levels(self, covariance: Floats, surface_pressure_hpa: float) -> Floats:
         return np.asarray(np.sqrt(np.diag(self.covariance_on_levels(covariance, surface_pressure_hpa))))

@@ -1,6 +1,7 @@
 """CALC for one matchup: the spectrum that its reference should give."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -16,12 +17,14 @@ from ..physics.vertical import surface_level
 from .departures import obs_minus_calc_k
 from .surface_fit import WINDOW_CHANNELS, fit_surface
 
+SkinOrigin = Literal["reference", "adjusted", "fitted"]
+
 
 @dataclass(frozen=True)
 class Calculation:
     scene: Scene
     surface: Surface
-    skin_was_fitted: bool
+    skin_origin: SkinOrigin
     departure_k: Floats  # OBS−CALC in every channel; NaN where nothing was observed
     noise_k: Floats
 
@@ -48,10 +51,9 @@ class Calculator:
             skin_k = atmosphere.temperature_k[surface_level(atmosphere.surface_pressure_hpa)]
         scene = Scene(atmosphere, skin_k, surface.emissivity, zenith_deg)
         if fit_skin or surface.unknown_count:
-            scene = fit_surface(self._window, radiance, self._noise, scene, surface, fit_skin=fit_skin)
+            scene = fit_surface(self._window, radiance, self._noise, scene, surface, skin_is_known=not fit_skin)
         calculated = self._model.radiance(scene)
         departure_k = obs_minus_calc_k(WAVENUMBERS, radiance, calculated, self._noise)
         noise_k = self._noise / planck_slope(WAVENUMBERS, brightness_temperature_k(WAVENUMBERS, calculated))
-        return Calculation(
-            scene, surface, fit_skin, departure_k, np.where(np.isnan(departure_k), np.nan, noise_k)
-        )
+        origin: SkinOrigin = "fitted" if fit_skin else "adjusted" if surface.unknown_count else "reference"
+        return Calculation(scene, surface, origin, departure_k, np.where(np.isnan(departure_k), np.nan, noise_k))

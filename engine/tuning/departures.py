@@ -8,9 +8,7 @@ from ..physics.planck import brightness_temperature_k, planck_slope
 _LEAST_SIGNAL_TO_NOISE = 30.0
 
 
-def obs_minus_calc_k(
-    wavenumber: Floats, observed: Floats, calculated: Floats, noise_radiance: Floats
-) -> Floats:
+def obs_minus_calc_k(wavenumber: Floats, observed: Floats, calculated: Floats, noise_radiance: Floats) -> Floats:
     """The difference of brightness temperatures, or for a faint signal that of radiances over dB/dT.
 
     Near the noise, brightness temperature bends so much that noise alone would bias a mean, and a negative

@@ -34,7 +34,7 @@ class ReferenceStatistics:
         """Levels that the references did not reach vary too little among them, and get the climatology's spread."""
         weight = self.climatology_weight
         scale = np.sqrt(1 - (1 - weight) * self._measured / self.count)
-        covariance = (1 - weight) * self._scatter / max(
-            self.count - 1, 1
-        ) + climatological_covariance * np.outer(scale, scale)
+        covariance = (1 - weight) * self._scatter / max(self.count - 1, 1) + climatological_covariance * np.outer(
+            scale, scale
+        )
         return Prior(covariance, self._mean.copy(), self._log_ozone_offset / self.count)

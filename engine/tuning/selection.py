@@ -13,11 +13,7 @@ _COLDEST_SKIN_K = -4.0  # a fitted skin against the air above it
 
 
 def rejection_by_place(
-    latitude_deg: float,
-    solar_zenith_deg: float,
-    land_fraction: float,
-    cloud_fraction: float,
-    lag_minutes: float,
+    latitude_deg: float, solar_zenith_deg: float, land_fraction: float, cloud_fraction: float, lag_minutes: float
 ) -> str | None:
     """The first test that a scene fails, of those that need no calculation."""
     tests = {
@@ -35,6 +31,4 @@ def looks_cloudy(window_departure_k: Floats, fitted_skin_contrast_k: float | Non
     """Cloud is colder than the sea. It shows in the window, or in a skin temperature that was fitted to it."""
     known = window_departure_k[np.isfinite(window_departure_k)]
     cold_window = len(known) > 0 and np.median(known) < _COLDEST_WINDOW_K
-    return bool(
-        cold_window or (fitted_skin_contrast_k is not None and fitted_skin_contrast_k < _COLDEST_SKIN_K)
-    )
+    return bool(cold_window or (fitted_skin_contrast_k is not None and fitted_skin_contrast_k < _COLDEST_SKIN_K))

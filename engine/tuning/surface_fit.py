@@ -1,4 +1,4 @@
-"""Fits what a reference does not give of the surface, to the window channels, with the atmosphere held fixed."""
+"""Fits what a reference does not give of the surface, to the window channels."""
 
 from dataclasses import replace
 
@@ -10,25 +10,24 @@ from ..forward.surface import Surface
 from ..physics.arrays import Floats, Integers
 from ..physics.instrument import CHANNELS, WAVENUMBERS
 from ..physics.planck import brightness_temperature_k, planck_radiance, planck_slope
+from ..physics.vertical import LEVELS_HPA
 from ..retrieval.solver import Linearisation, solve
 
 WINDOW_CHANNELS: Integers = CHANNELS[
     ((WAVENUMBERS >= 770) & (WAVENUMBERS <= 980)) | ((WAVENUMBERS >= 1080) & (WAVENUMBERS <= 1240))
 ]
 _FEWEST_CHANNELS = 3
-_SKIN_SD_K = 20.0
-# Errors of the model and of the reference; they keep channels that see the air from steering the fit.
-_MODEL_SD_K, _AIR_SD_K, _LOG_HUMIDITY_SD = 0.2, 1.5, 0.2
+_UNKNOWN_SKIN_SD_K = 20.0
+# Over land a reference's skin is kelvins from the footprint's. Held fixed, it forces an impossible emissivity.
+_KNOWN_SKIN_SD_K = 3.0
+# The reference's errors in three slabs of air are fitted too, and thrown away, so that the surface does not
+# stand in for them. The slabs' limits are shares of the surface pressure.
+_SLAB_LIMITS = (0.6, 0.9)
+_AIR_SD_K, _LOG_HUMIDITY_SD, _MODEL_SD_K = 2.0, 0.3, 0.2
 
 
 def fit_surface(
-    window: FastModel,
-    radiance: Floats,
-    noise_radiance: Floats,
-    scene: Scene,
-    surface: Surface,
-    *,
-    fit_skin: bool,
+    window: FastModel, radiance: Floats, noise_radiance: Floats, scene: Scene, surface: Surface, *, skin_is_known: bool
 ) -> Scene:
     """`window` is the model on `WINDOW_CHANNELS`; the two spectra have all channels."""
     usable = np.flatnonzero(np.isfinite(radiance[window.channels - 1]))
@@ -41,38 +40,37 @@ def fit_surface(
 
     start, wavenumber = window.nodes.jacobians(scene), window.nodes.wavenumber
     per_k = planck_slope(
-        window.wavenumber[usable],
-        brightness_temperature_k(window.wavenumber[usable], in_channels(start.radiance)),
+        window.wavenumber[usable], brightness_temperature_k(window.wavenumber[usable], in_channels(start.radiance))
     )
-    air, humidity = in_channels(np.array([start.temperature.sum(axis=0), start.log_humidity.sum(axis=0)]))
-    sd = np.linalg.norm([noise, _MODEL_SD_K * per_k, _AIR_SD_K * air, _LOG_HUMIDITY_SD * humidity], axis=0)
+    slabs = np.digitize(LEVELS_HPA / scene.atmosphere.surface_pressure_hpa, _SLAB_LIMITS) == np.arange(3)[:, None]
+    by_air = np.vstack([_AIR_SD_K * slabs @ start.temperature, _LOG_HUMIDITY_SD * slabs @ start.log_humidity])
+    # What three slabs cannot express grows with how much a channel sees of the air.
+    sd = np.linalg.norm([noise, _MODEL_SD_K * per_k, *(in_channels(by_air) / 3)], axis=0)
+    of_emissivity = slice(1, 1 + surface.unknown_count)
     # Radiance is linear in the emissivity and in the skin's Planck function, so one run of the model is enough.
     first_emissivity, first_planck = (
         scene.emissivity.at(wavenumber),
         planck_radiance(wavenumber, scene.skin_temperature_k),
     )
-    transmittance = start.skin_temperature / (
-        first_emissivity * planck_slope(wavenumber, scene.skin_temperature_k)
-    )
-    skin_sd_k = _SKIN_SD_K if fit_skin else 0.0
+    transmittance = start.skin_temperature / (first_emissivity * planck_slope(wavenumber, scene.skin_temperature_k))
+    skin_sd_k = _KNOWN_SKIN_SD_K if skin_is_known else _UNKNOWN_SKIN_SD_K
 
     def scene_at(unknowns: Floats) -> Scene:
         skin_k = float(np.clip(scene.skin_temperature_k + skin_sd_k * unknowns[0], 120, 380))
-        return replace(scene, skin_temperature_k=skin_k, emissivity=surface.at(unknowns[1:]))
+        return replace(scene, skin_temperature_k=skin_k, emissivity=surface.at(unknowns[of_emissivity]))
 
     def linearise(unknowns: Floats) -> Linearisation:
         now = scene_at(unknowns)
         emissivity = now.emissivity.at(wavenumber)
         warming = transmittance * (planck_radiance(wavenumber, now.skin_temperature_k) - first_planck)
-        calculated = (
-            start.radiance + (emissivity - first_emissivity) * start.emissivity + emissivity * warming
-        )
+        calculated = start.radiance + (emissivity - first_emissivity) * start.emissivity + emissivity * warming
+        calculated += unknowns[of_emissivity.stop :] @ by_air
         by_skin = skin_sd_k * transmittance * emissivity * planck_slope(wavenumber, now.skin_temperature_k)
-        by_emissivity = surface.derivative(unknowns[1:], wavenumber) * (start.emissivity + warming)
+        by_emissivity = surface.derivative(unknowns[of_emissivity], wavenumber) * (start.emissivity + warming)
         return Linearisation(
             (measured - in_channels(calculated)) / sd,
-            (in_channels(np.vstack([by_skin, by_emissivity])) / sd).T,
+            (in_channels(np.vstack([by_skin, by_emissivity, by_air])) / sd).T,
             lambda other: linearise(other).residual,
         )
 
-    return scene_at(solve(linearise, np.zeros(1 + surface.unknown_count)).unknowns)
+    return scene_at(solve(linearise, np.zeros(of_emissivity.stop + len(by_air))).unknowns)

@@ -23,9 +23,7 @@ class Levels:
 
 def at_pressures(levels: Levels, wanted_hpa: Floats) -> Floats:
     """(variable, pressure) in the order of `VARIABLES`. NaN above the top, under the ground and in a gap."""
-    pressure_hpa = np.where(
-        levels.pressure_hpa > levels.surface_pressure_hpa + 0.5, np.nan, levels.pressure_hpa
-    )
+    pressure_hpa = np.where(levels.pressure_hpa > levels.surface_pressure_hpa + 0.5, np.nan, levels.pressure_hpa)
     # A humidity of zero only says that it was under the file's resolution.
     relative_pct = np.where(levels.specific_humidity <= 0, np.nan, levels.relative_humidity_pct)
     given = (levels.temperature_k, levels.dewpoint_k, relative_pct, log_of(levels.specific_humidity))

@@ -44,6 +44,4 @@ def reader_for(path: Path) -> Reader:
     for reader in READERS:
         if reader.recognises(head):
             return reader
-    raise BadInput(
-        "not a format that obscalc reads: IASI BUFR, GRIB, IGRA v2, or a table of profiles or spectra."
-    )
+    raise BadInput("not a format that obscalc reads: IASI BUFR, GRIB, IGRA v2, or a table of profiles or spectra.")

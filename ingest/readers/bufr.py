@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.physics.arrays import Floats, Integers
+from ...engine.physics.arrays import Booleans, Floats, Integers
 from ...errors import BadInput
 from .codes import eccodes
 
@@ -39,7 +39,7 @@ class Subsets:
         columns = self.columns(descriptor)
         return self.values[:, columns[0]] if len(columns) else np.full(len(self.values), np.nan)
 
-    def where(self, keep: np.ndarray) -> "Subsets":
+    def where(self, keep: Booleans) -> "Subsets":
         return Subsets(self.descriptors, self.values[keep])
 
 

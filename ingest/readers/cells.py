@@ -30,9 +30,7 @@ def refuse(column: Column, wrong: Column, why: str) -> NoReturn:
 def texts(column: Column) -> Column:
     """Trimmed, with missing for an empty cell. A whole number, as a WMO site often is, gets no '.0'."""
     if column.dtype == object or pd.api.types.is_float_dtype(column):
-        column = column.map(
-            lambda cell: f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else cell
-        )
+        column = column.map(lambda cell: f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else cell)
     trimmed = column.astype("str").str.normalize("NFC").str.replace("\xa0", " ").str.strip()
     return trimmed.mask(trimmed == "")
 
@@ -45,9 +43,7 @@ def _written(column: Column) -> Column:
 def decimal_mark(columns: list[Column]) -> str:
     """One for the whole table. Only a mark with three digits after it can be a separator of thousands."""
     cells = [
-        texts(column[column.map(type) == str])
-        for column in columns
-        if not pd.api.types.is_numeric_dtype(column)
+        texts(column[column.map(type).isin([str])]) for column in columns if not pd.api.types.is_numeric_dtype(column)
     ]
     with_comma = [column for column in cells if column.str.contains(",").any()]
     if not with_comma:
@@ -57,11 +53,7 @@ def decimal_mark(columns: list[Column]) -> str:
     shown = set(every[~grouped].str.extract(r"([.,])\d*(?:[eE][-+]?\d+)?\s*%?$")[0].dropna())
     if len(shown) == 1:
         return str(shown.pop())
-    why = (
-        "but other numbers have a decimal point."
-        if shown
-        else "and the comma could mark decimals or thousands."
-    )
+    why = "but other numbers have a decimal point." if shown else "and the comma could mark decimals or thousands."
     refuse(with_comma[0], with_comma[0].str.contains(","), f"{why} Save the table with decimal points only.")
 
 
@@ -92,7 +84,8 @@ def truths(column: Column) -> Column:
 def times(column: Column, date_order: str | None) -> Column:
     """In UTC. A time with no zone is taken to be UTC already."""
     if pd.api.types.is_datetime64_any_dtype(column):
-        return pd.to_datetime(column, utc=True).dt.tz_localize(None).dt.round("us").astype("datetime64[us]")
+        in_utc: Column = pd.to_datetime(column, utc=True)
+        return in_utc.dt.tz_localize(None).dt.round("us").astype("datetime64[us]")
     text = _written(column.map(lambda cell: cell.isoformat() if isinstance(cell, date) else cell))
     spellings = list(text.dropna().unique())
     order = date_order or _evident_order(spellings)
@@ -108,9 +101,7 @@ def times(column: Column, date_order: str | None) -> Column:
 
 
 def _evident_order(spellings: list[str]) -> str | None:
-    dates = [
-        match for spelling in spellings if (match := _NUMERIC_DATE.fullmatch(spelling)) and len(match[4]) == 4
-    ]
+    dates = [match for spelling in spellings if (match := _NUMERIC_DATE.fullmatch(spelling)) and len(match[4]) == 4]
     day_first = any(int(match[1]) > 12 or match[2] == "." for match in dates)
     month_first = any(int(match[3]) > 12 for match in dates)
     return None if day_first == month_first else "dmy" if day_first else "mdy"
@@ -126,9 +117,7 @@ def _parse_time(text: str, order: str | None) -> datetime:
     if match := _NUMERIC_DATE.fullmatch(text):
         first, _, second, year, rest = match.groups()
         if order is None and (int(first) != int(second) or len(year) == 2):
-            raise BadInput(
-                "which can be read day first or month first. Give --date-order dmy or --date-order mdy."
-            )
+            raise BadInput("which can be read day first or month first. Give --date-order dmy or --date-order mdy.")
         day, month = (first, second) if order == "dmy" else (second, first)
         year = year if len(year) == 4 else str(datetime.strptime(year, "%y").year)
         text = f"{datetime(int(year), int(month), int(day)):%Y-%m-%d}{rest}"

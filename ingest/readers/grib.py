@@ -21,16 +21,10 @@ from .codes import eccodes
 
 _ON_LEVELS = ("t", "q", "o3")  # not r: ECMWF gives it over ice in cold air
 _AT_THE_SURFACE = ("lnsp", "sp", "skt", "lsm")
-_LEVEL_TYPES = {
-    "isobaricInhPa": ("pressure", 1.0),
-    "isobaricInPa": ("pressure", 0.01),
-    "hybrid": ("model", 1.0),
-}
+_LEVEL_TYPES = {"isobaricInhPa": ("pressure", 1.0), "isobaricInPa": ("pressure", 0.01), "hybrid": ("model", 1.0)}
 _GRID_TYPES = ("regular_ll", "regular_gg", "reduced_gg")
 _MODELS = {"ea": "era5", "ei": "era-interim"}
-_CORNERS = [
-    f"{axis}Of{end}GridPointInDegrees" for axis in ("latitude", "longitude") for end in ("First", "Last")
-]
+_CORNERS = [f"{axis}Of{end}GridPointInDegrees" for axis in ("latitude", "longitude") for end in ("First", "Last")]
 
 
 @dataclass(frozen=True)
@@ -59,9 +53,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
             except BadInput as error:
                 yield Damage(f"message {number}: {error}.")
             except (library.CodesInternalError, ValueError) as error:
-                yield Damage(
-                    f"message {number} is cut short or damaged ({error}); any after it are lost too."
-                )
+                yield Damage(f"message {number} is cut short or damaged ({error}); any after it are lost too.")
                 break
             finally:
                 if handle is not None:
@@ -80,9 +72,7 @@ def _describe(handle: Any) -> dict[str, Any] | None:
         return library.codes_get(handle, key, kind) if library.codes_is_defined(handle, key) else None
 
     if get("gridType") == "sh":
-        raise BadInput(
-            "spherical harmonics have no grid points. Retrieve the field on a grid (MARS keyword GRID)"
-        )
+        raise BadInput("spherical harmonics have no grid points. Retrieve the field on a grid (MARS keyword GRID)")
     variable = get("shortName")
     if variable in _AT_THE_SURFACE:
         level_type, level = "surface", 0.0
@@ -92,13 +82,9 @@ def _describe(handle: Any) -> dict[str, Any] | None:
     else:
         return None
     if get("gridType") not in _GRID_TYPES:
-        raise BadInput(
-            f"its grid is {get('gridType')}, and only latitude-longitude and Gaussian grids are read"
-        )
+        raise BadInput(f"its grid is {get('gridType')}, and only latitude-longitude and Gaussian grids are read")
     if get("number", int) or get("dataType") in ("es", "pf"):
-        raise BadInput(
-            "it is a perturbed member or the spread of an ensemble. Retrieve the control or the analysis"
-        )
+        raise BadInput("it is a perturbed member or the spread of an ensemble. Retrieve the control or the analysis")
     if level_type == "model" and not get("NV"):
         raise BadInput("it is on model levels and lacks their coefficients (pv)")
 
@@ -112,9 +98,7 @@ def _describe(handle: Any) -> dict[str, Any] | None:
         "byte_offset": get("offset", int),
         "byte_count": get("totalLength", int),
         "model": _MODELS.get(get("marsClass", str), "ecmwf") if centre == "ecmf" else centre,
-        "grid_id": digest(
-            [get("gridType"), get("numberOfDataPoints"), get("jPointsAreConsecutive"), corners]
-        ),
+        "grid_id": digest([get("gridType"), get("numberOfDataPoints"), get("jPointsAreConsecutive"), corners]),
         "time": valid,
         "variable": variable,
         "level_type": level_type,
@@ -154,7 +138,5 @@ def read_field(path: Path, byte_offset: int, byte_count: int) -> Field:
     with _message(path, byte_offset, byte_count) as handle:
         library.codes_set(handle, "missingValue", 1e30)
         values = library.codes_get_values(handle)
-        coefficients = (
-            library.codes_get_array(handle, "pv") if library.codes_get(handle, "NV") else np.empty(0)
-        )
+        coefficients = library.codes_get_array(handle, "pv") if library.codes_get(handle, "NV") else np.empty(0)
         return Field(np.where(values >= 1e30, np.nan, values), coefficients)

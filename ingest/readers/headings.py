@@ -91,9 +91,7 @@ class Table:
 
     def require(self, *names: str) -> None:
         if absent := [name for name in names if name not in self.rows]:
-            ignored = "".join(
-                f" {note.message.capitalize()}" for note in self.notes if isinstance(note, Remark)
-            )
+            ignored = "".join(f" {note.message.capitalize()}" for note in self.notes if isinstance(note, Remark))
             raise BadInput(f"the table has no column {', '.join(absent)}.{ignored}")
 
     def require_values(self, *names: str) -> None:
@@ -140,9 +138,7 @@ def _converted(given: cells.Column, meaning: Meaning) -> cells.Column:
     possible = _NUMBERS[meaning.name]
     if (wrong := (values < possible.lowest) | (values > possible.highest)).any():
         limits = [(limit - meaning.offset) / meaning.factor for limit in (possible.lowest, possible.highest)]
-        cells.refuse(
-            given, wrong, f"outside {limits[0]:g} to {limits[1]:g}.{possible.hint if as_given else ''}"
-        )
+        cells.refuse(given, wrong, f"outside {limits[0]:g} to {limits[1]:g}.{possible.hint if as_given else ''}")
     if meaning.name in ("scan_position", "detector") and (wrong := values % 1 > 0).any():
         cells.refuse(given, wrong, "which is not a whole number.")
     return values

@@ -40,17 +40,12 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
             records = [Damage(f"{error}.")]
         for record in records:
             yield (
-                Damage(f"message {number} at byte {offset}: {record.message}")
-                if isinstance(record, Damage)
-                else record
+                Damage(f"message {number} at byte {offset}: {record.message}") if isinstance(record, Damage) else record
             )
 
 
 def _read_subsets(subsets: Subsets) -> Iterator[Record]:
-    if (
-        not (subsets.first(INSTRUMENT) == IASI).all()
-        or not np.isin(subsets.first(SATELLITE), list(PLATFORMS)).all()
-    ):
+    if not (subsets.first(INSTRUMENT) == IASI).all() or not np.isin(subsets.first(SATELLITE), list(PLATFORMS)).all():
         raise BadInput("it is not from IASI on Metop")
     if len(subsets.runs(CHANNEL, COUNTS)):
         first_pixel, read_content = 0, _read_spectra
@@ -69,9 +64,7 @@ def _read_subsets(subsets: Subsets) -> Iterator[Record]:
 
 def _times(subsets: Subsets) -> "pd.Series[pd.Timestamp]":
     parts = pd.DataFrame({name: subsets.first(descriptor) for name, descriptor in DATE_AND_TIME.items()})
-    return pd.to_datetime(parts, errors="coerce") + pd.to_timedelta(
-        np.round(subsets.first(SECOND) * 1000), unit="ms"
-    )
+    return pd.to_datetime(parts, errors="coerce") + pd.to_timedelta(np.round(subsets.first(SECOND) * 1000), unit="ms")
 
 
 def _footprints(
@@ -100,10 +93,7 @@ def _read_spectra(subsets: Subsets, pixel: Floats) -> Iterator[Record]:
     usable = int(np.argmin(np.append(sound & (numbers[0] <= CHANNEL_COUNT), False)))
     if not usable:
         raise BadInput("its channel numbers make no sense")
-    if (
-        np.nan_to_num(subsets.values[:, columns[usable:] + 1]).any()
-        and numbers[0, usable - 1] < CHANNEL_COUNT
-    ):
+    if np.nan_to_num(subsets.values[:, columns[usable:] + 1]).any() and numbers[0, usable - 1] < CHANNEL_COUNT:
         yield Damage(
             f"channel numbers are out of order after the first {usable} of {len(columns)}; only those went in."
         )
@@ -111,9 +101,7 @@ def _read_spectra(subsets: Subsets, pixel: Floats) -> Iterator[Record]:
     radiance_per_count = _radiance_per_count(subsets, channels)
 
     share = subsets.first(SURFACE_TYPE_PCT) / 100
-    land_fraction = np.where(
-        np.isin(subsets.first(SURFACE_TYPE), (0, 1)), 1 - share, share
-    )  # 0 and 1 are water
+    land_fraction = np.where(np.isin(subsets.first(SURFACE_TYPE), (0, 1)), 1 - share, share)  # 0 and 1 are water
     footprints = _footprints(subsets, pixel, _times(subsets), land_fraction)
     bad = subsets.values[:, subsets.columns(QUALITY)] == 1
     bad_bands = bad @ [1, 2, 4] if bad.shape[1] == 3 else 7 * bad.any(axis=1)
@@ -141,7 +129,7 @@ def _radiance_per_count(subsets: Subsets, channels: Integers) -> Floats:
 
 def _read_profiles(subsets: Subsets, pixel: Floats) -> Iterator[Record]:
     columns = subsets.runs(*LEVEL)
-    retrieved = np.isfinite(subsets.values[:, columns + 1]).any(axis=1)
+    retrieved = np.isfinite(subsets.values[:, columns + 1]).sum(axis=1) > 0
     if not retrieved.all():
         yield Skipped("Level 2 pixels with no profile", int((~retrieved).sum()))
     if not retrieved.any():
@@ -160,10 +148,7 @@ def _read_profiles(subsets: Subsets, pixel: Floats) -> Iterator[Record]:
             Profile(
                 kind="product",
                 source=PRODUCT_SOURCE,
-                **{
-                    name: footprint[name]
-                    for name in ("fov_id", "time", "latitude", "longitude", "land_fraction")
-                },
+                **{name: footprint[name] for name in ("fov_id", "time", "latitude", "longitude", "land_fraction")},
                 pressure_hpa=(pressure_pa[given] / 100).round(6),
                 temperature_k=temperature_k[given].round(4),
                 specific_humidity=humidity[given].round(12),

@@ -27,9 +27,7 @@ def recognises(head: bytes) -> bool:
 def read(path: Path, options: ReadOptions) -> Iterator[Record]:
     for line_number, lines in _soundings(path):
         if lines[0].startswith("#") and len(lines[0]) > 2 * _HEADER_WIDTH:
-            raise BadInput(
-                "this is IGRA's file of derived parameters (-drvd). Ingest the station's -data file."
-            )
+            raise BadInput("this is IGRA's file of derived parameters (-drvd). Ingest the station's -data file.")
         try:
             yield from _read_sounding(lines[0], lines[1:])
         except BadInput as error:
@@ -107,14 +105,10 @@ def _level_columns(levels: list[str]) -> Floats:
     return np.asarray((np.where(np.isin(stored, _MISSING), np.nan, stored) / [100, 10, 10, 10]).T)
 
 
-def _launch_time(
-    date: datetime, nominal_hour: int, hour: int, minute: int
-) -> tuple[datetime | None, str | None]:
+def _launch_time(date: datetime, nominal_hour: int, hour: int, minute: int) -> tuple[datetime | None, str | None]:
     """The release time has no date of its own: 23:02 for a 00 UTC sounding is on the day before."""
     if hour == _UNKNOWN:
-        return (
-            None if nominal_hour == _UNKNOWN else date.replace(hour=nominal_hour)
-        ), "launch time is nominal"
+        return (None if nominal_hour == _UNKNOWN else date.replace(hour=nominal_hour)), "launch time is nominal"
     release = date.replace(hour=hour, minute=0 if minute == _UNKNOWN else minute)
     if nominal_hour != _UNKNOWN:
         release += timedelta(days=round((date.replace(hour=nominal_hour) - release) / timedelta(days=1)))

@@ -49,26 +49,16 @@ def profiles_from(table: Table) -> Iterator[Record]:
 
     ends = np.cumsum(grouped.size().to_numpy())[:-1]
     levels = {name: np.split(rows[name].to_numpy(float), ends) for name in _ON_LEVELS if name in rows}
-    described = heads.filter(
-        ["kind", "source", "site", "time", "latitude", "longitude", "fov_id", "simulated", *_ONCE]
-    )
+    described = heads.filter(["kind", "source", "site", "time", "latitude", "longitude", "fov_id", "simulated", *_ONCE])
     fields: list[Any] = described.astype(object).where(described.notna(), None).to_dict("records")
-    profiles = [
-        Profile(**head | {name: levels[name][index] for name in levels}) for index, head in enumerate(fields)
-    ]
+    profiles = [Profile(**head | {name: levels[name][index] for name in levels}) for index, head in enumerate(fields)]
     yield Profiles(profiles, footprints)
 
 
 def _with_defaults(given: pd.DataFrame) -> pd.DataFrame:
-    absent = {
-        name: pd.Series(index=given.index, dtype="str") for name in ("kind", "source", "site", "platform")
-    }
+    absent = {name: pd.Series(index=given.index, dtype="str") for name in ("kind", "source", "site", "platform")}
     rows = given.assign(
-        **{
-            k: v
-            for k, v in (absent | dict.fromkeys(_ONCE, np.nan) | {"simulated": False}).items()
-            if k not in given
-        }
+        **{k: v for k, v in (absent | dict.fromkeys(_ONCE, np.nan) | {"simulated": False}).items() if k not in given}
     )
     kind = rows["kind"].str.lower().fillna("sonde")
     if (wrong := ~kind.isin(KINDS)).any():
@@ -85,9 +75,7 @@ def _check_units(rows: pd.DataFrame) -> None:
     """Wrong units that no single value gives away."""
     low = rows["pressure_hpa"] > 500
     if "relative_humidity_pct" in rows and 0 < rows["relative_humidity_pct"][low].max() <= 1.2:
-        raise BadInput(
-            "relative_humidity_pct never exceeds 1.2, as if it were a fraction. Give it in per cent."
-        )
+        raise BadInput("relative_humidity_pct never exceeds 1.2, as if it were a fraction. Give it in per cent.")
     if "ozone_ppmv" in rows and 0 < rows["ozone_ppmv"].max() < 1e-4:
         raise BadInput("ozone_ppmv never exceeds 0.0001, as if it were in kg/kg. Give it in ppmv.")
 
@@ -95,18 +83,14 @@ def _check_units(rows: pd.DataFrame) -> None:
 def _check_one_profile_each(rows: pd.DataFrame) -> None:
     grouped = rows.groupby("profile")
     start = grouped[["latitude", "longitude"]].transform("first")
-    here, launch = (
-        unit_vectors(at["latitude"].to_numpy(), at["longitude"].to_numpy()) for at in (rows, start)
-    )
+    here, launch = (unit_vectors(at["latitude"].to_numpy(), at["longitude"].to_numpy()) for at in (rows, start))
     drift_km = arc_km(np.linalg.norm(here - launch, axis=1))
     # Two stations that launch together both report the standard levels, each from its own place.
     repeated = rows.duplicated(["profile", "pressure_hpa"]).to_numpy()
     jump_km = arc_km(np.linalg.norm(here - np.roll(here, 1, axis=0), axis=1))
     if (apart := (drift_km > _FURTHEST_DRIFT_KM) | (repeated & (jump_km > 20))).any():
         refuse(
-            rows["latitude"],
-            apart,
-            "too far from other rows of the same sonde. Tell sondes apart with a column site.",
+            rows["latitude"], apart, "too far from other rows of the same sonde. Tell sondes apart with a column site."
         )
     for name in _ONCE:
         if (differs := rows[name].notna() & (rows[name] != grouped[name].transform("first"))).any():

@@ -23,15 +23,11 @@ def spectra_from(table: Table) -> Iterator[Record]:
     table.require_values(*_REQUIRED, "radiance")
     rows = table.rows.assign(
         platform=table.rows["platform"].map(platform_name),
-        satellite_zenith_deg=table.rows[
-            "satellite_zenith_deg"
-        ].abs(),  # some sign it by the side of the swath
+        satellite_zenith_deg=table.rows["satellite_zenith_deg"].abs(),  # some sign it by the side of the swath
     )
     given = rows["channels"] if "channels" in rows else pd.Series(None, rows.index, object)
-    channel_sets = [_channels(cell, row) for row, cell in given.items()]
-    for _, group in rows.assign(channels=channel_sets).groupby(
-        np.array([hash(c.tobytes()) for c in channel_sets]), sort=False
-    ):
+    channel_sets = pd.Series([_channels(cell, row) for row, cell in given.items()], rows.index, object)
+    for _, group in rows.assign(channels=channel_sets).groupby(channel_sets.map(np.ndarray.tobytes), sort=False):
         channels = group["channels"].iloc[0]
         radiance = np.stack([_radiance(cell, channels, row) for row, cell in group["radiance"].items()])
         _check_unit(radiance, channels, group.index)

@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from .spectra_table import spectra_from
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _LINES_BEFORE_HEADER = 100
 _SPECTRA_AT_ONCE = 1000
+_ANYWHERE: dict[str, Any] = {"time": pd.Timestamp(0), "latitude": 0.0, "longitude": 0.0}
 _NO_HEADER = (
     "not a format that obscalc reads. A table needs a header row with time, latitude, longitude, pressure_hpa, "
     "temperature_k and a humidity."
@@ -37,6 +39,8 @@ def _records(raw: pd.DataFrame, options: ReadOptions) -> Iterator[Record]:
     if raw.empty:
         raise BadInput("the table has no rows.")
     table = understand(raw, options)
+    if options.levels_only:
+        table = replace(table, rows=table.rows.assign(**{k: v for k, v in _ANYWHERE.items() if k not in table.rows}))
     records = list(spectra_from(table) if "radiance" in table.rows else profiles_from(table))
     yield from (*table.notes, *records)
 
@@ -77,9 +81,7 @@ def read_text(path: Path, options: ReadOptions) -> Iterator[Record]:
             raise BadInput(f"line {reader.line_num}: {error}.") from None
         if raw is not None:
             if assumed:
-                yield Remark(
-                    "it is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding."
-                )
+                yield Remark("it is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding.")
             yield from _records(raw, options)
             return
     raise BadInput(_NO_HEADER)
@@ -90,14 +92,10 @@ def read_excel(path: Path, options: ReadOptions) -> Iterator[Record]:
 
     try:
         with path.open("rb") as file:  # given a path, openpyxl would judge it by its suffix
-            sheets = {
-                sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(file, data_only=True)
-            }
+            sheets = {sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(file, data_only=True)}
     except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
         raise BadInput(f"the workbook is damaged ({error}).") from None
-    tables = {
-        title: _under_header(enumerate(rows, 1), f"sheet '{title}', row") for title, rows in sheets.items()
-    }
+    tables = {title: _under_header(enumerate(rows, 1), f"sheet '{title}', row") for title, rows in sheets.items()}
     if all(raw is None for raw in tables.values()):
         raise BadInput(_NO_HEADER)
     for title, raw in tables.items():
@@ -142,9 +140,7 @@ def read_netcdf(path: Path, options: ReadOptions) -> Iterator[Record]:
                 raise BadInput("the netCDF file is cut short.")
             radiance = file[known["radiance"]]
             per_footprint = file[known["latitude"]].dimensions if "latitude" in known else ()
-            along = next(
-                (name for name in radiance.dimensions if name in per_footprint), radiance.dimensions[0]
-            )
+            along = next((name for name in radiance.dimensions if name in per_footprint), radiance.dimensions[0])
             count = len(file.dimensions[along])
             for first in range(0, max(count, 1), _SPECTRA_AT_ONCE):
                 part = range(first, min(first + _SPECTRA_AT_ONCE, count))
@@ -157,31 +153,23 @@ def read_netcdf(path: Path, options: ReadOptions) -> Iterator[Record]:
 def _least_bytes(file: Any) -> int:
     """The library reads zeros past the end of a classic file, and says nothing."""
     classic = file.data_model.startswith("NETCDF3")
-    return (
-        sum(variable.size * variable.dtype.itemsize for variable in file.variables.values()) if classic else 0
-    )
+    return sum(variable.size * variable.dtype.itemsize for variable in file.variables.values()) if classic else 0
 
 
 def _netcdf_column(variable: Any, along: str, part: range) -> Any:
     import netCDF4
 
-    index = tuple(
-        slice(part.start, part.stop) if name == along else slice(None) for name in variable.dimensions
-    )
-    values = np.ma.asarray(variable[index or ...])
+    index = tuple(slice(part.start, part.stop) if name == along else slice(None) for name in variable.dimensions)
+    values: Any = np.ma.asarray(variable[index or ...])
     if values.dtype == "S1":
         values = np.ma.asarray(netCDF4.chartostring(values))
     elif " since " in getattr(variable, "units", ""):
         values = np.ma.asarray(
-            netCDF4.num2date(
-                values, variable.units, only_use_cftime_datetimes=False, only_use_python_datetimes=True
-            )
+            netCDF4.num2date(values, variable.units, only_use_cftime_datetimes=False, only_use_python_datetimes=True)
         )
     if np.ma.is_masked(values):
         values = (
-            values.astype(float).filled(np.nan)
-            if values.dtype.kind in "fiu"
-            else np.where(values.mask, None, values.data)
+            values.astype(float).filled(np.nan) if values.dtype.kind in "fiu" else np.array(values.tolist(), object)
         )
     values = np.asarray(values)
     if along not in variable.dimensions:

@@ -72,9 +72,7 @@ class _LineList:
         band = self._line["mixing_band"].astype(int)
         mixing = self._line["Y296"] * (1 - self._line["BY"] * np.log(_HITRAN_K / t))
         # Mixing moves absorption within a band and adds none.
-        return np.asarray(
-            mixing - np.bincount(band, strength * mixing)[band] / np.bincount(band, strength)[band]
-        )
+        return np.asarray(mixing - np.bincount(band, strength * mixing)[band] / np.bincount(band, strength)[band])
 
 
 class Absorption:
@@ -83,27 +81,17 @@ class Absorption:
     def __init__(self, spectroscopy: Spectroscopy, wavenumber: Floats) -> None:
         self.wavenumber = wavenumber
         self._lists = {gas: _LineList(gas, spectroscopy, wavenumber) for gas in spectroscopy.lines}
-        self._water, self._co2 = map(
-            self._on_grid, (spectroscopy.water_continuum, spectroscopy.co2_continuum)
-        )
+        self._water, self._co2 = map(self._on_grid, (spectroscopy.water_continuum, spectroscopy.co2_continuum))
         self._n2, self._o2 = map(self._on_grid, (spectroscopy.n2_continuum, spectroscopy.o2_continuum))
         self._measured = [
-            (
-                gas,
-                {
-                    t: self._on_grid(at_t[["wavenumber", "cross_section"]])
-                    for t, at_t in band.groupby("temperature")
-                },
-            )
+            (gas, {t: self._on_grid(at_t[["wavenumber", "cross_section"]]) for t, at_t in band.groupby("temperature")})
             for gas, table in spectroscopy.cross_sections.items()
             for _, band in table.groupby("band")
             if band["wavenumber"].between(wavenumber[0], wavenumber[-1]).any()
         ]
 
     def _on_grid(self, table: pd.DataFrame) -> dict[str, Floats]:
-        return {
-            str(name): np.interp(self.wavenumber, table["wavenumber"], table[name], 0, 0) for name in table
-        }
+        return {str(name): np.interp(self.wavenumber, table["wavenumber"], table[name], 0, 0) for name in table}
 
     def optical_depth(self, layers: Layers) -> Floats:
         """Vertical optical depth (layer, wavenumber), computed at each layer's own state, with no table."""
@@ -111,8 +99,7 @@ class Absorption:
         states = zip(layers.pressure_hpa, layers.temperature_k, layers.water_fraction, strict=True)
         return np.array(
             [
-                layers.h2o[layer]
-                * (self._water_vapour(p, t, fraction) + self._self_continuum(p, t, fraction))
+                layers.h2o[layer] * (self._water_vapour(p, t, fraction) + self._self_continuum(p, t, fraction))
                 + amounts[layer] @ self._dry_gases(p, t)
                 for layer, (p, t, fraction) in enumerate(states)
             ]
@@ -121,9 +108,7 @@ class Absorption:
     def table(self) -> Floats:
         """Coefficients (layer, group, 3, wavenumber), as `forward.table` reads them."""
         table = np.empty((len(LAYERS_HPA), len(GROUPS), 3, len(self.wavenumber)), np.float32)
-        for layer, (p, temperatures_k) in enumerate(
-            zip(LAYERS_HPA, tabulated_temperatures_k().T, strict=True)
-        ):
+        for layer, (p, temperatures_k) in enumerate(zip(LAYERS_HPA, tabulated_temperatures_k().T, strict=True)):
             moist = MOIST_WATER_FRACTION[layer]
             by_temperature = [
                 [
@@ -164,9 +149,7 @@ class Absorption:
 
     def _dry_gases(self, p: float, t: float) -> Floats:
         """The groups after water. The last, the fixed gases, is per molecule of dry air."""
-        co2_continuum = (
-            1e-20 * self._co2["coefficient"] * self._co2["xfac"] * (t / 246) ** self._co2["t_exponent"]
-        )
+        co2_continuum = 1e-20 * self._co2["coefficient"] * self._co2["xfac"] * (t / 246) ** self._co2["t_exponent"]
         co2 = self._lines("CO2", p, t) + self._continuum_factor(p, t) * co2_continuum
         o3, n2o, ch4, co = (self._lines(gas, p, t) for gas in ("O3", "N2O", "CH4", "CO"))
         return np.asarray(np.maximum([o3, co2, n2o, ch4, co, self._fixed_gases(p, t)], 0))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ....errors import ObscalcError
 from ....progress import Progress, silent, tracked
 from ...physics.arrays import Floats, Integers
 from ...physics.instrument import WAVENUMBERS
@@ -33,16 +34,12 @@ def train_block(
     wavenumber = fine_grid(channels, shape)
     table = _without_negligible_gases(Absorption(spectroscopy, wavenumber).table(), paths)
     stretches = (slice(first, first + _STRETCH) for first in range(0, len(wavenumber), _STRETCH))
-    monochromatic = np.hstack(
-        [Nodes(wavenumber[part], table[..., part]).radiances(paths) for part in stretches]
-    )
+    monochromatic = np.hstack([Nodes(wavenumber[part], table[..., part]).radiances(paths) for part in stretches])
     radiance = (channel_response(channels, wavenumber, shape) @ monochromatic.T).T
     centres = WAVENUMBERS[channels - 1]
     k_per_radiance = 1 / planck_slope(centres, brightness_temperature_k(centres, radiance))
     candidates = np.linspace(0, len(wavenumber) - 1, min(_CANDIDATE_COUNT, len(wavenumber))).astype(int)
-    selection = select_nodes(
-        monochromatic[:, candidates].astype(float), radiance, k_per_radiance, TOLERANCE_K
-    )
+    selection = select_nodes(monochromatic[:, candidates].astype(float), radiance, k_per_radiance, TOLERANCE_K)
     nodes = candidates[selection.nodes]
     return Block(channels, wavenumber[nodes], table[..., nodes], selection.weights.astype(np.float32))
 
@@ -50,24 +47,22 @@ def train_block(
 def _without_negligible_gases(table: Floats, paths: Paths) -> Floats:
     """Zeros compress, and the kernel skips them."""
     largest_amount = np.abs(paths.layers["amount"][:, :-1]).max(axis=0)
-    depth = sum(
-        amount[:, None] * layer[:, 0] ** ROOT for amount, layer in zip(largest_amount, table, strict=True)
-    )
+    depth = sum(amount[:, None] * layer[:, 0] ** ROOT for amount, layer in zip(largest_amount, table, strict=True))
     table *= (np.asarray(depth) > _NEGLIGIBLE_DEPTH)[:, None, :]
     return table
 
 
 def train_model(data: Path, output: Path, progress: Progress = silent) -> FastModel:
     """Train on the folder `data`, and write both tables to the folder `output`."""
-    profiles = sources.read_profiles(data)
-    ancillary = fit_ancillary(
-        profiles,
-        sources.read_trace_gases(data),
-        sources.read_sea_table(data),
-        sources.read_noise_radiance(data),
-    )
+    try:
+        profiles, trace_gases = sources.read_profiles(data), sources.read_trace_gases(data)
+        sea, noise = sources.read_sea_table(data), sources.read_noise_radiance(data)
+        spectroscopy, shape = sources.read_spectroscopy(data), sources.read_line_shape(data)
+    except OSError as error:
+        raise ObscalcError(f"{data} lacks a file that training needs: {error}") from None
+    ancillary = fit_ancillary(profiles, trace_gases, sea, noise)
     paths = Paths.through(training_scenes(profiles, ancillary, SCENE_COUNT))
-    train = partial(train_block, sources.read_spectroscopy(data), sources.read_line_shape(data), paths)
+    train = partial(train_block, spectroscopy, shape, paths)
     output.mkdir(parents=True, exist_ok=True)
     model = FastModel(list(tracked(map_on_cores(train, BLOCKS), "Training", len(BLOCKS), progress)))
     ancillary.save(output)

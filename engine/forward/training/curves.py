@@ -23,10 +23,7 @@ def on_levels(profiles: pd.DataFrame) -> Floats:
     result = []
     for _, profile in profiles.fillna({"surface_pressure_hpa": STANDARD_SURFACE_HPA}).iterrows():
         humidity = specific_humidity_from_mole_fraction(profile["h2o_ppmv"] / (1e6 + profile["h2o_ppmv"]))
-        wanted, given = (
-            np.log(levels_down_to(profile["surface_pressure_hpa"])),
-            np.log(profile["pressure_hpa"]),
-        )
+        wanted, given = (np.log(levels_down_to(profile["surface_pressure_hpa"])), np.log(profile["pressure_hpa"]))
         variables = (profile["temperature_k"], np.log(humidity), np.log(profile["o3_ppmv"]))
         result.append([np.interp(wanted, given, values) for values in variables])
     return np.array(result)
@@ -52,9 +49,7 @@ def _fit_sea(sea: SeaTable) -> Floats:
     return np.asarray(np.polynomial.polynomial.polyfit(slant, at_knots.T, 5))
 
 
-def fit_ancillary(
-    profiles: pd.DataFrame, trace_gases: pd.DataFrame, sea: SeaTable, noise: Floats
-) -> Ancillary:
+def fit_ancillary(profiles: pd.DataFrame, trace_gases: pd.DataFrame, sea: SeaTable, noise: Floats) -> Ancillary:
     profiles = profiles.dropna(subset="latitude")
     states, latitude_deg = on_levels(profiles).reshape(len(profiles), -1), profiles["latitude"].to_numpy()
     temperature_k, log_humidity, log_ozone = np.hsplit(_zone_weights(latitude_deg, ZONES_DEG) @ states, 3)

@@ -27,9 +27,7 @@ class Lines:
     lorentz_width: Floats  # half-width at half height
     doppler_width: Floats  # half-width at 1/e
     mixing: Floats  # Y, to first order
-    pedestal_curvature: (
-        float  # 0 takes the value at the cut-off off a line; 1 takes the parabola that CO2 needs
-    )
+    pedestal_curvature: float  # 0 takes the value at the cut-off off a line; 1 takes the parabola that CO2 needs
 
 
 def sum_lines(wavenumber: Floats, lines: Lines) -> Floats:
@@ -68,9 +66,7 @@ def _within(grid: Floats, centre: float, reach: float) -> slice:
 
 
 @compiled
-def _wings(
-    grid: Floats, centre: Floats, strength: Floats, width: Floats, mixing: Floats, curvature: float
-) -> Floats:
+def _wings(grid: Floats, centre: Floats, strength: Floats, width: Floats, mixing: Floats, curvature: float) -> Floats:
     total = np.zeros(len(grid))
     for line in range(len(centre)):
         at, scale, gamma, y = centre[line], strength[line], width[line], mixing[line]
@@ -88,9 +84,7 @@ def _wings(
 
 
 @compiled
-def _cores(
-    grid: Floats, centre: Floats, strength: Floats, width: Floats, mixing: Floats, doppler: Floats
-) -> Floats:
+def _cores(grid: Floats, centre: Floats, strength: Floats, width: Floats, mixing: Floats, doppler: Floats) -> Floats:
     total = np.zeros(len(grid))
     for line in range(len(centre)):
         at, scale, gamma, y, alpha = centre[line], strength[line], width[line], mixing[line], doppler[line]

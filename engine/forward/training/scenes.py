@@ -37,9 +37,7 @@ def _seen(
     if random.random() < 0.5:
         emissivity, skin_spread_k = ancillary.sea_emissivity(zenith_deg), 2.5
     else:
-        reflectance = 0.025 * np.exp(
-            0.7 * random.standard_normal() + 0.3 * random.standard_normal(len(_LAND_KNOTS))
-        )
+        reflectance = 0.025 * np.exp(0.7 * random.standard_normal() + 0.3 * random.standard_normal(len(_LAND_KNOTS)))
         emissivity, skin_spread_k = Emissivity(_LAND_KNOTS, 1 - np.minimum(reflectance, 0.35)), 7.0
     skin_k = state[0, surface_level(surface_hpa)] + skin_spread_k * random.standard_normal()
     return Scene(atmosphere, float(skin_k), emissivity, zenith_deg)

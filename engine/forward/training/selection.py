@@ -27,9 +27,7 @@ def fit_weights(at_nodes: Floats, channels: Floats, k_per_radiance: Floats) -> t
     return weights, np.sqrt(np.mean(((at_nodes @ weights - channels) * k_per_radiance) ** 2, axis=0))
 
 
-def select_nodes(
-    candidates: Floats, channels: Floats, k_per_radiance: Floats, tolerance_k: float
-) -> Selection:
+def select_nodes(candidates: Floats, channels: Floats, k_per_radiance: Floats, tolerance_k: float) -> Selection:
     """Simultaneous orthogonal matching pursuit, until every channel is within `tolerance_k` RMS.
 
     `candidates` (scene, wavenumber) and `channels` (scene, channel) are radiances. Each step takes the
@@ -54,10 +52,7 @@ def select_nodes(
         overlap -= np.outer(explained, along)
         residual -= np.outer(basis[-1], explained)
         nearly_there = np.sqrt(np.mean(residual**2, axis=0)).max() < 2 * tolerance_k
-        if (
-            nearly_there
-            and fit_weights(candidates[:, chosen], channels, k_per_radiance)[1].max() < tolerance_k
-        ):
+        if nearly_there and fit_weights(candidates[:, chosen], channels, k_per_radiance)[1].max() < tolerance_k:
             break
     nodes = np.sort(chosen)
     return Selection(nodes, fit_weights(candidates[:, nodes], channels, k_per_radiance)[0])

@@ -52,9 +52,7 @@ def read_spectroscopy(root: Path) -> Spectroscopy:
     folder = root / "spectroscopy"
     masses = pd.read_csv(folder / "lines/isotopologues.csv")[["molecule", "isotopologue", "molar_mass_g_mol"]]
     lines = {
-        gas: pd.read_parquet(folder / f"lines/{gas}.parquet")
-        .merge(masses, how="left")
-        .sort_values("wavenumber")
+        gas: pd.read_parquet(folder / f"lines/{gas}.parquet").merge(masses, how="left").sort_values("wavenumber")
         for gas in LINE_GASES
     }
     lines["CO2"] = _with_mixing(lines["CO2"], pd.read_csv(folder / "linemixing/co2_qbranch_first_order.csv"))
@@ -80,7 +78,10 @@ def _with_mixing(lines: pd.DataFrame, mixing: pd.DataFrame) -> pd.DataFrame:
     first = np.searchsorted(lines["wavenumber"], mixing["wavenumber"] - _MIXING_MATCH_WAVENUMBER)
     last = np.searchsorted(lines["wavenumber"], mixing["wavenumber"] + _MIXING_MATCH_WAVENUMBER)
     near = (
-        mixing.assign(line=list(map(np.arange, first, last))).explode("line").dropna().astype({"line": int})
+        mixing.assign(line=pd.Series([np.arange(*span) for span in zip(first, last, strict=True)]))
+        .explode("line")
+        .dropna()
+        .astype({"line": int})
     )
     pairs = near.merge(candidates, on=["line", "isotopologue"], suffixes=("", "_listed"))
     pairs = pairs[(pairs["lower_energy"] - pairs["lower_energy_listed"]).abs() < _MIXING_MATCH_ENERGY]
@@ -91,16 +92,12 @@ def _with_mixing(lines: pd.DataFrame, mixing: pd.DataFrame) -> pd.DataFrame:
 
 def read_line_shape(root: Path) -> LineShape:
     text = (root / "iasi/instrument/iasi.ils").read_text()
-    _, first, step, *response = (
-        float(w) for line in text.splitlines() if line[:1] != "!" for w in line.split()
-    )
+    _, first, step, *response = (float(w) for line in text.splitlines() if line[:1] != "!" for w in line.split())
     return LineShape(first + step * np.arange(len(response)), np.array(response))
 
 
 def read_noise_radiance(root: Path) -> Floats:
-    bands = [
-        read_variables(root / f"iasi/instrument/IASI_EV{band}_xx_Mxx.h5", "Nedr")[0] for band in (1, 2, 3)
-    ]
+    bands = [read_variables(root / f"iasi/instrument/IASI_EV{band}_xx_Mxx.h5", "Nedr")[0] for band in (1, 2, 3)]
     return np.concatenate(bands) * 1e5  # from W/(m² sr m⁻¹)
 
 

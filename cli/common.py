@@ -1,0 +1,68 @@
+"""What the commands share: options, and progress on standard error."""
+
+import math
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..progress import Progress
+
+ArchiveOption = Annotated[
+    Path, typer.Option("--archive", envvar="OBSCALC_ARCHIVE", metavar="DIR", help="The archive's folder.")
+]
+DEFAULT_ARCHIVE = Path("archive")
+_LOG_EVERY_S = 10.0
+
+
+class Kind(StrEnum):
+    sonde = "sonde"
+    nwp = "nwp"
+    product = "product"
+
+
+def say(text: str) -> None:
+    typer.echo(text)
+
+
+def warn(text: str) -> None:
+    typer.echo(text, err=True)
+
+
+def counted(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {what}" for what, count in counts.items())
+
+
+@contextmanager
+def shown_progress() -> Iterator[Progress]:
+    """Bars on a terminal. In a log, a line when a task starts and one every ten seconds."""
+    if not sys.stderr.isatty():
+        last_line: dict[str, float] = {}
+
+        def log(task: str, done: int, total: int) -> None:
+            if total and time.monotonic() - last_line.get(task, -math.inf) > _LOG_EVERY_S:
+                last_line[task] = time.monotonic()
+                warn(f"{task}: {done:,} of {total:,}")
+
+        yield log
+        return
+
+    from rich import console, progress
+
+    columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())
+    with progress.Progress(
+        *columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bars:
+        tasks: dict[str, progress.TaskID] = {}
+
+        def draw(task: str, done: int, total: int) -> None:
+            if task not in tasks:
+                tasks[task] = bars.add_task(task)
+            bars.update(tasks[task], completed=done, total=total, visible=done < total)
+
+        yield draw

@@ -1,0 +1,50 @@
+"""The entry point. Commands import the library when they run, so that `--help` is quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from ..errors import ObscalcError
+from . import pipeline, queries, tools
+from .common import say, warn
+
+app = typer.Typer(
+    help="A validation archive for IASI. Start with: obscalc demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (
+    *(tools.demo, pipeline.ingest, pipeline.collocate, pipeline.tune, pipeline.retrieve, pipeline.validate),
+    *(tools.dashboard, queries.sql, queries.spectrum, tools.train_model),
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"obscalc {version('obscalc')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the release and exit.")
+    ] = False,
+) -> None:
+    """Holds the options that belong to no command."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit status: 0 done, 1 some input was refused or the work could not be done, 2 wrong usage."""
+    try:
+        app(arguments, prog_name="obscalc")
+    except ObscalcError as error:
+        warn(f"error: {error}")
+        sys.exit(1)

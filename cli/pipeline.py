@@ -1,0 +1,144 @@
+"""The stages, from files to statistics."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import engine
+from . import summaries
+from .common import DEFAULT_ARCHIVE, ArchiveOption, Kind, shown_progress
+
+Reference = Annotated[Kind, typer.Option(help="The kind of reference profile.")]
+Name = Annotated[str, typer.Option(metavar="N", help="A name for the result. An old name moves to it.")]
+Emissivity = Annotated[
+    float | None,
+    typer.Option(min=0.01, max=1, metavar="E", help="Emissivity of land, snow and ice, in place of fitting it."),
+]
+
+
+class DateOrder(StrEnum):
+    dmy = "dmy"
+    mdy = "mdy"
+
+
+class Scenes(StrEnum):
+    clear_ocean_night = "clear-ocean-night"
+    all = "all"
+
+
+class Method(StrEnum):
+    oe = "oe"
+
+
+def ingest(
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="PATH...", readable=False, help="Files, folders, zip and gzip files.")
+    ],
+    date_order: Annotated[DateOrder | None, typer.Option(help="How to read a date such as 03/04/2020.")] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="Code page of tables that are not Unicode, such as cp1250.")
+    ] = None,
+    simulated: Annotated[
+        bool, typer.Option("--simulated", help="Mark all that these files hold as simulated.")
+    ] = False,
+    archive: ArchiveOption = DEFAULT_ARCHIVE,
+) -> None:
+    """Read spectra, profiles and model fields into the archive.
+
+    The format is told from the content. The archive is made if there is none.
+    """
+    from ..ingest import ingest as run
+
+    order: Any = date_order and date_order.value
+    with shown_progress() as progress:
+        summary = run(archive, paths, date_order=order, encoding=encoding, simulated=simulated, progress=progress)
+    summaries.of_ingest(summary)
+    if summary.refused:
+        raise typer.Exit(1)
+
+
+def collocate(
+    reference: Annotated[Kind | None, typer.Option(help="Default: whichever of sonde and nwp the archive has.")] = None,
+    radius_km: Annotated[
+        float | None, typer.Option(min=0, metavar="R", help="Default: 100, or a gridded column's cell.")
+    ] = None,
+    window_min: Annotated[
+        float | None, typer.Option(min=0, metavar="M", help="Default: 180 for sondes, else 60.")
+    ] = None,
+    nearest: Annotated[
+        bool | None, typer.Option("--nearest/--all", help="For sondes, keep only each overpass's nearest footprint.")
+    ] = None,
+    archive: ArchiveOption = DEFAULT_ARCHIVE,
+) -> None:
+    """Pair footprints with reference profiles.
+
+    A footprint gets every sonde in range, and the nearest nwp or product profile.
+    """
+    kind = reference and reference.value
+    with shown_progress() as progress:
+        done = engine.collocate(
+            archive, kind, radius_km=radius_km, window_min=window_min, nearest=nearest, progress=progress
+        )
+    for summary in done:
+        summaries.of_collocation(summary)
+
+
+def tune(
+    reference: Reference,
+    name: Name,
+    scenes: Annotated[Scenes | None, typer.Option(help="Default: clear-ocean-night.")] = None,
+    holdout: Annotated[
+        float | None,
+        typer.Option(min=0, max=0.99, metavar="F", help="Share of scenes kept out of the fit. Default: 0."),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="Seed of the hold-out. Default: 0.")] = None,
+    emissivity: Emissivity = None,
+    archive: ArchiveOption = DEFAULT_ARCHIVE,
+) -> None:
+    """Fit OBS-CALC bias and deviation by channel, and a prior."""
+    with shown_progress() as progress:
+        summary = engine.tune(
+            archive,
+            reference.value,
+            name,
+            scenes=scenes and scenes.value,
+            holdout=holdout,
+            seed=seed,
+            emissivity=emissivity,
+            progress=progress,
+        )
+    summaries.of_tuning(summary)
+
+
+def retrieve(
+    tuning: Annotated[str, typer.Option(metavar="N|none", help="With none: no bias correction, and instrument noise.")],
+    name: Name,
+    method: Annotated[Method, typer.Option(help="oe is optimal estimation.")] = Method.oe,
+    emissivity: Emissivity = None,
+    archive: ArchiveOption = DEFAULT_ARCHIVE,
+) -> None:
+    """Retrieve profiles, with their errors and averaging kernels."""
+    with shown_progress() as progress:
+        summary = engine.retrieve(archive, tuning, name, method=method.value, emissivity=emissivity, progress=progress)
+    summaries.of_retrieval(summary)
+    if set(summary.quality) == {"failed"}:
+        raise typer.Exit(1)
+
+
+def validate(
+    test: Annotated[str, typer.Option(metavar="N", help="A retrieval's name, or any other source.")],
+    reference: Reference,
+    held_out: Annotated[bool, typer.Option("--held-out", help="Leave out the scenes that trained the tuning.")] = False,
+    keep_flagged: Annotated[
+        bool, typer.Option("--keep-flagged", help="Keep retrievals whose quality is not good.")
+    ] = False,
+    archive: ArchiveOption = DEFAULT_ARCHIVE,
+) -> None:
+    """Bias, deviation and RMS by level, site and month."""
+    with shown_progress() as progress:
+        summary = engine.validate(
+            archive, test, reference.value, held_out=held_out, keep_flagged=keep_flagged, progress=progress
+        )
+    summaries.of_validation(summary)

@@ -1,0 +1,93 @@
+"""What each stage prints when it is done."""
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from .common import counted, say, warn
+
+if TYPE_CHECKING:
+    from ..engine.jobs.collocate import CollocationSummary
+    from ..engine.jobs.retrieve import RetrievalSummary
+    from ..engine.jobs.tune import TuningSummary
+    from ..engine.jobs.validate import ValidationSummary
+    from ..ingest import IngestSummary
+
+_FEW_SCENES = 30
+
+
+def _label(simulated: bool) -> str:
+    return " (SIMULATED data)" if simulated else ""
+
+
+def _warn_of_fallbacks(count: int) -> None:
+    if count:
+        warn(f"warning: {count:,} scenes have no surface pressure nearby. They got 1013.25 hPa, and are marked so.")
+
+
+def of_ingest(summary: "IngestSummary") -> None:
+    for file in summary.files:
+        if file.problem:
+            warn(f"{file.status}: {file.name}: {file.problem}")
+        for note in file.notes:
+            warn(f"note: {file.name}: {note}")
+    for warning in summary.warnings:
+        warn(f"warning: {warning}")
+    say(f"Files: {counted(Counter(file.status for file in summary.files))}.")
+    old = {what: count for what, count in summary.counts.items() if what.endswith(("already there", "superseded"))}
+    new = {what: count for what, count in summary.counts.items() if what not in old}
+    say(f"Added: {counted(new) or 'nothing'}." + (f" Also: {counted(old)}." if old else ""))
+
+
+def of_collocation(summary: "CollocationSummary") -> None:
+    criteria = summary.version.settings
+    reach = "a column's own reach" if criteria["radius_km"] is None else f"{criteria['radius_km']:g} km"
+    say(
+        f"{summary.reference}: {summary.matchups:,} matchups within {reach} and {criteria['window_min']:g} min. "
+        f"{summary.footprints_matched:,} of {summary.footprints:,} footprints found a profile; "
+        f"{summary.references_matched:,} of {summary.references:,} profiles are used."
+    )
+
+
+def of_tuning(summary: "TuningSummary") -> None:
+    say(f"Tuning '{summary.name}' is version {summary.version.id}{_label(summary.simulated)}.")
+    fitted = "Already fitted" if summary.already_there else "Fitted"
+    say(
+        f"{fitted} to {summary.trained:,} scenes with {summary.references:,} references; {summary.held_out:,} held out."
+    )
+    if summary.rejected:
+        say(f"Rejected: {counted(summary.rejected)}.")
+    if summary.trained < _FEW_SCENES:
+        warn(f"warning: with fewer than {_FEW_SCENES} scenes, the bias and the deviation are rough.")
+    _warn_of_fallbacks(summary.fallback_surfaces)
+
+
+def of_retrieval(summary: "RetrievalSummary") -> None:
+    say(f"Retrieval '{summary.name}' is version {summary.version.id}{_label(summary.simulated)}.")
+    say(f"{summary.new:,} new scenes. In all: {counted(summary.quality)}.")
+    for failure, count in summary.failures.items():
+        warn(f"warning: {count:,} scenes failed: {failure}.")
+    _warn_of_fallbacks(summary.fallback_surfaces)
+
+
+def of_validation(summary: "ValidationSummary") -> None:
+    statistics = summary.statistics
+    say(f"{summary.test} less {summary.reference}, {summary.pairs:,} pairs{_label(any(statistics['simulated']))}")
+    parts = {}
+    for variable, title in (("temperature", "temperature, K"), ("relative_humidity", "relative humidity, %")):
+        parts[title] = statistics[statistics["variable"] == variable].set_index("pressure_hpa")
+    say(f"{'':>7}" + "".join(f"{title:>32}" for title in parts))
+    say(f"{'hPa':>7}" + f"{'n':>11}{'bias':>7}{'sd':>7}{'rms':>7}" * len(parts))
+    for pressure_hpa in sorted(set(statistics["pressure_hpa"])):
+        cells = [
+            "{n:11d}{bias:7.2f}{sd:7.2f}{rms:7.2f}".format(**part.loc[pressure_hpa].to_dict())
+            if pressure_hpa in part.index
+            else " " * 32
+            for part in parts.values()
+        ]
+        say(f"{pressure_hpa:7g}{''.join(cells)}".replace("nan", "  -").rstrip())
+    if summary.left_out:
+        warn(f"note: test profiles left out: {counted(summary.left_out)}.")
+    if summary.pairs_trained_on:
+        warn(
+            f"note: {summary.pairs_trained_on:,} pairs are scenes that trained the tuning. --held-out leaves them out."
+        )

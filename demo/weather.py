@@ -1,0 +1,54 @@
+"""The true atmosphere of the simulation."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ..engine.forward.ancillary import shipped_ancillary
+from ..engine.forward.scene import Atmosphere
+from ..engine.physics.arrays import Floats
+from ..engine.physics.gases import gases_at
+from ..engine.physics.humidity import relative_humidity_pct
+from ..engine.physics.vertical import LEVEL_COUNT, levels_down_to
+
+_SHARE_OF_CLIMATOLOGY = 0.45  # one site varies less than all the places and seasons of its latitude
+_MEMORY_DAYS = 4.0
+_SEASON_DEG = 7.0  # a site's summer is like the latitude this much nearer the equator
+
+
+class Weather:
+    """A seasonal cycle at one site, and departures from it that have the climatology's vertical structure."""
+
+    def __init__(self, latitude_deg: float, surface_pressure_hpa: float, random: np.random.Generator) -> None:
+        self._latitude_deg, self._surface_hpa, self._random = latitude_deg, surface_pressure_hpa, random
+        variance, axes = np.linalg.eigh(shipped_ancillary().covariance)
+        self._root = _SHARE_OF_CLIMATOLOGY * (axes * np.sqrt(np.maximum(variance, 0))) @ axes.T
+        self._departure = random.standard_normal(len(variance))
+
+    def next(self, time: np.datetime64, days_later: float) -> Atmosphere:
+        kept = np.exp(-days_later / _MEMORY_DAYS)
+        self._departure = kept * self._departure + np.sqrt(1 - kept**2) * self._random.standard_normal(len(self._root))
+        temperature_k, log_humidity, log_ozone = np.split(self._root @ self._departure, 3)
+        years = (time - np.datetime64("2000-01-20")) / np.timedelta64(1, "D") / 365.25
+        like_deg = self._latitude_deg + _SEASON_DEG * np.cos(2 * np.pi * years)
+        mean = shipped_ancillary().atmosphere(
+            like_deg, self._surface_hpa + 4 * self._random.standard_normal(), gases_at(time)
+        )
+        return changed(replace(mean, ozone_ppmv=mean.ozone_ppmv * np.exp(log_ozone)), temperature_k, log_humidity)
+
+
+def changed(air: Atmosphere, temperature_k: Floats, log_humidity: Floats) -> Atmosphere:
+    """By these amounts, short of saturation."""
+    temperature_k, humidity = air.temperature_k + temperature_k, air.specific_humidity * np.exp(log_humidity)
+    saturation = relative_humidity_pct(humidity, temperature_k, levels_down_to(air.surface_pressure_hpa)) / 100
+    return replace(air, temperature_k=temperature_k, specific_humidity=humidity / np.maximum(saturation, 1))
+
+
+def with_errors(
+    air: Atmosphere, sd_k: float, log_humidity_sd: float, depth_levels: float, random: np.random.Generator
+) -> Atmosphere:
+    """Random errors that are correlated over about `depth_levels`."""
+    smooth = gaussian_filter1d(random.standard_normal((2, LEVEL_COUNT)), depth_levels, mode="wrap")
+    temperature, humidity = smooth * np.sqrt(2 * np.sqrt(np.pi) * depth_levels)
+    return changed(air, sd_k * temperature, log_humidity_sd * humidity)

@@ -1,0 +1,29 @@
+"""One profile's levels from a table, with no archive: the input of `obscalc spectrum`."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from ..errors import BadInput
+from .profile_rows import LEVEL_COLUMNS, profile_row
+from .readers import reader_for
+from .records import Damage, Profiles, ReadOptions
+
+
+def read_levels(path: str | os.PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
+    """From the ground up, in the archive's units. The file needs only the level columns."""
+    profiles = []
+    try:
+        for record in reader_for(Path(path)).read(Path(path), ReadOptions("dmy", encoding, levels_only=True)):
+            if isinstance(record, Damage):
+                raise BadInput(record.message)
+            profiles += record.profiles if isinstance(record, Profiles) else []
+        if len(profiles) != 1:
+            raise BadInput(f"it holds {len(profiles)} profiles, and one is needed.")
+    except OSError as error:
+        raise BadInput(f"{path}: {error.strerror}.") from None
+    except BadInput as error:
+        raise BadInput(f"{path}: {error}") from None
+    row = profile_row(profiles[0], [])
+    return pd.DataFrame({name: row[name] for name in (*LEVEL_COLUMNS, "surface_pressure_hpa")})

@@ -1,0 +1,52 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from obscalc.cli.main import main
+from obscalc.sql import Archive
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The real files, which belong to others and so lie outside the project."""
+    folder = Path(__file__).parents[2] / "shared/data"
+    if not folder.is_dir():
+        pytest.skip(f"the real IASI, ECMWF, sonde and spectroscopy files are not in {folder}")
+    return folder
+
+
+@pytest.fixture
+def archive(tmp_path):
+    return Archive(tmp_path / "archive")
+
+
+@pytest.fixture(scope="session")
+def campaign():
+    from obscalc.demo.campaign import simulate
+
+    return simulate(days=70, every_days=7)
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory, campaign):
+    """A short demo, shared by tests that only read it."""
+    from obscalc.demo import build_demo
+
+    return build_demo(tmp_path_factory.mktemp("demo"), campaign)
+
+
+@pytest.fixture
+def run(capsys, archive, monkeypatch):
+    """Run the command line on `archive`; gives the exit status, standard output and standard error."""
+    monkeypatch.setenv("OBSCALC_ARCHIVE", str(archive.folder))
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return stopped.value.code, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from obscalc.demo import build_demo
+from obscalc.demo.instrument import planted_bias_k
+from obscalc.engine.physics.vertical import LEVELS_HPA
+from obscalc.errors import ObscalcError
+from support.files import profile, put
+
+
+def test_the_tuning_finds_the_planted_bias(demo):
+    for platform, rows in demo.archive.query("FROM tuning_channels WHERE used").groupby("platform"):
+        planted_k = planted_bias_k(platform)[rows["channel"] - 1]
+        assert np.sqrt(np.mean((rows["bias_k"] - planted_k) ** 2)) < 0.5 * np.sqrt(np.mean(planted_k**2))
+
+
+def test_tuned_retrievals_are_nearer_the_truth_than_untuned_ones(demo, campaign):
+    levels = np.flatnonzero((LEVELS_HPA > 100) & (LEVELS_HPA < 900))
+    truth_k = {
+        (row["time"], row["detector"]): scene.atmosphere.temperature_k[levels]
+        for row, scene in zip(campaign.spectra, campaign.truth, strict=True)
+    }
+    retrieved = demo.archive.query(
+        "SELECT source, f.time, detector, list(temperature_k ORDER BY pressure_hpa) AS temperature_k "
+        "FROM retrievals JOIN footprints f USING (fov_id) JOIN profile_levels USING (profile_id) "
+        "WHERE quality = 'good' AND pressure_hpa BETWEEN 100 AND 900 GROUP BY ALL"
+    )
+    rms_k = {
+        source: np.sqrt(
+            np.mean([(row.temperature_k - truth_k[row.time, row.detector]) ** 2 for row in rows.itertuples()])
+        )
+        for source, rows in retrieved.groupby("source")
+    }
+    assert rms_k["tuned"] < min(1.0, rms_k["untuned"])
+
+
+@pytest.mark.parametrize(
+    "view", ["footprints", "profiles", "matchups", "tuning_channels", "retrievals", "validation_statistics"]
+)
+def test_everything_is_marked_simulated(demo, view):
+    assert list(demo.archive.query(f"SELECT DISTINCT simulated FROM {view}")["simulated"]) == [True]
+
+
+def test_an_archive_with_real_data_is_refused(archive, campaign):
+    put(archive, profile())
+    with pytest.raises(ObscalcError, match="holds real data"):
+        build_demo(archive, campaign)
+    assert not (archive.folder / "simulated-files").exists()

@@ -1,0 +1,111 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from obscalc import engine
+from obscalc.errors import ObscalcError
+from support.files import NIGHT, TEMPERATURES_K, profile, profile_of, put, sea_scene, spectra_of
+
+AT_500 = (
+    "FROM validation_statistics WHERE variable = 'temperature' AND pressure_hpa = 500 ORDER BY site NULLS LAST, month"
+)
+SITES = {"a": 10.0, "b": 40.0}
+
+
+def overpass(site, day, differences_k):
+    """A sonde, and product profiles around it that are warmer by these amounts."""
+    time = NIGHT + pd.Timedelta(days=day)
+    products = [
+        profile(warmer_k, kind="product", source="l2", time=time, latitude=SITES[site] + 0.1 * index)
+        for index, warmer_k in enumerate(differences_k)
+    ]
+    return pd.concat([profile(site=site, time=time - pd.Timedelta(minutes=30), latitude=SITES[site]), *products])
+
+
+def expected(groups):
+    """n, bias, its standard error by clusters, deviation and RMS."""
+    every = np.concatenate(groups)
+    spread = sum(np.sum(np.array(group) - every.mean()) ** 2 for group in groups)
+    se = np.sqrt(spread * len(groups) / (len(groups) - 1)) / len(every) if len(groups) > 1 else np.nan
+    return [len(every), every.mean(), se, every.std(ddof=1), np.sqrt(np.mean(every**2))]
+
+
+def test_statistics_by_site_and_month_count_overpasses(archive):
+    a1, a2, a3, b1 = [1.0, 1.2, 0.8], [-0.5, -0.25], [2.0, 2.5], [0.25, 0.5, 0.0, 0.125]
+    put(archive, overpass("a", 0, a1), overpass("a", 1, a2), overpass("a", 10, a3), overpass("b", 0, b1))
+    summary = engine.validate(archive, "l2", "sonde")
+    rows = archive.query(AT_500)
+    assert list(rows["site"].fillna("all") + rows["month"].dt.strftime("%m")) == ["a03", "a04", "b03", "all03", "all04"]
+    wanted = [expected(groups) for groups in ([a1, a2], [a3], [b1], [a1, a2, b1], [a3])]
+    measures = ["n", "bias", "bias_se", "sd", "rms"]
+    assert rows[measures].to_numpy(float) == pytest.approx(np.array(wanted), nan_ok=True)
+    overall = summary.statistics.query("variable == 'temperature' and pressure_hpa == 500")
+    assert overall[measures].to_numpy(float)[0] == pytest.approx(expected([a1, a2, a3, b1]))
+
+
+def test_late_and_corrected_data_give_what_a_fresh_run_would(archive):
+    put(archive, overpass("a", 0, [1.0, 2.0]), overpass("a", 1, [3.0]))
+    engine.validate(archive, "l2", "sonde")
+    corrected = profile(0.5, site="a", time=NIGHT - pd.Timedelta(minutes=30), latitude=10.0)
+    put(archive, corrected, overpass("a", 2, [4.0]))
+    engine.validate(archive, "l2", "sonde")
+    row = archive.query(AT_500)[["n", "bias", "bias_se", "sd", "rms"]].to_numpy(float)[0]
+    assert row == pytest.approx(expected([[0.5, 1.5], [3.0], [4.0]]))
+    files = archive.query("FROM catalogue.files")
+    engine.validate(archive, "l2", "sonde")
+    assert archive.query("FROM catalogue.files").equals(files)
+
+
+def test_nothing_is_compared_above_the_top_or_under_the_ground(archive):
+    put(archive, profile(site="a")[:-1], profile(1.0, kind="nwp", source="model", surface_pressure_hpa=860.0))
+    statistics = engine.validate(archive, "model", "sonde").statistics.query("variable == 'temperature'")
+    assert list(statistics["pressure_hpa"]) == [850, 800, 750, 700, 650, 600, 550, 500]
+    assert statistics["bias"].to_numpy() == pytest.approx(1)
+
+
+def test_two_sources_of_sondes_pair_directly_in_every_variable(archive):
+    def sonde(source, warmer_k, relative_pct):
+        return profile(warmer_k, source=source, site="a", relative_humidity_pct=relative_pct).drop(
+            columns="specific_humidity"
+        )
+
+    put(archive, sonde("rs92", 0.0, 45.0), sonde("rs41", 0.0, 50.0))
+    at_1000 = engine.validate(archive, "rs92", "sonde").statistics.query("pressure_hpa == 1000").set_index("variable")
+    # At 15 °C saturation is 17.05 hPa, and 10 % less vapour lowers a dew point of 4.7 °C by 1.5 K.
+    wanted = {"temperature": 0, "relative_humidity": -5, "dewpoint": -1.5, "water_vapour": -0.622 * 0.05 * 17.05 / 1000}
+    assert TEMPERATURES_K[0] == 288.15
+    assert at_1000["bias"].to_dict() == pytest.approx(wanted, rel=0.01)
+
+
+def test_references_with_no_site_count_once(archive):
+    put(archive, profile(kind="nwp"), profile(1.0, kind="product", source="l2"))
+    engine.validate(archive, "l2", "nwp")
+    rows = archive.query(AT_500)
+    assert (list(rows["site"].isna()), list(rows["n"]), list(rows["bias"])) == ([True], [1], [1])
+
+
+def test_flagged_and_training_scenes_and_a_name_that_moves(archive):
+    scene, times = sea_scene(), [NIGHT + pd.Timedelta(days=day) for day in range(4)]
+    sondes = pd.concat(profile_of(scene, time=time) for time in times)
+    put(
+        archive,
+        sondes,
+        spectra_of(scene, time=times, latitude=10.5),
+        spectra_of(scene, latitude=[10.6], cloud_fraction=0.5),
+    )
+    engine.tune(archive, "sonde", "t", holdout=0.25)
+    engine.retrieve(archive, "t", "r")
+    plain = engine.validate(archive, "r", "sonde")
+    assert (plain.pairs, plain.pairs_trained_on, plain.left_out) == (4, 3, {"cloudy": 1})
+    assert engine.validate(archive, "r", "sonde", keep_flagged=True).pairs == 5
+    assert engine.validate(archive, "r", "sonde", held_out=True).pairs == 1
+    assert list(archive.query(AT_500)["n"]) == [1]
+    engine.retrieve(archive, None, "r")
+    assert archive.query(AT_500).empty
+    assert archive.query("FROM validation_statistics_all")["version_id"].nunique() == 3
+
+
+def test_an_unknown_test_lists_the_sources(archive):
+    put(archive, profile(source="rs41"))
+    with pytest.raises(ObscalcError, match="sources are: rs41"):
+        engine.validate(archive, "rs14", "sonde")

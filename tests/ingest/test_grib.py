@@ -1,0 +1,95 @@
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from obscalc import engine
+from obscalc.ingest import ingest
+from obscalc.sql import Archive
+from support.files import grib_message, profile, put, spectra
+
+COLUMNS = "FROM profiles JOIN profile_levels USING (profile_id) WHERE kind = 'nwp' ORDER BY time, pressure_hpa"
+BY_POINT_K = 250.0 + np.arange(15)
+
+
+@pytest.mark.parametrize(
+    ("name", "time", "latitude", "longitude", "levels", "index", "expected_k"),
+    [
+        ("ERA5_N30_N40_E120_E140_20101017_14.grb", "2010-10-17 14:20", 40.05, 120.0, 37, 21, 252.6404),
+        ("data_fc.grib", "2011-12-15 00:00", 78.0, -70.0, 7, None, 232.9701),
+        ("forecast_ml.grib", "2018-11-15 11:30", 81.0, -30.0, 137, 95, 230.4807),
+        ("EA18120100", "2018-12-01 00:00", 5.0, 0.0, 8, 0, 298.2822),
+        ("t_n48.grib", "2019-05-09 12:00", 89.9, 0.0, 1, 0, 262.1368),
+        ("hpa_and_pa.grib", "2017-09-27 00:00", 90.0, 0.0, 3, 1, 243.8890),
+    ],
+)
+def test_real_fields_give_their_published_values(
+    archive, data, name, time, latitude, longitude, levels, index, expected_k
+):
+    assert not ingest(archive, data / "ecmwf/grib" / name).refused
+    put(archive, spectra(time=pd.Timestamp(time), latitude=[latitude], longitude=longitude))
+    column = archive.query(COLUMNS)
+    assert len(column) == levels
+    level = column[column["pressure_hpa"] == 500].iloc[0] if index is None else column.iloc[index]
+    assert level["temperature_k"] == pytest.approx(expected_k, abs=1e-4)
+    assert engine.collocate(archive)[0].matchups == 1
+    if levels == 137:  # ECMWF's table of L137
+        assert column["pressure_hpa"].iloc[0] == pytest.approx(0.0100, abs=1e-4)
+        assert column["pressure_hpa"].iloc[-1] / level["surface_pressure_hpa"] == pytest.approx(1012.0494 / 1013.25)
+
+
+def test_spherical_harmonics_are_refused(archive, data):
+    assert "spherical harmonics" in ingest(archive, data / "ecmwf/grib/spherical_harmonics.grib").refused[0].problem
+
+
+def test_the_order_of_arrival_makes_no_difference(tmp_path):
+    hybrid = {"typeOfLevel": "hybrid", "PVPresent": 1, "pv": [0, 20000, 0, 0, 0.3, 1]}
+    levels = b"".join(grib_message("t", BY_POINT_K + level, level, **hybrid) for level in (1, 2))
+    (tmp_path / "levels").write_bytes(gzip.compress(levels))
+    (tmp_path / "surface").write_bytes(grib_message("sp", 100_000) + grib_message("skt", 300))
+    spectra(latitude=[9.9], longitude=-20.8).to_parquet(tmp_path / "spectra")
+    results = []
+    for number, order in enumerate(
+        [("levels", "surface", "spectra"), ("spectra", "surface", "levels"), ("spectra", "levels", "surface")]
+    ):
+        archive = Archive(tmp_path / f"archive-{number}")
+        warnings = [ingest(archive, tmp_path / name).warnings for name in order]
+        assert ("need surface pressure" in str(warnings)) == (order.index("levels") < order.index("surface"))
+        results.append(archive.query(COLUMNS).drop(columns="file_ids"))
+        pd.testing.assert_frame_equal(results[0], results[-1])
+    shown = results[0][["latitude", "longitude", "pressure_hpa", "temperature_k", "skin_temperature_k"]].to_numpy()
+    assert shown == pytest.approx(np.array([[10, -21, 250, 257, 300], [10, -21, 750, 258, 300]]))
+
+
+def test_a_grid_across_the_date_line_reaches_half_a_cell_beyond_its_edge(archive, tmp_path):
+    (path := tmp_path / "grid").write_bytes(grib_message("t", BY_POINT_K, 500, west=178.0))
+    ingest(archive, path)
+    put(archive, spectra(latitude=[10, 10, 11.6, 9, 10], longitude=[179.9, -177.6, 179, 177.4, 0]))
+    assert sorted(archive.query(COLUMNS)["temperature_k"]) == pytest.approx([257, 259])
+
+
+def test_a_launch_gets_the_nearest_validity_time_of_a_forecast(archive, tmp_path):
+    (path := tmp_path / "forecast").write_bytes(
+        b"".join(grib_message("t", 240 + s, 500, hour=12, step=s) for s in (6, 9, 12))
+    )
+    ingest(archive, path)
+    put(archive, profile())
+    assert archive.query(COLUMNS)[["time", "temperature_k"]].to_numpy().tolist() == [
+        [pd.Timestamp("2020-03-25 21:00"), 249]
+    ]
+
+
+def test_a_file_that_has_moved_is_reported_until_it_is_ingested_again(archive, tmp_path):
+    (path := tmp_path / "grid").write_bytes(grib_message("t", 250, 500))
+    ingest(archive, path)
+    moved = path.rename(tmp_path / "moved")
+    assert f"{path}: gone" in put(archive, spectra()).warnings[0]
+    assert ingest(archive, moved).counts == {"nwp profiles": 1}
+
+
+def test_the_messages_before_a_cut_go_in(archive, tmp_path):
+    (path := tmp_path / "grid").write_bytes(grib_message("t", 250, 500) + grib_message("t", 260, 700)[:-20])
+    assert "message 2 is cut short" in ingest(archive, path).refused[0].problem
+    put(archive, spectra())
+    assert list(archive.query(COLUMNS)["pressure_hpa"]) == [500]

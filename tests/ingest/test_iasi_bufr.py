@@ -1,0 +1,99 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from obscalc.ingest import ingest
+from obscalc.ingest.readers.codes import eccodes
+
+FIRST_SPECTRUM = "FROM spectrum_channels WHERE fov_id = (SELECT min(fov_id) FROM footprints)"
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "channels", "expected_k", "status"),
+    [
+        ("ias1_240.bufr", 120, 8461, {900: 226.159, 1539: 225.691}, "read"),
+        ("IEIX01_EUMP_20100208.bufr", 70, 300, {901.5: 241.381, 1539: 218.237}, "read"),
+        ("iasi_241.bufr", 59, 300, {901.5: 270.574, 1524.25: 231.792}, "partly read"),
+    ],
+)
+def test_real_spectra_give_their_published_brightness_temperatures(
+    archive, data, name, count, channels, expected_k, status
+):
+    summary = ingest(archive, data / "iasi/l1c" / name)
+    assert (summary.counts, summary.files[0].status) == ({"spectra": count}, status)
+    spectrum = archive.query(FIRST_SPECTRUM).set_index("wavenumber")
+    assert len(spectrum) == channels
+    assert spectrum["bt_k"][list(expected_k)].to_dict() == pytest.approx(expected_k, abs=1e-3)
+    if channels == 8461:
+        negative = archive.query("SELECT count(*), count(bt_k) FROM spectrum_channels WHERE radiance < 0")
+        assert negative.to_numpy().tolist() == [[11_433, 0]]
+        assert sum(path.stat().st_size for path in archive.folder.glob("data/spectra/*")) < 10_000 * count
+        first = archive.query("FROM footprints ORDER BY fov_id").iloc[0]
+        assert list(first[["platform", "time", "latitude", "longitude", "scan_position", "detector"]]) == [
+            *("Metop-A", pd.Timestamp("2012-11-02 00:00:02.859"), -89.20715, -81.30185, 1, 1)
+        ]
+
+
+def test_real_level_2_profiles(archive, data):
+    summary = ingest(archive, data / "iasi/l2/itwt_233.bufr")
+    assert summary.files[0].skipped == {"Level 2 pixels with no profile": 178}
+    profiles = archive.query(
+        "SELECT count(*) AS levels, any_value(skin_temperature_k) AS skin, any_value(p.surface_pressure_hpa) AS surface "
+        "FROM profiles p JOIN footprints USING (fov_id) JOIN profile_levels USING (profile_id) GROUP BY profile_id"
+    )
+    assert len(profiles) == 62
+    extremes = profiles.agg(["min", "max"]).to_numpy().T
+    assert extremes == pytest.approx(np.array([[76, 80], [224.5, 236.4], [606, 761]]), abs=0.5)
+
+
+def test_the_messages_around_a_damaged_one_go_in(archive, data, tmp_path):
+    whole = (data / "iasi/l1c/IEIX01_EUMP_20100208.bufr").read_bytes()
+    (path := tmp_path / "cut").write_bytes(whole[:20_000] + whole + whole[:100])
+    summary = ingest(archive, path)
+    assert summary.counts == {"spectra": 70}
+    assert [problem.split(" at ")[0] for problem in summary.files[0].problems] == ["message 1", "message 3"]
+    assert "cut short" in summary.files[0].problem
+
+
+def test_other_bufr_is_refused(archive, data):
+    assert "not from IASI" in ingest(archive, data / "sondes/bufr/dballe_temp-gts2.bufr").refused[0].problem
+
+
+def message(descriptors, repeats, keys):
+    library = eccodes()
+    handle = library.codes_bufr_new_from_samples("BUFR4")
+    library.codes_set_array(handle, "inputDelayedDescriptorReplicationFactor", [repeats])
+    head = [1007, 2019, 4001, 4002, 4003, 4004, 4005, 202131, 201138, 4006, 201000, 202000, 5001, 6001, 7024, 5043]
+    library.codes_set_array(handle, "unexpandedDescriptors", head + descriptors)
+    about = {"satelliteIdentifier": 3, "satelliteInstruments": 221, "year": 2020, "month": 1, "day": 2, "hour": 3}
+    about |= {"minute": 4, "latitude": 50.0, "longitude": 8.0, "satelliteZenithAngle": 30.0}
+    for key, value in (about | keys | {"pack": 1}).items():
+        library.codes_set_array(handle, key, np.atleast_1d(value))
+    return library.codes_get_message(handle)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_spectrum_and_the_product_of_its_pixel_share_a_footprint(archive, tmp_path, order):
+    level_1 = message(
+        [33060, 33060, 33060, 25140, 25141, 25142, 104000, 31001, 201136, 5042, 201000, 14046, 20081, 8029, 20083],
+        2,
+        {"second": 5.859 + 10 * 8 / 37, "fieldOfViewNumber": 42, "gqisFlagQual": [0, 1, 0]}
+        | {"startChannel": 1, "endChannel": 8461, "channelScaleFactor": 7, "channelNumber": [1021, 3577]}
+        | {"scaledIasiRadiance": [2841, 238], "cloudAmountInSegment": 40, "remotelySensedSurfaceType": 3}
+        | {"amountSegmentCoveredByScene": 75},
+    )
+    levels = {"pressure": [50000, 85000], "airTemperature": [250.0, 275.0], "specificHumidity": [0.001, 0.004]}
+    level_2 = message([103000, 31001, 7004, 12101, 13001], 2, {"second": 6, "fieldOfViewNumber": 43} | levels)
+    for name, content in [("1", level_1), ("2", level_2)][::order]:
+        (tmp_path / name).write_bytes(content)
+        assert not ingest(archive, tmp_path / name).refused
+    [footprint] = archive.query("FROM footprints f JOIN profiles USING (fov_id)").to_dict("records")
+    assert [footprint[name] for name in ("scan_position", "detector", "cloud_fraction", "land_fraction")] == [
+        11,
+        3,
+        0.4,
+        0.75,
+    ]
+    spectrum = archive.query(FIRST_SPECTRUM + " ORDER BY channel")
+    assert list(spectrum["radiance"]) == pytest.approx([28.41, 2.38])
+    assert list(spectrum["flagged"]) == [False, True]

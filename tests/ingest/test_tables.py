@@ -1,0 +1,183 @@
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+
+from obscalc.errors import BadInput
+from obscalc.ingest import ingest
+from obscalc.ingest.profile_rows import profile_row
+from obscalc.ingest.readers import reader_for
+from obscalc.ingest.records import Profiles, ReadOptions
+from support.files import NIGHT, PRESSURES_HPA, TEMPERATURES_K, profile, put, spectra
+
+CLEAN = profile(site="Ny-Ålesund")
+
+
+def read(path, **options):
+    records = reader_for(path).read(path, ReadOptions(**options))
+    return [profile_row(each, []) for record in records if isinstance(record, Profiles) for each in record.profiles]
+
+
+def csv(table, **options):
+    return lambda path: table.to_csv(path, index=False, **options)
+
+
+def excel(path):
+    with path.open("wb") as file:
+        CLEAN.to_excel(file, index=False, startrow=2, startcol=1, engine="openpyxl")
+
+
+def with_units(path):
+    table = CLEAN.assign(pressure_hpa=CLEAN["pressure_hpa"] * 100, temperature_k=(TEMPERATURES_K - 273.15).round(2))
+    csv(table.rename(columns={"pressure_hpa": "Pressure (Pa)", "temperature_k": "Temperature (°C)"}))(path)
+
+
+SAVED = {
+    "clean": csv(CLEAN),
+    "byte-order mark": csv(CLEAN, encoding="utf-8-sig", lineterminator="\r\n"),
+    "UTF-16 and tabs": csv(CLEAN, encoding="utf-16", sep="\t"),
+    "German Windows": csv(CLEAN, encoding="cp1252", sep=";", decimal=",", date_format="%d.%m.%Y %H:%M"),
+    "title and empty rows": lambda path: path.write_text(
+        "Ascents\n\n" + CLEAN.to_csv(index=False).replace("\n", "\n,,\n"), "utf-8"
+    ),
+    "upper case": csv(CLEAN.rename(columns=str.upper)),
+    "top first": csv(CLEAN[::-1]),
+    "longitude to 360": csv(CLEAN.assign(longitude=339.75)),
+    "offset": csv(CLEAN.assign(time="2020-03-26T00:30:00+03:00")),
+    "named offset": csv(CLEAN.assign(time="2020-03-25 23:30 UTC+2")),
+    "American": csv(CLEAN.assign(time="3/25/2020 9:30 PM")),
+    "month by name": csv(CLEAN.assign(time="25 Mar 2020 21:30")),
+    "thousands": csv(CLEAN.assign(pressure_hpa=["1,000.0", *map(str, PRESSURES_HPA[1:])])),
+    "other units": with_units,
+    "Excel": excel,
+    "Parquet in float32 and another zone": lambda path: (
+        CLEAN.astype({"temperature_k": "f4"})
+        .assign(time=NIGHT.tz_localize("UTC").tz_convert("Asia/Tokyo"))
+        .to_parquet(path)
+    ),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_a_table_as_people_save_it_gives_the_right_profile(tmp_path, way):
+    SAVED[way](tmp_path / "saved")
+    SAVED["clean"](tmp_path / "clean")
+    [row] = read(tmp_path / "saved")
+    assert [row[name] for name in ("site", "time", "latitude", "longitude")] == ["Ny-Ålesund", NIGHT, 10.5, -20.25]
+    assert (list(row["pressure_hpa"]), list(row["temperature_k"])) == (PRESSURES_HPA, list(TEMPERATURES_K))
+    assert row["profile_id"] == read(tmp_path / "clean")[0]["profile_id"]
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        (profile(time="03/04/2020 12:00"), "line 2: time .* --date-order"),
+        (profile(time="2020-03-25 12:00 CET"), "CET does not say"),
+        (profile(time="21:30"), "not a date"),
+        (profile(time=43915.5), "not a date"),
+        (profile(-273.15), "line 2: temperature_k is 15, .* Celsius"),
+        (profile(pressure_hpa=np.array(PRESSURES_HPA) * 100), "pascals"),
+        (profile(specific_humidity=8.0), "g/kg"),
+        (profile(relative_humidity_pct=0.6), "fraction"),
+        (profile(latitude=[10, 10, None, 10, 10]), "line 4: latitude is empty"),
+        (profile(temperature_k=["288", "warm", "270", "250", "230"]), "line 3: temperature_k is 'warm'"),
+        (profile().rename(columns={"temperature_k": "temperature"}), "no column temperature_k"),
+        (profile().drop(columns="specific_humidity"), "no column specific_humidity or dewpoint_k"),
+        (profile(kind="lidar"), "kind is 'lidar'"),
+        (pd.concat([profile(), profile(latitude=12.0)]), "with a column site"),
+        (profile(time=pd.date_range(NIGHT, periods=5, freq="min")), "launch time"),
+        (profile()[:0], "no rows"),
+    ],
+)
+def test_what_is_wrong_or_ambiguous_is_refused_with_its_place_and_cause(tmp_path, table, cause):
+    table.to_csv(path := tmp_path / "table.csv", index=False)
+    with pytest.raises(BadInput, match=cause):
+        read(path)
+
+
+@pytest.mark.parametrize(("order", "expected"), [("dmy", "2020-04-03"), ("mdy", "2020-03-04")])
+def test_the_date_order_settles_a_date(tmp_path, order, expected):
+    profile(time="03/04/2020 00:00").to_csv(path := tmp_path / "table.csv", index=False)
+    assert read(path, date_order=order)[0]["time"] == pd.Timestamp(expected)
+
+
+def test_a_sonde_drifts_but_other_profiles_are_told_apart_by_position(archive):
+    put(
+        archive,
+        pd.concat(
+            [
+                profile(latitude=np.linspace(10, 11, 5)),
+                profile(kind="nwp"),
+                profile(kind="Product", latitude=11.0),
+                profile(kind="nwp", latitude=11.0),
+            ]
+        ),
+    )
+    profiles = archive.query(
+        "SELECT kind, latitude, surface_pressure_hpa, fov_id IS NOT NULL FROM profiles ORDER BY ALL"
+    )
+    expected = [
+        ["nwp", 10.5, 1000, False],
+        ["nwp", 11, 1000, False],
+        ["product", 11, 1000, True],
+        ["sonde", 10, 1000, False],
+    ]
+    assert profiles.to_numpy().tolist() == expected
+    assert len(archive.query("FROM footprints")) == 1
+
+
+def test_each_measure_of_humidity_gives_the_others(archive):
+    """Saturation is 23.388 hPa at 20 °C and 12.28 hPa at 10 °C."""
+    dry = profile(temperature_k=293.15).drop(columns="specific_humidity")
+    put(archive, dry.assign(dewpoint_k=283.15, site="a"), dry.assign(relative_humidity_pct=52.5, site="b"))
+    levels = archive.query(
+        "SELECT specific_humidity, dewpoint_k, relative_humidity_pct FROM profile_levels WHERE pressure_hpa = 1000"
+    )
+    assert levels.to_numpy() == pytest.approx(
+        np.array([[0.622 * 12.28 / (1000 - 0.378 * 12.28), 283.15, 52.5]] * 2), rel=3e-4
+    )
+
+
+def test_spectra_in_netcdf_are_those_in_parquet(archive, tmp_path):
+    table = spectra(latitude=[10.5, 11.5], platform="M01", simulated=True)
+    put(archive, table)
+    with netCDF4.Dataset(path := tmp_path / "spectra", "w") as file:
+        file.createDimension("footprint", 2), file.createDimension("channel", 3)
+        for name in ("latitude", "longitude", "satellite_zenith_deg", "simulated"):
+            file.createVariable(name, "f8", "footprint")[:] = table[name].astype(float)
+        file.createVariable("platform", str, "footprint")[:] = np.array(["METOP-B"] * 2, object)
+        file.createVariable("time", "i4", "footprint")[:] = 90
+        file["time"].units = "minutes since 2020-03-25 20:00"
+        file.createVariable("channels", "i2", "channel")[:] = [3577, 1, 1021]
+        file.createVariable("radiance", "f4", ("channel", "footprint"))[:] = [[4.5] * 2, [45.5] * 2, [100.25] * 2]
+    assert ingest(archive, path).counts == {"spectra already there": 2}
+    stored = archive.query(
+        "SELECT DISTINCT platform, simulated, wavenumber, radiance FROM spectrum_channels NATURAL JOIN footprints ORDER BY ALL"
+    )
+    assert stored.to_numpy().tolist() == [
+        ["Metop-B", True, 645, 45.5],
+        ["Metop-B", True, 900, 100.25],
+        ["Metop-B", True, 1539, 4.5],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"radiance": [[45.5e-5, 100.25e-5, 4.5e-5]]}, "mW/"),
+        ({"radiance": [[218.0, 290.0, 240.0]]}, "mW/"),
+        ({"radiance": [[45.5, 100.25]]}, "2 radiances for 3 channels"),
+        ({"channels": [[0, 1, 2]]}, "from 1 to 8461"),
+        ({"cloud_fraction": 40.0}, "outside 0 to 1"),
+    ],
+)
+def test_bad_spectra_are_refused(tmp_path, change, cause):
+    spectra().assign(**change).to_parquet(path := tmp_path / "spectra")
+    with pytest.raises(BadInput, match=cause):
+        read(path)
+
+
+def test_the_sun_is_worked_out_where_a_table_lacks_it(archive):
+    """At noon on the equator at the equinox it is overhead, but for the equation of time: 7.4 minutes."""
+    put(archive, spectra(time=pd.Timestamp("2020-03-20 12:00"), latitude=[0.0], longitude=0.0))
+    assert archive.query("FROM footprints")["solar_zenith_deg"][0] == pytest.approx(7.4 / 4, abs=0.1)

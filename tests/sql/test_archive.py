@@ -1,0 +1,155 @@
+import json
+import shutil
+import subprocess
+import sys
+import threading
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+
+from obscalc.errors import ObscalcError
+from obscalc.sql import Archive, Version
+from obscalc.sql.columns import list_column
+
+
+def add(archive, *ids):
+    with archive.write("test", create=True) as transaction:
+        transaction.append("footprints", {"fov_id": list(ids)})
+
+
+def ids(archive):
+    return sorted(archive.query("FROM footprints")["fov_id"])
+
+
+def test_a_commit_shows_in_all_tables_at_once_and_readers_keep_their_snapshot(archive):
+    add(archive, "a")
+    with archive.snapshot() as earlier:
+        with archive.write("test") as transaction:
+            transaction.append("footprints", {"fov_id": ["b"]})
+            transaction.remove("footprints", pd.DataFrame({"fov_id": ["a"]}))
+            transaction.append("profiles", {"profile_id": ["p"], "kind": "sonde"})
+            assert ids(archive) == ["a"]
+            assert archive.query("FROM profiles").empty
+        assert ids(archive) == ["b"]
+        assert len(archive.query("FROM profiles")) == 1
+        assert earlier.column("SELECT fov_id FROM footprints") == ["a"]
+
+
+def test_a_job_that_fails_leaves_nothing_behind(archive):
+    add(archive, "a")
+    before = sorted(archive.folder.rglob("*.*"))
+    with pytest.raises(KeyboardInterrupt), archive.write("test") as transaction:
+        transaction.append("footprints", {"fov_id": ["b"]})
+        raise KeyboardInterrupt
+    assert ids(archive) == ["a"]
+    assert sorted(archive.folder.rglob("*.*")) == before
+
+
+def test_a_writer_that_dies_leaves_the_old_state_and_no_lock(archive):
+    add(archive, "a")
+    code = f"""
+import os
+from obscalc.sql import Archive
+with Archive({str(archive.folder)!r}).write("test") as transaction:
+    transaction.append("footprints", {{"fov_id": ["lost"]}})
+    os._exit(9)
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 9
+    add(archive, "b")
+    assert ids(archive) == ["a", "b"]
+
+
+def test_writers_take_turns(archive):
+    writers = [threading.Thread(target=add, args=(archive, name)) for name in "abc"]
+    for writer in writers:
+        writer.start()
+    for writer in writers:
+        writer.join()
+    assert ids(archive) == ["a", "b", "c"]
+    assert sorted(archive.query("FROM runs")["run_id"]) == [1, 2, 3]
+
+
+@pytest.mark.parametrize("name", ["it's é, too", "year=2020 [a]*"])
+def test_a_moved_archive_opens_also_in_plain_duckdb(archive, tmp_path, monkeypatch, name):
+    add(archive, "a")
+    moved = Archive(shutil.move(archive.folder, tmp_path / name))
+    add(moved, "b")
+    assert ids(moved) == ["a", "b"]
+    monkeypatch.chdir(moved.folder)
+    with duckdb.connect("archive.duckdb", read_only=True) as plain:
+        assert plain.sql("SELECT count(*) FROM footprints").fetchall() == [(2,)]
+
+
+def test_nan_is_stored_as_null_also_in_lists(archive):
+    with archive.write("test", create=True) as transaction:
+        levels = list_column([np.array([250.0, np.nan])])
+        transaction.append(
+            "profiles", {"profile_id": ["p"], "kind": "sonde", "top_hpa": [np.nan], "temperature_k": levels}
+        )
+    assert len(archive.query("FROM profiles WHERE top_hpa IS NULL")) == 1
+    assert archive.query("SELECT count(temperature_k), count(*) FROM profile_levels").to_numpy().tolist() == [[1, 2]]
+
+
+def test_a_name_moves_and_its_old_version_stays(archive):
+    first, second = Version("tuning", 1, {"a": 1, "b": 2}), Version("tuning", 1, {"a": 1, "b": 3})
+    assert first.id == Version("tuning", 1, {"b": 2, "a": 1}).id != second.id
+    for version in (first, second):
+        with archive.write("test", create=True) as transaction:
+            transaction.name(version, "t")
+    with archive.snapshot() as snapshot:
+        assert snapshot.find("tuning", "t") == second
+        assert snapshot.find("tuning", first.id) == first
+
+
+def test_the_manifests_add_up_to_the_catalogue(archive):
+    add(archive, "a", "b")
+    with archive.write("test") as transaction:
+        transaction.remove("footprints", pd.DataFrame({"fov_id": ["a"]}))
+    manifests = [json.loads(path.read_text()) for path in archive.folder.glob("manifests/*.json")]
+    listed = {file["path"] for m in manifests for file in m["files"]} - {
+        path for m in manifests for path in m["retired"]
+    }
+    assert listed == set(archive.query("FROM catalogue.files")["path"]) != set()
+
+
+def test_a_newer_format_is_refused(archive):
+    add(archive, "a")
+    with duckdb.connect(archive.folder / "archive.duckdb") as plain:
+        plain.execute("UPDATE catalogue.format SET number = 99")
+    for attempt in (ids, add):
+        with pytest.raises(ObscalcError, match="format 99"):
+            attempt(archive)
+
+
+def test_every_view_and_column_has_a_comment(archive):
+    add(archive, "a")
+    public = "database_name = 'archive' AND schema_name = 'main' AND NOT internal"
+    for listing in ("duckdb_views()", "duckdb_columns()"):
+        comments = archive.query(f"SELECT comment FROM {listing} WHERE {public}")["comment"]
+        assert len(comments) > 10
+        assert comments.notna().all()
+
+
+def test_the_commented_settings_are_the_defaults(archive):
+    add(archive, "a")
+    defaults, path = archive.settings, archive.folder / "obscalc.toml"
+    lines = path.read_text().splitlines()
+    path.write_text("\n".join(line[2:] if " = " in line and line[2] != " " else line for line in lines))
+    assert "\nradius_km" in path.read_text()
+    assert archive.settings == defaults
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[tuning]\nholdut = 0.5", "tuning.holdut: no such setting"),
+        ("[collocation.sonde]\nradius_km = -1", "sonde.radius_km"),
+    ],
+)
+def test_a_mistake_in_the_settings_is_named(archive, text, message):
+    add(archive, "a")
+    (archive.folder / "obscalc.toml").write_text(text)
+    with pytest.raises(ObscalcError, match=message):
+        _ = archive.settings

@@ -1,0 +1,57 @@
+import pytest
+
+from obscalc.errors import ObscalcError
+from obscalc.sql import Archive
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
+    archive = Archive(tmp_path_factory.mktemp("guard") / "archive")
+    with archive.write("test", create=True) as transaction:
+        transaction.append("footprints", {"fov_id": ["a", "b"], "platform": ["Metop-B", "Metop-C"]})
+    (archive.folder.parent / "outside.csv").write_text("x\n1\n")
+    return archive
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "FROM footprints;",
+        "DESCRIBE footprints",
+        "SUMMARIZE footprints",
+        "PIVOT footprints ON platform USING count(*) GROUP BY fov_id",
+        "EXPLAIN ANALYZE FROM footprints",
+        "-- drop table\nSELECT 'copy'",
+    ],
+)
+def test_queries_run(guarded, sql):
+    assert len(guarded.query(sql))
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "COPY footprints TO '{data}'",
+        "EXPLAIN ANALYZE COPY footprints TO '{data}'",
+        "EXPLAIN (ANALYZE) COPY footprints TO '{data}'",
+        "COPY (PIVOT footprints ON platform USING count(*)) TO '{data}'",
+        "SELECT 1; COPY footprints TO '{data}'",
+        "FROM '{outside}'",
+        "DROP VIEW footprints",
+        "ATTACH '{outside}.duckdb'",
+        "SET enable_external_access = true",
+        "",
+    ],
+)
+def test_nothing_else_runs(guarded, sql):
+    [data] = guarded.folder.rglob("*.parquet")
+    before = data.read_bytes()
+    with pytest.raises(ObscalcError):
+        guarded.query(sql.format(data=data, outside=guarded.folder.parent / "outside.csv"))
+    assert data.read_bytes() == before
+
+
+def test_caps_on_rows_and_time(guarded):
+    assert list(guarded.query("FROM range(1000000000)", most_rows=5000)["range"]) == list(range(5000))
+    with pytest.raises(ObscalcError, match="stopped after"):
+        guarded.query("SELECT sum(hash(range)) FROM range(100000000000)", longest_s=0.1)

@@ -1,0 +1,79 @@
+"""Scenes of the two independent spectra that the forward model is checked against. Nothing here is fitted."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.interpolate import interp1d
+
+from obscalc.engine.forward.ancillary import shipped_ancillary
+from obscalc.engine.forward.completion import Sounding, complete
+from obscalc.engine.forward.model import shipped_model
+from obscalc.engine.forward.scene import Atmosphere, Emissivity, Scene
+from obscalc.engine.forward.training import sources
+from obscalc.engine.forward.training.linebyline import BLOCKS, channel_response
+from obscalc.engine.physics.gases import gases_at
+from obscalc.engine.physics.humidity import specific_humidity_from_mole_fraction
+from obscalc.engine.physics.instrument import WAVENUMBERS
+from obscalc.engine.physics.planck import brightness_temperature_k
+from obscalc.engine.physics.vertical import LEVELS_HPA, interpolate, levels_down_to
+
+
+def kcarta_differences_k(data):
+    """The fast model less kCARTA: with kCARTA's spectrum under the real line shape, and under its own Gaussian."""
+    path = data / "spectroscopy/reference/kcarta_profile20.nc"
+
+    def read(name):
+        return sources.read_variables(path, name)[0]
+
+    edges_hpa, surface_hpa = read("p_level")[:98], float(read("spres"))
+
+    def on_levels(in_layers):
+        centres = np.log(np.diff(edges_hpa) / np.diff(np.log(edges_hpa)))
+        return interp1d(centres, in_layers[:97], fill_value="extrapolate")(np.log(levels_down_to(surface_hpa)))
+
+    def ppmv(gas):
+        return np.exp(on_levels(np.log(read("co2ppm") * read(gas)[:97] / read("CO2")[:97])))
+
+    atmosphere = Atmosphere(
+        surface_hpa,
+        on_levels(read("t_layer")),
+        specific_humidity_from_mole_fraction(ppmv("H2O") / (1e6 + ppmv("H2O"))),
+        *map(ppmv, ("O3", "CO2", "N2O", "CH4", "CO")),
+    )
+    zenith_deg = np.degrees(np.arcsin(np.sin(np.radians(read("scanang"))) * (1 + read("zobs") / 6371e3)))
+    scene = Scene(atmosphere, float(read("stemp")), Emissivity(read("efreq"), read("emis")), zenith_deg)
+    ours_k = brightness_temperature_k(WAVENUMBERS, shipped_model().radiance(scene))
+
+    wavenumber, radiance, shape = (read("mono_wavenumber"), read("mono_radiance"), sources.read_line_shape(data))
+    convolved = []
+    for channels in BLOCKS:
+        near = np.abs(wavenumber - WAVENUMBERS[channels - 1].mean()) < 28
+        convolved.extend(channel_response(channels, wavenumber[near], shape) @ radiance[near])
+    return ours_k - brightness_temperature_k(WAVENUMBERS, np.array(convolved)), ours_k - read("iasi_bt")
+
+
+def chukchi_obs_minus_calc_k(data):
+    """With MUSICA's temperature, water, N2O, CH4 and skin, and our own sea emissivity and other gases."""
+    path = data / "iasi/obs_calc/musica_20160625_chukchi_sea.nc"
+
+    def read(name):
+        return sources.read_variables(path, name)[0][0]
+
+    pressure_hpa, zenith_deg = read("atm_pressure") / 100, float(read("sat_angle"))
+    humidity = specific_humidity_from_mole_fraction(np.exp(read("state_WVatm")[0]) * 1e-6)
+    ancillary = shipped_ancillary()
+    background = ancillary.atmosphere(read("lat"), pressure_hpa[0], gases_at(np.datetime64("2016-06-25")))
+    air = complete(Sounding(pressure_hpa, read("state_Tatm"), humidity, np.nan * humidity), background).atmosphere
+    within_hpa = np.clip(LEVELS_HPA, np.nanmin(pressure_hpa), pressure_hpa[0])
+    n2o, ch4 = (np.exp(interpolate(pressure_hpa, gas, within_hpa)) for gas in read("state_GHGatm"))
+    scene = Scene(
+        replace(air, n2o_ppmv=n2o, ch4_ppmv=ch4),
+        float(read("state_Tskin")),
+        ancillary.sea_emissivity(zenith_deg),
+        zenith_deg,
+    )
+    [wavenumber] = sources.read_variables(path, "IASI_spectrum_freq")
+    calculated = shipped_model().radiance(scene)[np.isin(WAVENUMBERS, wavenumber)]
+    return brightness_temperature_k(wavenumber, read("IASI_spectrum_meas") / 100) - brightness_temperature_k(
+        wavenumber, calculated
+    )
