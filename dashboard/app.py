@@ -7,6 +7,7 @@ from obscalc.errors import ObscalcError
 from obscalc.sql import Archive
 
 st.set_page_config(page_title="obscalc", layout="wide")
+st.html("<style>.stMainBlockContainer {padding-top: 4rem}</style>")
 page = st.navigation(
     [
         st.Page(validation_page.show, title="Validation", url_path="validation", default=True),

@@ -4,7 +4,7 @@ import streamlit as st
 
 from ..errors import ObscalcError
 from ..sql import Archive
-from .data import query
+from .data import query, show_table
 
 MOST_ROWS = 100_000
 LONGEST_S = 60.0
@@ -42,11 +42,4 @@ def show() -> None:
         if len(answer) > MOST_ROWS:
             answer = answer.head(MOST_ROWS)
             st.warning(f"Only the first {MOST_ROWS:,} rows are here. `obscalc sql --format csv` gives all.")
-        st.dataframe(answer, hide_index=True)
-        st.download_button(
-            f"Download {len(answer):,} rows as CSV",
-            lambda: answer.to_csv(index=False),
-            "query.csv",
-            "text/csv",
-            on_click="ignore",
-        )
+        show_table(answer, "query.csv")

@@ -136,7 +136,7 @@ class _Ingest:
         try:
             reader = reader_for(item.local)
             outcome.format = reader.name
-            for record in reader.read(item.local, self._options):
+            for record in reader.records(item.local, self._options):
                 outcome.went_in |= isinstance(record, Spectra | Profiles | GridFields)
                 match record:
                     case Spectra():

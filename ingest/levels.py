@@ -13,9 +13,9 @@ from .records import Damage, Profiles, ReadOptions
 
 def read_levels(path: str | os.PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
     """From the ground up, in the archive's units. The file needs only the level columns."""
-    profiles = []
+    profiles, options = [], ReadOptions("dmy", encoding, levels_only=True)  # no date is used, so any order will do
     try:
-        for record in reader_for(Path(path)).read(Path(path), ReadOptions("dmy", encoding, levels_only=True)):
+        for record in reader_for(Path(path)).records(Path(path), options):
             if isinstance(record, Damage):
                 raise BadInput(record.message)
             profiles += record.profiles if isinstance(record, Profiles) else []
@@ -26,4 +26,4 @@ def read_levels(path: str | os.PathLike[str], *, encoding: str | None = None) ->
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
     row = profile_row(profiles[0], [])
-    return pd.DataFrame({name: row[name] for name in (*LEVEL_COLUMNS, "surface_pressure_hpa")})
+    return pd.DataFrame({name: row[name] for name in (*LEVEL_COLUMNS, "surface_pressure_hpa", "latitude")})

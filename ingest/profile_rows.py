@@ -37,7 +37,8 @@ def profile_row(profile: Profile, file_ids: Sequence[str]) -> dict[str, Any]:
         dewpoint_k = _or(dewpoint_k, humidity.dewpoint_k(specific, pressure_hpa))
         relative_pct = _or(relative_pct, humidity.relative_humidity_pct(specific, temperature_k, pressure_hpa))
 
-    latitude, longitude = float(profile.latitude), float(wrap_longitude(np.array(profile.longitude)))
+    position = np.array([profile.latitude, profile.longitude], float)
+    latitude, longitude = float(position[0]), float(wrap_longitude(position[1]))
     place = [round(latitude, 6) + 0.0, round(longitude, 6) + 0.0]
     # A sonde's site and launch say which it is, even after its position has been corrected.
     where = profile.fov_id or (None if profile.kind == "sonde" and profile.site else place)

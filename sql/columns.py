@@ -32,7 +32,7 @@ def conformed(rows: pa.Table | pd.DataFrame | Mapping[str, Any], schema: pa.Sche
     if unknown := given.keys() - set(schema.names):
         raise ValueError(f"The table has no columns {unknown}")
     single = {name for name, values in given.items() if values is None or np.isscalar(values)}
-    count = next((len(values) for name, values in given.items() if name not in single), 1)
+    count = next((len(values) for name, values in given.items() if name not in single), 1 if given else 0)
     columns = []
     for field in schema:
         values = given.get(field.name)

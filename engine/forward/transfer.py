@@ -11,7 +11,7 @@ from .scene import Scene
 def far_side_weight(depth: Floats) -> Floats:
     """How much a layer's far side counts in its emission, when the source is linear in optical depth.
 
-    A rational form of 1/τ − 1/(e^τ − 1), right in both limits and within 0.007 between them.
+    A rational form of 1/τ − 1/(e^τ − 1), right in both limits and within 0.011 between them.
     """
     return (6 + depth) / (12 + depth * (4 + depth))
 

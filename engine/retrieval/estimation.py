@@ -73,7 +73,9 @@ class Estimator:
 
         def linearise(unknowns: Floats) -> Linearisation:
             nodes = self._model.nodes.jacobians(scene_at(unknowns))
-            by_state = per_temperature @ nodes.temperature + per_humidity @ nodes.log_humidity
+            # Where the humidity is held at its limit, the spectrum does not answer to it.
+            free = (mean + self._to_state @ unknowns[:count])[HUMIDITY] < _POSSIBLE_LOG_HUMIDITY[1]
+            by_state = per_temperature @ nodes.temperature + (per_humidity * free) @ nodes.log_humidity
             by_state += np.outer(per_skin, nodes.skin_temperature)
             by_emissivity = surface.derivative(unknowns[count:], self._model.nodes.wavenumber) * nodes.emissivity
             calculated = self._model.to_channels(nodes.radiance)[usable].astype(float)

@@ -17,6 +17,15 @@ class Reader:
     recognises: Callable[[bytes], bool]  # from the first bytes
     read: Callable[[Path, ReadOptions], Iterator[Record]]
 
+    def records(self, path: Path, options: ReadOptions) -> Iterator[Record]:
+        """A fault that the reader did not foresee still costs only this file."""
+        try:
+            yield from self.read(path, options)
+        except BadInput:
+            raise
+        except Exception as error:
+            raise BadInput(f"it cannot be read as {self.name} ({type(error).__name__}: {error}).") from error
+
 
 READERS = (
     Reader("Parquet table", lambda head: head.startswith(b"PAR1"), tables.read_parquet),

@@ -10,7 +10,7 @@ from ...engine.physics.instrument import platform_name
 from ...engine.physics.sphere import arc_km, unit_vectors, wrap_longitude
 from ...errors import BadInput
 from ..footprints import OPTIONAL_COLUMNS, footprint_rows
-from ..records import Profile, Profiles, Record
+from ..records import Profile, Profiles, ReadOptions, Record
 from .cells import refuse
 from .headings import Table
 
@@ -21,9 +21,10 @@ _ONCE = ("surface_pressure_hpa", "skin_temperature_k", "land_fraction")
 _FURTHEST_DRIFT_KM = 600.0
 
 
-def profiles_from(table: Table) -> Iterator[Record]:
-    table.require("time", "latitude", "longitude", "pressure_hpa", "temperature_k")
-    table.require_values("time", "latitude", "longitude", "pressure_hpa")
+def profiles_from(table: Table, options: ReadOptions) -> Iterator[Record]:
+    needed = ("pressure_hpa",) if options.levels_only else ("time", "latitude", "longitude", "pressure_hpa")
+    table.require(*needed, "temperature_k")
+    table.require_values(*needed)
     if not any(name in table.rows for name in _HUMIDITIES):
         table.require(" or ".join(_HUMIDITIES))
     rows = _with_defaults(table.rows)
@@ -56,10 +57,11 @@ def profiles_from(table: Table) -> Iterator[Record]:
 
 
 def _with_defaults(given: pd.DataFrame) -> pd.DataFrame:
-    absent = {name: pd.Series(index=given.index, dtype="str") for name in ("kind", "source", "site", "platform")}
-    rows = given.assign(
-        **{k: v for k, v in (absent | dict.fromkeys(_ONCE, np.nan) | {"simulated": False}).items() if k not in given}
-    )
+    no_text = pd.Series(index=given.index, dtype="str")
+    defaults: dict[str, Any] = {"simulated": False, "time": pd.Timestamp(0)}
+    defaults |= dict.fromkeys(("kind", "source", "site", "platform"), no_text)
+    defaults |= dict.fromkeys(("latitude", "longitude", *_ONCE), np.nan)
+    rows = given.assign(**{name: default for name, default in defaults.items() if name not in given})
     kind = rows["kind"].str.lower().fillna("sonde")
     if (wrong := ~kind.isin(KINDS)).any():
         refuse(rows["kind"], wrong, f"and must be one of {', '.join(KINDS)}.")

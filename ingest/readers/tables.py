@@ -5,7 +5,6 @@ import io
 import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,6 @@ from .spectra_table import spectra_from
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _LINES_BEFORE_HEADER = 100
 _SPECTRA_AT_ONCE = 1000
-_ANYWHERE: dict[str, Any] = {"time": pd.Timestamp(0), "latitude": 0.0, "longitude": 0.0}
 _NO_HEADER = (
     "not a format that obscalc reads. A table needs a header row with time, latitude, longitude, pressure_hpa, "
     "temperature_k and a humidity."
@@ -39,9 +37,7 @@ def _records(raw: pd.DataFrame, options: ReadOptions) -> Iterator[Record]:
     if raw.empty:
         raise BadInput("the table has no rows.")
     table = understand(raw, options)
-    if options.levels_only:
-        table = replace(table, rows=table.rows.assign(**{k: v for k, v in _ANYWHERE.items() if k not in table.rows}))
-    records = list(spectra_from(table) if "radiance" in table.rows else profiles_from(table))
+    records = list(spectra_from(table) if "radiance" in table.rows else profiles_from(table, options))
     yield from (*table.notes, *records)
 
 

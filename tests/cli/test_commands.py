@@ -74,5 +74,5 @@ def test_spectrum_needs_only_levels_and_follows_its_flags(run, tmp_path):
     assert bt_k("--emissivity", 0.9)[900] < plain[900] - 1
     earlier = bt_k("--date", "2010-01-01") - plain
     # More gas lifts the emission into colder air: CO2 at 730, CH4 at 1305 and N2O at 2215 cm⁻¹.
-    assert min(earlier[725:735].mean(), earlier[1300:1308].mean(), earlier[2205:2220].mean()) > 0.15
-    assert (bt_k("--date", "2010-01-01", "--co2", 411.25) - plain)[725:735].abs().max() < 0.02
+    assert min(earlier.loc[725:735].mean(), earlier.loc[1300:1308].mean(), earlier.loc[2205:2220].mean()) > 0.15
+    assert (bt_k("--date", "2010-01-01", "--co2", 411.25) - plain).loc[725:735].abs().max() < 0.02

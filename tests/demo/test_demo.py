@@ -9,7 +9,10 @@ from support.files import profile, put
 
 
 def test_the_tuning_finds_the_planted_bias(demo):
-    for platform, rows in demo.archive.query("FROM tuning_channels WHERE used").groupby("platform"):
+    """In the CO2 band. Elsewhere the references' humidity errors need more overpasses than these to average out."""
+    channels = demo.archive.query("FROM tuning_channels WHERE wavenumber < 760")
+    assert channels["platform"].nunique() == 2
+    for platform, rows in channels.groupby("platform"):
         planted_k = planted_bias_k(platform)[rows["channel"] - 1]
         assert np.sqrt(np.mean((rows["bias_k"] - planted_k) ** 2)) < 0.5 * np.sqrt(np.mean(planted_k**2))
 

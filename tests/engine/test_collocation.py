@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from obscalc import engine
 from obscalc.engine.collocation.search import Points, find_pairs
+from support.brute_force import distances_and_lags
 from support.files import NIGHT, profile, put, spectra
 
 
@@ -17,14 +18,6 @@ def around(random, count, latitude, longitude):
     return Points(np.datetime64("2021-01-01T00:00:00") + seconds, latitudes, (longitudes + 180) % 360 - 180)
 
 
-def haversine_km(a, b):
-    phi, psi = np.radians(a.latitude_deg)[:, None], np.radians(b.latitude_deg)
-    apart = np.radians(a.longitude_deg[:, None] - b.longitude_deg)
-    return (
-        2 * 6371 * np.arcsin(np.sqrt(np.sin((phi - psi) / 2) ** 2 + np.cos(phi) * np.cos(psi) * np.sin(apart / 2) ** 2))
-    )
-
-
 @given(
     st.integers(0, 10**6),
     st.sampled_from([(90, 0), (-90, 0), (0, 180), (60, -180), (45, 0)]),
@@ -34,7 +27,7 @@ def haversine_km(a, b):
 def test_the_pairs_are_those_of_brute_force(seed, place, radius_km, window_min):
     random = np.random.default_rng(seed)
     first, second = around(random, 300, *place), around(random, 80, *place)
-    distance_km, lag = haversine_km(first, second), (first.time[:, None] - second.time) / np.timedelta64(1, "m")
+    distance_km, lag = distances_and_lags(first, second)
     inside = (distance_km <= radius_km) & (np.abs(lag) <= window_min)
     pairs = find_pairs(first, second, radius_km, window_min)
     assert np.array_equal([pairs.first, pairs.second], np.nonzero(inside))

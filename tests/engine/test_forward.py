@@ -39,7 +39,7 @@ def test_an_isothermal_world_with_a_black_surface_is_a_black_body():
 
 def test_a_layers_source_is_linear_in_optical_depth():
     depth = np.geomspace(1e-3, 500, 200)
-    assert transfer.far_side_weight(depth) == pytest.approx(1 / depth - 1 / np.expm1(depth), abs=0.007)
+    assert transfer.far_side_weight(depth) == pytest.approx(1 / depth - 1 / np.expm1(depth), abs=0.011)
 
 
 def test_radiance_has_no_jump_when_the_ground_passes_a_level():

@@ -28,7 +28,11 @@ def test_bias_and_deviation_are_those_of_the_training_scenes_by_platform(archive
     scene, random = sea_scene(), np.random.default_rng(0)
     times = NIGHT + pd.to_timedelta(np.arange(10).repeat(3), "D")
     table = spectra_of(
-        scene, time=times, latitude=[10.4, 10.5, 10.6] * 10, platform=["Metop-B", "Metop-B", "Metop-C"] * 10
+        scene,
+        time=times,
+        latitude=10.5,
+        longitude=[-20.3, -20.2, -20.1] * 10,
+        platform=["Metop-B", "Metop-B", "Metop-C"] * 10,
     )
     planted_k = random.normal(0.5, 0.3, (30, 8461)) * (WAVENUMBERS < 1900)
     clean_k = brightness_temperature_k(WAVENUMBERS, table["radiance"][0])
@@ -43,7 +47,7 @@ def test_bias_and_deviation_are_those_of_the_training_scenes_by_platform(archive
     summary = engine.tune(archive, "nwp", "t", holdout=0.3)
     assert (summary.trained, summary.held_out, summary.references) == (21, 9, 7)
 
-    held_out = archive.query("FROM tuning_scenes JOIN footprints USING (fov_id) ORDER BY time, latitude")[
+    held_out = archive.query("FROM tuning_scenes JOIN footprints USING (fov_id) ORDER BY time, longitude")[
         "held_out"
     ].to_numpy()
     for platform, rows in archive.query("FROM tuning_channels WHERE wavenumber < 1600 ORDER BY channel").groupby(
@@ -52,10 +56,10 @@ def test_bias_and_deviation_are_those_of_the_training_scenes_by_platform(archive
         own = (table["platform"] == platform).to_numpy()
         training_k = planted_k[own & ~held_out, : len(rows)]
         assert set(rows["n"]) == {len(training_k)}
-        assert rows["bias_k"].to_numpy() == pytest.approx(training_k.mean(axis=0), abs=0.015)
-        assert rows["sd_k"].to_numpy() == pytest.approx(training_k.std(axis=0, ddof=1), abs=0.015)
+        assert rows["bias_k"].to_numpy() == pytest.approx(training_k.mean(axis=0), abs=1e-3)
+        assert rows["sd_k"].to_numpy() == pytest.approx(training_k.std(axis=0, ddof=1), abs=1e-3)
         assert rows["held_out_bias_k"].to_numpy() == pytest.approx(
-            planted_k[own & held_out, : len(rows)].mean(axis=0), abs=0.015
+            planted_k[own & held_out, : len(rows)].mean(axis=0), abs=1e-3
         )
 
     again = engine.tune(archive, "nwp", "t", holdout=0.3)

@@ -44,7 +44,7 @@ def test_spherical_harmonics_are_refused(archive, data):
 
 
 def test_the_order_of_arrival_makes_no_difference(tmp_path):
-    hybrid = {"typeOfLevel": "hybrid", "PVPresent": 1, "pv": [0, 20000, 0, 0, 0.3, 1]}
+    hybrid = {"typeOfLevel": "hybrid", "PVPresent": 1, "pv": [0.0, 20000.0, 0.0, 0.0, 0.3, 1.0]}
     levels = b"".join(grib_message("t", BY_POINT_K + level, level, **hybrid) for level in (1, 2))
     (tmp_path / "levels").write_bytes(gzip.compress(levels))
     (tmp_path / "surface").write_bytes(grib_message("sp", 100_000) + grib_message("skt", 300))

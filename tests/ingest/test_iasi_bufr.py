@@ -29,9 +29,8 @@ def test_real_spectra_give_their_published_brightness_temperatures(
         assert negative.to_numpy().tolist() == [[11_433, 0]]
         assert sum(path.stat().st_size for path in archive.folder.glob("data/spectra/*")) < 10_000 * count
         first = archive.query("FROM footprints ORDER BY fov_id").iloc[0]
-        assert list(first[["platform", "time", "latitude", "longitude", "scan_position", "detector"]]) == [
-            *("Metop-A", pd.Timestamp("2012-11-02 00:00:02.859"), -89.20715, -81.30185, 1, 1)
-        ]
+        assert (first["platform"], first["time"]) == ("Metop-A", pd.Timestamp("2012-11-02 00:00:02.859"))
+        assert list(first[["latitude", "longitude", "scan_position", "detector"]]) == [-89.20715, -81.30185, 1, 1]
 
 
 def test_real_level_2_profiles(archive, data):
@@ -42,8 +41,9 @@ def test_real_level_2_profiles(archive, data):
         "FROM profiles p JOIN footprints USING (fov_id) JOIN profile_levels USING (profile_id) GROUP BY profile_id"
     )
     assert len(profiles) == 62
-    extremes = profiles.agg(["min", "max"]).to_numpy().T
-    assert extremes == pytest.approx(np.array([[76, 80], [224.5, 236.4], [606, 761]]), abs=0.5)
+    extremes = profiles[["levels", "skin"]].agg(["min", "max"]).to_numpy().T
+    assert extremes == pytest.approx(np.array([[76, 80], [224.5, 236.4]]), abs=0.05)
+    assert profiles["surface"].between(606, 761).all()
 
 
 def test_the_messages_around_a_damaged_one_go_in(archive, data, tmp_path):
@@ -62,6 +62,7 @@ def test_other_bufr_is_refused(archive, data):
 def message(descriptors, repeats, keys):
     library = eccodes()
     handle = library.codes_bufr_new_from_samples("BUFR4")
+    library.codes_set(handle, "masterTablesVersionNumber", 25)
     library.codes_set_array(handle, "inputDelayedDescriptorReplicationFactor", [repeats])
     head = [1007, 2019, 4001, 4002, 4003, 4004, 4005, 202131, 201138, 4006, 201000, 202000, 5001, 6001, 7024, 5043]
     library.codes_set_array(handle, "unexpandedDescriptors", head + descriptors)
@@ -79,8 +80,8 @@ def test_a_spectrum_and_the_product_of_its_pixel_share_a_footprint(archive, tmp_
         2,
         {"second": 5.859 + 10 * 8 / 37, "fieldOfViewNumber": 42, "gqisFlagQual": [0, 1, 0]}
         | {"startChannel": 1, "endChannel": 8461, "channelScaleFactor": 7, "channelNumber": [1021, 3577]}
-        | {"scaledIasiRadiance": [2841, 238], "cloudAmountInSegment": 40, "remotelySensedSurfaceType": 3}
-        | {"amountSegmentCoveredByScene": 75},
+        | {"scaledIasiRadiance": [2841, 238], "cloudAmountInSegment": 40, "surfaceType": 3}
+        | {"amountOfSegmentCoveredByScene": 75},
     )
     levels = {"pressure": [50000, 85000], "airTemperature": [250.0, 275.0], "specificHumidity": [0.001, 0.004]}
     level_2 = message([103000, 31001, 7004, 12101, 13001], 2, {"second": 6, "fieldOfViewNumber": 43} | levels)

@@ -18,7 +18,7 @@ def sounding(nominal="2016 03 01 00", release="2302", declared=2):
     ("name", "count", "launch", "site", "temperature_c", "depression_k"),
     [
         ("USM00072403-data-beg2016.txt.zip", 662, "2015-12-31 23:02", "72403", -14.5, 29.1),
-        ("SWM00002527_observation_multi.txt", 5, "2017-12-31 23:30", "02527", -28.5, 4.7),
+        ("SWM00002527_observation_multi.txt", 3, "2017-12-31 23:30", "02527", -28.5, 4.7),  # repeats its launches
         ("USM00070026-data.txt.zip", 2, "2010-05-31 23:03", "70026", -27.2, 5.1),
     ],
 )

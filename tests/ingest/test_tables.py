@@ -152,7 +152,8 @@ def test_spectra_in_netcdf_are_those_in_parquet(archive, tmp_path):
         file.createVariable("radiance", "f4", ("channel", "footprint"))[:] = [[4.5] * 2, [45.5] * 2, [100.25] * 2]
     assert ingest(archive, path).counts == {"spectra already there": 2}
     stored = archive.query(
-        "SELECT DISTINCT platform, simulated, wavenumber, radiance FROM spectrum_channels NATURAL JOIN footprints ORDER BY ALL"
+        "SELECT DISTINCT platform, simulated, wavenumber, radiance "
+        "FROM spectrum_channels NATURAL JOIN footprints ORDER BY ALL"
     )
     assert stored.to_numpy().tolist() == [
         ["Metop-B", True, 645, 45.5],

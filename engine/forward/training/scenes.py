@@ -14,6 +14,8 @@ from ..ancillary import Ancillary
 from ..scene import Emissivity, Scene
 from .curves import on_levels
 
+# The profile sets vary little above 1 hPa, where the real air is 50 K warmer in winter than in summer.
+_MESOSPHERE = np.interp(np.log(LEVELS_HPA), np.log([0.02, 1.0]), [1.0, 0.0])
 _LAND_KNOTS = np.arange(600.0, 2801.0, 50.0)
 
 
@@ -49,8 +51,9 @@ def training_scenes(profiles: pd.DataFrame, ancillary: Ancillary, count: int) ->
     latitudes, surfaces = profiles["latitude"].fillna(45.0), profiles["surface_pressure_hpa"]
     scenes = []
     for index in np.arange(count) % len(profiles):
-        temperature = _wiggle(random, 3.0) + _wiggle(random, 1.0, 1.5)
+        temperature = _wiggle(random, 3.0) + _wiggle(random, 1.0, 1.5) + _MESOSPHERE * _wiggle(random, 20.0, 2.0)
         state = states[index] + [temperature, _wiggle(random, 0.3, 3.0), _wiggle(random, 0.2)]
+        state[0] = np.maximum(state[0], 130.0)
         saturated = specific_humidity_from_relative(np.array(110.0), state[0], np.maximum(LEVELS_HPA, 300))
         state[1] = np.minimum(state[1], np.log(np.clip(np.abs(saturated), 5e-6, 0.03)))
         surface_hpa = random.uniform(520, 950) if random.random() < 0.15 else random.uniform(950, 1060)
