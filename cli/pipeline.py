@@ -70,6 +70,7 @@ def collocate(
     nearest: Annotated[
         bool | None, typer.Option("--nearest/--all", help="For sondes, keep only each overpass's nearest footprint.")
     ] = None,
+    source: Annotated[str | None, typer.Option(metavar="S", help="Only references of this source.")] = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """Pair footprints with reference profiles.
@@ -79,7 +80,7 @@ def collocate(
     kind = reference and reference.value
     with shown_progress() as progress:
         done = engine.collocate(
-            archive, kind, radius_km=radius_km, window_min=window_min, nearest=nearest, progress=progress
+            archive, kind, radius_km=radius_km, window_min=window_min, nearest=nearest, source=source, progress=progress
         )
     for summary in done:
         summaries.of_collocation(summary)
@@ -130,7 +131,9 @@ def retrieve(
 def validate(
     test: Annotated[str, typer.Option(metavar="N", help="A retrieval's name, or any other source.")],
     reference: Reference,
-    held_out: Annotated[bool, typer.Option("--held-out", help="Leave out the scenes that trained the tuning.")] = False,
+    held_out: Annotated[
+        bool, typer.Option("--held-out", help="Leave out the scenes and references that trained the tuning.")
+    ] = False,
     keep_flagged: Annotated[
         bool, typer.Option("--keep-flagged", help="Keep retrievals whose quality is not good.")
     ] = False,

@@ -1,7 +1,8 @@
 """What each stage prints when it is done."""
 
 from collections import Counter
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from .common import counted, say, warn
 
@@ -24,6 +25,16 @@ def _warn_of_fallbacks(count: int) -> None:
         warn(f"warning: {count:,} scenes have no surface pressure nearby. They got 1013.25 hPa, and are marked so.")
 
 
+def _within(criteria: Mapping[str, Any]) -> str:
+    reach = "a column's own reach" if criteria["radius_km"] is None else f"{criteria['radius_km']:g} km"
+    return f"within {reach} and {criteria['window_min']:g} min"
+
+
+def _note_mixed(kind: str, sources: list[str]) -> None:
+    if len(sources) > 1:
+        warn(f"note: the references mix {', '.join(sources)}. See obscalc collocate --reference {kind} --source S")
+
+
 def of_ingest(summary: "IngestSummary") -> None:
     for file in summary.files:
         if file.problem:
@@ -33,19 +44,18 @@ def of_ingest(summary: "IngestSummary") -> None:
     for warning in summary.warnings:
         warn(f"warning: {warning}")
     say(f"Files: {counted(Counter(file.status for file in summary.files))}.")
-    old = {what: count for what, count in summary.counts.items() if what.endswith(("already there", "superseded"))}
+    old = {what: count for what, count in summary.counts.items() if "already there" in what or "superseded" in what}
     new = {what: count for what, count in summary.counts.items() if what not in old}
     say(f"Added: {counted(new) or 'nothing'}." + (f" Also: {counted(old)}." if old else ""))
 
 
 def of_collocation(summary: "CollocationSummary") -> None:
-    criteria = summary.version.settings
-    reach = "a column's own reach" if criteria["radius_km"] is None else f"{criteria['radius_km']:g} km"
     say(
-        f"{summary.reference}: {summary.matchups:,} matchups within {reach} and {criteria['window_min']:g} min. "
+        f"{summary.reference}: {summary.matchups:,} matchups {_within(summary.version.settings)}. "
         f"{summary.footprints_matched:,} of {summary.footprints:,} footprints found a profile; "
         f"{summary.references_matched:,} of {summary.references:,} profiles are used."
     )
+    _note_mixed(summary.reference, summary.sources)
 
 
 def of_tuning(summary: "TuningSummary") -> None:
@@ -56,6 +66,8 @@ def of_tuning(summary: "TuningSummary") -> None:
     )
     if summary.rejected:
         say(f"Rejected: {counted(summary.rejected)}.")
+    if summary.short_references:
+        warn(f"warning: {summary.short_references:,} scenes have only climatology from under 300 hPa upward.")
     if summary.trained < _FEW_SCENES:
         warn(f"warning: with fewer than {_FEW_SCENES} scenes, the bias and the deviation are rough.")
     _warn_of_fallbacks(summary.fallback_surfaces)
@@ -64,6 +76,8 @@ def of_tuning(summary: "TuningSummary") -> None:
 def of_retrieval(summary: "RetrievalSummary") -> None:
     say(f"Retrieval '{summary.name}' is version {summary.version.id}{_label(summary.simulated)}.")
     say(f"{summary.new:,} new scenes. In all: {counted(summary.quality)}.")
+    if summary.other_names:
+        warn(f"note: this is also '{summary.other_names[0]}'. The views list its profiles once for each name.")
     for failure, count in summary.failures.items():
         warn(f"warning: {count:,} scenes failed: {failure}.")
     _warn_of_fallbacks(summary.fallback_surfaces)
@@ -71,7 +85,8 @@ def of_retrieval(summary: "RetrievalSummary") -> None:
 
 def of_validation(summary: "ValidationSummary") -> None:
     statistics = summary.statistics
-    say(f"{summary.test} less {summary.reference}, {summary.pairs:,} pairs{_label(any(statistics['simulated']))}")
+    about = f"{_within(summary.version.settings['criteria'])}{_label(any(statistics['simulated']))}"
+    say(f"{summary.test} less {summary.reference}, {summary.pairs:,} pairs {about}")
     parts = {}
     for variable, title in (("temperature", "temperature, K"), ("relative_humidity", "relative humidity, %")):
         parts[title] = statistics[statistics["variable"] == variable].set_index("pressure_hpa")
@@ -85,9 +100,8 @@ def of_validation(summary: "ValidationSummary") -> None:
             for part in parts.values()
         ]
         say(f"{pressure_hpa:7g}{''.join(cells)}".replace("nan", "  -").rstrip())
+    _note_mixed(summary.reference, summary.reference_sources)
     if summary.left_out:
         warn(f"note: test profiles left out: {counted(summary.left_out)}.")
     if summary.pairs_trained_on:
-        warn(
-            f"note: {summary.pairs_trained_on:,} pairs are scenes that trained the tuning. --held-out leaves them out."
-        )
+        warn(f"note: {summary.pairs_trained_on:,} pairs share a reference with the tuning. --held-out leaves them out.")

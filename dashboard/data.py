@@ -20,7 +20,7 @@ def _cached(folder: str, commit: str, sql: str, values: dict[str, Any]) -> pd.Da
 
 def show_table(table: pd.DataFrame, file_name: str) -> None:
     # Streamlit's four decimals would show a humidity in kg/kg as zero.
-    digits = {name: st.column_config.NumberColumn(format="%.6g") for name in table.select_dtypes("float")}
+    digits = {str(name): st.column_config.NumberColumn(format="%.6g") for name in table.select_dtypes("float")}
     st.dataframe(table, hide_index=True, column_config=digits)
     label = f"Download {len(table):,} rows as CSV"
     st.download_button(label, lambda: table.to_csv(index=False), file_name, "text/csv", on_click="ignore")

@@ -16,6 +16,6 @@ SELECT f.* EXCLUDE (serves_from, serves_until), due.serves_from, due.serves_unti
 FROM stored.grid_fields f JOIN due USING (model, grid_id, time) JOIN places USING (file_id)
 QUALIFY row_number() OVER (
     PARTITION BY model, grid_id, time, variable, level_type, level
-    ORDER BY preliminary, lead_hours, f.run_id DESC, file_id, byte_offset DESC
+    ORDER BY preliminary, lead_hours, f.run_id DESC, file_number DESC, byte_offset DESC
 ) = 1
 ORDER BY time, model, grid_id, level

@@ -111,6 +111,8 @@ class _Ingest:
         if file_id:
             # A gridded file is always sampled anew: it may have moved, and missed footprints meanwhile.
             outcome.repeated = file_id in self._read_before
+            if outcome.repeated and (self._simulated or self._options != ReadOptions()):
+                outcome.remarks.append("it stays as it was first read; flags do not change that.")
             if outcome.repeated and file_id not in self._gridded:
                 return outcome
             self._read(item, file_id, outcome)
@@ -147,7 +149,9 @@ class _Ingest:
                         self._offered_grids.append(file_id)
                         if file_id not in self._gridded:
                             self._gridded[file_id] = str(item.path.resolve())
-                            self._fields.append(rows.assign(file_id=file_id, simulated=self._simulated))
+                            self._fields.append(
+                                rows.assign(file_id=file_id, file_number=len(self._fields), simulated=self._simulated)
+                            )
                             self.store.counts["model fields"] += len(rows)
                     case Skipped(what, count):
                         outcome.skipped[what] += count

@@ -45,7 +45,7 @@ def profile_row(profile: Profile, file_ids: Sequence[str]) -> dict[str, Any]:
     subject = digest([profile.kind, profile.source, profile.site, profile.time.isoformat(), where])
     surface = np.array([getattr(profile, name) for name in _SURFACE_COLUMNS], float)
     numbers = np.nan_to_num(np.concatenate([place, surface, [profile.simulated], given.ravel()]), nan=np.inf) + 0.0
-    content = hashlib.sha256(subject.encode() + numbers.astype("<f8").tobytes()).hexdigest()
+    content = hashlib.sha256(f"{subject}{profile.marks}".encode() + numbers.astype("<f8").tobytes()).hexdigest()
     measured_hpa = pressure_hpa[np.isfinite(temperature_k)]
     levels = (pressure_hpa, temperature_k, specific, dewpoint_k, relative_pct, ozone_ppmv)
     return {

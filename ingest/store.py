@@ -90,10 +90,10 @@ class Store:
         if self._buffered_bytes > _BUFFER_BYTES:
             self.flush()
 
-    def _settle(self, what: str, incoming: pd.DataFrame, stored_sql: str) -> pd.DataFrame:
-        """The new rows of `incoming` (id, subject, rank), and whether each is now its subject's current one.
+    def _settle(self, what: str, incoming: pd.DataFrame, stored_sql: str) -> tuple[pd.DataFrame, set[str]]:
+        """The new rows of `incoming` (id, subject, rank, origin), and the ids that have become current.
 
-        The highest rank is current, and of equals the last to arrive.
+        Of one subject the highest rank is current, and of equals the last to arrive.
         """
         stored = self._transaction.frame(
             f"SELECT *, id NOT IN (SELECT id FROM stored.superseded) AS is_current FROM ({stored_sql}) "
@@ -101,24 +101,38 @@ class Store:
             incoming=incoming,
         )
         new = incoming[~incoming["id"].isin(stored["id"])].drop_duplicates("id")
-        rivals = pd.concat([stored[stored["is_current"]], new], ignore_index=True).sort_values("rank", kind="stable")
-        superseded = rivals["id"][rivals.duplicated("subject", keep="last")]
-        self._transaction.append("superseded", {"id": superseded, "run_id": self._transaction.run_id})
-        self.counts.update({f"{what} already there": len(incoming) - len(new), f"{what} superseded": len(superseded)})
-        return new.assign(is_current=~new["id"].isin(superseded))
+        # Another file can undo a correction. The same file, read again, cannot.
+        first_origin = incoming["id"].map(stored.set_index("id")["origin"])
+        claims = incoming[incoming["origin"] != first_origin]
+        current = stored[stored["is_current"]]
+        rivals = pd.concat([current, claims], ignore_index=True).sort_values("rank", kind="stable")
+        winners = set(rivals.drop_duplicates("subject", keep="last")["id"])
+        replaced, outranked = (rows["id"][~rows["id"].isin(winners)] for rows in (current, new))
+        restored = stored[~stored["is_current"] & stored["id"].isin(winners)]
+        self._transaction.remove("superseded", restored[["id"]])
+        self._transaction.append(
+            "superseded", {"id": pd.concat([replaced, outranked]), "run_id": self._transaction.run_id}
+        )
+        self.counts[f"{what} already there"] += len(incoming) - len(new) - len(restored)
+        self.counts[f"{what} restored"] += len(restored)
+        self.counts[f"{what} superseded"] += len(replaced)
+        self.counts[f"of the new {what} superseded at once, by a later or fuller one"] += len(outranked)
+        return new, winners - set(current["id"])
 
     def _write_spectra(self) -> set[str]:
         spectra = pa.concat_tables(self._spectra, promote_options="permissive")
         # A subset of channels never takes the place of a whole spectrum.
-        keys = spectra.select(["spectrum_id", "fov_id", "channel_count"]).rename_columns(["id", "subject", "rank"])
-        new = self._settle(
+        keys = spectra.select(["spectrum_id", "fov_id", "channel_count", "file_id"]).rename_columns(
+            ["id", "subject", "rank", "origin"]
+        )
+        new, now_current = self._settle(
             "spectra",
             keys.to_pandas(),
-            "SELECT spectrum_id AS id, fov_id AS subject, channel_count AS rank FROM stored.spectra",
+            "SELECT spectrum_id AS id, fov_id AS subject, channel_count AS rank, file_id AS origin FROM stored.spectra",
         )
         self._transaction.append("spectra", spectra.take(new.sort_values("subject").index.to_numpy()))
         self.counts["spectra"] += len(new)
-        return set(new["id"][new["is_current"]])
+        return now_current
 
     def _write_footprints(self, current_spectra: set[str]) -> None:
         """A footprint is described by the file of its current spectrum, else by its first product."""
@@ -135,11 +149,13 @@ class Store:
 
     def _write_profiles(self) -> None:
         rows = pd.DataFrame(self._profiles)
-        keys = pd.DataFrame({"id": rows["profile_id"], "subject": rows["subject"], "rank": 0})
-        new = rows.loc[
-            self._settle("profiles", keys, "SELECT profile_id AS id, subject, 0 AS rank FROM stored.profiles").index
-        ]
-        new = new.sort_values("profile_id")
+        keys = pd.DataFrame(
+            {"id": rows["profile_id"], "subject": rows["subject"], "rank": 0, "origin": rows["file_ids"].str.join(",")}
+        )
+        stored = (
+            "SELECT profile_id AS id, subject, 0 AS rank, array_to_string(file_ids, ',') AS origin FROM stored.profiles"
+        )
+        new = rows.loc[self._settle("profiles", keys, stored)[0].index].sort_values("profile_id")
         levels = {name: list_column(list(new[name])) for name in LEVEL_COLUMNS}
         self._transaction.append("profiles", {str(name): column for name, column in new.items()} | levels)
         self.counts.update(f"{kind} profiles" for kind in new["kind"])

@@ -27,17 +27,21 @@ class Section(BaseModel):
             raise ObscalcError(_explain(error)) from None
 
 
-class NwpCollocation(Section):
+class Criteria(Section):
+    source: str | None = None
+
+
+class NwpCollocation(Criteria):
     radius_km: NotNegative | None = None
     window_min: NotNegative = 60.0
 
 
-class ProductCollocation(Section):
+class ProductCollocation(Criteria):
     radius_km: NotNegative = 100.0
     window_min: NotNegative = 60.0
 
 
-class SondeCollocation(Section):
+class SondeCollocation(Criteria):
     radius_km: NotNegative = 100.0
     window_min: NotNegative = 180.0
     nearest: bool = False

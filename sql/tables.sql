@@ -51,7 +51,7 @@ CREATE TABLE layout.superseded (id VARCHAR, run_id INTEGER);
 CREATE TABLE layout.grid_fields (
     file_id VARCHAR, byte_offset BIGINT, byte_count BIGINT, model VARCHAR, grid_id VARCHAR, time TIMESTAMP,
     serves_from TIMESTAMP, serves_until TIMESTAMP, variable VARCHAR, level_type VARCHAR, level DOUBLE,
-    preliminary BOOLEAN, lead_hours DOUBLE, simulated BOOLEAN, run_id INTEGER
+    preliminary BOOLEAN, lead_hours DOUBLE, file_number INTEGER, simulated BOOLEAN, run_id INTEGER
 );
 
 CREATE TABLE layout.matchups (

@@ -27,7 +27,7 @@ def test_the_readme_on_your_own_files(run, demo, tmp_path, monkeypatch, capsys):
             assert status == 0, err
     assert "Simulated Pacific" in out
     exec(examples("README.md", "python")[0], {})
-    assert "temperature" in capsys.readouterr().out
+    assert "reference_mean" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("sql", examples("docs/archive.md", "sql"))

@@ -31,9 +31,10 @@ class Pairs:
     def __getitem__(self, which: Integers | Booleans) -> "Pairs":
         return Pairs(self.first[which], self.second[which], self.distance_km[which], self.lag_minutes[which])
 
-    def nearest_by(self, group: Integers) -> "Pairs":
+    def nearest_by(self, group: Integers, km_per_minute: float = 0.0) -> "Pairs":
         """The closest pair of each group; among those within a metre, the closest in time, then the first."""
-        order = np.lexsort((self.first, self.second, np.abs(self.lag_minutes), self.distance_km.round(3), group))
+        apart_km = np.hypot(self.distance_km, km_per_minute * self.lag_minutes).round(3)
+        order = np.lexsort((self.first, self.second, np.abs(self.lag_minutes), apart_km, group))
         return self[order[np.unique(group[order], return_index=True)[1]]]
 
 

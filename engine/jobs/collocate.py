@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -12,7 +13,7 @@ from ...sql import Archive, ArchiveLike, Version
 from ...sql.settings import Settings
 from ...sql.transaction import Transaction
 from ..collocation.overpasses import label_overpasses
-from ..collocation.search import find_pairs
+from ..collocation.search import Pairs, find_pairs
 from .places import check_kind, group_numbers, own_reach_km, points_of, profiles_of_kind
 
 REVISION = 1
@@ -27,6 +28,7 @@ class CollocationSummary:
     footprints: int
     references_matched: int
     references: int
+    sources: list[str]  # of the references that are used
 
 
 def collocate(
@@ -36,6 +38,7 @@ def collocate(
     radius_km: float | None = None,
     window_min: float | None = None,
     nearest: bool | None = None,
+    source: str | None = None,
     progress: Progress = silent,
 ) -> list[CollocationSummary]:
     """Pair footprints with references: every sonde in range, or the nearest `nwp` or `product` profile.
@@ -45,6 +48,8 @@ def collocate(
     archive = Archive(archive)
     if reference is not None:
         check_kind(reference)
+    elif source:
+        raise ObscalcError("A source belongs to one kind of profile. Give --reference too.")
     with archive.write("collocate", progress) as transaction:
         present = transaction.column("SELECT DISTINCT kind FROM profiles WHERE kind <> 'retrieval' ORDER BY kind DESC")
         kinds = [reference] if reference else [kind for kind in present if kind != "product"]
@@ -53,7 +58,12 @@ def collocate(
             raise ObscalcError(f"The archive has no sonde or nwp profiles. {remedy}")
         summaries = []
         for kind in tracked(kinds, "Collocating", len(kinds), progress):
-            flags = {"radius_km": radius_km, "window_min": window_min, "nearest": nearest if kind == "sonde" else None}
+            flags = {
+                "source": source,
+                "radius_km": radius_km,
+                "window_min": window_min,
+                "nearest": nearest if kind == "sonde" else None,
+            }
             criteria = getattr(archive.settings.collocation, kind).overridden(**flags).model_dump()
             summaries.append(_bring_up_to_date(transaction, kind, criteria))
         versions = {summary.reference: summary.version.id for summary in summaries}
@@ -79,24 +89,40 @@ def current_collocation(transaction: Transaction, kind: str, settings: Settings)
     return summary.version
 
 
-def _bring_up_to_date(transaction: Transaction, kind: str, criteria: dict[str, Any]) -> CollocationSummary:
-    references = profiles_of_kind(transaction, kind)
-    if references.empty:
-        raise ObscalcError(f"The archive has no {kind} profiles. Ingest some first.")
-    # A product's own footprints would only find themselves.
-    footprints = transaction.frame(
-        "SELECT fov_id, platform, time, latitude, longitude, simulated FROM footprints "
-        "WHERE $kind <> 'product' OR spectrum_id IS NOT NULL ORDER BY fov_id",
-        kind=kind,
-    )
+def pair_footprints(footprints: pd.DataFrame, references: pd.DataFrame, kind: str, criteria: dict[str, Any]) -> Pairs:
     radius_km = own_reach_km(references) if criteria["radius_km"] is None else criteria["radius_km"]
     pairs = find_pairs(
         points_of(footprints), points_of(references), radius_km, criteria["window_min"], nearest=kind != "sonde"
     )
-    if criteria.get("nearest"):
-        paired = footprints.iloc[pairs.first]
-        by_sonde = group_numbers(paired[["platform"]].assign(sonde=pairs.second))
-        pairs = pairs.nearest_by(label_overpasses(by_sonde, paired["time"].to_numpy()))
+    if not criteria.get("nearest"):
+        return pairs
+    paired = footprints.iloc[pairs.first]
+    overpass = label_overpasses(
+        group_numbers(paired[["platform"]].assign(sonde=pairs.second)), paired["time"].to_numpy()
+    )
+    # A footprint with only a product must not take the place of one that can be tuned on and retrieved.
+    has_spectrum = paired["has_spectrum"].to_numpy()
+    eligible = has_spectrum | ~np.isin(overpass, overpass[has_spectrum])
+    return pairs[eligible].nearest_by(overpass[eligible])
+
+
+def _bring_up_to_date(transaction: Transaction, kind: str, criteria: dict[str, Any]) -> CollocationSummary:
+    references = profiles_of_kind(transaction, kind, criteria["source"])
+    if references.empty:
+        sources = transaction.column("SELECT DISTINCT source FROM profiles WHERE kind = $kind ORDER BY 1", kind=kind)
+        if criteria["source"] and sources:
+            raise ObscalcError(
+                f"The archive has no {kind} profiles from '{criteria['source']}', only from {', '.join(sources)}."
+            )
+        raise ObscalcError(f"The archive has no {kind} profiles with a temperature. Ingest some first.")
+    # A product's own footprints would only find themselves.
+    footprints = transaction.frame(
+        "SELECT fov_id, platform, time, latitude, longitude, simulated, spectrum_id IS NOT NULL AS has_spectrum "
+        "FROM footprints "
+        "WHERE $kind <> 'product' OR spectrum_id IS NOT NULL ORDER BY fov_id",
+        kind=kind,
+    )
+    pairs = pair_footprints(footprints, references, kind, criteria)
     found = pd.DataFrame(
         {
             "fov_id": footprints["fov_id"].array[pairs.first],
@@ -111,7 +137,7 @@ def _bring_up_to_date(transaction: Transaction, kind: str, criteria: dict[str, A
     _store_changes(transaction, version, found)
     transaction.name(version, kind)
     matched = found["fov_id"].nunique(), len(footprints), found["profile_id"].nunique(), len(references)
-    return CollocationSummary(kind, version, len(found), *matched)
+    return CollocationSummary(kind, version, len(found), *matched, sorted(set(references["source"].iloc[pairs.second])))
 
 
 def _store_changes(transaction: Transaction, version: Version, found: pd.DataFrame) -> None:

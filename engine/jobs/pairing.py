@@ -5,23 +5,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...sql import Version
 from ...sql.snapshot import Snapshot
 from ..collocation.overpasses import label_overpasses, merge_linked
 from ..collocation.search import find_pairs
+from .collocate import pair_footprints
 from .places import group_numbers, own_reach_km, points_of
+
+_KM_PER_MINUTE = 0.5  # a usual wind; it weighs time against distance
 
 
 def pair_by_matchups(
-    snapshot: Snapshot, tests: pd.DataFrame, references: pd.DataFrame, collocation: Version
+    snapshot: Snapshot, tests: pd.DataFrame, references: pd.DataFrame, collocation_id: str
 ) -> pd.DataFrame:
     matchups = snapshot.frame(
-        "SELECT fov_id, profile_id FROM stored.matchups WHERE version_id = $id", id=collocation.id
+        "SELECT fov_id, profile_id FROM stored.matchups WHERE version_id = $id", id=collocation_id
     )
-    rows = tests[["fov_id"]].assign(test=np.arange(len(tests))).merge(matchups)
-    return _described(
-        tests.iloc[rows["test"]], references.set_index("profile_id").loc[rows["profile_id"]].reset_index()
-    )
+    rows = tests[["fov_id"]].assign(test=np.arange(len(tests)))
+    rows = rows.merge(matchups).merge(references[["profile_id"]].assign(reference=np.arange(len(references))))
+    return _described(tests.iloc[rows["test"]], references.iloc[rows["reference"]])
+
+
+def pair_own_footprints(
+    tests: pd.DataFrame, references: pd.DataFrame, kind: str, criteria: dict[str, Any]
+) -> pd.DataFrame:
+    """As the matchups would be if the archive had no other footprints, so that an overpass's nearest is the test's."""
+    pairs = pair_footprints(tests.assign(has_spectrum=False), references, kind, criteria)
+    return _described(tests.iloc[pairs.first], references.iloc[pairs.second])
 
 
 def pair_directly(tests: pd.DataFrame, references: pd.DataFrame, criteria: dict[str, Any]) -> pd.DataFrame:
@@ -33,7 +42,8 @@ def pair_directly(tests: pd.DataFrame, references: pd.DataFrame, criteria: dict[
         if criteria["radius_km"] is None
         else np.fmax(criteria["radius_km"], offered["cell_radius_km"].to_numpy())
     )
-    pairs = find_pairs(points_of(choosers), points_of(offered), radius_km, criteria["window_min"], nearest=True)
+    pairs = find_pairs(points_of(choosers), points_of(offered), radius_km, criteria["window_min"])
+    pairs = pairs.nearest_by(pairs.first, _KM_PER_MINUTE)
     test, reference = (pairs.second, pairs.first) if reference_chooses else (pairs.first, pairs.second)
     return _described(tests.iloc[test], references.iloc[reference])
 
@@ -57,6 +67,7 @@ def _described(tests: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
         {
             "test_profile_id": tests["profile_id"],
             "reference_profile_id": references["profile_id"],
+            "reference_source": references["source"],
             "fov_id": tests["fov_id"].astype("str"),
             "site": site,
             "time": references["time"],

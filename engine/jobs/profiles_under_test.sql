@@ -1,6 +1,7 @@
--- The profiles of a source, with their quality and whether their scenes trained the tuning.
+-- The profiles of a source with their quality, and whether their scene shares a reference with the tuning's training.
 WITH trained_on AS (
-    SELECT fov_id FROM stored.tuning_scenes WHERE version_id = $tuning AND rejection IS NULL AND NOT held_out
+    SELECT fov_id FROM stored.tuning_scenes
+    WHERE version_id = $tuning AND profile_id IN (SELECT profile_id FROM training_references)
 )
 SELECT p.profile_id, p.kind, p.site, p.time, p.latitude, p.longitude, p.cell_radius_km, p.fov_id, f.platform,
        p.simulated, coalesce(p.fov_id IN (FROM trained_on), false) AS trained_on,

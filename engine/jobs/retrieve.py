@@ -11,7 +11,6 @@ from ...errors import ObscalcError
 from ...progress import Progress, silent, tracked
 from ...sql import Archive, ArchiveLike, Version, settings
 from ...sql.transaction import Transaction
-from ...sql.versions import digest
 from ..forward.ancillary import shipped_ancillary
 from ..forward.model import shipped_model, shipped_revision
 from ..forward.surface import choose_surface
@@ -22,7 +21,7 @@ from ..retrieval.state import Basis
 from .inputs import Observed, observed_batches
 from .stored_retrieval import Rows, failed_rows, read_basis, retrieved_rows, write_basis, write_rows
 from .stored_tuning import UNTUNED, Tuning, read_tuning, untuned
-from .surroundings import LandEmissivity, climatology_at, land_emissivity, with_surroundings
+from .surroundings import LandEmissivity, climatology_at, inputs_of, land_emissivity, with_surroundings
 
 REVISION = 1
 METHODS = ("oe",)
@@ -37,6 +36,7 @@ class RetrievalSummary:
     quality: dict[str, int]  # of all the version's scenes
     failures: dict[str, int]
     fallback_surfaces: int
+    other_names: list[str]
     simulated: bool
 
 
@@ -95,8 +95,7 @@ def _scenes_to_do(transaction: Transaction, version: Version, surface: settings.
     if footprints.empty:
         raise ObscalcError("The archive has no spectra. Ingest Level 1C data first.")
     scenes = with_surroundings(transaction, footprints, surface)
-    depends_on = scenes[["spectrum_id", "surface_profile_id", "land_fraction", "simulated"]].astype(str).fillna("")
-    scenes["inputs"] = [digest(row) for row in depends_on.to_numpy().tolist()]
+    scenes["inputs"] = inputs_of(scenes)
     done = transaction.frame(
         "SELECT version_id, inputs, profile_id FROM stored.retrievals WHERE version_id = $id", id=version.id
     )
@@ -162,4 +161,7 @@ def _summarise(transaction: Transaction, name: str, version: Version, new: int) 
     )
     quality, failures = (dict(Counter(done[column].dropna()).most_common()) for column in ("quality", "failure"))
     fallbacks = int((done["surface_pressure_from"] == "fallback").sum())
-    return RetrievalSummary(name, version, new, quality, failures, fallbacks, bool(done["simulated"].any()))
+    others = transaction.column(
+        "SELECT name FROM catalogue.names WHERE version_id = $id AND name <> $name", id=version.id, name=name
+    )
+    return RetrievalSummary(name, version, new, quality, failures, fallbacks, others, bool(done["simulated"].any()))

@@ -35,7 +35,9 @@ def spectrum(
     if absent := {"pressure_hpa", "temperature_k", "specific_humidity"} - set(profile):
         raise ObscalcError(f"The profile has no column {', '.join(sorted(absent))}.")
     given = profile.reindex(columns=[*_ON_LEVELS, "surface_pressure_hpa", "latitude"]).astype(float)
-    surface_hpa = given["surface_pressure_hpa" if given["surface_pressure_hpa"].notna().any() else "pressure_hpa"].max()
+    surface_hpa = given["surface_pressure_hpa"].max()
+    if np.isnan(surface_hpa):
+        surface_hpa = given["pressure_hpa"][given["temperature_k"].notna()].max()
     gases = gases_at(np.datetime64(date))
     gases = gases if co2_ppm is None else replace(gases, co2_ppmv=co2_ppm)
     for what, value, lowest, highest in (

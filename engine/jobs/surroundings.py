@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...sql import settings
 from ...sql.snapshot import Snapshot
+from ...sql.versions import digest
 from ..collocation.search import find_pairs
 from ..forward.ancillary import shipped_ancillary
 from ..forward.scene import Atmosphere, Emissivity
@@ -32,6 +33,12 @@ def land_emissivity(surface: settings.Surface) -> Emissivity | None:
 def climatology_at(row: Any) -> Atmosphere:
     """For a row that `with_surroundings` made."""
     return shipped_ancillary().atmosphere(row.latitude, row.surface_pressure_hpa, gases_at(row.time.to_datetime64()))
+
+
+def inputs_of(scenes: pd.DataFrame, *more: str) -> list[str]:
+    """For each row that `with_surroundings` made, a hash of what its result depends on."""
+    columns = ["spectrum_id", "surface_profile_id", "land_fraction", "simulated", *more]
+    return [digest(row) for row in scenes[columns].astype(str).fillna("").to_numpy().tolist()]
 
 
 def with_surroundings(snapshot: Snapshot, footprints: pd.DataFrame, surface: settings.Surface) -> pd.DataFrame:

@@ -30,11 +30,11 @@ from .collocate import current_collocation
 from .inputs import Observed, observed_batches, read_soundings
 from .places import check_kind, group_numbers, sql_file
 from .stored_tuning import UNTUNED, PlatformStatistics, write_tuning
-from .surroundings import LandEmissivity, climatology_at, land_emissivity, with_surroundings
+from .surroundings import LandEmissivity, climatology_at, inputs_of, land_emissivity, with_surroundings
 
 REVISION = 1
 _FEWEST_SCENES = 2
-_IDENTITY = ["spectrum_id", "profile_id", "nwp_profile_id", "surface_profile_id"]
+_SHORT_HPA = 300.0
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class TuningSummary:
     references: int  # among the training scenes
     rejected: dict[str, int]
     fallback_surfaces: int
+    short_references: int  # scenes in which climatology stands in for air under 300 hPa
     already_there: bool
     simulated: bool
 
@@ -81,7 +82,7 @@ def tune(
             "surface": surface.model_dump(),
             "model": shipped_revision(),
         }
-        inputs = digest(candidates[_IDENTITY].fillna("").to_numpy().tolist())
+        inputs = digest(inputs_of(candidates, "profile_id", "nwp_profile_id"))
         version = Version("tuning", REVISION, recipe, (collocation.id,), inputs)
         already_there = transaction.find("tuning", version.id) is not None
         if not already_there:
@@ -128,6 +129,8 @@ def _calculate(calculator: Calculator, given: tuple[Observed, dict[str, Sounding
             raise ArithmeticError("no viewing angle")
         if not reference.has_temperature.any():
             raise ArithmeticError("the reference has no temperature above the ground")
+        if not reference.has_humidity.any():
+            raise ArithmeticError("the reference has no humidity")
         calculation = calculator.calculate(
             observed.radiance, reference, row.reference_skin_k, row.land_fraction, row.satellite_zenith_deg
         )
@@ -213,7 +216,9 @@ def _fit(
         )
     kept = [
         "fov_id",
-        *_IDENTITY[:3],
+        "spectrum_id",
+        "profile_id",
+        "nwp_profile_id",
         "held_out",
         "rejection",
         "surface_pressure_hpa",
@@ -247,6 +252,7 @@ def _summarise(transaction: Transaction, name: str, version: Version, already_th
     scenes = transaction.frame("FROM stored.tuning_scenes WHERE version_id = $id", id=version.id)
     accepted = scenes[scenes["rejection"].isna()]
     training = accepted[~accepted["held_out"]]
+    stops_low = accepted[["reference_top_hpa", "humidity_top_hpa"]].max(axis=1) > _SHORT_HPA
     return TuningSummary(
         name=name,
         version=version,
@@ -255,6 +261,7 @@ def _summarise(transaction: Transaction, name: str, version: Version, already_th
         references=training["profile_id"].nunique(),
         rejected=dict(Counter(scenes["rejection"].dropna()).most_common()),
         fallback_surfaces=int((accepted["surface_pressure_from"] == "fallback").sum()),
+        short_references=int((stops_low & (accepted["continued_from"] == "climatology")).sum()),
         already_there=already_there,
         simulated=bool(training["simulated"].any()),
     )

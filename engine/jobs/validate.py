@@ -15,11 +15,14 @@ from ..physics.arrays import Floats
 from ..validation.differences import VARIABLES, Levels, at_pressures
 from .collocate import criteria_in_force, current_collocation
 from .inputs import profile_fields
-from .pairing import pair_by_matchups, pair_directly
+from .pairing import pair_by_matchups, pair_directly, pair_own_footprints
 from .places import check_kind, profiles_of_kind, sql_file
 
 REVISION = 1
 _PAIRS_AT_ONCE = 10_000
+_TRAINING_REFERENCES = """
+SELECT DISTINCT profile_id FROM stored.tuning_scenes WHERE version_id = $tuning AND rejection IS NULL AND NOT held_out
+"""
 _PAIR = ["test_profile_id", "reference_profile_id", "overpass", "time"]
 
 
@@ -27,9 +30,10 @@ _PAIR = ["test_profile_id", "reference_profile_id", "overpass", "time"]
 class ValidationSummary:
     test: str
     reference: str
+    reference_sources: list[str]
     version: Version
     pairs: int
-    pairs_trained_on: int  # their scenes were fitted by the test's tuning, which flatters the statistics
+    pairs_trained_on: int  # their scene or reference trained the tuning, which flatters the statistics
     left_out: dict[str, int]  # test profiles, by reason
     statistics: pd.DataFrame  # by variable and level, over all sites and dates
 
@@ -45,64 +49,72 @@ def validate(
 ) -> ValidationSummary:
     """Bias, deviation and RMS of a retrieval, or of any other source, against one kind of reference.
 
-    `held_out` leaves out the scenes that trained the retrieval's tuning. Retrievals whose quality is not good
-    are left out unless `keep_flagged`.
+    `held_out` leaves out the scenes and references that trained the retrieval's tuning. Retrievals whose quality is
+    not good are left out unless `keep_flagged`.
     """
     archive = Archive(archive)
     check_kind(reference)
     settings = archive.settings
     with archive.write("validate", progress) as transaction:
         retrieval = transaction.find("retrieval", test)
-        tests = _profiles_under_test(transaction, test, retrieval)
-        reason = tests["quality"].mask(keep_flagged | (tests["quality"] == "good"))
-        reason = reason.mask(held_out & tests["trained_on"], "trained on")
-        kind, left_out = tests["kind"].iloc[0], dict(Counter(reason.dropna()).most_common())
-        if (tests := tests[reason.isna()]).empty:
-            why = ", ".join(f"{count} {cause}" for cause, count in left_out.items())
-            raise ObscalcError(
-                f"Every profile of '{test}' was left out ({why}). See --keep-flagged, and tune's --holdout."
-            )
-        references = profiles_of_kind(transaction, reference)
-        if (references := references[references["source"] != test]).empty:
-            raise ObscalcError(f"The archive has no {reference} profiles to compare '{test}' with.")
-
-        recipe: dict[str, object] = {
+        tuning = retrieval.parents[0] if retrieval and retrieval.parents else ""
+        training = transaction.frame(_TRAINING_REFERENCES, tuning=tuning)
+        tests = _profiles_under_test(transaction, test, tuning, training)
+        if held_out and not tuning:
+            raise ObscalcError(f"'{test}' was not made with a tuning, so nothing is held out. Leave out --held-out.")
+        recipe = {
             "test": test,
             "reference": reference,
+            "retrieval": retrieval and retrieval.id,
+            "criteria": criteria_in_force(transaction, reference, settings),
             "held_out": held_out,
             "keep_flagged": keep_flagged,
-        }
-        recipe |= {
-            "retrieval": retrieval and retrieval.id,
             "pressures_hpa": sorted(set(settings.validation.pressures_hpa), reverse=True),
         }
-        parents = [retrieval.id] if retrieval else []
-        if kind in ("retrieval", "product") and kind != reference:
-            collocation = current_collocation(transaction, reference, settings)
-            pairs = pair_by_matchups(transaction, tests, references, collocation)
-            parents.append(collocation.id)
-        else:
-            recipe["pairing"] = criteria = criteria_in_force(
-                transaction, "sonde" if kind == "sonde" else reference, settings
-            )
-            pairs = pair_directly(tests, references, criteria)
+        parents = (retrieval.id, current_collocation(transaction, reference, settings).id) if retrieval else ()
+        version = Version("validation", REVISION, recipe, parents)
+
+        reason = tests["quality"].mask(keep_flagged | (tests["quality"] == "good"))
+        pairs = _pairs(transaction, version, tests[reason.isna()])
+        trained_on = pairs["test_profile_id"].isin(tests["profile_id"][tests["trained_on"]])
+        trained_on |= pairs["reference_profile_id"].isin(training["profile_id"])
+        reason = reason.mask(reason.isna() & ~tests["profile_id"].isin(pairs["test_profile_id"]), "not paired")
+        if held_out:
+            pairs, trained_on = pairs[~trained_on], trained_on[~trained_on]
+            reason = reason.mask(reason.isna() & ~tests["profile_id"].isin(pairs["test_profile_id"]), "trained on")
+        failed = transaction.column(
+            "SELECT quality FROM retrievals WHERE source = $test AND quality = 'failed'", test=test
+        )
+        left_out = dict(Counter([*reason.dropna(), *failed]).most_common())
         if pairs.empty:
+            why = ", ".join(f"{count} {cause}" for cause, count in left_out.items())
             raise ObscalcError(
-                f"No profile of '{test}' has a {reference} profile in range. See obscalc collocate --help."
+                f"No profile of '{test}' is left to compare with a {reference} profile: {why}. "
+                f"See --keep-flagged, and the limits of: obscalc collocate --reference {reference}"
             )
 
-        version = Version("validation", REVISION, recipe, tuple(parents))
-        _bring_up_to_date(transaction, version, pairs, progress)
+        _bring_up_to_date(transaction, version, pairs.drop(columns="reference_source"), progress)
         transaction.name(version, f"{test} against {reference}")
         transaction.report(len(pairs), sum(left_out.values()), left_out=left_out)
         statistics = transaction.frame("SELECT * EXCLUDE (period_start) FROM statistics_of($id)", id=version.id)
-    trained_on = int(pairs["test_profile_id"].isin(tests["profile_id"][tests["trained_on"]]).sum())
-    return ValidationSummary(test, reference, version, len(pairs), trained_on, left_out, statistics)
+    sources = sorted(set(pairs["reference_source"]))
+    return ValidationSummary(test, reference, sources, version, len(pairs), int(trained_on.sum()), left_out, statistics)
 
 
-def _profiles_under_test(transaction: Transaction, test: str, retrieval: Version | None) -> pd.DataFrame:
-    tuning = retrieval.parents[0] if retrieval and retrieval.parents else ""
-    tests = transaction.frame(sql_file("profiles_under_test"), source=test, tuning=tuning)
+def _pairs(transaction: Transaction, version: Version, tests: pd.DataFrame) -> pd.DataFrame:
+    test, kind, criteria = (version.settings[name] for name in ("test", "reference", "criteria"))
+    references = profiles_of_kind(transaction, kind, criteria["source"])
+    if (references := references[references["source"] != test]).empty:
+        raise ObscalcError(f"The archive has no {kind} profiles to compare '{test}' with.")
+    if version.parents:
+        return pair_by_matchups(transaction, tests, references, version.parents[1])
+    if tests["kind"].iloc[0] == "product":
+        return pair_own_footprints(tests, references, kind, criteria)
+    return pair_directly(tests, references, criteria)
+
+
+def _profiles_under_test(transaction: Transaction, test: str, tuning: str, training: pd.DataFrame) -> pd.DataFrame:
+    tests = transaction.frame(sql_file("profiles_under_test"), source=test, tuning=tuning, training_references=training)
     if tests.empty:
         sources = transaction.column("SELECT DISTINCT source FROM profiles ORDER BY source")
         raise ObscalcError(

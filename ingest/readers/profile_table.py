@@ -38,7 +38,9 @@ def profiles_from(table: Table, options: ReadOptions) -> Iterator[Record]:
 
     grouped = rows.groupby("profile")
     heads = grouped.first().assign(simulated=grouped["simulated"].any())
-    heads["surface_pressure_hpa"] = heads["surface_pressure_hpa"].fillna(heads["pressure_hpa"])
+    # Listings keep empty rows for the standard levels that lie under the ground.
+    lowest_measured_hpa = rows["pressure_hpa"].where(rows["temperature_k"].notna()).groupby(rows["profile"]).max()
+    heads["surface_pressure_hpa"] = heads["surface_pressure_hpa"].fillna(lowest_measured_hpa)
     products = heads[heads["kind"] == "product"]
     footprints = None
     if len(products):

@@ -47,6 +47,7 @@ def test_bias_and_deviation_are_those_of_the_training_scenes_by_platform(archive
     summary = engine.tune(archive, "nwp", "t", holdout=0.3)
     assert (summary.trained, summary.held_out, summary.references) == (21, 9, 7)
 
+    # The spectra share one date's gases, and ten days of growth are worth 0.005 K.
     held_out = archive.query("FROM tuning_scenes JOIN footprints USING (fov_id) ORDER BY time, longitude")[
         "held_out"
     ].to_numpy()
@@ -56,10 +57,10 @@ def test_bias_and_deviation_are_those_of_the_training_scenes_by_platform(archive
         own = (table["platform"] == platform).to_numpy()
         training_k = planted_k[own & ~held_out, : len(rows)]
         assert set(rows["n"]) == {len(training_k)}
-        assert rows["bias_k"].to_numpy() == pytest.approx(training_k.mean(axis=0), abs=1e-3)
-        assert rows["sd_k"].to_numpy() == pytest.approx(training_k.std(axis=0, ddof=1), abs=1e-3)
+        assert rows["bias_k"].to_numpy() == pytest.approx(training_k.mean(axis=0), abs=0.01)
+        assert rows["sd_k"].to_numpy() == pytest.approx(training_k.std(axis=0, ddof=1), abs=0.01)
         assert rows["held_out_bias_k"].to_numpy() == pytest.approx(
-            planted_k[own & held_out, : len(rows)].mean(axis=0), abs=1e-3
+            planted_k[own & held_out, : len(rows)].mean(axis=0), abs=0.01
         )
 
     again = engine.tune(archive, "nwp", "t", holdout=0.3)
@@ -143,3 +144,19 @@ def test_a_short_sonde_is_continued_from_the_model_once_there_is_one(archive):
     engine.tune(archive, "sonde", "t")
     assert archive.query(marks).to_numpy().tolist() == [["nwp", "nwp", 151]]
     assert largest_bias_k(archive) < 0.02
+
+
+def test_a_land_flag_that_arrives_late_makes_a_new_version(archive):
+    put(archive, profile_of(sea_scene()), spectra_of(sea_scene(), latitude=[10.5, 10.52], land_fraction=np.nan))
+    first = engine.tune(archive, "sonde", "t", scenes="all").version
+    put(archive, profile_of(sea_scene(), kind="product", land_fraction=0.0))
+    assert engine.tune(archive, "sonde", "t", scenes="all").version != first
+    assert set(archive.query("FROM tuning_scenes")["emissivity_from"]) == {"sea"}
+
+
+def test_a_reference_with_no_humidity_is_rejected_and_one_that_stops_low_is_counted(archive):
+    scene, later = sea_scene(), NIGHT + pd.Timedelta(days=1)
+    sondes = [profile_of(scene).query("pressure_hpa > 400"), profile_of(scene, time=later, specific_humidity=np.nan)]
+    put(archive, *sondes, spectra_of(scene, latitude=[*PAIR, 10.5], time=[NIGHT, NIGHT, later]))
+    summary = engine.tune(archive, "sonde", "t", scenes="all")
+    assert (summary.short_references, summary.rejected) == (2, {"the reference has no humidity": 1})

@@ -109,3 +109,61 @@ def test_an_unknown_test_lists_the_sources(archive):
     put(archive, profile(source="rs41"))
     with pytest.raises(ObscalcError, match="sources are: rs41"):
         engine.validate(archive, "rs14", "sonde")
+
+
+def test_twin_flights_pair_by_time_and_not_by_metres(archive):
+    later = NIGHT + pd.Timedelta(hours=2)
+    rs92 = [profile(source="rs92", latitude=10.5), profile(3.0, source="rs92", time=later, latitude=10.5003)]
+    put(archive, *rs92, profile(3.0, source="rs41", time=later, latitude=10.5001))
+    engine.validate(archive, "rs41", "sonde")
+    assert list(archive.query(AT_500)["bias"]) == [0]
+
+
+def test_the_references_criteria_and_source_decide_the_pairs(archive):
+    early = NIGHT - pd.Timedelta(minutes=150)
+    put(
+        archive,
+        profile(),
+        profile(1.0, kind="nwp", source="a", time=early),
+        profile(2.0, kind="nwp", source="b", time=early),
+    )
+    with pytest.raises(ObscalcError, match="1 not paired"):
+        engine.validate(archive, "sonde", "nwp")
+    engine.collocate(archive, "nwp", window_min=180, source="b")
+    assert engine.validate(archive, "sonde", "nwp").reference_sources == ["b"]
+    assert list(archive.query(AT_500)["bias"]) == [-2]
+
+
+def test_a_retrieval_and_a_product_each_get_their_own_nearest_footprint(archive):
+    scene = sea_scene()
+    products = [
+        profile(kind="product", source="l2", platform="Metop-B", latitude=latitude) for latitude in (10.55, 10.9)
+    ]
+    put(archive, profile_of(scene), spectra_of(scene, latitude=[10.7, 10.8]), *products)
+    engine.collocate(archive, nearest=True)
+    engine.retrieve(archive, None, "r")
+    for test in ("r", "l2"):
+        engine.validate(archive, test, "sonde")
+    paired = archive.query(
+        "SELECT DISTINCT test, latitude FROM differences JOIN footprints USING (fov_id) ORDER BY test"
+    )
+    assert paired.to_numpy().tolist() == [["l2", 10.55], ["r", 10.7]]
+    with pytest.raises(ObscalcError, match="nothing is held out"):
+        engine.validate(archive, "r", "sonde", held_out=True)
+
+
+def test_a_rejected_scene_whose_sonde_trained_the_tuning_is_not_held_out(archive):
+    scene, times = sea_scene(), [NIGHT, NIGHT + pd.Timedelta(days=1)]
+    three = [
+        spectra_of(scene, time=time, latitude=[10.5, 10.6, 10.7], solar_zenith_deg=[120, 120, 40]) for time in times
+    ]
+    put(
+        archive,
+        *three,
+        *(profile_of(scene, time=time) for time in times),
+        spectra_of(scene, platform="Metop-C", latitude=[50.0]),
+    )
+    engine.tune(archive, "sonde", "t", holdout=0.5)
+    engine.retrieve(archive, "t", "r")
+    summary = engine.validate(archive, "r", "sonde", held_out=True)
+    assert (summary.pairs, summary.left_out) == (3, {"trained on": 3, "failed": 1})

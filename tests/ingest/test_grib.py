@@ -93,3 +93,24 @@ def test_the_messages_before_a_cut_go_in(archive, tmp_path):
     assert "message 2 is cut short" in ingest(archive, path).refused[0].problem
     put(archive, spectra())
     assert list(archive.query(COLUMNS)["pressure_hpa"]) == [500]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_of_two_files_with_one_field_the_later_wins(archive, tmp_path, order):
+    values_k = [250, 251][::order]
+    for name, value_k in zip("ab", values_k, strict=True):
+        (tmp_path / name).write_bytes(grib_message("t", value_k, 500))
+    ingest(archive, [tmp_path / "a", tmp_path / "b"])
+    put(archive, spectra())
+    assert list(archive.query(COLUMNS)["temperature_k"]) == values_k[1:]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_final_era5_wins_over_era5t_whichever_comes_first(archive, tmp_path, order):
+    put(archive, spectra())
+    for expver in ["0005", "0001"][::order]:
+        mars = {"setLocalDefinition": 1, "marsClass": "ea", "experimentVersionNumber": expver}
+        (tmp_path / expver).write_bytes(grib_message("t", 250, 500, **mars))
+        ingest(archive, tmp_path / expver)
+    [column] = archive.query(COLUMNS).to_dict("records")
+    assert (column["source"], list(column["marks"])) == ("era5-pl", [])

@@ -37,7 +37,8 @@ def test_real_level_2_profiles(archive, data):
     summary = ingest(archive, data / "iasi/l2/itwt_233.bufr")
     assert summary.files[0].skipped == {"Level 2 pixels with no profile": 178}
     profiles = archive.query(
-        "SELECT count(*) AS levels, any_value(skin_temperature_k) AS skin, any_value(p.surface_pressure_hpa) AS surface "
+        "SELECT count(*) AS levels, any_value(skin_temperature_k) AS skin, "
+        "any_value(p.surface_pressure_hpa) AS surface "
         "FROM profiles p JOIN footprints USING (fov_id) JOIN profile_levels USING (profile_id) GROUP BY profile_id"
     )
     assert len(profiles) == 62

@@ -58,3 +58,15 @@ def test_a_refused_file_goes_in_once_a_flag_settles_it(archive, tmp_path):
     assert ingest(archive, path).refused
     assert ingest(archive, path, date_order="dmy", simulated=True).counts == {"sonde profiles": 1}
     assert archive.holds_simulated_data() and not archive.holds_real_data()
+
+
+def test_another_file_can_undo_a_correction(archive):
+    for table in (profile(), profile(1.0)):
+        put(archive, table)
+    assert put(archive, profile()[::-1]).counts == {"profiles restored": 1, "profiles superseded": 1}
+    assert list(archive.query("FROM profile_levels WHERE pressure_hpa = 500")["temperature_k"]) == [252.5]
+
+
+def test_empty_rows_under_the_ground_do_not_set_the_surface(archive):
+    put(archive, profile(temperature_k=[None, None, 270.0, 252.0, 228.0]))
+    assert list(archive.query("FROM profiles")["surface_pressure_hpa"]) == [700]

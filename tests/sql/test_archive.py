@@ -136,7 +136,7 @@ def test_the_commented_settings_are_the_defaults(archive):
     add(archive, "a")
     defaults, path = archive.settings, archive.folder / "obscalc.toml"
     lines = path.read_text().splitlines()
-    path.write_text("\n".join(line[2:] if " = " in line and line[2] != " " else line for line in lines))
+    path.write_text("\n".join(line[2:] if " = " in line and line[2].islower() else line for line in lines))
     assert "\nradius_km" in path.read_text()
     assert archive.settings == defaults
 
