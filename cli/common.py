@@ -47,7 +47,7 @@ def shown_progress() -> Iterator[Progress]:
         def log(task: str, done: int, total: int) -> None:
             if total and time.monotonic() - last_line.get(task, -math.inf) > _LOG_EVERY_S:
                 last_line[task] = time.monotonic()
-                warn(f"{task}: {done:,} of {total:,}")
+                warn(f"{task}: {done:,} of {total:,}" if done else f"{task}...")
 
         yield log
         return

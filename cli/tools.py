@@ -18,7 +18,7 @@ def demo(
     port: Port = None,
     archive: Annotated[Path, typer.Option(metavar="DIR", help="The archive's folder.")] = Path("demo-archive"),
 ) -> None:
-    """Build a simulated archive through every stage, and open the dashboard."""
+    """Build a simulated archive and open its dashboard."""
     from ..demo import build_demo
 
     with shown_progress() as progress:

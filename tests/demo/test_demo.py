@@ -3,8 +3,8 @@ import pytest
 
 from obscalc.demo import build_demo
 from obscalc.demo.instrument import planted_bias_k
-from obscalc.engine.physics.vertical import LEVELS_HPA
 from obscalc.errors import ObscalcError
+from support.demo_truth import temperature_rms_k
 from support.files import profile, put
 
 
@@ -18,22 +18,7 @@ def test_the_tuning_finds_the_planted_bias(demo):
 
 
 def test_tuned_retrievals_are_nearer_the_truth_than_untuned_ones(demo, campaign):
-    levels = np.flatnonzero((LEVELS_HPA > 100) & (LEVELS_HPA < 900))
-    truth_k = {
-        (row["time"], row["detector"]): scene.atmosphere.temperature_k[levels]
-        for row, scene in zip(campaign.spectra, campaign.truth, strict=True)
-    }
-    retrieved = demo.archive.query(
-        "SELECT source, f.time, detector, list(temperature_k ORDER BY pressure_hpa) AS temperature_k "
-        "FROM retrievals JOIN footprints f USING (fov_id) JOIN profile_levels USING (profile_id) "
-        "WHERE quality = 'good' AND pressure_hpa BETWEEN 100 AND 900 GROUP BY ALL"
-    )
-    rms_k = {
-        source: np.sqrt(
-            np.mean([(row.temperature_k - truth_k[row.time, row.detector]) ** 2 for row in rows.itertuples()])
-        )
-        for source, rows in retrieved.groupby("source")
-    }
+    rms_k = temperature_rms_k(demo.archive, campaign)
     assert rms_k["tuned"] < min(1.0, rms_k["untuned"])
 
 
