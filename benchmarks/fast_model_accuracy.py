@@ -2,7 +2,7 @@
 
     python benchmarks/fast_model_accuracy.py DATA CACHE
 
-DATA is the folder that `obscalc train-model` reads. A profile costs about 100 core-seconds, so the figures so
+DATA is the folder that `obscalc train-model` reads. A profile costs about two core-minutes, so the figures so
 far are printed after every ten, and their spectra are kept in the folder CACHE. Empty it when the line-by-line
 code changes.
 """
