@@ -16,11 +16,12 @@ from ..engine.physics.vertical import hybrid_pressure_hpa
 from ..errors import BadInput
 from ..progress import Progress, tracked
 from ..sql.transaction import Transaction
+from ..sql.versions import checksum
 from .grids import Grid
 from .readers import grib
 from .records import Profile, Profiles
 from .store import Store
-from .unpacking import checksum, unpacked
+from .unpacking import unpacked
 
 Content = TypeVar("Content")
 

@@ -13,11 +13,12 @@ from ..errors import BadInput, ObscalcError
 from ..progress import Progress, silent, tracked
 from ..sql import Archive, ArchiveLike
 from ..sql.transaction import Transaction
+from ..sql.versions import checksum
 from .columns import sample_columns
 from .readers import reader_for
 from .records import Damage, GridFields, Profiles, ReadOptions, Remark, Skipped, Spectra
 from .store import Store
-from .unpacking import Item, checksum, list_files, unpacked
+from .unpacking import Item, list_files, unpacked
 
 PathLike = str | os.PathLike[str]
 

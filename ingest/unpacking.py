@@ -1,7 +1,6 @@
 """From the paths that a user gives to plain files: folders are walked, and zip and gzip files unpacked."""
 
 import gzip
-import hashlib
 import os
 import shutil
 import tempfile
@@ -31,11 +30,6 @@ class Item:
     @property
     def label(self) -> str:
         return f"{self.path}:{self.member}" if self.member else str(self.path)
-
-
-def checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _is_clutter(name: str) -> bool:

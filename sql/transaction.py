@@ -1,6 +1,5 @@
 """Writing to the archive: new Parquet files, a copy of the catalogue, and one rename that commits them all."""
 
-import hashlib
 import json
 import os
 import shutil
@@ -22,7 +21,7 @@ from ..errors import ObscalcError
 from . import catalogue, settings
 from .columns import conformed
 from .snapshot import Snapshot
-from .versions import Version
+from .versions import Version, checksum
 
 _DRAFT = "archive.draft"
 _ROW_GROUP_BYTES = 16 << 20  # small enough that a few spectra can be read without their whole file
@@ -72,9 +71,7 @@ class Transaction(Snapshot):
             column_encoding={"counts.list.element": "DELTA_BINARY_PACKED"},
         )
         _sync(path)
-        with path.open("rb") as file:
-            checksum = hashlib.file_digest(file, "sha256").hexdigest()
-        entry = [table, relative, len(arrow), path.stat().st_size, checksum, self.run_id]
+        entry = [table, relative, len(arrow), path.stat().st_size, checksum(path), self.run_id]
         self._connection.execute("INSERT INTO catalogue.files VALUES (?, ?, ?, ?, ?, ?)", entry)
         catalogue.point_view_at_files(self._connection, table)
 

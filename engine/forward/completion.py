@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..physics.arrays import Booleans, Floats, log_of
-from ..physics.vertical import interpolate, levels_down_to
+from ..physics.vertical import interpolate, levels_down_to, without_underground
 from .scene import Atmosphere
 
 SONDE_HUMIDITY_TOP_HPA = 100.0  # above this, a sonde's humidity is mostly its sensor's error
@@ -37,8 +37,7 @@ def complete(sounding: Sounding, background: Atmosphere) -> Completed:
     Its difference from the background at its last level fades over about 5 km, so there is no jump.
     """
     levels_hpa = levels_down_to(background.surface_pressure_hpa)
-    # Models extrapolate under their ground.
-    pressure_hpa = np.where(sounding.pressure_hpa > sounding.surface_pressure_hpa + 0.5, np.nan, sounding.pressure_hpa)
+    pressure_hpa = without_underground(sounding.pressure_hpa, sounding.surface_pressure_hpa)
     humid_hpa = np.where(pressure_hpa >= sounding.humidity_top_hpa, pressure_hpa, np.nan)
     temperature_k, has_temperature = _continued(
         pressure_hpa, sounding.temperature_k, levels_hpa, background.temperature_k

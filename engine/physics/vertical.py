@@ -20,6 +20,11 @@ def surface_level(surface_pressure_hpa: float) -> int:
     return min(int(np.searchsorted(LEVELS_HPA, surface_pressure_hpa)), LEVEL_COUNT - 1)
 
 
+def without_underground(pressure_hpa: Floats, surface_pressure_hpa: float) -> Floats:
+    """NaN for the levels that a model extrapolates under its ground. Half a hectopascal allows for rounding."""
+    return np.where(pressure_hpa > surface_pressure_hpa + 0.5, np.nan, pressure_hpa)
+
+
 def interpolate(pressure_hpa: Floats, values: Floats, wanted_hpa: Floats, widest_gap: float = np.inf) -> Floats:
     """Linear in ln p, from levels in any order; values at a repeated pressure are averaged.
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..physics.arrays import Floats, log_of
-from ..physics.vertical import interpolate
+from ..physics.vertical import interpolate, without_underground
 
 VARIABLES = ("temperature", "dewpoint", "relative_humidity", "water_vapour")
 _WIDEST_GAP = 0.7  # in ln p, about 5 km: the widest step between standard levels
@@ -23,7 +23,7 @@ class Levels:
 
 def at_pressures(levels: Levels, wanted_hpa: Floats) -> Floats:
     """(variable, pressure) in the order of `VARIABLES`. NaN above the top, under the ground and in a gap."""
-    pressure_hpa = np.where(levels.pressure_hpa > levels.surface_pressure_hpa + 0.5, np.nan, levels.pressure_hpa)
+    pressure_hpa = without_underground(levels.pressure_hpa, levels.surface_pressure_hpa)
     # A humidity of zero only says that it was under the file's resolution.
     relative_pct = np.where(levels.specific_humidity <= 0, np.nan, levels.relative_humidity_pct)
     given = (levels.temperature_k, levels.dewpoint_k, relative_pct, log_of(levels.specific_humidity))
