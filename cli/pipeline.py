@@ -23,6 +23,12 @@ class DateOrder(StrEnum):
     mdy = "mdy"
 
 
+class Keep(StrEnum):
+    near_sites = "near-sites"
+    clear = "clear"
+    all = "all"
+
+
 class Scenes(StrEnum):
     clear_ocean_night = "clear-ocean-night"
     all = "all"
@@ -34,26 +40,58 @@ class Method(StrEnum):
 
 def ingest(
     paths: Annotated[
-        list[Path], typer.Argument(metavar="PATH...", readable=False, help="Files, folders, zip and gzip files.")
+        list[Path],
+        typer.Argument(metavar="PATH...", readable=False, help="Files, folders, and zip, tar or gzip files."),
     ],
+    keep: Annotated[Keep | None, typer.Option(help="Which spectra and Level 2 pixels to store. Default: all.")] = None,
     date_order: Annotated[DateOrder | None, typer.Option(help="How to read a date such as 03/04/2020.")] = None,
     encoding: Annotated[
         str | None, typer.Option(help="Code page of tables that are not Unicode, such as cp1250.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="HEADING=NAME", help="Read a table's heading as another, as in T=temperature_c."),
+    ] = None,
+    platform: Annotated[
+        str | None, typer.Option(metavar="P", help="The Metop of an IASI netCDF file that does not say.")
+    ] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="M", help="The model of gridded netCDF files. Default: era5.")
+    ] = None,
+    model_levels: Annotated[
+        int | None,
+        typer.Option(metavar="91|137", help="The model's count of levels, where a netCDF file does not say."),
     ] = None,
     simulated: Annotated[
         bool, typer.Option("--simulated", help="Mark all that these files hold as simulated.")
     ] = False,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
-    """Read spectra, profiles and model fields into the archive.
+    """Read IASI files, sondes, model fields and your own tables into the archive.
 
     The format is told from the content. The archive is made if there is none.
     """
     from ..ingest import ingest as run
 
-    order: Any = date_order and date_order.value
+    if any("=" not in each for each in column or ()):
+        raise typer.BadParameter("it takes HEADING=NAME.", param_hint="--column")
+    flags: dict[str, Any] = {
+        "keep": keep and keep.value,
+        "date_order": date_order and date_order.value,
+        "columns": dict(each.rsplit("=", 1) for each in column or ()),
+    }
     with shown_progress() as progress:
-        summary = run(archive, paths, date_order=order, encoding=encoding, simulated=simulated, progress=progress)
+        summary = run(
+            archive,
+            paths,
+            encoding=encoding,
+            platform=platform,
+            model=model,
+            model_levels=model_levels,
+            simulated=simulated,
+            progress=progress,
+            **flags,
+        )
     summaries.of_ingest(summary)
     if summary.refused:
         raise typer.Exit(1)
@@ -96,6 +134,9 @@ def tune(
     ] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="Seed of the hold-out. Default: 0.")] = None,
     emissivity: Emissivity = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="M", help="Take CALC from your own model's ingested spectra.")
+    ] = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """Fit OBS-CALC bias and deviation by channel, and a prior."""
@@ -107,6 +148,7 @@ def tune(
             scenes=scenes and scenes.value,
             holdout=holdout,
             seed=seed,
+            model=model,
             emissivity=emissivity,
             progress=progress,
         )
@@ -135,7 +177,7 @@ def validate(
         bool, typer.Option("--held-out", help="Leave out the scenes and references that trained the tuning.")
     ] = False,
     keep_flagged: Annotated[
-        bool, typer.Option("--keep-flagged", help="Keep retrievals whose quality is not good.")
+        bool, typer.Option("--keep-flagged", help="Keep test profiles whose quality is not good.")
     ] = False,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:

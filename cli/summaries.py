@@ -1,6 +1,6 @@
 """What each stage prints when it is done."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -36,17 +36,24 @@ def _note_mixed(kind: str, sources: list[str]) -> None:
 
 
 def of_ingest(summary: "IngestSummary") -> None:
+    remarked: dict[str, list[str]] = defaultdict(list)
     for file in summary.files:
         if file.problem:
             warn(f"{file.status}: {file.name}: {file.problem}")
-        for note in file.notes:
-            warn(f"note: {file.name}: {note}")
+        for remark in file.remarks:
+            remarked[remark].append(file.name)
+    for remark, (name, *others) in remarked.items():
+        warn(f"note: {name}{f' and {len(others):,} more' if others else ''}: {remark}")
     for warning in summary.warnings:
         warn(f"warning: {warning}")
-    say(f"Files: {counted(Counter(file.status for file in summary.files))}.")
+    say(f"Files: {counted(summary.statuses)}.")
     old = {what: count for what, count in summary.counts.items() if "already there" in what or "superseded" in what}
     new = {what: count for what, count in summary.counts.items() if what not in old}
     say(f"Added: {counted(new) or 'nothing'}." + (f" Also: {counted(old)}." if old else ""))
+    if summary.left_out:
+        say(f"Left out: {'; '.join(counted({what: count}) for what, count in summary.left_out.items())}.")
+    if summary.marked:
+        say(f"Sondes marked: {counted(summary.marked)}.")
 
 
 def of_collocation(summary: "CollocationSummary") -> None:

@@ -1,6 +1,7 @@
 """Files into the archive."""
 
-from .job import FileOutcome, IngestSummary, ingest
+from .job import ingest
 from .levels import read_levels
+from .outcomes import FileOutcome, IngestSummary
 
 __all__ = ["FileOutcome", "IngestSummary", "ingest", "read_levels"]

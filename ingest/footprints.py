@@ -18,6 +18,13 @@ OPTIONAL_COLUMNS = (
     "land_fraction",
     "cloud_fraction",
 )
+QUALITY_COLUMNS = ("bad_bands", "degraded", "quality_detail")
+LINE_TIME = "%Y%m%dT%H%M%S-"
+LINE_LABEL_LENGTH = 17  # that time and the platform's letter
+
+
+def is_from_instrument(footprints: pd.DataFrame) -> "pd.Series[bool]":
+    return footprints["fov_id"].str.len() == LINE_LABEL_LENGTH + 3
 
 
 def footprint_rows(*, from_instrument: bool, **columns: Any) -> pd.DataFrame:
@@ -26,7 +33,8 @@ def footprint_rows(*, from_instrument: bool, **columns: Any) -> pd.DataFrame:
     In the instrument's own files a footprint is known by its scan line and pixel, which Level 1C and Level 2
     share although they round time and place differently. In a table it is known by its time and place.
     """
-    rows = pd.DataFrame(dict.fromkeys(OPTIONAL_COLUMNS, np.nan) | {"simulated": False} | columns).reset_index(drop=True)
+    rows = pd.DataFrame(dict.fromkeys(OPTIONAL_COLUMNS + QUALITY_COLUMNS, np.nan) | {"simulated": False} | columns)
+    rows = rows.reset_index(drop=True)
     rows["time"] = rows["time"].dt.round("us").astype("datetime64[us]")
     rows["longitude"] = wrap_longitude(rows["longitude"].to_numpy())
     if rows["solar_zenith_deg"].isna().any():
@@ -39,7 +47,7 @@ def _by_pixel(rows: pd.DataFrame) -> Any:
     step = rows["scan_position"] - 1
     line_start = (rows["time"] - pd.to_timedelta(step * SCAN_STEP_S, unit="s")).dt.round("s")
     pixel = (4 * step + rows["detector"]).astype(int).astype(str).str.zfill(3)
-    return line_start.dt.strftime("%Y%m%dT%H%M%S-") + rows["platform"].str[-1] + pixel
+    return line_start.dt.strftime(LINE_TIME) + rows["platform"].str[-1] + pixel
 
 
 def _by_place(rows: pd.DataFrame) -> Any:
@@ -48,4 +56,4 @@ def _by_place(rows: pd.DataFrame) -> Any:
         rows["platform"], rows["time"], rows["latitude"].round(6) + 0, rows["longitude"].round(6) + 0, strict=True
     )
     hashes = [digest([str(part) for part in footprint])[:12] for footprint in where]
-    return rows["time"].dt.strftime("%Y%m%dT%H%M%S-") + pd.Series(hashes, dtype=str)
+    return rows["time"].dt.strftime(LINE_TIME) + pd.Series(hashes, dtype=str)

@@ -3,10 +3,12 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from ..engine.physics.ascent import usable
 from ..errors import BadInput
-from .profile_rows import LEVEL_COLUMNS, profile_row
+from .profile_rows import flat_levels, profile_row
 from .readers import reader_for
 from .records import Damage, Profiles, ReadOptions
 
@@ -26,4 +28,8 @@ def read_levels(path: str | os.PathLike[str], *, encoding: str | None = None) ->
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
     row = profile_row(profiles[0], [])
-    return pd.DataFrame({name: row[name] for name in (*LEVEL_COLUMNS, "surface_pressure_hpa", "latitude")})
+    marks = row.levels.get("level_marks", np.empty(0))
+    levels = pd.DataFrame({name: usable(name, values, marks) for name, values in flat_levels([row]).items()})
+    return levels[levels["pressure_hpa"] > 0].assign(
+        **{name: row.head[name] for name in ("surface_pressure_hpa", "latitude")}
+    )

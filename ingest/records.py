@@ -1,6 +1,7 @@
 """What readers yield. Everything here is in the archive's units, with NaN or None for what is missing."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
@@ -8,15 +9,24 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..engine.physics.arrays import Floats, Integers
+from .gridded.grids import Grid
+
+NOMINAL_LAUNCH = "launch time is nominal"
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What settles a table that could be read in two ways."""
+    """What settles a file that could be read in two ways."""
 
     date_order: Literal["dmy", "mdy"] | None = None
     encoding: str | None = None
     levels_only: bool = False  # the time and place are of no interest, and a table may lack them
+    columns: Mapping[str, str] = field(default_factory=dict)  # a table's heading, and the name to read it as
+    platform: str | None = None
+    model: str | None = None
+    model_levels: int | None = None
+    level2_water_vapour: Literal["mixing_ratio", "specific_humidity"] = "mixing_ratio"
+    file_name: str = ""
 
 
 @dataclass(frozen=True)
@@ -25,12 +35,12 @@ class Spectra:
     channels: Integers
     values: NDArray[Any]  # (footprint, channel): masked int16 counts, or float32 radiances
     radiance_per_count: Floats | None = None
-    bad_bands: Integers | None = None  # bits 1, 2 and 4 for the three bands
+    rank: str = ""  # of two versions of one thing, the one that sorts later is current
 
 
 @dataclass(frozen=True)
 class Profile:
-    """Any one measure of humidity will do: the others are worked out from it."""
+    """Levels are in the order of the file. Any one measure of humidity will do: the others are worked out from it."""
 
     kind: str
     source: str
@@ -43,14 +53,32 @@ class Profile:
     dewpoint_k: Floats | None = None
     relative_humidity_pct: Floats | None = None
     ozone_ppmv: Floats | None = None
+    height_m: Floats | None = None
+    elapsed_s: Floats | None = None
+    balloon_latitude: Floats | None = None
+    balloon_longitude: Floats | None = None
+    pressure_uncertainty_hpa: Floats | None = None  # these three are standard uncertainties, k = 1
+    temperature_uncertainty_k: Floats | None = None
+    relative_humidity_uncertainty_pct: Floats | None = None
     site: str | None = None
+    site_name: str | None = None
+    sonde_type: str | None = None
+    serial_number: str | None = None
     fov_id: str | None = None
     surface_pressure_hpa: float | None = None
     skin_temperature_k: float | None = None
     land_fraction: float | None = None
+    cloud_fraction: float | None = None
     cell_radius_km: float | None = None
+    processor: str | None = None
+    cloudiness: str | None = None
+    convergence: str | None = None
+    producer_flags: str | None = None  # JSON
+    quality: str = "good"
     marks: tuple[str, ...] = ()
     simulated: bool = False
+    nominal_time: datetime | None = None  # says which profile it is, where reprocessing can move `time`
+    rank: str = ""
 
 
 @dataclass(frozen=True)
@@ -61,9 +89,24 @@ class Profiles:
 
 @dataclass(frozen=True)
 class GridFields:
-    """Where the fields of a gridded file are: rows for the table `grid_fields`."""
+    """Where the fields of a gridded file are: rows for the table `grid_fields`, and what their ids stand for."""
 
     rows: pd.DataFrame
+    grids: Mapping[str, Grid]
+    hybrid_coefficients: Mapping[str, Floats]  # a in Pa, then b, of the half levels
+
+
+@dataclass(frozen=True)
+class Stations:
+    rows: pd.DataFrame  # for the table `stations`
+
+
+@dataclass(frozen=True)
+class ArrayRows:
+    """Rows for the table `calculations` or `product_kernels`."""
+
+    table: Literal["calculations", "product_kernels"]
+    rows: list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -88,4 +131,5 @@ class Damage:
     message: str
 
 
-Record = Spectra | Profiles | GridFields | Skipped | Remark | Damage
+Content = Spectra | Profiles | GridFields | Stations | ArrayRows
+Record = Content | Skipped | Remark | Damage

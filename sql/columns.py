@@ -12,9 +12,12 @@ from numpy.typing import NDArray
 
 def list_column(rows: Sequence[NDArray[Any]] | NDArray[Any]) -> pa.Array:
     """One list for each array, or for each row of a matrix. Masked values become NULL."""
-    offsets = np.r_[0, np.cumsum([len(row) for row in rows])].astype(np.int32)
     flat = rows.ravel() if isinstance(rows, np.ndarray) else np.concatenate([np.empty(0), *rows])
-    return pa.ListArray.from_arrays(offsets, pa.array(flat))
+    return lists_from_flat(flat, [len(row) for row in rows])
+
+
+def lists_from_flat(flat: NDArray[Any], lengths: Sequence[int]) -> pa.Array:
+    return pa.ListArray.from_arrays(np.r_[0, np.cumsum(lengths)].astype(np.int32), pa.array(flat))
 
 
 def arrays_of(column: pa.ChunkedArray) -> list[NDArray[np.float64]]:

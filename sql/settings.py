@@ -27,6 +27,15 @@ class Section(BaseModel):
             raise ObscalcError(_explain(error)) from None
 
 
+class Ingest(Section):
+    keep: Literal["near-sites", "clear", "all"] = "all"
+    sites: tuple[
+        str | tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=360)]], ...
+    ] = ()
+    radius_km: Positive | None = None
+    level2_water_vapour: Literal["mixing_ratio", "specific_humidity"] = "mixing_ratio"
+
+
 class Criteria(Section):
     source: str | None = None
 
@@ -73,6 +82,7 @@ class Validation(Section):
 
 
 class Settings(Section):
+    ingest: Ingest = Ingest()
     collocation: Collocation = Collocation()
     surface: Surface = Surface()
     tuning: Tuning = Tuning()

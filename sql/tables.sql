@@ -18,40 +18,77 @@ CREATE SCHEMA stored;
 
 CREATE TABLE layout.source_files (
     file_id VARCHAR, path VARCHAR, member VARCHAR, bytes BIGINT, format VARCHAR, status VARCHAR,
-    message VARCHAR, run_id INTEGER
+    kept VARCHAR, message VARCHAR, run_id INTEGER
 );
 
 CREATE TABLE layout.footprints (
     fov_id VARCHAR, platform VARCHAR, time TIMESTAMP, latitude DOUBLE, longitude DOUBLE,
     satellite_zenith_deg DOUBLE, solar_zenith_deg DOUBLE, scan_position SMALLINT, detector SMALLINT,
-    land_fraction DOUBLE, cloud_fraction DOUBLE, spectrum_id VARCHAR, simulated BOOLEAN, file_id VARCHAR
+    land_fraction DOUBLE, cloud_fraction DOUBLE, bad_bands SMALLINT, degraded BOOLEAN, quality_detail INTEGER,
+    processor VARCHAR, spectrum_id VARCHAR, simulated BOOLEAN, file_id VARCHAR, rank VARCHAR
 );
 
 CREATE TABLE layout.channel_sets (channel_set_id VARCHAR, channels SMALLINT[], radiance_per_count DOUBLE[]);
 
 -- A spectrum has the instrument's own `counts`, or a table's `radiance`.
 CREATE TABLE layout.spectra (
-    spectrum_id VARCHAR, fov_id VARCHAR, channel_set_id VARCHAR, channel_count SMALLINT, bad_bands SMALLINT,
+    spectrum_id VARCHAR, fov_id VARCHAR, channel_set_id VARCHAR, rank VARCHAR, bad_bands SMALLINT,
     counts SMALLINT[], radiance FLOAT[], file_id VARCHAR
 );
 
--- Profiles with one `subject` describe the same thing: the later one is a correction.
+-- Profiles with one `subject` describe the same thing. The highest `rank` is current, and of equals the later.
 CREATE TABLE layout.profiles (
     profile_id VARCHAR, subject VARCHAR, kind VARCHAR, source VARCHAR, version_id VARCHAR, site VARCHAR,
     time TIMESTAMP, latitude DOUBLE, longitude DOUBLE, fov_id VARCHAR, surface_pressure_hpa DOUBLE,
     skin_temperature_k DOUBLE, land_fraction DOUBLE, cell_radius_km DOUBLE, top_hpa DOUBLE, marks VARCHAR[],
     simulated BOOLEAN, file_ids VARCHAR[], pressure_hpa DOUBLE[], temperature_k DOUBLE[],
-    specific_humidity DOUBLE[], dewpoint_k DOUBLE[], relative_humidity_pct DOUBLE[], ozone_ppmv DOUBLE[]
+    specific_humidity DOUBLE[], dewpoint_k DOUBLE[], relative_humidity_pct DOUBLE[], ozone_ppmv DOUBLE[],
+    rank VARCHAR, quality VARCHAR, sonde_type VARCHAR, serial_number VARCHAR, processor VARCHAR, cloud_fraction DOUBLE,
+    cloudiness VARCHAR, convergence VARCHAR, producer_flags VARCHAR, height_m DOUBLE[], elapsed_s DOUBLE[],
+    balloon_latitude DOUBLE[], balloon_longitude DOUBLE[], pressure_uncertainty_hpa DOUBLE[],
+    temperature_uncertainty_k DOUBLE[], relative_humidity_uncertainty_pct DOUBLE[], level_marks SMALLINT[]
 );
 
--- Spectra and profiles that a corrected input has replaced.
+-- Rows of station lists, and the places from which sondes were launched, which have no `file_id`.
+CREATE TABLE layout.stations (
+    site VARCHAR, name VARCHAR, latitude DOUBLE, longitude DOUBLE, elevation_m DOUBLE, first_year INTEGER,
+    last_year INTEGER, file_id VARCHAR
+);
+
+-- The sondes that repeat another, or take from another or from a station what their own file lacks.
+CREATE TABLE layout.ascents (
+    profile_id VARCHAR, time TIMESTAMP, duplicate_of VARCHAR, site VARCHAR, latitude DOUBLE, longitude DOUBLE,
+    sonde_type VARCHAR
+);
+
+-- Spectra from a user's own model. Jacobians are (channel, level), row by row.
+CREATE TABLE layout.calculations (
+    id VARCHAR, subject VARCHAR, model VARCHAR, fov_id VARCHAR, profile_id VARCHAR, skin_temperature_k DOUBLE,
+    simulated BOOLEAN, file_id VARCHAR, channels SMALLINT[], radiance FLOAT[], pressure_hpa DOUBLE[],
+    temperature_jacobian FLOAT[], log_humidity_jacobian FLOAT[], skin_jacobian FLOAT[]
+);
+
+-- For one profile of a product, known by its footprint or its time and place, or else for all. Matrices row by row.
+CREATE TABLE layout.product_kernels (
+    id VARCHAR, subject VARCHAR, source VARCHAR, fov_id VARCHAR, time TIMESTAMP, latitude DOUBLE, longitude DOUBLE,
+    simulated BOOLEAN, file_id VARCHAR, pressure_hpa DOUBLE[], prior_temperature_k DOUBLE[],
+    prior_specific_humidity DOUBLE[], temperature_kernel DOUBLE[], log_humidity_kernel DOUBLE[],
+    temperature_prior_covariance DOUBLE[], log_humidity_prior_covariance DOUBLE[]
+);
+
+-- Spectra, profiles, calculations and kernels that a corrected input has replaced.
 CREATE TABLE layout.superseded (id VARCHAR, run_id INTEGER);
 
--- Where each field of a remembered GRIB file is. It serves footprints and launches between its two limits.
+CREATE TABLE layout.grids (grid_id VARCHAR, declared_step_deg DOUBLE, latitude DOUBLE[], longitude DOUBLE[]);
+CREATE TABLE layout.hybrid_levels (levels_id VARCHAR, a_pa DOUBLE[], b DOUBLE[]);
+
+-- Where each field of a remembered file is. `position` is a GRIB message's offset and length, or an index into a
+-- netCDF variable. A temperature field serves the footprints and launches between its two limits.
 CREATE TABLE layout.grid_fields (
-    file_id VARCHAR, byte_offset BIGINT, byte_count BIGINT, model VARCHAR, grid_id VARCHAR, time TIMESTAMP,
+    file_id VARCHAR, position BIGINT[], netcdf_variable VARCHAR, model VARCHAR, grid_id VARCHAR, time TIMESTAMP,
     serves_from TIMESTAMP, serves_until TIMESTAMP, variable VARCHAR, level_type VARCHAR, level DOUBLE,
-    preliminary BOOLEAN, lead_hours DOUBLE, file_number INTEGER, simulated BOOLEAN, run_id INTEGER
+    levels_id VARCHAR, level_count SMALLINT, preliminary BOOLEAN, lead_hours DOUBLE, file_number INTEGER,
+    simulated BOOLEAN, run_id INTEGER
 );
 
 CREATE TABLE layout.matchups (

@@ -27,7 +27,7 @@ FROM catalogue.versions v;
 
 CREATE VIEW source_files AS FROM stored.source_files;
 
-CREATE VIEW footprints AS FROM stored.footprints;
+CREATE VIEW footprints AS SELECT * EXCLUDE (rank) FROM stored.footprints;
 
 CREATE VIEW spectrum_channels AS
 WITH readings AS (
@@ -42,22 +42,94 @@ SELECT fov_id, channel::INTEGER AS channel, 645 + 0.25::DOUBLE * (channel - 1) A
 FROM readings;
 
 CREATE VIEW profiles_all AS
-SELECT profile_id, p.kind, coalesce(n.name, source, p.version_id) AS source, site, time, latitude, longitude,
-       fov_id, surface_pressure_hpa, skin_temperature_k, land_fraction, cell_radius_km, top_hpa, marks,
-       simulated, p.version_id, file_ids,
+SELECT p.profile_id, p.kind, coalesce(n.name, source, p.version_id) AS source, coalesce(p.site, a.site) AS site, p.time,
+       coalesce(p.latitude, a.latitude) AS latitude, coalesce(p.longitude, a.longitude) AS longitude,
+       fov_id, surface_pressure_hpa, skin_temperature_k, land_fraction, cloud_fraction, cell_radius_km, top_hpa,
+       quality AS input_quality, marks, coalesce(p.sonde_type, a.sonde_type) AS sonde_type, serial_number, processor,
+       cloudiness, convergence, producer_flags, simulated, p.version_id, file_ids, duplicate_of,
        CASE WHEN p.kind = 'retrieval' THEN n.name IS NOT NULL
-            ELSE profile_id NOT IN (SELECT id FROM stored.superseded) END AS is_current
-FROM stored.profiles p LEFT JOIN catalogue.names n ON n.version_id = p.version_id;
+            ELSE duplicate_of IS NULL AND p.profile_id NOT IN (SELECT id FROM stored.superseded) END AS is_current
+FROM stored.profiles p
+LEFT JOIN catalogue.names n ON n.version_id = p.version_id
+LEFT JOIN stored.ascents a ON a.profile_id = p.profile_id;
 
-CREATE VIEW profiles AS SELECT * EXCLUDE (is_current) FROM profiles_all WHERE is_current;
+CREATE VIEW profiles AS SELECT * EXCLUDE (is_current, duplicate_of) FROM profiles_all WHERE is_current;
 
 CREATE VIEW profile_levels_all AS
-SELECT profile_id, unnest(pressure_hpa) AS pressure_hpa, unnest(temperature_k) AS temperature_k,
-       unnest(specific_humidity) AS specific_humidity, unnest(dewpoint_k) AS dewpoint_k,
-       unnest(relative_humidity_pct) AS relative_humidity_pct, unnest(ozone_ppmv) AS ozone_ppmv
-FROM stored.profiles;
+WITH levels AS (
+    SELECT profile_id, time, unnest(pressure_hpa) AS pressure_hpa, unnest(temperature_k) AS temperature_k,
+           unnest(specific_humidity) AS specific_humidity, unnest(dewpoint_k) AS dewpoint_k,
+           unnest(relative_humidity_pct) AS relative_humidity_pct, unnest(ozone_ppmv) AS ozone_ppmv,
+           unnest(height_m) AS height_m, unnest(elapsed_s) AS elapsed_s,
+           unnest(balloon_latitude) AS balloon_latitude, unnest(balloon_longitude) AS balloon_longitude,
+           unnest(pressure_uncertainty_hpa) AS pressure_uncertainty_hpa,
+           unnest(temperature_uncertainty_k) AS temperature_uncertainty_k,
+           unnest(relative_humidity_uncertainty_pct) AS relative_humidity_uncertainty_pct, unnest(level_marks) AS bits
+    FROM stored.profiles
+)
+SELECT * EXCLUDE (time, bits), try(time + to_milliseconds(round(1000 * elapsed_s)::BIGINT)) AS balloon_time,
+       CASE WHEN bits > 0 THEN concat_ws(
+           ', ', if(bits & 1 > 0, 'repeated pressure', NULL), if(bits & 2 > 0, 'rising pressure', NULL),
+           if(bits & 4 > 0, 'descent', NULL), if(bits & 8 > 0, 'impossible pressure', NULL),
+           if(bits & 16 > 0, 'impossible temperature', NULL), if(bits & 32 > 0, 'impossible humidity', NULL)
+       ) END AS level_marks
+FROM levels;
 
 CREATE VIEW profile_levels AS FROM profile_levels_all WHERE profile_id IN (SELECT profile_id FROM profiles);
+
+CREATE VIEW sites AS
+WITH known AS (
+    SELECT site, first(name ORDER BY name IS NULL, last_year DESC NULLS LAST, name) AS name,
+           first((latitude, longitude, elevation_m) ORDER BY last_year DESC NULLS LAST, latitude, longitude) AS place
+    FROM stored.stations GROUP BY site
+),
+launched AS (
+    SELECT site, count(*) AS sondes, min(time) AS first_launch, max(time) AS last_launch,
+           first((latitude, longitude) ORDER BY latitude IS NULL, time DESC, profile_id) AS place,
+           bool_or(simulated) AS simulated
+    FROM profiles WHERE kind = 'sonde' AND site IS NOT NULL GROUP BY site
+)
+SELECT site, name, coalesce(launched.place[1], known.place[1]) AS latitude,
+       coalesce(launched.place[2], known.place[2]) AS longitude, known.place[3] AS elevation_m,
+       coalesce(sondes, 0) AS sondes, first_launch, last_launch, coalesce(simulated, false) AS simulated
+FROM known FULL JOIN launched USING (site);
+
+CREATE VIEW calculations AS
+SELECT id AS calculation_id, model, fov_id, profile_id, skin_temperature_k, simulated, file_id
+FROM stored.calculations WHERE id NOT IN (SELECT id FROM stored.superseded);
+
+CREATE VIEW calculated_channels AS
+WITH readings AS (
+    SELECT model, fov_id, profile_id, unnest(channels)::INTEGER AS channel, unnest(radiance)::DOUBLE AS radiance,
+           unnest(skin_jacobian) AS skin_jacobian, simulated
+    FROM stored.calculations WHERE id NOT IN (SELECT id FROM stored.superseded)
+)
+SELECT model, fov_id, profile_id, channel, 645 + 0.25::DOUBLE * (channel - 1) AS wavenumber, radiance,
+       brightness_temperature(wavenumber, radiance) AS bt_k, skin_jacobian, simulated
+FROM readings;
+
+CREATE VIEW calculated_jacobians AS
+SELECT model, fov_id, profile_id,
+       unnest(flatten([[each FOR level IN pressure_hpa] FOR each IN channels]))::INTEGER AS channel,
+       unnest(repeat(pressure_hpa, len(channels))) AS pressure_hpa,
+       unnest(temperature_jacobian) AS temperature_jacobian, unnest(log_humidity_jacobian) AS log_humidity_jacobian,
+       simulated
+FROM stored.calculations WHERE id NOT IN (SELECT id FROM stored.superseded);
+
+CREATE VIEW product_kernels AS
+WITH kernels AS (FROM stored.product_kernels WHERE id NOT IN (SELECT id FROM stored.superseded)),
+products AS (FROM profiles WHERE kind = 'product'),
+offers AS (
+    SELECT profile_id, id, 1 AS choice FROM products JOIN kernels USING (source, fov_id)
+    UNION ALL
+    SELECT profile_id, id, 2 FROM products p JOIN kernels k USING (source, time)
+    WHERE abs(p.latitude - k.latitude) < 1e-3 AND abs(p.longitude - k.longitude) < 1e-3
+    UNION ALL
+    SELECT profile_id, id, 3 FROM products JOIN kernels k USING (source) WHERE k.fov_id IS NULL AND k.time IS NULL
+),
+chosen AS (SELECT profile_id, first(id ORDER BY choice, id) AS id FROM offers GROUP BY profile_id)
+SELECT profile_id, id AS kernel_id, kernels.* EXCLUDE (id, subject, fov_id, time, latitude, longitude)
+FROM chosen JOIN kernels USING (id);
 
 CREATE VIEW matchups_all AS
 SELECT fov_id, profile_id, distance_km, lag_minutes, simulated, version_id FROM stored.matchups;

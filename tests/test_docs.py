@@ -36,5 +36,5 @@ def test_the_worked_queries_answer(demo, sql):
 
 
 def test_the_example_table_is_one_sonde(archive, tmp_path):
-    (path := tmp_path / "sonde.csv").write_text(examples("docs/inputs.md", "csv")[0])
+    (path := tmp_path / "sonde.csv").write_text(examples("docs/tables.md", "csv")[0])
     assert ingest(archive, path).counts == {"sonde profiles": 1}

@@ -109,12 +109,14 @@ def pair_footprints(footprints: pd.DataFrame, references: pd.DataFrame, kind: st
 def _bring_up_to_date(transaction: Transaction, kind: str, criteria: dict[str, Any]) -> CollocationSummary:
     references = profiles_of_kind(transaction, kind, criteria["source"])
     if references.empty:
-        sources = transaction.column("SELECT DISTINCT source FROM profiles WHERE kind = $kind ORDER BY 1", kind=kind)
+        sources = transaction.column(
+            "SELECT DISTINCT source FROM profiles_all WHERE kind = $kind ORDER BY 1", kind=kind
+        )
         if criteria["source"] and sources:
             raise ObscalcError(
                 f"The archive has no {kind} profiles from '{criteria['source']}', only from {', '.join(sources)}."
             )
-        raise ObscalcError(f"The archive has no {kind} profiles with a temperature. Ingest some first.")
+        raise ObscalcError(f"The archive has no {kind} profiles with a temperature and a position. Ingest some first.")
     # A product's own footprints would only find themselves.
     footprints = transaction.frame(
         "SELECT fov_id, platform, time, latitude, longitude, simulated, spectrum_id IS NOT NULL AS has_spectrum "

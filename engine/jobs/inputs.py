@@ -12,6 +12,7 @@ from ...sql.columns import arrays_of
 from ...sql.snapshot import Snapshot
 from ..forward.completion import SONDE_HUMIDITY_TOP_HPA, Sounding
 from ..physics.arrays import Floats
+from ..physics.ascent import usable
 from ..physics.instrument import CHANNEL_COUNT, band_of
 
 _BATCH = 500
@@ -50,24 +51,41 @@ def observed_batches(snapshot: Snapshot, footprints: pd.DataFrame) -> Iterator[l
         yield [Observed(row, radiances[row.spectrum_id]) for row in batch.itertuples()]
 
 
+def calculated_spectra(snapshot: Snapshot, calculation_ids: Iterable[str]) -> dict[str, Floats]:
+    """By id: the radiance from a user's own model on all channels, NaN where it gives none."""
+    stored = snapshot.arrow(
+        "SELECT id, channels, radiance FROM stored.calculations SEMI JOIN wanted USING (id)",
+        wanted=pa.table({"id": list(calculation_ids)}),
+    )
+    spectra = {key: np.full(CHANNEL_COUNT, np.nan) for key in stored["id"].to_pylist()}
+    for spectrum, channels, radiance in zip(spectra.values(), *map(arrays_of, stored.columns[1:]), strict=True):
+        spectrum[channels.astype(int) - 1] = radiance
+    return spectra
+
+
 def profile_fields(
     snapshot: Snapshot, profile_ids: Iterable[str], level_columns: Iterable[str]
 ) -> dict[str, dict[str, Any]]:
-    """By id: each profile's kind and surface pressure, and the named columns of its levels as arrays."""
+    """By id: each profile's kind and surface pressure, and the named columns of its levels as arrays.
+
+    A value that quality control has ruled out is NaN.
+    """
     ids, names = sorted(set(profile_ids)), list(level_columns)
     if not ids:
         return {}
     stored = snapshot.arrow(
-        f"SELECT profile_id, kind, coalesce(surface_pressure_hpa, 'nan') AS surface_pressure_hpa, {', '.join(names)} "
-        "FROM stored.profiles SEMI JOIN wanted USING (profile_id) WHERE profile_id BETWEEN $first AND $last",
+        f"SELECT profile_id, kind, coalesce(surface_pressure_hpa, 'nan') AS surface_pressure_hpa, level_marks, "
+        f"{', '.join(names)} FROM stored.profiles SEMI JOIN wanted USING (profile_id) "
+        "WHERE profile_id BETWEEN $first AND $last",
         wanted=pa.table({"profile_id": ids}),
         first=ids[0],
         last=ids[-1],
     )
     levels = {name: arrays_of(stored[name]) for name in names}
+    marks = arrays_of(stored["level_marks"])
     return {
-        head["profile_id"]: head | {name: levels[name][index] for name in names}
-        for index, head in enumerate(stored.drop_columns(names).to_pylist())
+        head["profile_id"]: head | {name: usable(name, levels[name][index], marks[index]) for name in names}
+        for index, head in enumerate(stored.drop_columns([*names, "level_marks"]).to_pylist())
     }
 
 

@@ -31,14 +31,9 @@ def group_numbers(rows: pd.DataFrame) -> Integers:
     return rows.groupby(list(rows.columns), dropna=False).ngroup().to_numpy()
 
 
-def profiles_of_kind(snapshot: Snapshot, kind: str, source: str | None = None) -> pd.DataFrame:
-    """The current profiles that have a temperature, in an order that does not depend on their arrival."""
-    return snapshot.frame(
-        "SELECT * EXCLUDE (marks, file_ids) FROM profiles "
-        "WHERE kind = $kind AND source = coalesce($source, source) AND top_hpa IS NOT NULL ORDER BY source, profile_id",
-        kind=kind,
-        source=source,
-    )
+def profiles_of_kind(snapshot: Snapshot, kind: str, source: str | None = None, other_than: str = "") -> pd.DataFrame:
+    """Those that can be references, from one source or from all but one."""
+    return snapshot.frame(sql_file("references"), kind=kind, source=source, other_than=other_than)
 
 
 def own_reach_km(columns: pd.DataFrame) -> Floats:

@@ -62,6 +62,11 @@ def retrieve(
         parent, surface = None, archive.settings.surface
         if tuning is not None and tuning.lower() != UNTUNED:
             parent = transaction.require("tuning", tuning, "Make one with obscalc tune, or give --tuning none.")
+            if own_model := parent.settings["own_model"]:
+                raise ObscalcError(
+                    f"'{tuning}' holds the bias of the model '{own_model}', and retrievals use obscalc's. "
+                    "Tune without --model."
+                )
             # A bias holds for the emissivity that it was fitted with.
             surface = settings.Surface(
                 **surface.model_dump() | {"emissivity": parent.settings["surface"]["emissivity"]}

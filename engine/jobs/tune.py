@@ -18,6 +18,7 @@ from ..forward.ancillary import shipped_ancillary
 from ..forward.completion import Completed, Sounding, complete
 from ..forward.model import shipped_model, shipped_revision
 from ..physics.arrays import Booleans, Floats
+from ..physics.ascent import SHORT_ASCENT_HPA
 from ..physics.parallel import map_on_cores
 from ..physics.vertical import levels_down_to
 from ..retrieval.state import SKIN, state_of
@@ -27,14 +28,13 @@ from ..tuning.prior import ReferenceStatistics
 from ..tuning.selection import looks_cloudy, rejection_by_place
 from ..tuning.surface_fit import WINDOW_CHANNELS
 from .collocate import current_collocation
-from .inputs import Observed, observed_batches, read_soundings
+from .inputs import Observed, calculated_spectra, observed_batches, read_soundings
 from .places import check_kind, group_numbers, sql_file
 from .stored_tuning import UNTUNED, PlatformStatistics, write_tuning
 from .surroundings import LandEmissivity, climatology_at, inputs_of, land_emissivity, with_surroundings
 
-REVISION = 1
+REVISION = 2
 _FEWEST_SCENES = 2
-_SHORT_HPA = 300.0
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,13 @@ def tune(
     holdout: float | None = None,
     seed: int | None = None,
     emissivity: LandEmissivity | None = None,
+    model: str | None = None,
     progress: Progress = silent,
 ) -> TuningSummary:
-    """Fit the OBS−CALC bias and deviation of each channel, and a prior, to the matchups with one kind of reference."""
+    """Fit the OBS−CALC bias and deviation of each channel, and a prior, to the matchups with one kind of reference.
+
+    `model` names a user's own model, whose ingested spectra are then the CALC.
+    """
     archive = Archive(archive)
     check_kind(reference)
     if name.lower() in ("", UNTUNED):
@@ -72,17 +76,23 @@ def tune(
     surface = settings.surface.overridden(emissivity=emissivity)
     with archive.write("tune", progress) as transaction:
         collocation = current_collocation(transaction, reference, settings)
-        candidates = transaction.frame(sql_file("tuning_candidates"), collocation=collocation.id)
+        candidates = transaction.frame(sql_file("tuning_candidates"), collocation=collocation.id, model=model)
         if candidates.empty:
             raise ObscalcError(f"No footprint that has a {reference} profile has a spectrum. Ingest Level 1C data.")
+        if model is not None and candidates["calculation_id"].isna().all():
+            known = ", ".join(transaction.column("SELECT DISTINCT model FROM calculations ORDER BY 1")) or "none"
+            raise ObscalcError(
+                f"No {reference} matchup has a spectrum from the model '{model}'. The archive's models are: {known}."
+            )
         candidates = _with_reference_surface(with_surroundings(transaction, candidates, surface), reference)
         recipe = {
             "reference": reference,
             **choice.model_dump(),
             "surface": surface.model_dump(),
             "model": shipped_revision(),
+            "own_model": model,
         }
-        inputs = digest(inputs_of(candidates, "profile_id", "nwp_profile_id"))
+        inputs = digest(inputs_of(candidates, "profile_id", "nwp_profile_id", "calculation_id"))
         version = Version("tuning", REVISION, recipe, (collocation.id,), inputs)
         already_there = transaction.find("tuning", version.id) is not None
         if not already_there:
@@ -106,6 +116,9 @@ def _with_reference_surface(scenes: pd.DataFrame, kind: str) -> pd.DataFrame:
     )
 
 
+_Given = tuple[Observed, dict[str, Sounding], dict[str, Floats]]  # the last from a user's own model
+
+
 @dataclass(frozen=True)
 class _Scene:
     row: Any
@@ -114,8 +127,8 @@ class _Scene:
     calculation: Calculation | str  # or why there is none
 
 
-def _calculate(calculator: Calculator, given: tuple[Observed, dict[str, Sounding]]) -> _Scene:
-    observed, soundings = given
+def _calculate(calculator: Calculator, given: _Given) -> _Scene:
+    observed, soundings, own_spectra = given
     row = observed.row
     background = climatology = climatology_at(row)
     if _is_continued_by_a_column(row):
@@ -131,8 +144,14 @@ def _calculate(calculator: Calculator, given: tuple[Observed, dict[str, Sounding
             raise ArithmeticError("the reference has no temperature above the ground")
         if not reference.has_humidity.any():
             raise ArithmeticError("the reference has no humidity")
+        skin_k = row.reference_skin_k if np.isnan(row.calculation_skin_k) else row.calculation_skin_k
         calculation = calculator.calculate(
-            observed.radiance, reference, row.reference_skin_k, row.land_fraction, row.satellite_zenith_deg
+            observed.radiance,
+            reference,
+            skin_k,
+            row.land_fraction,
+            row.satellite_zenith_deg,
+            own_spectra.get(row.calculation_id),
         )
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         calculation = str(error)
@@ -146,11 +165,13 @@ def _is_continued_by_a_column(row: Any) -> bool:
 def _calculated(
     transaction: Transaction, scenes: pd.DataFrame, calculator: Calculator, task: str, progress: Progress
 ) -> Iterator[_Scene]:
-    def with_soundings() -> Iterator[tuple[Observed, dict[str, Sounding]]]:
+    def with_soundings() -> Iterator[_Given]:
         for batch in observed_batches(transaction, scenes):
             ids = (each for observed in batch for each in (observed.row.profile_id, observed.row.nwp_profile_id))
             soundings = read_soundings(transaction, (each for each in ids if isinstance(each, str)))
-            yield from ((observed, soundings) for observed in batch)
+            own = [each.row.calculation_id for each in batch if isinstance(each.row.calculation_id, str)]
+            own_spectra = calculated_spectra(transaction, own) if own else {}
+            yield from ((observed, soundings, own_spectra) for observed in batch)
 
     return tracked(map_on_cores(partial(_calculate, calculator), with_soundings()), task, len(scenes), progress)
 
@@ -172,6 +193,7 @@ def _select_clear_ocean_night(
     """A pass of its own, so that the held-out share is a share of the scenes that are left."""
     tested = scenes[["latitude", "solar_zenith_deg", "land_fraction", "cloud_fraction", "lag_minutes"]]
     rejection = pd.Series([rejection_by_place(*row) for row in tested.to_numpy()], scenes.index, "str")
+    rejection = scenes["rejection"].fillna(rejection)
     for scene in _calculated(transaction, scenes[rejection.isna()], calculator, "Testing for cloud", progress):
         rejection[scene.row.Index] = _rejection(scene)
     return rejection
@@ -181,6 +203,8 @@ def _fit(
     transaction: Transaction, version: Version, scenes: pd.DataFrame, calculator: Calculator, progress: Progress
 ) -> None:
     scenes = scenes.assign(rejection=pd.Series(index=scenes.index, dtype="str"), held_out=False)
+    if version.settings["own_model"] is not None:
+        scenes.loc[scenes["calculation_id"].isna(), "rejection"] = "no spectrum from the model"
     if version.settings["scenes"] != "all":
         scenes["rejection"] = _select_clear_ocean_night(transaction, scenes, calculator, progress)
     accepted = scenes["rejection"].isna()
@@ -202,7 +226,7 @@ def _fit(
             state = state_of(scene.reference.atmosphere, calculation.scene.skin_temperature_k)
             references.add(
                 state,
-                np.r_[scene.reference.has_temperature, scene.reference.has_humidity, True],
+                np.r_[scene.reference.has_temperature, scene.reference.has_humidity, _has_skin(scene, calculation)],
                 scene.log_ozone_offset,
             )
 
@@ -231,6 +255,13 @@ def _fit(
     write_tuning(transaction, version, by_platform, references, bool(training["simulated"].any()))
 
 
+def _has_skin(scene: _Scene, calculation: Calculation) -> bool:
+    """A user's own model need not say what skin temperature it took."""
+    return calculation.skin_origin != "model" or bool(
+        np.isfinite([scene.row.reference_skin_k, scene.row.calculation_skin_k]).any()
+    )
+
+
 def _provenance(scene: _Scene, calculation: Calculation) -> dict[str, Any]:
     levels_hpa = levels_down_to(scene.row.surface_pressure_hpa)
 
@@ -239,9 +270,9 @@ def _provenance(scene: _Scene, calculation: Calculation) -> dict[str, Any]:
 
     whole = scene.reference.has_temperature.all() and scene.reference.has_humidity.all()
     return {
-        "skin_temperature_k": calculation.scene.skin_temperature_k,
+        "skin_temperature_k": calculation.scene.skin_temperature_k if _has_skin(scene, calculation) else np.nan,
         "skin_temperature_from": calculation.skin_origin,
-        "emissivity_from": calculation.surface.origin,
+        "emissivity_from": "model" if calculation.skin_origin == "model" else calculation.surface.origin,
         "reference_top_hpa": top_hpa(scene.reference.has_temperature),
         "humidity_top_hpa": top_hpa(scene.reference.has_humidity),
         "continued_from": None if whole else "nwp" if _is_continued_by_a_column(scene.row) else "climatology",
@@ -252,7 +283,7 @@ def _summarise(transaction: Transaction, name: str, version: Version, already_th
     scenes = transaction.frame("FROM stored.tuning_scenes WHERE version_id = $id", id=version.id)
     accepted = scenes[scenes["rejection"].isna()]
     training = accepted[~accepted["held_out"]]
-    stops_low = accepted[["reference_top_hpa", "humidity_top_hpa"]].max(axis=1) > _SHORT_HPA
+    stops_low = accepted[["reference_top_hpa", "humidity_top_hpa"]].max(axis=1) > SHORT_ASCENT_HPA
     return TuningSummary(
         name=name,
         version=version,

@@ -18,12 +18,12 @@ from .inputs import profile_fields
 from .pairing import pair_by_matchups, pair_directly, pair_own_footprints
 from .places import check_kind, profiles_of_kind, sql_file
 
-REVISION = 1
+REVISION = 2
 _PAIRS_AT_ONCE = 10_000
 _TRAINING_REFERENCES = """
 SELECT DISTINCT profile_id FROM stored.tuning_scenes WHERE version_id = $tuning AND rejection IS NULL AND NOT held_out
 """
-_PAIR = ["test_profile_id", "reference_profile_id", "overpass", "time"]
+_PAIR = ["test_profile_id", "reference_profile_id", "overpass", "time", "site"]
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ def validate(
 ) -> ValidationSummary:
     """Bias, deviation and RMS of a retrieval, or of any other source, against one kind of reference.
 
-    `held_out` leaves out the scenes and references that trained the retrieval's tuning. Retrievals whose quality is
-    not good are left out unless `keep_flagged`.
+    `held_out` leaves out the scenes and references that trained the retrieval's tuning. Retrievals and products whose
+    quality is not good are left out unless `keep_flagged`.
     """
     archive = Archive(archive)
     check_kind(reference)
@@ -103,8 +103,8 @@ def validate(
 
 def _pairs(transaction: Transaction, version: Version, tests: pd.DataFrame) -> pd.DataFrame:
     test, kind, criteria = (version.settings[name] for name in ("test", "reference", "criteria"))
-    references = profiles_of_kind(transaction, kind, criteria["source"])
-    if (references := references[references["source"] != test]).empty:
+    references = profiles_of_kind(transaction, kind, criteria["source"], other_than=test)
+    if references.empty:
         raise ObscalcError(f"The archive has no {kind} profiles to compare '{test}' with.")
     if version.parents:
         return pair_by_matchups(transaction, tests, references, version.parents[1])
@@ -116,7 +116,9 @@ def _pairs(transaction: Transaction, version: Version, tests: pd.DataFrame) -> p
 def _profiles_under_test(transaction: Transaction, test: str, tuning: str, training: pd.DataFrame) -> pd.DataFrame:
     tests = transaction.frame(sql_file("profiles_under_test"), source=test, tuning=tuning, training_references=training)
     if tests.empty:
-        sources = transaction.column("SELECT DISTINCT source FROM profiles ORDER BY source")
+        sources = transaction.column(
+            "SELECT DISTINCT source FROM profiles_all WHERE is_current OR duplicate_of IS NOT NULL ORDER BY source"
+        )
         raise ObscalcError(
             f"The archive has no profiles from '{test}'. Its sources are: {', '.join(sources) or 'none'}."
         )
@@ -132,7 +134,7 @@ def _bring_up_to_date(transaction: Transaction, version: Version, pairs: pd.Data
     stored = transaction.frame(
         f"SELECT DISTINCT {', '.join(_PAIR)} FROM stored.comparisons WHERE version_id = $id", id=version.id
     )
-    changed = pd.concat([pairs[_PAIR], stored]).drop_duplicates(keep=False)
+    changed = pd.concat([each[_PAIR].astype({"site": "str"}) for each in (pairs, stored)]).drop_duplicates(keep=False)
     days = pd.DataFrame({"day": changed["time"].dt.floor("D").unique()})
     old_times = stored[stored["time"].dt.floor("D").isin(days["day"])][["time"]].drop_duplicates()
     transaction.remove("comparisons", old_times.assign(version_id=version.id))

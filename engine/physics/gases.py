@@ -4,6 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .humidity import DRY_AIR_G_PER_MOL
+
+OZONE_PPMV_PER_KG_KG = 1e6 * DRY_AIR_G_PER_MOL / 47.9982
+
 # Global annual means at the marine surface: NOAA Global Monitoring Laboratory, doi:10.15138/9N0H-ZH07.
 _ANNUAL_MEANS = np.array(
     [  # year, CO2 in ppm, N2O and CH4 in ppb

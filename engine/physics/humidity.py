@@ -1,9 +1,10 @@
-"""Conversions between measures of humidity, all over liquid water."""
+"""Conversions between measures of humidity, over liquid water unless they say otherwise."""
 
 import numpy as np
 
 from .arrays import Floats
 
+ZERO_CELSIUS_K = 273.15
 WATER_G_PER_MOL = 18.01528
 DRY_AIR_G_PER_MOL = 28.9644
 _MASS_RATIO = WATER_G_PER_MOL / DRY_AIR_G_PER_MOL
@@ -32,6 +33,20 @@ def specific_humidity_from_dewpoint(dewpoint_k: Floats, pressure_hpa: Floats) ->
 def specific_humidity_from_relative(percent: Floats, temperature_k: Floats, pressure_hpa: Floats) -> Floats:
     vapour_hpa = percent / 100 * saturation_pressure_hpa(temperature_k)
     return specific_humidity_from_mole_fraction(vapour_hpa / pressure_hpa)
+
+
+def specific_humidity_from_ecmwf_relative(percent: Floats, temperature_k: Floats, pressure_hpa: Floats) -> Floats:
+    """ECMWF's relative humidity is over water above 0 °C, over ice under −23 °C, and over a blend between."""
+    above_triple_point_k = temperature_k - 273.16
+    water_hpa = 6.1121 * np.exp(17.502 * above_triple_point_k / (temperature_k - 32.19))
+    ice_hpa = 6.1121 * np.exp(22.587 * above_triple_point_k / (temperature_k + 0.7))
+    liquid = np.clip(above_triple_point_k / 23 + 1, 0, 1) ** 2
+    vapour_hpa = percent / 100 * (liquid * water_hpa + (1 - liquid) * ice_hpa)
+    return specific_humidity_from_mole_fraction(vapour_hpa / pressure_hpa)
+
+
+def specific_humidity_from_mixing_ratio(kg_per_kg_of_dry_air: Floats) -> Floats:
+    return kg_per_kg_of_dry_air / (1 + kg_per_kg_of_dry_air)
 
 
 def relative_humidity_pct(specific_humidity: Floats, temperature_k: Floats, pressure_hpa: Floats) -> Floats:

@@ -19,6 +19,7 @@ _PLATFORM_SPELLINGS = {
     "Metop-B": ("metopb", "metop1", "metop01", "m01"),
     "Metop-C": ("metopc", "metop3", "metop03", "m03"),
 }
+PLATFORMS = tuple(_PLATFORM_SPELLINGS)
 
 
 def band_of(channels: Integers) -> Integers:

@@ -7,10 +7,11 @@ from .arrays import Floats
 EARTH_RADIUS_KM = 6371.0
 
 
-def wrap_longitude(longitude_deg: Floats) -> Floats:
+def wrap_longitude(longitude_deg: Floats | np.float64) -> Floats:
     """Into [-180, 180). Values that are there already keep every bit."""
     inside = (longitude_deg >= -180) & (longitude_deg < 180)
-    return np.where(inside, longitude_deg, (np.round(longitude_deg % 360 + 180, 9) % 360 - 180).round(9))
+    with np.errstate(invalid="ignore"):
+        return np.where(inside, longitude_deg, (np.round(longitude_deg % 360 + 180, 9) % 360 - 180).round(9))
 
 
 def unit_vectors(latitude_deg: Floats, longitude_deg: Floats) -> Floats:

@@ -25,6 +25,15 @@ def without_underground(pressure_hpa: Floats, surface_pressure_hpa: float) -> Fl
     return np.where(pressure_hpa > surface_pressure_hpa + 0.5, np.nan, pressure_hpa)
 
 
+def widest_gap(pressure_hpa: Floats) -> float:
+    """The widest step in ln p that is no gap among these levels.
+
+    About 5 km for a coarse report, the widest step between standard levels, and down to 1 km for a fine one.
+    """
+    steps = np.diff(np.log(np.unique(pressure_hpa[pressure_hpa > 0])))
+    return float(np.clip(40 * np.median(steps), 0.14, 0.7)) if len(steps) else 0.7
+
+
 def interpolate(pressure_hpa: Floats, values: Floats, wanted_hpa: Floats, widest_gap: float = np.inf) -> Floats:
     """Linear in ln p, from levels in any order; values at a repeated pressure are averaged.
 

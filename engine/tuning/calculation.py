@@ -17,7 +17,7 @@ from ..physics.vertical import surface_level
 from .departures import obs_minus_calc_k
 from .surface_fit import WINDOW_CHANNELS, fit_surface
 
-SkinOrigin = Literal["reference", "adjusted", "fitted"]
+SkinOrigin = Literal["reference", "adjusted", "fitted", "model"]
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,15 @@ class Calculator:
         self._noise = ancillary.noise_radiance()
 
     def calculate(
-        self, radiance: Floats, reference: Completed, skin_k: float, land_fraction: float, zenith_deg: float
+        self,
+        radiance: Floats,
+        reference: Completed,
+        skin_k: float,
+        land_fraction: float,
+        zenith_deg: float,
+        given: Floats | None = None,
     ) -> Calculation:
-        """`skin_k` and `land_fraction` are NaN where they are unknown."""
+        """`skin_k` and `land_fraction` are NaN where they are unknown. A `given` CALC is taken as it is."""
         atmosphere, fit_skin = reference.atmosphere, bool(np.isnan(skin_k))
         surface = choose_surface(
             land_fraction,
@@ -50,10 +56,11 @@ class Calculator:
         if fit_skin:
             skin_k = atmosphere.temperature_k[surface_level(atmosphere.surface_pressure_hpa)]
         scene = Scene(atmosphere, skin_k, surface.emissivity, zenith_deg)
-        if fit_skin or surface.unknown_count:
+        if given is None and (fit_skin or surface.unknown_count):
             scene = fit_surface(self._window, radiance, self._noise, scene, surface, skin_is_known=not fit_skin)
-        calculated = self._model.radiance(scene)
+        calculated = self._model.radiance(scene) if given is None else given
         departure_k = obs_minus_calc_k(WAVENUMBERS, radiance, calculated, self._noise)
         noise_k = self._noise / planck_slope(WAVENUMBERS, brightness_temperature_k(WAVENUMBERS, calculated))
         origin: SkinOrigin = "fitted" if fit_skin else "adjusted" if surface.unknown_count else "reference"
+        origin = origin if given is None else "model"
         return Calculation(scene, surface, origin, departure_k, np.where(np.isnan(departure_k), np.nan, noise_k))

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..physics.arrays import Floats, log_of
-from ..physics.vertical import interpolate, without_underground
+from ..physics.vertical import interpolate, widest_gap, without_underground
 
 VARIABLES = ("temperature", "dewpoint", "relative_humidity", "water_vapour")
-_WIDEST_GAP = 0.7  # in ln p, about 5 km: the widest step between standard levels
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,7 @@ def at_pressures(levels: Levels, wanted_hpa: Floats) -> Floats:
     # A humidity of zero only says that it was under the file's resolution.
     relative_pct = np.where(levels.specific_humidity <= 0, np.nan, levels.relative_humidity_pct)
     given = (levels.temperature_k, levels.dewpoint_k, relative_pct, log_of(levels.specific_humidity))
-    values = np.array([interpolate(pressure_hpa, variable, wanted_hpa, _WIDEST_GAP) for variable in given])
+    gap = widest_gap(pressure_hpa[np.isfinite(levels.temperature_k)])
+    values = np.array([interpolate(pressure_hpa, variable, wanted_hpa, gap) for variable in given])
     values[-1] = np.exp(values[-1])
     return values

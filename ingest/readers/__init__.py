@@ -6,16 +6,20 @@ from pathlib import Path
 
 from ...errors import BadInput
 from ..records import ReadOptions, Record
-from . import grib, iasi_bufr, igra, tables
-
-_HEAD_BYTES = 4096
+from ..unpacking import Item
+from . import arm, ecmwf_netcdf, eps, grib, gruan, iasi_netcdf, igra, igra_stations, wmo_bufr, wyoming
+from .sample import Sample
+from .tables import files as tables
 
 
 @dataclass(frozen=True)
 class Reader:
     name: str
-    recognises: Callable[[bytes], bool]  # from the first bytes
+    recognises: Callable[[Sample], bool]
     read: Callable[[Path, ReadOptions], Iterator[Record]]
+    from_satellite: bool = False
+    knows_its_cuts: bool = False  # it can tell the whole records of a file that is cut short from the last one
+    holds_data: bool = True
 
     def records(self, path: Path, options: ReadOptions) -> Iterator[Record]:
         """A fault that the reader did not foresee still costs only this file."""
@@ -27,30 +31,52 @@ class Reader:
             raise BadInput(f"it cannot be read as {self.name} ({type(error).__name__}: {error}).") from error
 
 
+def _is_packing_list(sample: Sample) -> bool:
+    """What EUMETSAT's Data Store puts beside a product, and the index that cfgrib leaves beside a GRIB file."""
+    is_xml = sample.text.lstrip().startswith("<") and any(word in sample.text for word in ("EarthObservation", "/sip"))
+    return is_xml or (sample.head.startswith(b"\x80") and b"cfgrib.messages" in sample.head[:64])
+
+
 READERS = (
-    Reader("Parquet table", lambda head: head.startswith(b"PAR1"), tables.read_parquet),
-    Reader("Excel table", lambda head: head.startswith(b"PK"), tables.read_excel),
     Reader(
-        "netCDF table",
-        lambda head: head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")),
-        tables.read_netcdf,
+        "EPS native", lambda sample: eps.recognises(sample.head), eps.read, from_satellite=True, knows_its_cuts=True
     ),
-    Reader("BUFR", iasi_bufr.recognises, iasi_bufr.read),
-    Reader("GRIB", grib.recognises, grib.read),
-    Reader("IGRA v2", igra.recognises, igra.read),
-    Reader("text table", tables.is_text, tables.read_text),
+    Reader("IASI Level 1C netCDF", iasi_netcdf.is_level_1, iasi_netcdf.read_level_1, from_satellite=True),
+    Reader("IASI Level 2 netCDF", iasi_netcdf.is_level_2, iasi_netcdf.read_level_2, from_satellite=True),
+    Reader("GRUAN", gruan.recognises, gruan.read),
+    Reader("ARM", arm.recognises, arm.read),
+    Reader("ECMWF netCDF", ecmwf_netcdf.recognises, ecmwf_netcdf.read),
+    Reader("table of spectra", tables.holds_spectra, tables.read_binary, from_satellite=True),
+    Reader("Parquet table", lambda sample: sample.is_parquet, tables.read_binary),
+    Reader("netCDF table", lambda sample: sample.is_netcdf, tables.read_binary),
+    Reader("Excel table", lambda sample: sample.head.startswith(b"PK"), tables.read_excel),
+    Reader("BUFR TEMP", wmo_bufr.holds_sondes, wmo_bufr.read, knows_its_cuts=True),
+    Reader("BUFR", wmo_bufr.recognises, wmo_bufr.read, from_satellite=True, knows_its_cuts=True),
+    Reader("GRIB", grib.recognises, grib.read, knows_its_cuts=True),
+    Reader("IGRA v2", igra.recognises, igra.read, knows_its_cuts=True),
+    Reader("IGRA station list", igra_stations.recognises, igra_stations.read, knows_its_cuts=True),
+    Reader("Wyoming listing", wyoming.is_listing, wyoming.read_listing, knows_its_cuts=True),
+    Reader("Wyoming CSV", wyoming.is_csv, wyoming.read_csv),
+    Reader("packing list", _is_packing_list, lambda path, options: iter(()), holds_data=False),
+    Reader("text table", lambda sample: sample.is_text, tables.read_text),
 )
 
 
 def reader_for(path: Path) -> Reader:
     """Told from the content, never from the name."""
-    with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    if not head:
+    sample = Sample(path)
+    if not sample.head:
         raise BadInput("the file is empty.")
-    if head.startswith(b"\xd0\xcf\x11\xe0"):
+    if sample.head.startswith(b"\xd0\xcf\x11\xe0"):
         raise BadInput("an Excel 97 or password-protected workbook. Save it as a plain .xlsx or as CSV.")
     for reader in READERS:
-        if reader.recognises(head):
+        if reader.recognises(sample):
             return reader
-    raise BadInput("not a format that obscalc reads: IASI BUFR, GRIB, IGRA v2, or a table of profiles or spectra.")
+    raise BadInput("not a format that obscalc reads: IASI, ECMWF or radiosonde files, or a table.")
+
+
+def is_from_satellite(item: Item) -> bool:
+    try:
+        return item.has_content and reader_for(item.local).from_satellite
+    except BadInput:
+        return False

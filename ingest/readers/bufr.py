@@ -2,11 +2,13 @@
 
 import mmap
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...engine.physics.arrays import Booleans, Floats, Integers
 from ...errors import BadInput
@@ -14,6 +16,8 @@ from .codes import eccodes
 
 MESSAGE_START = re.compile(rb"BUFR(...)[\x02-\x04]", re.DOTALL)
 _MISSING_BELOW = -1e99
+_YEAR = 4001  # month, day, hour, minute and second follow it in Table B
+_MISFIT = "its values do not fit its descriptors"
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,8 @@ class Subsets:
 
     descriptors: Integers
     values: Floats  # (subset, descriptor), NaN where missing
+    texts: Mapping[str, NDArray[np.str_]]  # by ecCodes key and subset
+    correction: int  # 0 for the first issue of a message
 
     def columns(self, descriptor: int) -> Integers:
         return np.flatnonzero(self.descriptors == descriptor)
@@ -40,7 +46,33 @@ class Subsets:
         return self.values[:, columns[0]] if len(columns) else np.full(len(self.values), np.nan)
 
     def where(self, keep: Booleans) -> "Subsets":
-        return Subsets(self.descriptors, self.values[keep])
+        texts = {key: each[keep] for key, each in self.texts.items()}
+        return Subsets(self.descriptors, self.values[keep], texts, self.correction)
+
+    def text(self, key: str) -> str | None:
+        """Of the first subset."""
+        given = str(self.texts[key][0]).strip() if key in self.texts else ""
+        return given if given.strip("/-? ") and given.isascii() and given.isprintable() else None
+
+    def times(self) -> NDArray[np.datetime64]:
+        """NaT where it is no valid time. Older templates have no seconds, and some reports no minutes."""
+        year, month, day, hour = (self.first(descriptor) for descriptor in range(_YEAR, _YEAR + 4))
+        minute, second = (np.nan_to_num(self.first(descriptor)) for descriptor in (_YEAR + 4, _YEAR + 5))
+        valid = (
+            (year >= 1900) & (year <= 2100) & (month >= 1) & (month <= 12) & (day >= 1) & (hour <= 24) & (minute < 60)
+        )
+        months = np.where(valid, 12 * (year - 1970) + month - 1, 0).astype(int).astype("datetime64[M]")
+        dates = months + np.where(valid, day - 1, 0).astype(int).astype("timedelta64[D]")
+        of_day_ms = np.where(
+            valid & (dates < months + 1), np.round(1000 * (3600 * hour + 60 * minute + second)), np.nan
+        )
+        return np.asarray(dates + of_day_ms.astype("timedelta64[ms]"), "datetime64[us]")
+
+
+def category(message: bytes) -> int | None:
+    """Its number in Table A, from the start of a message."""
+    offset = 18 if message[7:8] == b"\x04" else 16
+    return message[offset] if len(message) > offset else None
 
 
 def messages(path: Path) -> Iterator[tuple[int, bytes]]:
@@ -61,7 +93,7 @@ def _is_whole(message: bytes) -> bool:
     return len(message) == int.from_bytes(message[4:7]) and message.endswith(b"7777")
 
 
-def decode(message: bytes) -> list[Subsets]:
+def decode(message: bytes, text_keys: Iterable[str] = ()) -> list[Subsets]:
     if not _is_whole(message):
         raise BadInput("it is cut short")
     library, handle = eccodes(), None
@@ -69,7 +101,9 @@ def decode(message: bytes) -> list[Subsets]:
         handle = library.codes_new_from_message(message)
         library.codes_set(handle, "skipExtraKeyAttributes", 1)
         library.codes_set(handle, "unpack", 1)
-        count, compressed = (library.codes_get(handle, key) for key in ("numberOfSubsets", "compressedData"))
+        keys = ("numberOfSubsets", "compressedData", "updateSequenceNumber")
+        count, compressed, correction = (library.codes_get(handle, key) for key in keys)
+        texts = {key: given for key in text_keys if (given := _texts(handle, key, count)) is not None}
         template = library.codes_get_array(handle, "expandedDescriptors")
         values = library.codes_get_array(handle, "numericValues")
     except library.CodesInternalError as error:
@@ -78,16 +112,28 @@ def decode(message: bytes) -> list[Subsets]:
         if handle is not None:
             library.codes_release(handle)
     values = np.where(values < _MISSING_BELOW, np.nan, values)
-    groups, position = [], 0
+    groups, position = list[Subsets](), 0
     # Compressed subsets all repeat alike. Plain ones can each have their own number of levels.
     for subsets in [count] if compressed else [1] * count:
         descriptors = _expand(template, values[position:])
         part = values[position : position + subsets * len(descriptors)]
-        if len(part) != subsets * len(descriptors):
-            raise BadInput("it is not IASI Level 1C or Level 2, or its values do not fit its descriptors")
-        groups.append(Subsets(descriptors, part.reshape(subsets, -1)))
+        if not len(part) or len(part) != subsets * len(descriptors):
+            raise BadInput(_MISFIT)
+        own = {key: each[len(groups) :][:subsets] for key, each in texts.items()}
+        groups.append(Subsets(descriptors, part.reshape(subsets, -1), own, correction))
         position += len(part)
+    if position != len(values):
+        raise BadInput(_MISFIT)
     return groups
+
+
+def _texts(handle: Any, key: str, subsets: int) -> NDArray[np.str_] | None:
+    """ecCodes gives one value where all subsets have the same."""
+    try:
+        given = eccodes().codes_get_string_array(handle, key) if eccodes().codes_is_defined(handle, key) else []
+    except UnicodeError:
+        return None
+    return np.broadcast_to(given, subsets) if len(given) in (1, subsets) else None
 
 
 def _expand(template: Integers, values: Floats) -> Integers:
@@ -97,10 +143,12 @@ def _expand(template: Integers, values: Floats) -> Integers:
         return template
     fold = folds[0]
     if fold >= len(values) or not values[fold] >= 0:
-        raise BadInput("it is not IASI Level 1C or Level 2, or a count of repeats is missing")
+        raise BadInput(_MISFIT)
     end = fold + 2 + template[fold] // 1000 % 100
     parts, used = [template[:fold], template[fold + 1 : fold + 2]], fold + 1
-    for _ in range(min(int(values[fold]), len(values))):
-        parts.append(_expand(template[fold + 2 : end], values[used:]))
+    body, repeats = template[fold + 2 : end], min(int(values[fold]), len(values))
+    is_nested = (body // 100_000 == 1).any()
+    for _ in range(repeats if is_nested else 1):
+        parts.append(_expand(body, values[used:]) if is_nested else np.tile(body, repeats))
         used += len(parts[-1])
     return np.concatenate([*parts, _expand(template[end:], values[used:])])

@@ -8,25 +8,30 @@ from pathlib import Path
 import numpy as np
 
 from ...engine.physics.arrays import Floats
+from ...engine.physics.humidity import ZERO_CELSIUS_K
 from ...errors import BadInput
-from ..records import Damage, Profile, Profiles, ReadOptions, Record, Skipped
-from .text import marked_encoding, start_of_text
+from ..records import NOMINAL_LAUNCH, Damage, Profile, Profiles, ReadOptions, Record, Skipped
+from ..sondes.sites import site_of
+from .sample import Sample
+from .text import lines_of
 
 SOURCE = "igra"
 _HEADER = re.compile(r"^#[A-Z]{2}\w{9} \d{4} [ \d]\d [ \d]\d [ \d]\d [ \d]{3}\d ", re.MULTILINE)
+_DERIVED_HEADER = re.compile(r"#.{36}[ \d-]{110,}")
 _HEADER_WIDTH, _LEVEL_WIDTH = 71, 51
 _MISSING = (-9999, -8888)  # never reported, and taken out by NOAA's quality control
 _UNKNOWN = 99
-_ZERO_C_K = 273.15
+# Pressure, height, temperature, relative humidity, dew-point depression and elapsed time.
+_COLUMNS = (slice(9, 15), slice(16, 21), slice(22, 27), slice(28, 33), slice(34, 39), slice(3, 8))
 
 
-def recognises(head: bytes) -> bool:
-    return _HEADER.search(start_of_text(head)) is not None
+def recognises(sample: Sample) -> bool:
+    return _HEADER.search(sample.text) is not None
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Record]:
     for line_number, lines in _soundings(path):
-        if lines[0].startswith("#") and len(lines[0]) > 2 * _HEADER_WIDTH:
+        if _DERIVED_HEADER.fullmatch(lines[0]):
             raise BadInput("this is IGRA's file of derived parameters (-drvd). Ingest the station's -data file.")
         try:
             yield from _read_sounding(lines[0], lines[1:])
@@ -35,18 +40,13 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
 
 
 def _soundings(path: Path) -> Iterator[tuple[int, list[str]]]:
-    with path.open("rb") as file:
-        encoding = marked_encoding(file.read(64))
     start, lines = 1, list[str]()
-    with path.open(encoding=encoding or "utf-8", errors="replace") as text:
-        for number, line in enumerate(text, 1):
-            line = line.lstrip("\ufeff").rstrip().rstrip("\x1a")
-            if line.startswith("#") and lines:
-                yield start, lines
-                lines = []
-            if line:
-                start = start if lines else number
-                lines.append(line)
+    for number, line in lines_of(path):
+        if line.startswith("#") and lines:
+            yield start, lines
+            lines = []
+        start = start if lines else number
+        lines.append(line)
     if lines:
         yield start, lines
 
@@ -60,31 +60,29 @@ def _read_sounding(header: str, levels: list[str]) -> Iterator[Record]:
         count, latitude, longitude = int(header[32:36]), int(header[55:62]) / 1e4, int(header[63:71]) / 1e4
         if abs(latitude) > 90 or abs(longitude) > 360:
             raise ValueError
-    except ValueError:
-        raise BadInput(f"'{header[:_HEADER_WIDTH]}' is not a valid header") from None
+    except (ValueError, OverflowError):
+        raise BadInput(f"{header[:_HEADER_WIDTH]!r} is not a valid header") from None
     if len(levels) != count:
         raise BadInput(f"its header declares {count} levels, and {len(levels)} follow")
     if launch is None:
         yield Skipped("soundings with neither a nominal hour nor a release time", 1)
         return
 
-    pressure_hpa, temperature_c, relative_pct, depression_k = _level_columns(levels)
-    kept = pressure_hpa > 0
-    if not kept.all():
-        yield Skipped("levels with no pressure", int((~kept).sum()))
-    at_surface = pressure_hpa[kept & np.array([level[1] == "1" for level in levels], bool)]
-    station = header[1:12]
+    pressure_hpa, height_m, temperature_c, relative_pct, depression_k, minutes_and_seconds = _level_columns(levels)
+    at_surface = pressure_hpa[(pressure_hpa > 0) & np.array([level[1] == "1" for level in levels], bool)]
     profile = Profile(
         kind="sonde",
         source=SOURCE,
-        site=station[-5:] if station[2] == "M" else station,  # M: the rest is a WMO number
+        site=site_of(header[1:12]),
         time=launch,
         latitude=latitude,
         longitude=longitude,
-        pressure_hpa=pressure_hpa[kept],
-        temperature_k=(temperature_c + _ZERO_C_K)[kept].round(2),
-        dewpoint_k=(temperature_c - depression_k + _ZERO_C_K)[kept].round(2),
-        relative_humidity_pct=relative_pct[kept],
+        pressure_hpa=pressure_hpa,
+        temperature_k=(temperature_c + ZERO_CELSIUS_K).round(2),
+        dewpoint_k=(temperature_c - depression_k + ZERO_CELSIUS_K).round(2),
+        relative_humidity_pct=relative_pct,
+        height_m=height_m,
+        elapsed_s=60 * (minutes_and_seconds // 100) + minutes_and_seconds % 100,
         surface_pressure_hpa=at_surface[0] if len(at_surface) else None,
         marks=(mark,) if mark else (),
     )
@@ -92,23 +90,23 @@ def _read_sounding(header: str, levels: list[str]) -> Iterator[Record]:
 
 
 def _level_columns(levels: list[str]) -> Floats:
-    """Pressure, temperature, relative humidity and dew-point depression. Flags touch the numbers: slice by column."""
+    """Flags touch the numbers, so they are cut by column."""
     rows = []
     for level in levels:
         try:
             if len(level) != _LEVEL_WIDTH:
                 raise ValueError
-            rows.append((int(level[9:15]), int(level[22:27]), int(level[28:33]), int(level[34:39])))
+            rows.append([int(level[columns]) for columns in _COLUMNS])
         except ValueError:
-            raise BadInput(f"'{level[:_HEADER_WIDTH]}' is not a valid level") from None
-    stored = np.array(rows, float).reshape(-1, 4)
-    return np.asarray((np.where(np.isin(stored, _MISSING), np.nan, stored) / [100, 10, 10, 10]).T)
+            raise BadInput(f"{level[:_HEADER_WIDTH]!r} is not a valid level") from None
+    stored = np.array(rows, float).reshape(-1, len(_COLUMNS))
+    return np.asarray((np.where(np.isin(stored, _MISSING), np.nan, stored) / [100, 1, 10, 10, 10, 1]).T)
 
 
 def _launch_time(date: datetime, nominal_hour: int, hour: int, minute: int) -> tuple[datetime | None, str | None]:
     """The release time has no date of its own: 23:02 for a 00 UTC sounding is on the day before."""
     if hour == _UNKNOWN:
-        return (None if nominal_hour == _UNKNOWN else date.replace(hour=nominal_hour)), "launch time is nominal"
+        return (None if nominal_hour == _UNKNOWN else date.replace(hour=nominal_hour)), NOMINAL_LAUNCH
     release = date.replace(hour=hour, minute=0 if minute == _UNKNOWN else minute)
     if nominal_hour != _UNKNOWN:
         release += timedelta(days=round((date.replace(hour=nominal_hour) - release) / timedelta(days=1)))

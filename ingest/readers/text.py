@@ -1,6 +1,8 @@
 """Bytes to text, whichever way the file was saved."""
 
 import codecs
+from collections.abc import Iterator
+from pathlib import Path
 
 from ...errors import BadInput
 
@@ -28,6 +30,19 @@ def marked_encoding(head: bytes) -> str | None:
 
 def start_of_text(head: bytes) -> str:
     return head.decode(marked_encoding(head) or "utf-8", errors="replace")
+
+
+def lines_of(path: Path, encoding: str | None = None) -> Iterator[tuple[int, str]]:
+    """Numbered and trimmed on the right, without the empty ones. For formats in ASCII, which may be very long."""
+    with path.open("rb") as file:
+        marked = marked_encoding(file.read(64))
+    try:
+        with path.open(encoding=marked or encoding or "utf-8", errors="replace") as text:
+            for number, line in enumerate(text, 1):
+                if trimmed := line.lstrip("\ufeff").rstrip().rstrip("\x1a"):
+                    yield number, trimmed
+    except LookupError as error:
+        raise BadInput(f"the text cannot be decoded ({error}).") from None
 
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, bool]:

@@ -8,6 +8,7 @@ from obscalc import engine
 from obscalc.ingest import ingest
 from obscalc.sql import Archive
 from support.files import grib_message, profile, put, spectra
+from support.iasi_files import write_netcdf
 
 COLUMNS = "FROM profiles JOIN profile_levels USING (profile_id) WHERE kind = 'nwp' ORDER BY time, pressure_hpa"
 BY_POINT_K = 250.0 + np.arange(15)
@@ -37,6 +38,39 @@ def test_real_fields_give_their_published_values(
     if levels == 137:  # ECMWF's table of L137
         assert column["pressure_hpa"].iloc[0] == pytest.approx(0.0100, abs=1e-4)
         assert column["pressure_hpa"].iloc[-1] / level["surface_pressure_hpa"] == pytest.approx(1012.0494 / 1013.25)
+
+
+@pytest.mark.parametrize(
+    ("names", "time", "place", "step_deg", "index", "expected_k", "skin_k"),
+    [
+        (
+            ["FCOG__ML.20160410.40429.16424.grb", "FCOG__SL.20160410.40429.16424.grb"],
+            "2016-04-10 03:00",
+            (75, 345),
+            5,
+            -1,
+            258.4241,
+            259.2068,
+        ),
+        (["regular_gg_ml_g2.grib"], "2018-04-06 00:00", (89.142, 0), 1.125, -1, 244.3691, np.nan),
+    ],
+)
+def test_real_model_levels_wait_for_a_surface_pressure(
+    archive, data, tmp_path, names, time, place, step_deg, index, expected_k, skin_k
+):
+    put(archive, spectra(time=pd.Timestamp(time), latitude=[place[0]], longitude=place[1]))
+    assert "need surface pressure" in ingest(archive, [data / "ecmwf/grib" / name for name in names]).warnings[0]
+    surface = {
+        "time": ("time", [0], {"units": f"hours since {time}"}),
+        "latitude": ("latitude", [place[0], place[0] - step_deg]),
+        "longitude": ("longitude", [place[1], place[1] + step_deg]),
+        "sp": ("time latitude longitude", np.full((1, 2, 2), 1e5), {"units": "Pa"}),
+    }
+    ingest(archive, write_netcdf(tmp_path / "surface", surface), model="era-interim" if len(names) > 1 else "ecmwf")
+    level = archive.query(COLUMNS).iloc[index]
+    assert list(level[["temperature_k", "skin_temperature_k"]]) == pytest.approx(
+        [expected_k, skin_k], abs=1e-4, nan_ok=True
+    )
 
 
 def test_spherical_harmonics_are_refused(archive, data):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from obscalc.ingest import ingest
-from obscalc.ingest.readers.codes import eccodes
+from support.files import bufr_message, saved
 
 FIRST_SPECTRUM = "FROM spectrum_channels WHERE fov_id = (SELECT min(fov_id) FROM footprints)"
 
@@ -56,22 +56,43 @@ def test_the_messages_around_a_damaged_one_go_in(archive, data, tmp_path):
     assert "cut short" in summary.files[0].problem
 
 
-def test_other_bufr_is_refused(archive, data):
-    assert "not from IASI" in ingest(archive, data / "sondes/bufr/dballe_temp-gts2.bufr").refused[0].problem
-
-
 def message(descriptors, repeats, keys):
-    library = eccodes()
-    handle = library.codes_bufr_new_from_samples("BUFR4")
-    library.codes_set(handle, "masterTablesVersionNumber", 25)
-    library.codes_set_array(handle, "inputDelayedDescriptorReplicationFactor", [repeats])
     head = [1007, 2019, 4001, 4002, 4003, 4004, 4005, 202131, 201138, 4006, 201000, 202000, 5001, 6001, 7024, 5043]
-    library.codes_set_array(handle, "unexpandedDescriptors", head + descriptors)
     about = {"satelliteIdentifier": 3, "satelliteInstruments": 221, "year": 2020, "month": 1, "day": 2, "hour": 3}
     about |= {"minute": 4, "latitude": 50.0, "longitude": 8.0, "satelliteZenithAngle": 30.0}
-    for key, value in (about | keys | {"pack": 1}).items():
-        library.codes_set_array(handle, key, np.atleast_1d(value))
-    return library.codes_get_message(handle)
+    return bufr_message(head + descriptors, {"Delayed": [repeats]}, about | keys)
+
+
+def test_other_bufr_is_refused(archive, tmp_path):
+    amsu = message([101000, 31001, 12101], 1, {"satelliteInstruments": 570})
+    synop = bufr_message([1001, 1002, 12101], {}, {"blockNumber": 10}, dataCategory=0)
+    first, second = ingest(archive, saved(tmp_path, file=amsu + synop)).files[0].problems
+    assert "not from IASI on Metop, but from instrument 570" in first
+    assert "not from IASI or a radiosonde" in second
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"), [(5, ["iasi-l2", "good"]), (4, ["iasi-l2", "rejected"]), (0, ["iasi-l2-fg", "good"])]
+)
+def test_level_2_keeps_its_flags(archive, tmp_path, code, expected):
+    keys = {"fieldOfViewNumber": 1, "convergenceOfTheIterativeRetrieval": code, "cloudinessSummary": 2}
+    keys |= {"pressure": [50000], "airTemperature": [250.0]}
+    ingest(archive, saved(tmp_path, file=message([40046, 40051, 103000, 31001, 7004, 12101, 13001], 1, keys)))
+    found = archive.query("SELECT source, input_quality, producer_flags ->> '040046' FROM profiles")
+    assert found.to_numpy().tolist() == [[*expected, "2"]]
+
+
+def test_wmos_template_for_all_channels(archive, tmp_path):
+    keys = {"satelliteIdentifier": 5, "satelliteInstruments": [221, 591], "year": 2020, "month": 1, "day": 2, "hour": 3}
+    keys |= {"minute": 4, "latitude": 50.0, "longitude": 8.0, "fieldOfViewNumber": 0, "gqisFlagQual": [0, 0, 1]}
+    bands = zip([1, 1998, 5117, 2581, 5921], [1997, 5116, 8461, 5920, 11041], strict=True)
+    for number, (first, last) in enumerate(bands, 1):
+        keys |= {f"#{number}#startChannel": first, f"#{number}#endChannel": last}
+    keys |= {"#1#channelScaleFactor": 7, "#2#channelScaleFactor": 8, "channelNumber": np.r_[1:8701, [1] * 42]}
+    keys |= {"scaledRadiance": np.r_[np.full(8461, 1000), np.zeros(239, int)]}
+    assert not ingest(archive, saved(tmp_path, file=bufr_message([340007], {}, keys))).refused
+    found = archive.query("SELECT radiance, flagged, count(*) FROM spectrum_channels GROUP BY ALL ORDER BY ALL")
+    assert found.to_numpy().tolist() == [[1.0, False, 1776], [1.0, True, 3345], [10.0, False, 3340]]
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -81,7 +102,7 @@ def test_a_spectrum_and_the_product_of_its_pixel_share_a_footprint(archive, tmp_
         2,
         {"second": 5.859 + 10 * 8 / 37, "fieldOfViewNumber": 42, "gqisFlagQual": [0, 1, 0]}
         | {"startChannel": 1, "endChannel": 8461, "channelScaleFactor": 7, "channelNumber": [1021, 3577]}
-        | {"scaledIasiRadiance": [2841, 238], "cloudAmountInSegment": 40, "surfaceType": 3}
+        | {"scaledRadiance": [2841, 238], "cloudAmountInSegment": 40, "surfaceType": 3}
         | {"amountOfSegmentCoveredByScene": 75},
     )
     levels = {"pressure": [50000, 85000], "airTemperature": [250.0, 275.0], "specificHumidity": [0.001, 0.004]}

@@ -31,19 +31,11 @@ def test_real_soundings(archive, data, name, count, launch, site, temperature_c,
     assert first["temperature_k"] - first["dewpoint_k"] == pytest.approx(depression_k)
 
 
-@pytest.mark.parametrize(
-    ("name", "cause"),
-    [("USM00070026-drvd.txt.zip", "derived parameters"), ("KRME_24070400.txt", "declares 411 levels, and 26 follow")],
-)
-def test_real_files_that_hold_no_whole_sounding(archive, data, name, cause):
-    summary = ingest(archive, data / "sondes/igra2" / name)
-    assert cause in summary.refused[0].problem
-    assert not summary.counts
-
-
-def test_a_wind_only_ascent_is_kept_and_marked(archive, data):
-    ingest(archive, data / "sondes/igra2/CWPL_21041212.txt")
-    assert list(archive.query("FROM profiles")["marks"][0]) == ["launch time is nominal", "no temperature"]
+def test_elapsed_time_is_minutes_and_seconds(archive, tmp_path):
+    (path := tmp_path / "igra").write_text(sounding())
+    ingest(archive, path)
+    level = archive.query(AT_500_HPA).iloc[0]
+    assert (level["balloon_time"], level["height_m"]) == (pd.Timestamp("2016-02-29 23:19:30"), 5700)
 
 
 @pytest.mark.parametrize(

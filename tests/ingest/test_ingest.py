@@ -1,9 +1,19 @@
+import bz2
 import gzip
 import hashlib
+import io
+import tarfile
 import zipfile
 
+import numpy as np
+import pandas as pd
+import pytest
+
 from obscalc.ingest import ingest
-from support.files import profile, put, spectra
+from obscalc.sql import Archive
+from support import iasi_files as iasi
+from support import sonde_files as sonde
+from support.files import grib_message, profile, put, saved, spectra
 
 
 def data_files(archive):
@@ -31,7 +41,7 @@ def test_packed_files_go_in_beside_bad_ones(archive, tmp_path):
     (folder / ".DS_Store").write_bytes(b"\0")
     summary = ingest(archive, [folder, tmp_path / "absent"])
     assert sorted(archive.query("FROM profiles")["site"]) == ["a", "b"]
-    causes = ["cannot be unpacked", "empty", "not a format", "no such file"]
+    causes = ["cut short", "empty", "not a format", "no such file"]
     assert [cause in file.problem for cause, file in zip(causes, summary.refused, strict=True)] == [True] * 4
     assert len(archive.query("FROM source_files WHERE status = 'refused'")) == 4
     origin = archive.query("FROM profiles JOIN source_files ON file_id = file_ids[1] WHERE site = 'b'")
@@ -70,3 +80,63 @@ def test_another_file_can_undo_a_correction(archive):
 def test_empty_rows_under_the_ground_do_not_set_the_surface(archive):
     put(archive, profile(temperature_k=[None, None, 270.0, 252.0, 228.0]))
     assert list(archive.query("FROM profiles")["surface_pressure_hpa"]) == [700]
+
+
+def zipped(content):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as packed:
+        packed.writestr("member", content)
+    return buffer.getvalue()
+
+
+def tarred(content):
+    entry = tarfile.TarInfo("member")
+    entry.size = len(content)
+    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w") as packed:
+        packed.addfile(entry, io.BytesIO(content))
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, zipped, tarred, lambda content: gzip.compress(tarred(content))])
+def test_the_soundings_before_the_cut_of_a_packed_file_go_in(archive, tmp_path, pack):
+    days = pd.date_range("2016-01-01", periods=300)
+    packed = pack("".join(sonde.igra(f"{day:%Y %m %d} 00", warmer_k=day.day / 10) for day in days).encode())
+    summary = ingest(archive, saved(tmp_path, cut=packed[: len(packed) // 2]))
+    assert summary.files[0].status == "partly read"
+    assert 20 < summary.counts["sonde profiles"] < 200
+    assert ingest(archive, saved(tmp_path, whole=bz2.compress(packed))).statuses == {"read": 1}
+    assert len(archive.query("FROM profiles_all")) == 300
+
+
+def test_a_web_page_in_place_of_a_download_is_named_as_one(archive, tmp_path):
+    [file] = ingest(archive, saved(tmp_path, era5="<!DOCTYPE html><html><h1>404 Not Found</h1></html>")).refused
+    assert file.problem == "a web page with no data in it, as a failed download leaves: '404 Not Found'."
+
+
+def test_any_order_of_arrival_gives_the_same_archive(tmp_path):
+    at_the_line = {"time": "2020-03-25 21:02:00", "place": "-20.2500,10.5000"}
+    paths = saved(
+        tmp_path,
+        spectra=iasi.native_level_1(iasi.level_1_line()),
+        products=iasi.native_level_2(iasi.level_2_line(0), iasi.level_2_line(1)),
+        levels=grib_message("t", 250 + np.arange(15), 500) + grib_message("q", 1e-3, 500),
+        more_levels=grib_message("t", 270, 700, west=-24.0),
+        surface=grib_message("skt", 300, west=-23.0),
+        csv=sonde.wyoming_csv(**at_the_line),
+        unplaced=sonde.wyoming_listing(latitude="******").replace("00Z 01 Mar 2016", "21Z 25 Mar 2020"),
+        stations=sonde.STATION_LIST.replace("38.9767  -77.4864", "10.5000  -20.2500"),
+    )
+    views = (
+        "footprints",
+        "profiles",
+        "profile_levels",
+        "sites",
+        "(SELECT fov_id, sum(radiance::DECIMAL) FROM spectrum_channels GROUP BY 1)",
+    )
+    results = []
+    for number, runs in enumerate([[paths], paths[::-1], np.random.default_rng(0).permutation(paths)]):
+        archive = Archive(tmp_path / f"archive-{number}")
+        assert not any(ingest(archive, run).refused for run in runs)
+        results.append([archive.query(f"FROM {view} ORDER BY ALL") for view in views])
+        for first, this in zip(results[0], results[-1], strict=True):
+            pd.testing.assert_frame_equal(first, this)
+    assert results[0][1]["kind"].value_counts().to_dict() == {"product": 256, "nwp": 8, "sonde": 1}

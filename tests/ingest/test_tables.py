@@ -15,7 +15,8 @@ CLEAN = profile(site="Ny-Ålesund")
 
 def read(path, **options):
     records = reader_for(path).read(path, ReadOptions(**options))
-    return [profile_row(each, []) for record in records if isinstance(record, Profiles) for each in record.profiles]
+    rows = [profile_row(each, []) for record in records if isinstance(record, Profiles) for each in record.profiles]
+    return [row.head | row.levels for row in rows]
 
 
 def csv(table, **options):
@@ -49,6 +50,12 @@ SAVED = {
     "month by name": csv(CLEAN.assign(time="25 Mar 2020 21:30")),
     "thousands": csv(CLEAN.assign(pressure_hpa=["1,000.0", *map(str, PRESSURES_HPA[1:])])),
     "other units": with_units,
+    "Fahrenheit and kilopascals": csv(
+        CLEAN.assign(
+            temperature_k=(TEMPERATURES_K * 1.8 - 459.67).round(2), pressure_hpa=CLEAN["pressure_hpa"] / 10
+        ).rename(columns={"temperature_k": "temperature_f", "pressure_hpa": "pressure_kpa"})
+    ),
+    "date and time apart": csv(CLEAN.assign(date="25/03/2020", time="21:30")),
     "Excel": excel,
     "Parquet in float32 and another zone": lambda path: (
         CLEAN.astype({"temperature_k": "f4"})
@@ -75,13 +82,15 @@ def test_a_table_as_people_save_it_gives_the_right_profile(tmp_path, way):
         (profile(time="2020-03-25 12:00 CET"), "CET does not say"),
         (profile(time="21:30"), "not a date"),
         (profile(time=43915.5), "not a date"),
-        (profile(-273.15), "line 2: temperature_k is 15, .* Celsius"),
-        (profile(pressure_hpa=np.array(PRESSURES_HPA) * 100), "pascals"),
-        (profile(specific_humidity=8.0), "g/kg"),
+        (profile(-273.15), "line 2: temperature_k is 15, .* Celsius.* --column 'temperature_k=temperature_c'"),
+        (pd.concat([profile(site=site) for site in "abcd"] + [profile(-273.15, site="e")]), "line 22: .* Celsius"),
+        (profile(kind="product", temperature_k=[288, 280, 500, 250, 230]), "line 4: temperature_k is 500"),
+        (profile(pressure_hpa=np.array(PRESSURES_HPA) * 100), "--column 'pressure_hpa=pressure_pa'"),
+        (profile(specific_humidity=8.0), "=specific_humidity_g_kg"),
         (profile(relative_humidity_pct=0.6), "fraction"),
         (profile(latitude=[10, 10, None, 10, 10]), "line 4: latitude is empty"),
         (profile(temperature_k=["288", "warm", "270", "250", "230"]), "line 3: temperature_k is 'warm'"),
-        (profile().rename(columns={"temperature_k": "temperature"}), "no column temperature_k"),
+        (profile().rename(columns={"temperature_k": "temperature"}), "does not name its unit"),
         (profile().drop(columns="specific_humidity"), "no column specific_humidity or dewpoint_k"),
         (profile(kind="lidar"), "kind is 'lidar'"),
         (pd.concat([profile(), profile(latitude=12.0)]), "with a column site"),
@@ -99,6 +108,19 @@ def test_what_is_wrong_or_ambiguous_is_refused_with_its_place_and_cause(tmp_path
 def test_the_date_order_settles_a_date(tmp_path, order, expected):
     profile(time="03/04/2020 00:00").to_csv(path := tmp_path / "table.csv", index=False)
     assert read(path, date_order=order)[0]["time"] == pd.Timestamp(expected)
+
+
+def test_a_flag_settles_a_unit_or_a_heading(run, archive, tmp_path):
+    profile(-273.15).rename(columns={"pressure_hpa": "P"}).to_csv(path := tmp_path / "table.csv", index=False)
+    assert run("ingest", path, "--column", "P=pressure_hpa")[0] == 1
+    assert run("ingest", path, "--column", "P=pressure_hpa", "--column", "temperature_k=temperature_c")[0] == 0
+    assert list(archive.query("FROM profile_levels")["temperature_k"]) == pytest.approx(TEMPERATURES_K)
+    assert "no table has a column height_ft" in run("ingest", path, "--column", "Z=height_ft")[2]
+
+
+def test_a_mixing_ratio_is_not_a_specific_humidity(archive):
+    put(archive, profile(mixing_ratio_g_kg=[10, 5, 2, 0.5, 0.1]).drop(columns="specific_humidity"))
+    assert archive.query("FROM profile_levels")["specific_humidity"][0] == pytest.approx(0.00990099)
 
 
 def test_a_sonde_drifts_but_other_profiles_are_told_apart_by_position(archive):
@@ -167,7 +189,7 @@ def test_spectra_in_netcdf_are_those_in_parquet(archive, tmp_path):
     [
         ({"radiance": [[45.5e-5, 100.25e-5, 4.5e-5]]}, "mW/"),
         ({"radiance": [[218.0, 290.0, 240.0]]}, "mW/"),
-        ({"radiance": [[45.5, 100.25]]}, "2 radiances for 3 channels"),
+        ({"radiance": [[45.5, 100.25]]}, "2 values of radiance for 3 channels"),
         ({"channels": [[0, 1, 2]]}, "from 1 to 8461"),
         ({"cloud_fraction": 40.0}, "outside 0 to 1"),
     ],

@@ -79,3 +79,28 @@ def grib_message(name, values, level=None, hour=21, west=-22.0, **keys):
     message = library.codes_get_message(handle)
     library.codes_release(handle)
     return message
+
+
+def saved(folder, **contents):
+    """Write each text or bytes to a file of that name, and return the paths."""
+    for name, content in contents.items():
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return [folder / name for name in contents]
+
+
+def bufr_message(descriptors, repeats, keys, **header):
+    library = eccodes()
+    handle = library.codes_bufr_new_from_samples("BUFR4")
+    for key, value in ({"masterTablesVersionNumber": 31} | header).items():
+        library.codes_set(handle, key, value)
+    for key, counts in repeats.items():
+        library.codes_set_array(handle, f"input{key}DescriptorReplicationFactor", counts)
+    library.codes_set_array(handle, "unexpandedDescriptors", descriptors)
+    for key, value in (keys | {"pack": 1}).items():
+        if isinstance(value, str):
+            library.codes_set(handle, key, value)
+        else:
+            library.codes_set_array(handle, key, np.atleast_1d(value))
+    message = library.codes_get_message(handle)
+    library.codes_release(handle)
+    return message

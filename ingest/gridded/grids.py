@@ -1,32 +1,39 @@
 """Which point and which time of a model's grid serve a footprint or a launch."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ..engine.physics.arrays import Booleans, Floats, Integers
-from ..engine.physics.sphere import EARTH_RADIUS_KM, unit_vectors, wrap_longitude
+from ...engine.physics.arrays import Booleans, Floats, Integers
+from ...engine.physics.sphere import EARTH_RADIUS_KM, unit_vectors, wrap_longitude
 
+ON_LEVELS = ("t", "q", "r", "o3")
+AT_THE_SURFACE = ("lnsp", "sp", "skt", "lsm")
+NOTHING_NEEDED = f"it has none of {', '.join(ON_LEVELS)} on levels, and none of {', '.join(AT_THE_SURFACE)}."
 LONGEST_LAG = pd.Timedelta(hours=3)
 _FINEST_USUAL_STEP_DEG = 0.25
 _ROUNDING_DEG = 1e-3
 
 
-def serving_limits(times: "pd.Series[pd.Timestamp]") -> pd.DataFrame:
-    """By time: each time of a file serves what is nearer to it than to the file's others, within three hours."""
-    unique = times.drop_duplicates().sort_values()
+def with_serving_limits(fields: pd.DataFrame) -> pd.DataFrame:
+    """Each time of a file serves what is nearer to it than to the file's others, within three hours."""
+    has_temperature = fields["variable"] == "t"  # surface fields may come more often than the levels
+    unique = (fields[has_temperature] if has_temperature.any() else fields)["time"].drop_duplicates().sort_values()
     half_step = unique.diff() / 2
     before = half_step.where(half_step < LONGEST_LAG, LONGEST_LAG)
     after = before.shift(-1).fillna(LONGEST_LAG)
-    return pd.DataFrame({"serves_from": unique - before, "serves_until": unique + after}).set_index(unique)
+    limits = pd.DataFrame({"serves_from": unique - before, "serves_until": unique + after}).set_index(unique)
+    return fields.join(limits, on="time")
 
 
 class Grid:
     """The points of a latitude-longitude or Gaussian grid, whole or regional."""
 
     def __init__(self, latitude_deg: Floats, longitude_deg: Floats, declared_step_deg: float) -> None:
-        self.latitude_deg, self.longitude_deg = latitude_deg.round(6), wrap_longitude(longitude_deg.round(6))
-        self._tree = KDTree(unit_vectors(latitude_deg, longitude_deg))
+        self.latitude_deg, self.longitude_deg = latitude_deg.round(5), wrap_longitude(longitude_deg.round(5)).round(5)
+        self.declared_step_deg = declared_step_deg
         rows, meridians = np.unique(self.latitude_deg), np.unique(self.longitude_deg)
         lone_step = declared_step_deg if 0 < declared_step_deg < 30 else _FINEST_USUAL_STEP_DEG
         self._row_step = float(np.median(np.diff(rows))) if len(rows) > 1 else lone_step
@@ -42,6 +49,10 @@ class Grid:
             self._south = -90 if rows[0] - self._row_step <= -90 else self._south
             self._north = 90 if rows[-1] + self._row_step >= 90 else self._north
 
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(unit_vectors(self.latitude_deg, self.longitude_deg), balanced_tree=False)
+
     @property
     def cell_radius_km(self) -> float:
         """Half the diagonal of a cell, and a margin for the wider cells of a reduced grid."""
@@ -52,6 +63,13 @@ class Grid:
         margin = self._column_step / 2 + _ROUNDING_DEG
         between_meridians = (longitude_deg - self._west + margin) % 360 <= self._width + 2 * margin
         return np.asarray(between_meridians & (latitude_deg >= self._south) & (latitude_deg <= self._north))
+
+    def index_of(self, latitude_deg: Floats, longitude_deg: Floats) -> Integers:
+        """Where the points of another grid are in this one; −1 for those that it lacks."""
+        chord, index = self._tree.query(
+            unit_vectors(latitude_deg, longitude_deg), distance_upper_bound=np.radians(2 * _ROUNDING_DEG)
+        )
+        return np.where(np.isfinite(chord), index, -1)
 
     def points_serving(self, latitude_deg: Floats, longitude_deg: Floats) -> Integers:
         """The nearest point to each place that the grid covers, each once."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from dateutil import parser as date_parser
 
-from ...errors import BadInput
+from ....errors import BadInput
 
 Column = Any  # a pandas Series, named, whose index says where each cell is in its file
 
@@ -23,7 +23,7 @@ def refuse(column: Column, wrong: Column, why: str) -> NoReturn:
     """Name the first wrong cell."""
     place = column.index[np.asarray(wrong)][0]
     value = column[place]
-    shown = "is empty" if pd.isna(value) else f"is {value:g}" if isinstance(value, float) else f"is '{value}'"
+    shown = "is empty" if pd.isna(value) else f"is {value:g}" if isinstance(value, float) else f"is {str(value)[:60]!r}"
     raise BadInput(f"{column.index.name} {place}: {column.name} {shown}, {why}")
 
 
@@ -57,13 +57,13 @@ def decimal_mark(columns: list[Column]) -> str:
     refuse(with_comma[0], with_comma[0].str.contains(","), f"{why} Save the table with decimal points only.")
 
 
-def numbers(column: Column, decimal: str = ".") -> Column:
+def numbers(column: Column, decimal: str = ".", percent: bool = False) -> Column:
     if pd.api.types.is_numeric_dtype(column):
         # A float32 is widened through its shortest decimal, so that 288.15 stays 288.15.
         return column.astype(str).astype(float) if column.dtype == np.float32 else column.astype(float)
     typed = column.map(type).isin([int, float])  # an Excel column can mix numbers and text
     text = _written(column.mask(typed)).str.replace("−", "-")
-    if column.name.endswith("_pct"):
+    if percent:
         text = text.str.rstrip("% ")
     thousands = f"[{',' if decimal == '.' else '.'} '\u2019\u202f]"
     grouped = text.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({thousands}\d{{3}})+([{decimal}]\d*)?")
@@ -79,6 +79,17 @@ def truths(column: Column) -> Column:
     if (wrong := text.notna() & ~text.isin(_TRUTH)).any():
         refuse(column, wrong, "which is neither true nor false.")
     return text.map(_TRUTH).eq(True)
+
+
+def joined_date_and_time(dates: Column | None, times: Column | None) -> Column:
+    """Many tables have the date in one column and the time of day in another."""
+    if dates is None or times is None:
+        if times is None and dates is not None and not texts(dates).str.contains(":").any():
+            raise BadInput(f"{dates.name} has no time of day. Add a column time.")
+        return dates if times is None else times
+    of_day = texts(times).str.fullmatch(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d:?\d\d)?", case=False)
+    days = texts(dates).str.replace(r"[ T]00:00:00$", "", regex=True)
+    return (days + " " + texts(times)).where(of_day, texts(times)).rename(times.name) if of_day.any() else times
 
 
 def times(column: Column, date_order: str | None) -> Column:

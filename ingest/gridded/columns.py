@@ -1,0 +1,176 @@
+"""Takes model columns at footprints and launches from the gridded files that the archive remembers.
+
+It runs at the end of every ingest, and a column is made from all the fields that have its point. So it makes no
+difference whether levels, surface fields or footprints came first.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...engine.physics.arrays import Booleans, Floats, Integers
+from ...engine.physics.gases import OZONE_PPMV_PER_KG_KG
+from ...engine.physics.humidity import specific_humidity_from_ecmwf_relative
+from ...engine.physics.vertical import hybrid_pressure_hpa
+from ...errors import BadInput
+from ...progress import Progress, tracked
+from ...sql.transaction import Transaction
+from ..records import Profile, Profiles
+from ..store import Store
+from .remembering import RememberedFiles
+
+_SUFFIX = {"pressure": "pl", "model": "ml"}
+_PLACES = """
+SELECT time, latitude, longitude FROM stored.footprints WHERE time BETWEEN $first AND $last
+UNION ALL
+SELECT time, latitude, longitude FROM profiles_all
+WHERE kind = 'sonde' AND time BETWEEN $first AND $last AND latitude IS NOT NULL
+"""
+_TAKEN = """
+SELECT latitude, longitude FROM stored.profiles
+WHERE kind = 'nwp' AND source = $source AND time = $time AND cell_radius_km IS NOT NULL
+"""
+
+
+def sample_columns(transaction: Transaction, store: Store, offered: list[str], progress: Progress) -> list[str]:
+    """`offered` are the gridded files of this run. Returns a warning for each file that fell short."""
+    fields = transaction.frame(
+        Path(__file__).with_name("fields_to_sample.sql").read_text("utf-8"),
+        offered=offered,
+        new_minutes=pd.DataFrame({"new_minute": pd.Series(sorted(store.new_times), dtype="datetime64[us]")}),
+    )
+    if fields.empty:
+        return []
+    fields["netcdf_variable"] = fields["netcdf_variable"].astype(object).where(fields["netcdf_variable"].notna(), None)
+    sampler = _Sampler(transaction)
+    times = fields.groupby(["time", "model"], sort=False)
+    try:
+        for _, at_time in tracked(times, "Taking model columns", times.ngroups, progress):
+            sampler.files.close_all_but(set(at_time["file_id"]))
+            at_surface = at_time["level_type"] == "surface"
+            for _, on_levels in at_time[~at_surface].groupby(["level_type", "level_count"], dropna=False):
+                for profile, file_ids in sampler.columns(on_levels, at_time[at_surface]):
+                    store.add_profiles(Profiles([profile]), file_ids)
+    finally:
+        sampler.files.close_all_but()
+    return list(sampler.warnings)
+
+
+@dataclass
+class _Values:
+    """What the fields gave at some points."""
+
+    by_variable: dict[str, Floats]  # (point, level); one of the surface stands in the first level's place
+    has_level: Booleans
+    lost: Booleans  # a file that it needs is gone
+    used: dict[tuple[str, bool, bool], Booleans] = field(default_factory=dict)  # by file, preliminary and simulated
+
+
+class _Sampler:
+    def __init__(self, transaction: Transaction) -> None:
+        self._transaction = transaction
+        self.files = RememberedFiles(transaction)
+        self.warnings: dict[str, None] = {}
+
+    def columns(self, on_levels: pd.DataFrame, at_surface: pd.DataFrame) -> Iterator[tuple[Profile, list[str]]]:
+        """The fields are those of one model, one time and one set of levels. Each column comes with its files."""
+        temperatures = on_levels[on_levels["variable"] == "t"]
+        first: Any = next((temperatures if len(temperatures) else on_levels).itertuples())
+        lacks_surface = f"{first.path}: model levels need surface pressure (lnsp or sp) at the same points and time"
+        if temperatures.empty:
+            return self._warn(f"{first.path}: no temperature on these levels")
+        if first.level_type == "model" and not at_surface["variable"].isin(["lnsp", "sp"]).any():
+            return self._warn(lacks_surface)
+        source, fields = f"{first.model}-{_SUFFIX[first.level_type]}", pd.concat([on_levels, at_surface])
+        if not len(points := self._points_to_take(source, temperatures, fields)):
+            return None
+        levels = np.unique(on_levels["level"])
+        indices = {grid_id: self.files.grid(grid_id).index_of(*points.T) for grid_id in fields["grid_id"].unique()}
+        found = self._values_at(indices, fields, levels)
+        values = found.by_variable
+        surface_hpa = np.where(np.isnan(values["sp"]), np.exp(values["lnsp"]), values["sp"])[:, 0] / 100
+        if first.level_type == "model":
+            a_pa, b = self.files.hybrid_coefficients(first.levels_id)
+            pressure_hpa = hybrid_pressure_hpa(a_pa, b, surface_hpa)[:, levels.astype(int) - 1]
+            if (np.isnan(surface_hpa) & ~found.lost).any():
+                self._warn(lacks_surface)
+        else:
+            pressure_hpa = np.tile(levels, (len(points), 1))
+        from_relative = specific_humidity_from_ecmwf_relative(values["r"], values["t"], pressure_hpa)
+        humidity = np.where(np.isnan(values["q"]), from_relative, values["q"])
+        radii_km = [
+            (indices[grid] >= 0) * self.files.grid(grid).cell_radius_km for grid in set(temperatures["grid_id"])
+        ]
+        sound = ~found.lost & np.isfinite(pressure_hpa[:, 0]) & np.isfinite(values["t"]).any(axis=1)
+        for point in np.flatnonzero(sound):
+            files, preliminary, simulated = zip(*(key for key, at in found.used.items() if at[point]), strict=True)
+            own = (point, found.has_level[point])
+            profile = Profile(
+                kind="nwp",
+                source=source,
+                time=first.time,
+                latitude=points[point, 0],
+                longitude=points[point, 1],
+                pressure_hpa=pressure_hpa[own],
+                temperature_k=values["t"][own],
+                specific_humidity=humidity[own],
+                ozone_ppmv=values["o3"][own] * OZONE_PPMV_PER_KG_KG,
+                surface_pressure_hpa=surface_hpa[point],
+                skin_temperature_k=values["skt"][point, 0],
+                land_fraction=np.clip(values["lsm"][point, 0], 0, 1),
+                cell_radius_km=max(radius_km[point] for radius_km in radii_km),
+                marks=("preliminary",) if any(preliminary) else (),
+                simulated=any(simulated),
+            )
+            yield profile, sorted(set(files))
+        return None
+
+    def _warn(self, lack: str) -> None:
+        self.warnings[f"{lack}, so no profiles yet. Ingest the file that holds it too."] = None
+
+    def _points_to_take(self, source: str, temperatures: pd.DataFrame, fields: pd.DataFrame) -> Floats:
+        """(point, 2): those that serve a place, and have no column yet or are in a file of this run."""
+        first, last = temperatures["serves_from"].min(), temperatures["serves_until"].max()
+        places = self._transaction.frame(_PLACES, first=first, last=last)
+        serving = [np.empty((0, 2))]
+        for grid_id, own in temperatures.groupby("grid_id") if len(places) else ():
+            due = places[places["time"].between(own["serves_from"].min(), own["serves_until"].max())]
+            grid = self.files.grid(str(grid_id))
+            nearest = grid.points_serving(due["latitude"].to_numpy(), due["longitude"].to_numpy())
+            serving.append(np.c_[grid.latitude_deg[nearest], grid.longitude_deg[nearest]])
+        if not len(points := np.unique(np.concatenate(serving), axis=0)):
+            return points
+        stored = self._transaction.frame(_TAKEN, source=source, time=temperatures["time"].iloc[0])
+        taken = set(map(tuple, stored.to_numpy().round(5).tolist()))
+        wanted = np.array([tuple(point) not in taken for point in points.round(5).tolist()])
+        for grid_id in fields["grid_id"][fields["offered"]].unique():
+            wanted |= self.files.grid(grid_id).index_of(*points.T) >= 0
+        return np.asarray(points[wanted])
+
+    def _values_at(self, indices: dict[str, Integers], fields: pd.DataFrame, levels: Floats) -> _Values:
+        """Each value is from the first field that has it, which also joins the two halves of an `expver` axis."""
+        shape = (len(next(iter(indices.values()))), len(levels))
+        found = _Values(defaultdict(lambda: np.full(shape, np.nan)), np.zeros(shape, bool), np.zeros(shape[0], bool))
+        row: Any
+        for row in fields.itertuples():
+            level, index = np.searchsorted(levels, row.level), indices[row.grid_id]
+            target = found.by_variable[row.variable][:, level]
+            needed = (index >= 0) & np.isnan(target)
+            found.has_level[:, level] |= (index >= 0) & (row.level_type != "surface")
+            if row.variable == "r":
+                needed &= np.isnan(found.by_variable["q"][:, level])
+            if not needed.any():
+                continue
+            try:
+                target[needed] = self.files.values(row)[index[needed]]
+            except BadInput as error:
+                self.warnings[str(error)] = None
+                found.lost |= needed
+            key = (row.file_id, row.preliminary, row.simulated)
+            found.used[key] = found.used.get(key, False) | (needed & np.isfinite(target))
+        return found

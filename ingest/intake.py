@@ -1,0 +1,147 @@
+"""Takes one file after another into a transaction, and keeps the record of each."""
+
+from dataclasses import replace
+from pathlib import PurePosixPath
+
+import pandas as pd
+
+from ..errors import BadInput
+from ..progress import Progress
+from ..sql.transaction import Transaction
+from ..sql.versions import checksum
+from .gridded.columns import sample_columns
+from .gridded.remembering import FieldRegister
+from .outcomes import FileOutcome, IngestSummary
+from .readers import reader_for
+from .records import (
+    ArrayRows,
+    Content,
+    Damage,
+    GridFields,
+    Profiles,
+    ReadOptions,
+    Record,
+    Remark,
+    Skipped,
+    Spectra,
+    Stations,
+)
+from .selection import Selection
+from .sondes.ascents import update_ascents
+from .store import Store
+from .unpacking import Item
+
+_MOST_PROBLEMS_KEPT = 100
+_UNMATCHED_CALCULATIONS = """
+SELECT count(*) FROM calculations
+WHERE file_id IN (SELECT file_id FROM stored.source_files WHERE run_id = $run)
+  AND (fov_id NOT IN (SELECT fov_id FROM stored.footprints)
+       OR profile_id NOT IN (SELECT profile_id FROM stored.profiles))
+"""
+_UNMATCHED_KERNELS = """
+SELECT count(*) FROM stored.product_kernels
+WHERE file_id IN (SELECT file_id FROM stored.source_files WHERE run_id = $run)
+  AND id NOT IN (SELECT kernel_id FROM product_kernels) AND id NOT IN (SELECT id FROM stored.superseded)
+"""
+
+
+class Intake:
+    def __init__(self, transaction: Transaction, options: ReadOptions, simulated: bool, has_flags: bool) -> None:
+        self._transaction, self._options, self._has_flags = transaction, options, has_flags
+        self._store, self._fields = Store(transaction, simulated), FieldRegister(transaction, simulated)
+        read = transaction.frame(
+            "SELECT DISTINCT file_id, kept FROM stored.source_files WHERE status IN ('read', 'skipped')"
+        )
+        self._read_before = set(read.itertuples(index=False, name=None))
+        self._file_rows: list[dict[str, object]] = []
+        self._unplaced = 0
+
+    def take(self, item: Item, selection: Selection) -> FileOutcome:
+        outcome = FileOutcome(item.label, problems=[item.problem] if item.problem else [])
+        file_id, path, kept = checksum(item.local) if item.has_content else None, str(item.path.resolve()), None
+        if file_id:
+            outcome.repeated = bool({(file_id, "all"), (file_id, selection.key)} & self._read_before)
+            if outcome.repeated and self._has_flags:
+                outcome.remarks.append("it stays as it was first read; flags do not change that.")
+            # A gridded file is always sampled anew: it may have moved, and missed footprints meanwhile.
+            known_at = self._fields.offer_again(file_id, path)
+            if outcome.repeated and known_at in (None, path):
+                return outcome
+            if not outcome.repeated:
+                self._read(item, file_id, selection, outcome)
+            kept = selection.key if any(what.endswith(selection.reason) for what in outcome.skipped) else "all"
+            if not outcome.problems:
+                self._read_before.add((file_id, kept))
+        self._file_rows.append(
+            {
+                "file_id": file_id,
+                "path": path,
+                "member": item.member,
+                "bytes": item.local.stat().st_size if file_id else None,
+                "format": outcome.format,
+                "status": outcome.status.replace("already there", "read"),
+                "kept": kept,
+                "message": " ".join([*outcome.problems[:_MOST_PROBLEMS_KEPT], *outcome.notes]) or None,
+                "run_id": self._transaction.run_id,
+            }
+        )
+        return outcome
+
+    def _read(self, item: Item, file_id: str, selection: Selection, outcome: FileOutcome) -> None:
+        try:
+            reader = reader_for(item.local)
+            outcome.format, outcome.holds_data = reader.name, reader.holds_data
+            if item.problem and not reader.knows_its_cuts:
+                return
+            options = replace(self._options, file_name=PurePosixPath(item.member or item.path.name).name)
+            for record in reader.records(item.local, options):
+                outcome.went_in |= isinstance(record, Content)
+                for part in selection.applied(record):
+                    self._add(part, item, file_id, outcome)
+        except BadInput as error:
+            outcome.problems.append(str(error))
+
+    def _add(self, record: Record, item: Item, file_id: str, outcome: FileOutcome) -> None:
+        match record:
+            case Spectra():
+                self._store.add_spectra(record, file_id)
+            case Profiles():
+                self._store.add_profiles(record, [file_id])
+            case ArrayRows():
+                self._store.add_array_rows(record, file_id)
+            case Stations():
+                self._store.sites.add(record, file_id)
+            case GridFields():
+                self._store.counts["model fields"] += self._fields.add(record, file_id, str(item.path.resolve()))
+            case Skipped(what, count) if count:
+                outcome.skipped[what] += count
+            case Remark(message) if message not in outcome.remarks:
+                outcome.remarks.append(message)
+            case Damage(message):
+                outcome.problems.append(message)
+
+    def settle_sondes(self) -> None:
+        store = self._store
+        store.flush()
+        stations = store.sites.write(self._transaction)
+        changes = update_ascents(self._transaction, store.sonde_days, new_stations=len(stations) > 0)
+        store.sonde_days.clear()
+        store.counts["stations"] += int(stations["file_id"].count())
+        store.marked["same ascent as another"] += changes.duplicates
+        store.new_times.update(time.floor("min") for time in changes.times)
+        self._unplaced += changes.unplaced
+
+    def finish(self, outcomes: list[FileOutcome], progress: Progress) -> IngestSummary:
+        self.settle_sondes()
+        self._transaction.append("source_files", pd.DataFrame(self._file_rows, dtype=object))
+        self._fields.write()
+        warnings = sample_columns(self._transaction, self._store, self._fields.offered, progress)
+        self._store.flush()
+        if self._unplaced:
+            warnings.append(
+                f"{self._unplaced} sondes have no position, so no matchups. IGRA's station list may give it."
+            )
+        for what, sql in (("calculations", _UNMATCHED_CALCULATIONS), ("product kernels", _UNMATCHED_KERNELS)):
+            if self._store.counts[what] and (count := self._transaction.column(sql, run=self._transaction.run_id)[0]):
+                warnings.append(f"{count} {what} belong to no footprint or profile that the archive has yet.")
+        return IngestSummary(outcomes, dict(+self._store.counts), warnings, dict(+self._store.marked))

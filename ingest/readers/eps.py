@@ -1,0 +1,98 @@
+"""IASI products in EUMETSAT's native format."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Protocol
+
+from ...engine.physics.instrument import PLATFORMS, platform_name
+from ...errors import BadInput
+from ..records import Damage, ReadOptions, Record, Skipped
+from . import iasi
+from .eps_level1 import Level1
+from .eps_level2 import Level2
+from .eps_records import AUXILIARY, DATA_GAP, HEADER_BYTES, MEASUREMENT, EpsRecord, Product, records_in
+
+_START = b"\x01\x00\x00\x02\x00\x00\x0c\xeb"  # the header of the main header
+_LINES_AT_ONCE = 8
+
+
+class Level(Protocol):
+    def learn(self, record: EpsRecord) -> None:
+        """Take in an auxiliary record."""
+
+    def decode(self, record: EpsRecord) -> Any:
+        """One scan line, or why it is passed over."""
+
+    def records(self, lines: list[Any], place: str) -> Iterator[Record]: ...
+
+
+def recognises(head: bytes) -> bool:
+    return head.startswith(_START)
+
+
+def read(path: Path, options: ReadOptions) -> Iterator[Record]:
+    with path.open("rb") as file:
+        records = records_in(file)
+        try:
+            header = _main_header(next(records))
+            level = _level(header, options)
+        except BadInput as error:
+            raise BadInput(f"{error}.") from None
+        declared = int(count) if (count := header.get("TOTAL_MDR", "")).isdecimal() else None
+        yield from _scan_lines(records, level, declared)
+
+
+def _main_header(record: EpsRecord) -> dict[str, str]:
+    lines = (line.partition("=") for line in record.content[HEADER_BYTES:].decode("ascii", "replace").splitlines())
+    return {name.strip(): value.strip() for name, _, value in lines}
+
+
+def _level(header: dict[str, str], options: ReadOptions) -> Level:
+    instrument, kind, level, spacecraft = (
+        header.get(name, "?") for name in ("INSTRUMENT_ID", "PRODUCT_TYPE", "PROCESSING_LEVEL", "SPACECRAFT_ID")
+    )
+    if instrument != "IASI" or platform_name(spacecraft) not in PLATFORMS:
+        raise BadInput(f"it is not from IASI on Metop, but from {instrument!r} on {spacecraft!r}")
+    version = [header.get(f"PROCESSOR_{part}_VERSION", "") for part in ("MAJOR", "MINOR")]
+    processed = header.get("PROCESSING_TIME_START", "")[:14]
+    product = Product(
+        platform_name(spacecraft),
+        ".".join(str(int(part)) for part in version) if all(part.isdecimal() for part in version) else None,
+        iasi.rank_of("native", processed if processed.isdecimal() else None),
+    )
+    if (kind, level) == ("xxx", "1C"):
+        return Level1(product)
+    if (kind, level) == ("SND", "02"):
+        return Level2(product, options)
+    raise BadInput(f"it is IASI's product {kind!r} of level {level!r}, and only Level 1C and Level 2 (SND) are read")
+
+
+def _scan_lines(records: Iterator[EpsRecord], level: Level, declared: int | None) -> Iterator[Record]:
+    lines, first, count, cut = list[Any](), 1, 0, None
+    try:
+        for record in records:
+            if record.record_class == AUXILIARY:
+                level.learn(record)
+            if record.record_class != MEASUREMENT:
+                continue
+            count += 1
+            try:
+                line = Skipped("gaps in the data", 1) if record.group == DATA_GAP else level.decode(record)
+            except BadInput as error:
+                line = Damage(f"scan line {count} at byte {record.offset}: {error}.")
+            if isinstance(line, Skipped | Damage):
+                yield line
+                continue
+            first = first if lines else count
+            lines.append(line)
+            if len(lines) == _LINES_AT_ONCE:
+                yield from level.records(lines, f"scan lines {first} to {count}: ")
+                lines = []
+    except BadInput as error:
+        cut = str(error)
+    if lines:
+        yield from level.records(lines, f"scan lines {first} to {count}: ")
+    if declared is not None and count < declared:
+        yield Damage(f"{cut or 'the file is cut short'}: {declared - count} of its {declared} scan lines are lost.")
+    elif cut or not count:
+        yield Damage(f"{cut}; all after scan line {count} is lost." if cut else "it has no scan lines.")

@@ -1,0 +1,91 @@
+"""What IASI's formats share: pixels, and the scaling of radiances."""
+
+from collections.abc import Generator, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...engine.physics.arrays import Booleans, Floats, Integers
+from ...engine.physics.instrument import CHANNEL_COUNT, SCAN_STEP_S
+from ...errors import BadInput
+from ..footprints import footprint_rows
+from ..records import Damage, Record, Spectra
+
+PIXELS = 120
+SAMPLE_OF_CHANNEL_ZERO = 2580
+_SAMPLE_SPACING_PER_M = 25.0
+_MISSION = (pd.Timestamp("2006-10-19"), pd.Timestamp("2100-01-01"))
+
+
+def rank_of(form: str, processed: str | None = None) -> str:
+    """A later processing wins. Of one processing, the native file has the most in it, and BUFR the least."""
+    return f"{processed or '':14.14} {('BUFR', 'netCDF', 'native').index(form)}"
+
+
+def step_times(line_start: Any, pixel: NDArray[Any]) -> Any:
+    """For Level 2, whose files give the time of the scan line alone."""
+    return line_start + np.round(pixel // 4 * SCAN_STEP_S * 1000).astype("timedelta64[ms]")
+
+
+def placed(pixels: pd.DataFrame, place: str = "") -> Generator[Record, None, Booleans]:
+    """Which pixels can be stored. The columns are `pixel` (from 0) and those of the table `footprints`."""
+    sound = (pixels["latitude"].abs() <= 90) & (pixels["longitude"].abs() <= 360)
+    sound &= pixels["time"].between(*_MISSION) & pixels["pixel"].between(0, PIXELS - 1)
+    if not sound.all():
+        yield Damage(f"{place}{(~sound).sum()} footprints have no valid time, position or pixel number.")
+    return sound.to_numpy()
+
+
+def footprints_of(pixels: pd.DataFrame) -> pd.DataFrame:
+    columns = {str(name): column for name, column in pixels.items() if name != "pixel"}
+    columns["satellite_zenith_deg"] = pixels["satellite_zenith_deg"].abs()
+    largest = {"satellite_zenith_deg": 89, "solar_zenith_deg": 180, "land_fraction": 1, "cloud_fraction": 1}
+    for name in largest.keys() & columns.keys():
+        columns[name] = columns[name].where(columns[name].between(0, largest[name]))
+    return footprint_rows(
+        from_instrument=True, scan_position=pixels["pixel"] // 4 + 1, detector=pixels["pixel"] % 4 + 1, **columns
+    )
+
+
+def spectra_of(
+    pixels: pd.DataFrame, channels: Integers, counts: NDArray[Any], scale: Floats, rank: str, place: str = ""
+) -> Iterator[Record]:
+    """`counts` is masked where it is missing."""
+    sound = yield from placed(pixels, place)
+    if not sound.all():
+        pixels, counts = pixels[sound], counts[sound]
+    if len(pixels) and counts.dtype != np.int16:
+        if counts.max() > np.iinfo(np.int16).max:  # BUFR has room for more than the instrument sends
+            yield Spectra(
+                footprints_of(pixels), channels, np.ma.filled(counts * scale, np.nan).astype(np.float32), None, rank
+            )
+            return
+        counts = np.ma.masked_array(np.ma.filled(counts, 0).astype(np.int16), np.ma.getmaskarray(counts))
+    if len(pixels):
+        yield Spectra(footprints_of(pixels), channels, counts, scale, rank)
+
+
+def channels_of_samples(first: float, last: float, spacing_per_m: float) -> Integers:
+    channels = (first - SAMPLE_OF_CHANNEL_ZERO, last - SAMPLE_OF_CHANNEL_ZERO)
+    if not (1 <= channels[0] <= channels[1] <= CHANNEL_COUNT and abs(spacing_per_m - _SAMPLE_SPACING_PER_M) < 1e-4):
+        raise BadInput(f"its samples {first:.0f} to {last:.0f}, {spacing_per_m:g} m⁻¹ apart, are not IASI's channels")
+    return np.arange(int(channels[0]), int(channels[1]) + 1)
+
+
+def radiance_per_count(bands: Floats, channels: Integers) -> Floats:
+    """Each band is its first channel, its last channel, and the power of ten that divides its counts."""
+    scale = np.full(len(channels), np.nan)
+    for first, last, exponent in bands:
+        if not 4 <= exponent <= 12:
+            raise BadInput(f"its radiances have the scale factor {exponent:g}, and IASI's are 7 to 9")
+        scale[(channels >= first) & (channels <= last)] = 10.0 ** (5 - exponent)  # 5: from W/(m² sr m⁻¹)
+    if np.isnan(scale).any():
+        raise BadInput(f"channel {channels[np.isnan(scale)][0]} is in no scale band")
+    return scale
+
+
+def bad_bands(flags: NDArray[Any]) -> Integers:
+    """From (pixel, band), or (pixel, 1) where one flag stands for all three."""
+    return np.asarray(flags @ [1, 2, 4] if flags.shape[1] == 3 else 7 * flags.any(axis=1))

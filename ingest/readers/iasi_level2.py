@@ -1,0 +1,150 @@
+"""EUMETSAT's Level 2 product as profiles, whichever format it came in."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...engine.physics.arrays import Floats
+from ...engine.physics.gases import OZONE_PPMV_PER_KG_KG
+from ...engine.physics.humidity import specific_humidity_from_mixing_ratio
+from ..records import Profile, Profiles, ReadOptions, Record, Remark, Skipped
+from . import iasi
+
+FINAL, FIRST_GUESS = "iasi-l2", "iasi-l2-fg"
+CONVERGENCE = {0: "not tried", 1: "rejected", 2: "rejected", 3: "not converged", 4: "rejected", 5: "converged"}
+_OLD_CONVERGENCE = {0: "rejected", 1: "not converged", 2: "converged"}
+_CLOUDINESS = {1: "clear", 2: "probably clear", 3: "partly cloudy", 4: "cloudy"}
+_OLD_CLOUDINESS = {0: "clear", 1: "partly cloudy", 2: "cloudy"}
+_LAND_FRACTION = {0: 0.0, 1: 1.0, 2: 1.0, 5: 0.0}  # 3 and 4 are coast, 5 sea ice
+_QUALITY = {"rejected": "rejected", "not converged": "not_converged"}
+# Beyond these a value is a fill that the file does not declare.
+_POSSIBLE = {"temperature_k": (100, 400), "specific_humidity": (0, 0.1), "ozone_ppmv": (0, 100)}
+
+
+@dataclass(frozen=True)
+class OnLevels:
+    pressure_hpa: Floats  # (level)
+    values: Floats  # (pixel, level)
+
+
+@dataclass(frozen=True)
+class Retrieved:
+    source: str
+    skin_temperature_k: Floats
+    pressure_hpa: Floats  # (pixel, level), as are the columns
+    columns: Mapping[str, Floats]
+
+
+def on_one_grid(
+    source: str,
+    skin_k: Floats,
+    temperature_k: OnLevels,
+    water: OnLevels,
+    ozone_kg_kg: OnLevels | None,
+    options: ReadOptions,
+) -> Retrieved:
+    """Each variable keeps its own levels, and is missing at those of the others."""
+    humidity = water.values
+    if options.level2_water_vapour == "mixing_ratio":
+        humidity = specific_humidity_from_mixing_ratio(np.where(humidity >= 0, humidity, np.nan))
+    given = {"temperature_k": temperature_k, "specific_humidity": OnLevels(water.pressure_hpa, humidity)}
+    if ozone_kg_kg is not None:
+        given["ozone_ppmv"] = OnLevels(ozone_kg_kg.pressure_hpa, ozone_kg_kg.values * OZONE_PPMV_PER_KG_KG)
+    grid_hpa = np.unique(np.concatenate([each.pressure_hpa for each in given.values()]).round(6))
+    columns = {name: np.full((len(skin_k), len(grid_hpa)), np.nan) for name in given}
+    for name, each in given.items():
+        columns[name][:, np.searchsorted(grid_hpa, each.pressure_hpa.round(6))] = each.values
+    return Retrieved(source, skin_k, np.broadcast_to(grid_hpa, columns["temperature_k"].shape), columns)
+
+
+def water_vapour_remark(options: ReadOptions) -> Remark:
+    taken = options.level2_water_vapour.replace("_", " ")
+    return Remark(f"water vapour is labelled only kg/kg, and was read as {taken} (ingest.level2_water_vapour).")
+
+
+def meaning_of_flags(flags: pd.DataFrame, cloud_cover_pct: Floats | None) -> pd.DataFrame:
+    """From the flags under their native names, and the cover of each cloud formation. Older products have IASICLR."""
+
+    def flag(name: str) -> "pd.Series[float]":
+        return flags[name] if name in flags else pd.Series(np.nan, flags.index)
+
+    is_old = "FLG_IASICLR" in flags
+    cover_pct = pd.DataFrame(cloud_cover_pct, flags.index, dtype=float)
+    return pd.DataFrame(
+        {
+            "cloudiness": flag("FLG_IASICLR").map(_OLD_CLOUDINESS) if is_old else flag("FLG_CLDNES").map(_CLOUDINESS),
+            "convergence": flag("FLG_ITCONV").map(_OLD_CONVERGENCE if is_old else CONVERGENCE),
+            "bad_input": (flag("FLG_IASIBAD") > 0) | (flag("DEGRADED_INST_MDR") > 0) | (flag("DEGRADED_PROC_MDR") > 0),
+            "land_fraction": flag("FLG_LANSEA").map(_LAND_FRACTION),
+            "cloud_fraction": (cover_pct.where((cover_pct >= 0) & (cover_pct <= 100)).sum(axis=1, min_count=1) / 100)
+            .clip(0, 1)
+            .round(4),
+        }
+    )
+
+
+def products_of(
+    pixels: pd.DataFrame, flags: pd.DataFrame, retrievals: Sequence[Retrieved], rank: str, place: str = ""
+) -> Iterator[Record]:
+    """Beyond what `iasi.placed` needs, `pixels` has surface_pressure_hpa and the columns of `meaning_of_flags`."""
+    pixels = pixels.assign(
+        surface_pressure_hpa=pixels["surface_pressure_hpa"].where(pixels["surface_pressure_hpa"].between(300, 1150))
+    )
+    cleaned = [_without_fills(each, pixels["surface_pressure_hpa"].to_numpy()) for each in retrievals]
+    has_profile = np.array([np.isfinite(each.columns["temperature_k"]).any(axis=1) for each in cleaned]).any(axis=0)
+    if not has_profile.all():
+        yield Skipped("Level 2 pixels with no profile", int((~has_profile).sum()))
+    rows = np.flatnonzero(has_profile)
+    rows = rows[(yield from iasi.placed(pixels.iloc[rows], place))]
+    if not len(rows):
+        return
+    own = ["surface_pressure_hpa", "cloudiness", "convergence", "bad_input"]
+    footprints = iasi.footprints_of(pixels.iloc[rows].drop(columns=own))
+    shared = footprints.filter(
+        ["fov_id", "time", "latitude", "longitude", "land_fraction", "cloud_fraction", "processor"]
+    )
+    heads = shared.join(pixels.iloc[rows][own].reset_index(drop=True))
+    heads["producer_flags"] = [
+        json.dumps({name: int(value) if value % 1 == 0 else value for name, value in row.items() if value == value})
+        for row in flags.iloc[rows].to_dict("records")
+    ]
+    profiles = []
+    for row, record in zip(rows, heads.astype(object).where(heads.notna(), None).to_dict("records"), strict=True):
+        head = {str(name): value for name, value in record.items()}
+        bad_input, convergence = head.pop("bad_input"), head.pop("convergence")
+        for each in cleaned:
+            if not (given := np.isfinite(each.columns["temperature_k"][row])).any():
+                continue
+            given |= np.any([np.isfinite(values[row]) for values in each.columns.values()], axis=0)
+            own_convergence = convergence if each.source == FINAL else None
+            head |= {name: values[row, given] for name, values in each.columns.items()}
+            profiles.append(
+                Profile(
+                    kind="product",
+                    source=each.source,
+                    pressure_hpa=each.pressure_hpa[row, given],
+                    skin_temperature_k=each.skin_temperature_k[row],
+                    convergence=own_convergence,
+                    quality="bad_input" if bad_input else _QUALITY.get(own_convergence or "", "good"),
+                    rank=rank,
+                    **head,
+                )
+            )
+    yield Profiles(profiles, footprints)
+
+
+def _without_fills(given: Retrieved, surface_hpa: Floats) -> Retrieved:
+    """The grid is fixed, so its levels under the ground are padding too."""
+    in_air = (given.pressure_hpa > 0) & ~(given.pressure_hpa > surface_hpa[:, None] + 0.5)
+    columns = {
+        name: np.where(in_air & (values >= _POSSIBLE[name][0]) & (values <= _POSSIBLE[name][1]), values, np.nan)
+        for name, values in given.columns.items()
+    }
+    columns["temperature_k"] = columns["temperature_k"].round(4)
+    skin_k = np.where(
+        (given.skin_temperature_k > 100) & (given.skin_temperature_k < 400), given.skin_temperature_k, np.nan
+    )
+    return Retrieved(given.source, skin_k.round(4), given.pressure_hpa, columns)

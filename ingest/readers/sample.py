@@ -1,0 +1,40 @@
+"""As much of a file as it takes to tell its format."""
+
+import re
+from functools import cached_property
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..unpacking import START_BYTES
+from . import netcdf
+from .text import start_of_text
+
+
+class Sample:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with path.open("rb") as file:
+            self.head = file.read(START_BYTES)
+        self.is_netcdf = self.head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
+        self.is_parquet = self.head.startswith(b"PAR1")
+
+    @cached_property
+    def text(self) -> str:
+        return start_of_text(self.head).replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+
+    @property
+    def is_text(self) -> bool:
+        return not re.search(r"[\x00-\x08]", self.text)
+
+    @cached_property
+    def names(self) -> set[str]:
+        """A netCDF file's variables and global attributes, or a Parquet file's columns."""
+        if self.is_netcdf:
+            with netcdf.opened(self._path) as file:
+                return {*file.variables, *file.ncattrs()}
+        try:
+            return set(pq.read_schema(self._path).names) if self.is_parquet else set()
+        except (pa.ArrowException, OSError, ValueError):  # its reader says what is wrong
+            return set()

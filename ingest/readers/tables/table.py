@@ -1,0 +1,110 @@
+"""From a table's raw cells to known columns in the archive's units."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ....errors import BadInput
+from ...records import ReadOptions, Record, Remark, Skipped
+from . import cells
+from .headings import NUMBERS, TEXTS, Kind, Meaning, meaning_of, usual_name
+
+_FILL_VALUES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
+# A sonde's sensors can give anything. The table of profiles tells such a value from a wrong unit.
+SENSED = (
+    "pressure_hpa",
+    "temperature_k",
+    "dewpoint_k",
+    "specific_humidity",
+    "mixing_ratio_kg_kg",
+    "relative_humidity_pct",
+)
+_ONLY_FOR_LISTS = ("model", "fov_id", "profile_id")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Known columns under their own names and in the archive's units."""
+
+    rows: pd.DataFrame
+    notes: list[Record]
+    as_given: dict[str, tuple[cells.Column, Meaning]]  # the columns of numbers, under their headings
+    ignored: list[str]
+
+    def require(self, *names: str) -> None:
+        if absent := [name for name in names if name not in self.rows]:
+            for heading in self.ignored:
+                if (name := usual_name(heading)) and name in " ".join(absent).split():
+                    raise BadInput(
+                        f"the column '{heading}' does not name its unit. Say which, as in --column '{heading}={name}'."
+                    )
+            ignored = f" These are not known: {', '.join(self.ignored)}. --column reads them as others." * bool(
+                self.ignored
+            )
+            raise BadInput(f"the table has no column {', '.join(absent)}.{ignored}")
+
+    def require_values(self, *names: str) -> None:
+        self.require(*names)
+        for name in names:
+            if (empty := self.rows[name].isna()).any():
+                cells.refuse(self.rows[name], empty, "and every row needs one.")
+
+    def impossible(self, name: str) -> cells.Column:
+        return (self.rows[name] < NUMBERS[name].lowest) | (self.rows[name] > NUMBERS[name].highest)
+
+    def refuse_if_any(self, name: str, impossible: cells.Column) -> None:
+        if impossible.any():
+            (given, meaning), possible = self.as_given[name], NUMBERS[name]
+            lowest, highest = (
+                (limit - meaning.offset) / meaning.factor for limit in (possible.lowest, possible.highest)
+            )
+            other = possible.usual_mistake if meaning == Meaning(name) else name
+            hint = f" If its unit is another, say so, as in --column '{given.name}={other}'." if other else ""
+            hint = hint.replace("another", "Celsius") if str(other).endswith("_c") else hint
+            cells.refuse(given, impossible.reindex(given.index), f"outside {lowest:g} to {highest:g}.{hint}")
+
+
+def understand(raw: pd.DataFrame, options: ReadOptions, kind: Kind) -> Table:
+    known: dict[Meaning, cells.Column] = {}
+    ignored = []
+    for heading, column in raw.items():
+        meaning = meaning_of(heading, options)
+        if meaning is None or (kind in ("profiles", "spectra") and meaning.name in _ONLY_FOR_LISTS):
+            ignored += [str(heading).strip()] if str(heading).strip() else []
+        elif any(other.name == meaning.name for other in known):
+            raise BadInput(f"two columns give {meaning.name}. Keep one.")
+        else:
+            known[meaning] = column.rename(str(heading).strip())
+    notes: list[Record] = (
+        [Remark(f"these columns are not known and were ignored: {', '.join(ignored)}.")] if ignored else []
+    )
+    numeric = set(NUMBERS) - ({"pressure_hpa"} if kind in ("calculations", "kernels") else set())
+    decimal = cells.decimal_mark([column for meaning, column in known.items() if meaning.name in numeric])
+    columns, as_given = {}, {}
+    for meaning, column in known.items():
+        if meaning.name in numeric:
+            given = cells.numbers(column, decimal, percent=meaning.name.endswith("_pct") and meaning.factor == 1)
+            if (filled := given.isin(_FILL_VALUES)).any():
+                notes.append(Skipped(f"fill values such as -999 in {meaning.name}", int(filled.sum())))
+            as_given[meaning.name] = given.mask(filled), meaning
+            column = given.mask(filled)
+            column = (
+                column if meaning == Meaning(meaning.name) else (column * meaning.factor + meaning.offset).round(10)
+            )
+        elif meaning != Meaning(meaning.name):
+            raise BadInput(f"a list of pressures must be in hPa, and {column.name} is not.")
+        elif meaning.name == "simulated":
+            column = cells.truths(column)
+        elif meaning.name in TEXTS:
+            column = cells.texts(column)
+        columns[meaning.name] = column
+    if "time" in columns or "date" in columns:
+        moments = cells.joined_date_and_time(columns.pop("date", None), columns.get("time"))
+        columns["time"] = cells.times(moments, options.date_order)
+    table = Table(pd.DataFrame(columns, index=raw.index), notes, as_given, ignored)
+    for name in as_given:
+        if name not in SENSED or options.levels_only:
+            table.refuse_if_any(name, table.impossible(name))
+        if name in ("scan_position", "detector") and (wrong := table.rows[name] % 1 > 0).any():
+            cells.refuse(as_given[name][0], wrong, "which is not a whole number.")
+    return table

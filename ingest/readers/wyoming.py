@@ -1,0 +1,166 @@
+"""Soundings from the University of Wyoming: the old listing, as a page or as text, and the new CSV."""
+
+import html
+import re
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...engine.physics.arrays import Floats
+from ...engine.physics.humidity import ZERO_CELSIUS_K
+from ...errors import BadInput
+from ..records import NOMINAL_LAUNCH, Damage, Profile, Profiles, ReadOptions, Record
+from ..sondes.sites import site_of
+from . import balloon
+from .sample import Sample
+from .tables import cells
+from .tables.files import raw_text_table
+from .tables.headings import bare
+from .text import lines_of
+
+LISTING_SOURCE, CSV_SOURCE = "wyoming-listing", "wyoming"
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_TITLE = re.compile(rf" Observations at (\d\d)Z (\d\d) ({'|'.join(_MONTHS)}) (\d{{4}})")
+_NO_DATA = re.compile(
+    r"(Can't get .* Observations at|Unable to retrieve the data|Sorry, the server is too busy)[^<\n]*"
+)
+_UNITS = {"PRES": "hPa", "HGHT": "m", "TEMP": "C", "DWPT": "C"}
+_WIDTH = 7
+_FIELD = re.compile(r" *(-?\d+(\.\d+)?)?")
+_CSV_NUMBERS = ("latitude", "longitude", "pressurehpa", "geopotentialheightm", "temperaturec", "dewpointtemperaturec")
+_LONGEST_STEP = pd.Timedelta(minutes=30)
+
+
+def is_listing(sample: Sample) -> bool:
+    return sample.is_text and bool(_TITLE.search(sample.text) or _NO_DATA.search(html.unescape(sample.text)))
+
+
+def is_csv(sample: Sample) -> bool:
+    """With any column added, it is a user's own table."""
+    rows = ({bare(cell) for cell in re.split(r"[,;\t|]", line)} for line in sample.text.splitlines())
+    return sample.is_text and any(
+        {"time", *_CSV_NUMBERS} <= row and not row & {"site", "source", "kind"} for row in rows
+    )
+
+
+def read_listing(path: Path, options: ReadOptions) -> Iterator[Record]:
+    start, lines, found = 0, list[str](), False
+    for number, line in (*lines_of(path, options.encoding), (0, None)):
+        text = "" if line is None else html.unescape(re.sub(r"<[^>]*>", "", line)).replace("\xa0", " ").rstrip()
+        refusal = _NO_DATA.search(text)
+        if line is None or refusal or _TITLE.search(text):
+            if lines:
+                try:
+                    yield Profiles([_listed_sounding(lines)])
+                except BadInput as error:
+                    yield Damage(f"sounding at line {start}: {error}.")
+            found, start, lines = found or bool(lines or refusal), number, [] if refusal else [text]
+            if refusal:
+                yield Damage(f"line {number}: the server's reply that it has no sounding: {refusal[0].rstrip('.')!r}.")
+        elif lines and text:
+            lines.append(text)
+        elif text.split()[:2] == ["PRES", "HGHT"]:
+            yield Damage(f"sounding at line {number}: it has no title with its station and time.")
+    if not found:
+        raise BadInput("it holds no sounding.")
+
+
+def _listed_sounding(lines: list[str]) -> Profile:
+    title: Any = _TITLE.search(lines[0])
+    station, _, name = lines[0][: title.start()].strip().partition(" ")
+    try:
+        time = datetime(int(title[4]), _MONTHS.index(title[3]) + 1, int(title[2]), int(title[1]))
+    except ValueError:
+        raise BadInput(f"{title[0].strip()!r} has no valid time") from None
+    end = next((index for index, line in enumerate(lines) if "Station information" in line), None)
+    about = {label.strip(): value.strip() for label, _, value in (line.partition(":") for line in lines[end:])}
+    if end is None or "Station elevation" not in about:
+        raise BadInput("it is cut short before the end of its station information")
+    if any(line.split()[:2] == ["PRES", "HGHT"] for line in lines[end:]):
+        raise BadInput("the title of the sounding after it is damaged")
+    pressure_hpa, height_m, temperature_c, dewpoint_c = _listed_levels(
+        [line for line in lines[1:end] if line.strip("- ")]
+    )
+    given = (about.get(f"Station {axis}", "") for axis in ("latitude", "longitude"))
+    place = balloon.track(*(np.array([float(text) if re.fullmatch(r"-?\d+\.\d+", text) else np.nan]) for text in given))
+    temperature_k = (temperature_c + ZERO_CELSIUS_K).round(2)
+    return Profile(
+        kind="sonde",
+        source=LISTING_SOURCE,
+        site=site_of(station.zfill(5) if station.isdecimal() else station) or None,
+        site_name=name.strip().removeprefix(about.get("Station identifier", "")).strip() or None,
+        time=time,
+        latitude=place[0][0],
+        longitude=place[1][0],
+        pressure_hpa=pressure_hpa,
+        temperature_k=temperature_k,
+        dewpoint_k=(dewpoint_c + ZERO_CELSIUS_K).round(2),  # the other humidities are worked out from it, and rounded
+        height_m=height_m,
+        surface_pressure_hpa=balloon.ground_hpa(pressure_hpa, temperature_k),
+        marks=(NOMINAL_LAUNCH,),
+    )
+
+
+def _listed_levels(lines: list[str]) -> Floats:
+    """A missing value is blank, so fields are cut by column. Their number varies, so they are found by name."""
+    if len(lines) < 3:
+        raise BadInput("it has no levels")
+    ends = {match[0]: match.end() for match in re.finditer(r"\S+", lines[0])}
+    units = dict(zip(ends, lines[1].split(), strict=False))
+    if any(units.get(name) != unit for name, unit in _UNITS.items()):
+        raise BadInput(f"its columns are not {', '.join(f'{name} in {unit}' for name, unit in _UNITS.items())}")
+    rows = []
+    for line in lines[2:]:
+        fields = {name: line.ljust(end)[max(end - _WIDTH, 0) : end] for name, end in ends.items()}
+        if not all(_FIELD.fullmatch(fields[name]) for name in _UNITS) or len(line) not in ends.values():
+            raise BadInput(f"{line[:40]!r} is not a level in columns {_WIDTH} wide")
+        rows.append([float(fields[name].strip() or "nan") for name in _UNITS])
+    return np.array(rows).T
+
+
+def read_csv(path: Path, options: ReadOptions) -> Iterator[Record]:
+    raw, remarks = raw_text_table(path, options, lambda row: {"time", *_CSV_NUMBERS} <= set(map(bare, row)))
+    if raw.empty:
+        raise BadInput("it has no levels.")
+    given = {bare(heading): column for heading, column in raw.items()}
+    decimal = cells.decimal_mark([given[name] for name in _CSV_NUMBERS])
+    rows = pd.DataFrame({name: cells.numbers(given[name], decimal) for name in _CSV_NUMBERS})
+    rows["time"] = cells.times(given["time"], options.date_order)
+    if rows["time"].isna().any():
+        cells.refuse(given["time"], rows["time"].isna(), "and every row needs one.")
+    # People join downloads. A sounding ends where the time jumps, or the place while the time stands still.
+    step, moved_deg = rows["time"].diff().abs(), rows[["latitude", "longitude"]].diff().abs().max(axis=1)
+    starts = (step > _LONGEST_STEP) | ((moved_deg > 0.3) & (moved_deg < 359) & (rows["pressurehpa"].diff().abs() > 200))
+    yield from remarks
+    yield Profiles([_tabled_sounding(levels) for _, levels in rows.groupby(starts.cumsum())])
+
+
+def _tabled_sounding(rows: pd.DataFrame) -> Profile:
+    rows = rows[::-1] if rows["pressurehpa"].iloc[0] < rows["pressurehpa"].iloc[-1] else rows
+    latitude, longitude, pressure_hpa, height_m, temperature_c, dewpoint_c = (
+        rows[name].to_numpy() for name in _CSV_NUMBERS
+    )
+    latitude, longitude = balloon.track(latitude, longitude)  # an unknown one is -99.99
+    launch, temperature_k = rows["time"].min(), (temperature_c + ZERO_CELSIUS_K).round(2)
+    # Most files repeat the launch's time and place in every row, which is no track.
+    timed, tracked = rows["time"].nunique() > 1, len(np.unique(latitude + 1j * longitude)) > 1
+    return Profile(
+        kind="sonde",
+        source=CSV_SOURCE,
+        time=launch,
+        latitude=balloon.first_known(latitude),
+        longitude=balloon.first_known(longitude),
+        pressure_hpa=pressure_hpa,
+        temperature_k=temperature_k,
+        dewpoint_k=(dewpoint_c + ZERO_CELSIUS_K).round(2),
+        height_m=height_m,
+        elapsed_s=(rows["time"] - launch).dt.total_seconds().to_numpy() if timed else None,
+        balloon_latitude=latitude if tracked else None,
+        balloon_longitude=longitude if tracked else None,
+        surface_pressure_hpa=balloon.ground_hpa(pressure_hpa, temperature_k),
+        marks=(NOMINAL_LAUNCH,) if launch == launch.floor("3h") else (),
+    )
