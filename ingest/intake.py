@@ -1,6 +1,7 @@
 """Takes one file after another into a transaction, and keeps the record of each."""
 
-from dataclasses import replace
+import json
+from dataclasses import asdict, replace
 from pathlib import PurePosixPath
 
 import pandas as pd
@@ -46,13 +47,20 @@ WHERE file_id IN (SELECT file_id FROM stored.source_files WHERE run_id = $run)
 
 
 class Intake:
-    def __init__(self, transaction: Transaction, options: ReadOptions, simulated: bool, has_flags: bool) -> None:
-        self._transaction, self._options, self._has_flags = transaction, options, has_flags
+    def __init__(self, transaction: Transaction, options: ReadOptions, simulated: bool) -> None:
+        self._transaction, self._options = transaction, options
+        usual = asdict(ReadOptions()) | {"simulated": False}
+        flags = {
+            name: given for name, given in (asdict(options) | {"simulated": simulated}).items() if given != usual[name]
+        }
+        self._read_with = json.dumps(flags, sort_keys=True) if flags else None
         self._store, self._fields = Store(transaction, simulated), FieldRegister(transaction, simulated)
         read = transaction.frame(
-            "SELECT DISTINCT file_id, kept FROM stored.source_files WHERE status IN ('read', 'skipped')"
+            "SELECT file_id, kept, coalesce(read_with, '') AS read_with FROM stored.source_files "
+            "WHERE status IN ('read', 'skipped') ORDER BY run_id DESC"
         )
-        self._read_before = set(read.itertuples(index=False, name=None))
+        self._read_before = set(zip(read["file_id"], read["kept"], strict=True))
+        self._first_read_with = dict(zip(read["file_id"], read["read_with"], strict=True))
         self._file_rows: list[dict[str, object]] = []
         self._unplaced = 0
 
@@ -61,8 +69,10 @@ class Intake:
         file_id, path, kept = checksum(item.local) if item.has_content else None, str(item.path.resolve()), None
         if file_id:
             outcome.repeated = bool({(file_id, "all"), (file_id, selection.key)} & self._read_before)
-            if outcome.repeated and self._has_flags:
-                outcome.remarks.append("it stays as it was first read; flags do not change that.")
+            if outcome.repeated and self._read_with not in (None, self._first_read_with.get(file_id, self._read_with)):
+                outcome.remarks.append(
+                    "it stays as it was first read, with other flags or settings. Only a new archive can read it anew."
+                )
             # A gridded file is always sampled anew: it may have moved, and missed footprints meanwhile.
             known_at = self._fields.offer_again(file_id, path)
             if outcome.repeated and known_at in (None, path):
@@ -81,6 +91,7 @@ class Intake:
                 "format": outcome.format,
                 "status": outcome.status.replace("already there", "read"),
                 "kept": kept,
+                "read_with": None if outcome.repeated else self._read_with,
                 "message": " ".join([*outcome.problems[:_MOST_PROBLEMS_KEPT], *outcome.notes]) or None,
                 "run_id": self._transaction.run_id,
             }

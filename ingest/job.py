@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -47,10 +46,11 @@ def ingest(
     settings = archive.settings
     choice = settings.ingest.overridden(keep=keep)
     check_renamings(columns or {})
-    flags = ReadOptions(date_order, encoding, False, columns or {}, platform, model, model_levels)
-    options = replace(flags, level2_water_vapour=choice.level2_water_vapour)
+    options = ReadOptions(
+        date_order, encoding, False, dict(columns or {}), platform, model, model_levels, choice.level2_water_vapour
+    )
     with archive.write("ingest", progress, create=True) as transaction:
-        intake = Intake(transaction, options, simulated, has_flags=simulated or flags != ReadOptions())
+        intake = Intake(transaction, options, simulated)
         if choice.keep == "near-sites":
             outcomes, files = _all_but_the_satellite(intake, files, progress)
             intake.settle_sondes()

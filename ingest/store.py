@@ -59,21 +59,19 @@ class Store:
         rank = f"{len(spectra.channels):04d} {spectra.rank}"
         described = footprints[_DESCRIPTION].astype(float).round(5).fillna(np.inf).to_numpy()
         stored_values = np.ma.filled(spectra.values, np.iinfo(np.int16).min)
-        ids = [
-            hashlib.sha256(f"{fov_id}{channel_set_id}{rank}".encode() + about.tobytes() + values.tobytes()).hexdigest()[
-                :20
-            ]
+        contents = (
+            f"{fov_id}{channel_set_id}{rank}".encode() + about.tobytes() + values.tobytes()
             for fov_id, about, values in zip(footprints["fov_id"].tolist(), described, stored_values, strict=True)
-        ]
+        )
+        ids = [hashlib.sha256(content).hexdigest()[:20] for content in contents]
+        bad_bands = np.where(footprints["degraded"] == 1, _ALL_BANDS, footprints["bad_bands"].fillna(0))
         self._footprints.append(footprints.assign(spectrum_id=ids, rank=rank))
         columns = {
             "spectrum_id": ids,
             "fov_id": pa.array(footprints["fov_id"], pa.string()),
             "channel_set_id": [channel_set_id] * count,
             "rank": [rank] * count,
-            "bad_bands": np.where(footprints["degraded"] == 1, _ALL_BANDS, footprints["bad_bands"].fillna(0)).astype(
-                int
-            ),
+            "bad_bands": bad_bands.astype(int),
             "radiance" if scale is None else "counts": list_column(spectra.values),
             "file_id": [file_id] * count,
         }

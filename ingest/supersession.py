@@ -42,6 +42,6 @@ def settle(transaction: Transaction, what: str, incoming: pd.DataFrame, stored_s
         f"{what} already there": len(incoming) - len(new) - len(restored),
         f"{what} restored": len(restored),
         f"{what} superseded": len(replaced),
-        f"of the new {what} superseded at once, by a later or fuller one": len(outranked),
+        f"new {what} superseded by a later or fuller one": len(outranked),
     }
     return Settled(new, winners - set(current["id"]), Counter(counts))

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 def list_column(rows: Sequence[NDArray[Any]] | NDArray[Any]) -> pa.Array:
     """One list for each array, or for each row of a matrix. Masked values become NULL."""
-    flat = rows.ravel() if isinstance(rows, np.ndarray) else np.concatenate([np.empty(0), *rows])
-    return lists_from_flat(flat, [len(row) for row in rows])
+    if isinstance(rows, np.ndarray):
+        return lists_from_flat(rows.ravel(), [rows.shape[1]] * len(rows))
+    return lists_from_flat(np.concatenate([np.empty(0), *rows]), [len(row) for row in rows])
 
 
 def lists_from_flat(flat: NDArray[Any], lengths: Sequence[int]) -> pa.Array:
@@ -43,8 +44,8 @@ def conformed(rows: pa.Table | pd.DataFrame | Mapping[str, Any], schema: pa.Sche
             values = pa.repeat(pa.scalar(values, from_pandas=True), count)
         elif not isinstance(values, pa.Array | pa.ChunkedArray):
             values = pa.array(values, from_pandas=True)
-        values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
-        columns.append(_without_nan(values.cast(field.type)))
+        chunks = values.chunks if isinstance(values, pa.ChunkedArray) else [values]
+        columns.append(pa.chunked_array([_without_nan(chunk.cast(field.type)) for chunk in chunks], field.type))
     return pa.Table.from_arrays(columns, schema=schema)
 
 

@@ -18,7 +18,7 @@ CREATE SCHEMA stored;
 
 CREATE TABLE layout.source_files (
     file_id VARCHAR, path VARCHAR, member VARCHAR, bytes BIGINT, format VARCHAR, status VARCHAR,
-    kept VARCHAR, message VARCHAR, run_id INTEGER
+    kept VARCHAR, read_with VARCHAR, message VARCHAR, run_id INTEGER
 );
 
 CREATE TABLE layout.footprints (
@@ -68,10 +68,10 @@ CREATE TABLE layout.calculations (
     temperature_jacobian FLOAT[], log_humidity_jacobian FLOAT[], skin_jacobian FLOAT[]
 );
 
--- For one profile of a product, known by its footprint or its time and place, or else for all. Matrices row by row.
+-- For one profile of a product, known by its id, its footprint or its time and place, or else for all. Matrices by row.
 CREATE TABLE layout.product_kernels (
-    id VARCHAR, subject VARCHAR, source VARCHAR, fov_id VARCHAR, time TIMESTAMP, latitude DOUBLE, longitude DOUBLE,
-    simulated BOOLEAN, file_id VARCHAR, pressure_hpa DOUBLE[], prior_temperature_k DOUBLE[],
+    id VARCHAR, subject VARCHAR, source VARCHAR, profile_id VARCHAR, fov_id VARCHAR, time TIMESTAMP, latitude DOUBLE,
+    longitude DOUBLE, simulated BOOLEAN, file_id VARCHAR, pressure_hpa DOUBLE[], prior_temperature_k DOUBLE[],
     prior_specific_humidity DOUBLE[], temperature_kernel DOUBLE[], log_humidity_kernel DOUBLE[],
     temperature_prior_covariance DOUBLE[], log_humidity_prior_covariance DOUBLE[]
 );

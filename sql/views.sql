@@ -120,15 +120,18 @@ CREATE VIEW product_kernels AS
 WITH kernels AS (FROM stored.product_kernels WHERE id NOT IN (SELECT id FROM stored.superseded)),
 products AS (FROM profiles WHERE kind = 'product'),
 offers AS (
-    SELECT profile_id, id, 1 AS choice FROM products JOIN kernels USING (source, fov_id)
+    SELECT profile_id, id, 0 AS choice FROM products JOIN kernels USING (source, profile_id)
     UNION ALL
-    SELECT profile_id, id, 2 FROM products p JOIN kernels k USING (source, time)
-    WHERE abs(p.latitude - k.latitude) < 1e-3 AND abs(p.longitude - k.longitude) < 1e-3
+    SELECT p.profile_id, id, 1 FROM products p JOIN kernels k USING (source, fov_id) WHERE k.profile_id IS NULL
     UNION ALL
-    SELECT profile_id, id, 3 FROM products JOIN kernels k USING (source) WHERE k.fov_id IS NULL AND k.time IS NULL
+    SELECT p.profile_id, id, 2 FROM products p JOIN kernels k USING (source, time)
+    WHERE k.profile_id IS NULL AND abs(p.latitude - k.latitude) < 1e-3 AND abs(p.longitude - k.longitude) < 1e-3
+    UNION ALL
+    SELECT p.profile_id, id, 3 FROM products p JOIN kernels k USING (source)
+    WHERE k.profile_id IS NULL AND k.fov_id IS NULL AND k.time IS NULL
 ),
 chosen AS (SELECT profile_id, first(id ORDER BY choice, id) AS id FROM offers GROUP BY profile_id)
-SELECT profile_id, id AS kernel_id, kernels.* EXCLUDE (id, subject, fov_id, time, latitude, longitude)
+SELECT chosen.profile_id, id AS kernel_id, kernels.* EXCLUDE (id, subject, profile_id, fov_id, time, latitude, longitude)
 FROM chosen JOIN kernels USING (id);
 
 CREATE VIEW matchups_all AS

@@ -35,6 +35,15 @@ _TAKEN = """
 SELECT latitude, longitude FROM stored.profiles
 WHERE kind = 'nwp' AND source = $source AND time = $time AND cell_radius_km IS NOT NULL
 """
+_NAMED_APART = """
+WITH times AS (
+    SELECT model, time, bool_or(level_type = 'surface') AS has_surface, bool_or(level_type != 'surface') AS has_levels,
+           bool_or(list_contains($offered::VARCHAR[], file_id)) AS offered
+    FROM stored.grid_fields GROUP BY ALL
+)
+SELECT DISTINCT surface.model, levels.model FROM times surface JOIN times levels USING (time)
+WHERE NOT surface.has_levels AND NOT levels.has_surface AND (surface.offered OR levels.offered) ORDER BY ALL
+"""
 
 
 def sample_columns(transaction: Transaction, store: Store, offered: list[str], progress: Progress) -> list[str]:
@@ -58,7 +67,10 @@ def sample_columns(transaction: Transaction, store: Store, offered: list[str], p
                     store.add_profiles(Profiles([profile]), file_ids)
     finally:
         sampler.files.close_all_but()
-    return list(sampler.warnings)
+    return list(sampler.warnings) + [
+        f"Surface fields of {surface} do not serve the levels of {levels}. --model names a netCDF file's model."
+        for surface, levels in transaction.frame(_NAMED_APART, offered=offered).to_numpy()
+    ]
 
 
 @dataclass
@@ -93,6 +105,10 @@ class _Sampler:
         indices = {grid_id: self.files.grid(grid_id).index_of(*points.T) for grid_id in fields["grid_id"].unique()}
         found = self._values_at(indices, fields, levels)
         values = found.by_variable
+        for variable, own_fields in at_surface.groupby("variable"):
+            if not np.any([indices[grid_id] >= 0 for grid_id in set(own_fields["grid_id"])], axis=0).all():
+                lack = f"its grid lacks points of {first.path}, so profiles there have no {variable} from it"
+                self.warnings[f"{own_fields['path'].iloc[0]}: {lack}."] = None
         surface_hpa = np.where(np.isnan(values["sp"]), np.exp(values["lnsp"]), values["sp"])[:, 0] / 100
         if first.level_type == "model":
             a_pa, b = self.files.hybrid_coefficients(first.levels_id)

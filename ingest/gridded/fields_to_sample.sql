@@ -1,8 +1,16 @@
 -- Every field of each model time that was just offered or has a new place to serve. Of rivals, the best comes first.
-WITH times AS (
-    SELECT model, time, min(serves_from) AS serves_from, max(serves_until) AS serves_until,
-           bool_or(list_contains($offered::VARCHAR[], file_id)) AS offered
-    FROM stored.grid_fields GROUP BY ALL
+WITH own AS (SELECT *, list_contains($offered::VARCHAR[], file_id) AS offered FROM stored.grid_fields),
+-- The land-sea mask does not change, and is often downloaded for one time alone.
+masks AS (
+    FROM own WHERE variable = 'lsm' QUALIFY row_number() OVER (PARTITION BY model, grid_id ORDER BY time, file_id) = 1
+),
+unmasked AS (SELECT model, time FROM own GROUP BY ALL HAVING NOT bool_or(variable = 'lsm')),
+fields AS (
+    FROM own UNION ALL SELECT masks.* REPLACE (unmasked.time AS time) FROM masks JOIN unmasked USING (model)
+),
+times AS (
+    SELECT model, time, min(serves_from) AS serves_from, max(serves_until) AS serves_until, bool_or(offered) AS offered
+    FROM fields GROUP BY ALL
 ),
 due AS (
     FROM times WHERE offered OR EXISTS (
@@ -12,8 +20,8 @@ due AS (
 places AS (
     SELECT file_id, arg_max(path, run_id) AS path FROM stored.source_files GROUP BY ALL
 )
-SELECT f.*, path, list_contains($offered::VARCHAR[], file_id) AS offered
-FROM stored.grid_fields f SEMI JOIN due USING (model, time) JOIN places USING (file_id)
+SELECT f.*, path
+FROM fields f SEMI JOIN due USING (model, time) JOIN places USING (file_id)
 -- netCDF is packed more coarsely than the GRIB that it was made from. Relative humidity only stands in for q.
 ORDER BY time, model, variable = 'r', preliminary, lead_hours, netcdf_variable IS NOT NULL, grid_id,
          run_id DESC, file_number DESC, level, position DESC

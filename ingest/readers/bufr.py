@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ...engine.physics.arrays import Booleans, Floats, Integers
 from ...errors import BadInput
 from .codes import eccodes
+from .framing import LOST_MESSAGE, hides_a_message
 
 MESSAGE_START = re.compile(rb"BUFR(...)[\x02-\x04]", re.DOTALL)
 _MISSING_BELOW = -1e99
@@ -76,17 +77,23 @@ def category(message: bytes) -> int | None:
 
 
 def messages(path: Path) -> Iterator[tuple[int, bytes]]:
-    """Each message with its offset, past any GTS heading or padding. One that is cut short comes as it is."""
+    """Each message with its offset, past any GTS heading or padding. One that is damaged comes as it is."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
         position = 0
+        sound_until: int | None = 0  # None after a damaged message, whose remains follow
         while (start := content.find(b"BUFR", position)) >= 0:
             header = content[start : start + 8]
             if len(header) == 8 and not MESSAGE_START.match(header):
                 position = start + 4
                 continue
             message = content[start : start + max(int.from_bytes(header[4:7]), 8)]
+            if sound_until is not None and hides_a_message(content, sound_until, start, b"BUFR"):
+                yield sound_until, b""
             yield start, message
-            position = start + (len(message) if _is_whole(message) else 4)
+            sound_until = start + len(message) if _is_whole(message) else None
+            position = sound_until or start + 4
+        if sound_until is not None and hides_a_message(content, sound_until, len(content), b"BUFR"):
+            yield sound_until, b""
 
 
 def _is_whole(message: bytes) -> bool:
@@ -95,7 +102,7 @@ def _is_whole(message: bytes) -> bool:
 
 def decode(message: bytes, text_keys: Iterable[str] = ()) -> list[Subsets]:
     if not _is_whole(message):
-        raise BadInput("it is cut short")
+        raise BadInput("it is cut short" if message else LOST_MESSAGE)
     library, handle = eccodes(), None
     try:
         handle = library.codes_new_from_message(message)

@@ -1,6 +1,7 @@
 """GRIB 1 and 2. Reading a file only lists its fields; `gridded.columns` takes values from them later."""
 
 import hashlib
+import mmap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -17,6 +18,7 @@ from ...sql.versions import digest
 from ..gridded.grids import AT_THE_SURFACE, NOTHING_NEEDED, ON_LEVELS, Grid, with_serving_limits
 from ..records import Damage, GridFields, ReadOptions, Record, Remark, Skipped
 from .codes import eccodes
+from .framing import LOST_MESSAGE, hides_a_message
 from .sample import Sample
 
 _LEVEL_TYPES = {"isobaricInhPa": ("pressure", 1.0), "isobaricInPa": ("pressure", 0.01), "hybrid": ("model", 1.0)}
@@ -33,12 +35,18 @@ def recognises(sample: Sample) -> bool:
 def read(path: Path, options: ReadOptions) -> Iterator[Record]:
     library, rows, unused = eccodes(), [], 0
     grids, hybrid = dict[str, Grid](), dict[str, Floats]()
-    with path.open("rb") as file:
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        sound_until = 0
         for number in count(1):
             handle = None
             try:
-                if (handle := library.codes_grib_new_from_file(file)) is None:
+                handle = library.codes_grib_new_from_file(file)
+                start = len(content) if handle is None else library.codes_get(handle, "offset", int)
+                if hides_a_message(content, sound_until, start, b"GRIB"):
+                    yield Damage(f"the message at byte {sound_until}: {LOST_MESSAGE}.")
+                if handle is None:
                     break
+                sound_until = start + library.codes_get(handle, "totalLength", int)
                 if row := _describe(handle):
                     if row["grid_id"] not in grids:
                         grids[row["grid_id"]] = _grid(handle)
@@ -79,6 +87,8 @@ def _describe(handle: Any) -> dict[str, Any] | None:
     elif variable in ON_LEVELS and get("typeOfLevel") in _LEVEL_TYPES:
         level_type, per_unit = _LEVEL_TYPES[get("typeOfLevel")]
         level = round(get("level", float) * per_unit, 6)
+        if level_type == "pressure" and get("edition") == 2:  # `level` is cut to whole hPa
+            level = round(get("scaledValueOfFirstFixedSurface") / 10 ** (get("scaleFactorOfFirstFixedSurface") + 2), 6)
     else:
         return None
     if get("gridType") not in _GRID_TYPES:

@@ -102,7 +102,6 @@ def _profile(one: Subsets, layout: Layout, launch: pd.Timestamp) -> Profile:
     at_surface = np.any([np.nan_to_num(column(each)).astype(int) & bit for each, bit in _SURFACE_BIT.items()], axis=0)
     surface_hpa = pressure_hpa[at_surface & (pressure_hpa > 300) & (pressure_hpa < 1100)]
     code, temperature_k = one.first(SONDE_TYPE)[0], column(*TEMPERATURE).round(2)
-    reach = np.floor(3 * np.log(1100 / pressure_hpa[pressure_hpa > 0].min(initial=1100)))  # in steps of about 2 km
     return Profile(
         kind="sonde",
         source=SOURCE,
@@ -123,6 +122,12 @@ def _profile(one: Subsets, layout: Layout, launch: pd.Timestamp) -> Profile:
         serial_number=one.text(SERIAL_NUMBER),
         # Some countries code the synoptic hour in place of the launch, and nothing else tells.
         marks=(NOMINAL_LAUNCH,) if launch == launch.floor("3h") else (),
-        # A station sends its report at 100 hPa, again when it is whole, and again to correct it.
-        rank=f"{np.isfinite(temperature_k).any():d} {reach:03.0f} {one.correction:03d} {len(pressure_hpa):05d}",
+        rank=_rank(pressure_hpa[np.isfinite(temperature_k) & (pressure_hpa > 0)], one.correction, len(pressure_hpa)),
     )
+
+
+def _rank(measured_hpa: Floats, correction: int, level_count: int) -> str:
+    """A station sends its report at 100 hPa, then the whole or only the rest, and either again to correct it."""
+    bottom_hpa, top_hpa = measured_hpa.max(initial=0), measured_hpa.min(initial=1100)
+    reach = np.floor(3 * np.log(1100 / min(top_hpa, 1100)))  # in steps of about 2 km
+    return f"{bottom_hpa > 150:d}{top_hpa < 90:d} {correction:03d} {reach:03.0f} {level_count:05d}"

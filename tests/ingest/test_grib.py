@@ -7,7 +7,7 @@ import pytest
 from obscalc import engine
 from obscalc.ingest import ingest
 from obscalc.sql import Archive
-from support.files import grib_message, profile, put, spectra
+from support.files import grib_message, profile, put, saved, spectra
 from support.iasi_files import write_netcdf
 
 COLUMNS = "FROM profiles JOIN profile_levels USING (profile_id) WHERE kind = 'nwp' ORDER BY time, pressure_hpa"
@@ -148,3 +148,26 @@ def test_final_era5_wins_over_era5t_whichever_comes_first(archive, tmp_path, ord
         ingest(archive, tmp_path / expver)
     [column] = archive.query(COLUMNS).to_dict("records")
     assert (column["source"], list(column["marks"])) == ("era5-pl", [])
+
+
+def test_a_level_between_whole_hectopascals_keeps_its_pressure(archive, tmp_path):
+    keys = {"typeOfFirstFixedSurface": 100, "scaleFactorOfFirstFixedSurface": 0, "scaledValueOfFirstFixedSurface": 150}
+    (path := tmp_path / "grid").write_bytes(grib_message("t", 250, 1) + grib_message("t", 260, **keys))
+    ingest(archive, path)
+    put(archive, spectra())
+    assert list(archive.query(COLUMNS)["pressure_hpa"]) == [1, 1.5]
+
+
+@pytest.mark.parametrize(("keys", "warning"), [({"west": -22.5}, "lacks points"), ({"centre": 7}, "do not serve")])
+def test_surface_fields_that_do_not_fit_the_levels_are_reported(archive, tmp_path, keys, warning):
+    put(archive, spectra())
+    files = saved(tmp_path, levels=grib_message("t", 250, 500), surface=grib_message("sp", 100_000, **keys))
+    assert warning in ingest(archive, files).warnings[0]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_land_sea_mask_serves_every_time(archive, tmp_path, order):
+    put(archive, spectra())
+    for path in saved(tmp_path, levels=grib_message("t", 250, 500), mask=grib_message("lsm", 0.25, hour=0))[::order]:
+        ingest(archive, path)
+    assert list(archive.query(COLUMNS)["land_fraction"]) == [0.25]

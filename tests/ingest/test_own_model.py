@@ -83,6 +83,24 @@ def test_a_profiles_own_kernel_comes_before_the_products(archive):
     assert (list(found["pressure_hpa"][0]), list(found["temperature_kernel"][0])) == ([850, 300], [0.5, 0.2, 0.1, 0.6])
 
 
+def test_a_kernel_with_a_profile_id_is_for_that_profile_alone(archive):
+    put(archive, *(profile(kind="product", source="nucaps", latitude=latitude) for latitude in (10.5, 11.0)))
+    chosen = archive.query("FROM profiles")["profile_id"][0]
+    put(archive, pd.DataFrame([KERNEL | {"profile_id": chosen}]))
+    assert list(archive.query("FROM product_kernels")["profile_id"]) == [chosen]
+
+
+@pytest.mark.parametrize("row", [KERNEL, CALCULATION])
+def test_two_rows_for_one_thing_are_refused(archive, tmp_path, row):
+    pd.DataFrame([row, row]).to_parquet(tmp_path / "file")
+    assert "rows 1 and 2 have the same" in ingest(archive, tmp_path / "file").refused[0].problem
+
+
+def test_a_fill_value_in_a_list_is_missing(archive):
+    put(archive, pd.DataFrame([CALCULATION | {"calculated_bt_k": [290.0, -999.9]}]))
+    assert list(archive.query("FROM calculated_channels ORDER BY channel")["bt_k"].isna()) == [True, False]
+
+
 @pytest.mark.parametrize(
     ("row", "cause"),
     [

@@ -8,7 +8,7 @@ from obscalc import engine
 from obscalc.ingest import ingest
 from obscalc.sql import Archive
 from support import sonde_files as sonde
-from support.files import bufr_message, profile, put, saved, spectra
+from support.files import bufr_message, grib_message, profile, put, saved, spectra
 
 LAUNCH = pd.Timestamp("2016-02-29 23:02")
 FINE_HPA = np.round(1000 * np.exp(-np.arange(300) / 100), 2)  # to 50 hPa, 70 m apart
@@ -189,7 +189,7 @@ def test_the_soundings_before_a_cut_in_a_listing_go_in(archive, tmp_path):
     assert summary.files[0].problem.startswith("sounding at line 25: it is cut short")
 
 
-def temp(levels, **keys):
+def temp(levels, hpa=sonde.HPA, correction=0, **keys):
     about = {
         "year": 2016,
         "month": 2,
@@ -200,8 +200,9 @@ def temp(levels, **keys):
         "latitude": 38.98,
         "longitude": -77.49,
     }
-    about |= {"pressure": sonde.HPA[:levels] * 100, "airTemperature": sonde.CELSIUS[:levels] + 273.15}
-    return bufr_message([309052], {"ExtendedDelayed": [levels], "Delayed": [0]}, about | keys, dataCategory=2)
+    about |= {"pressure": hpa[:levels] * 100, "airTemperature": sonde.CELSIUS[:levels] + 273.15}
+    repeats = {"ExtendedDelayed": [levels], "Delayed": [0]}
+    return bufr_message([309052], repeats, about | keys, dataCategory=2, updateSequenceNumber=correction)
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -210,6 +211,32 @@ def test_the_whole_report_wins_over_its_first_part(tmp_path, order):
     for path in saved(tmp_path, part=temp(7, **station), whole=temp(12, **station))[::order]:
         ingest(archive, path)
     assert archive.query("SELECT site, top_hpa FROM profiles").to_numpy().tolist() == [["72403", 100]]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("wanted", "other", "top_hpa"),
+    [
+        ((12,), (3, np.array([70.0, 30, 10])), 100),
+        ((3, np.array([1000.0, 500, 50]), 1), (3, np.array([1000.0, 500, 5])), 50),
+        ((3, np.array([1000.0, 500, 5])), (12, sonde.HPA, 1), 5),
+    ],
+    ids=["the upper part alone", "a correction that trims the top", "a corrected first part"],
+)
+def test_which_report_of_an_ascent_counts(archive, tmp_path, wanted, other, top_hpa, order):
+    station = {"blockNumber": 72, "stationNumber": 403}
+    ingest(archive, saved(tmp_path, a=temp(*wanted, **station), b=temp(*other, **station))[::order])
+    assert list(archive.query("FROM profiles")["top_hpa"]) == [top_hpa]
+
+
+@pytest.mark.parametrize("kind", ["BUFR", "GRIB"])
+@pytest.mark.parametrize("damage", ["marker", "cut in the marker", None])
+def test_a_message_that_lost_its_marker_is_reported_and_a_heading_is_not(archive, tmp_path, kind, damage):
+    message = temp(12, blockNumber=72, stationNumber=403) if kind == "BUFR" else grib_message("t", 250, 500)
+    headed = b"\x01\r\r\n07777\r\r\nIUSA01 EGRR 010000\r\r\n" + message + b"\r\r\n\x03\0\0"
+    rest = {"marker": b"X" + message[1:] + message, "cut in the marker": message[:2], None: headed}[damage]
+    [file] = ingest(archive, saved(tmp_path, file=headed + rest)).files
+    assert file.went_in and ["start is cut or damaged" in each for each in file.problems] == [True] * bool(damage)
 
 
 def test_a_ship_is_known_by_its_call_sign(archive, tmp_path):

@@ -79,6 +79,8 @@ def test_a_table_as_people_save_it_gives_the_right_profile(tmp_path, way):
     ("table", "cause"),
     [
         (profile(time="03/04/2020 12:00"), "line 2: time .* --date-order"),
+        (profile(time="12:00 03/04/2020"), "--date-order"),
+        (profile(time="03/04-2020 12:00"), "not a date"),
         (profile(time="2020-03-25 12:00 CET"), "CET does not say"),
         (profile(time="21:30"), "not a date"),
         (profile(time=43915.5), "not a date"),
@@ -88,6 +90,11 @@ def test_a_table_as_people_save_it_gives_the_right_profile(tmp_path, way):
         (profile(pressure_hpa=np.array(PRESSURES_HPA) * 100), "--column 'pressure_hpa=pressure_pa'"),
         (profile(specific_humidity=8.0), "=specific_humidity_g_kg"),
         (profile(relative_humidity_pct=0.6), "fraction"),
+        (profile().rename(columns={"pressure_hpa": "pressure_pa"}), "'pressure_pa=pressure_hpa'"),
+        (profile(pressure_hpa=np.array(PRESSURES_HPA) / 10), "'pressure_hpa=pressure_kpa'"),
+        (profile().rename(columns={"specific_humidity": "mixing_ratio_g_kg"}), "=mixing_ratio_kg_kg"),
+        (profile(height_m=[0.1, 1.5, 3.0, 5.6, 9.2]), "=height_km"),
+        (profile(time=NIGHT + pd.to_timedelta([0, 0, 1, 1, 2], "min")), "launch time"),
         (profile(latitude=[10, 10, None, 10, 10]), "line 4: latitude is empty"),
         (profile(temperature_k=["288", "warm", "270", "250", "230"]), "line 3: temperature_k is 'warm'"),
         (profile().rename(columns={"temperature_k": "temperature"}), "does not name its unit"),
@@ -108,6 +115,37 @@ def test_what_is_wrong_or_ambiguous_is_refused_with_its_place_and_cause(tmp_path
 def test_the_date_order_settles_a_date(tmp_path, order, expected):
     profile(time="03/04/2020 00:00").to_csv(path := tmp_path / "table.csv", index=False)
     assert read(path, date_order=order)[0]["time"] == pd.Timestamp(expected)
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    ["11:30 03/04/2020", "Fri 03/04/2020 11:30", "03/04/2020T11:30", "03. 04. 2020 11:30", "03 04 2020 11:30"],
+)
+def test_the_date_order_holds_wherever_the_date_stands(tmp_path, spelling):
+    profile(time=spelling).to_csv(path := tmp_path / "table.csv", index=False)
+    assert read(path, date_order="dmy")[0]["time"] == pd.Timestamp("2020-04-03 11:30")
+
+
+@pytest.mark.parametrize("spelling", ["2020/04/03 11:30", "11:30 2020-04-03", "20200403T1130Z", "3-Apr-20 11:30"])
+def test_a_date_that_is_plain_needs_no_order(tmp_path, spelling):
+    profile(time=spelling).to_csv(path := tmp_path / "table.csv", index=False)
+    assert {read(path, date_order=order)[0]["time"] for order in (None, "dmy")} == {pd.Timestamp("2020-04-03 11:30")}
+
+
+def test_midnight_is_not_assumed_in_silence(archive):
+    assert "00:00 UTC" in put(archive, profile(time="2020-04-03")).files[0].remarks[0]
+
+
+def test_other_flags_for_a_file_that_is_in_get_a_note(archive, tmp_path):
+    profile(time="03/04/2020 00:00").to_csv(path := tmp_path / "table.csv", index=False)
+    notes = [ingest(archive, path, date_order=order).files[0].remarks for order in ("dmy", "dmy", "mdy")]
+    assert [len(each) for each in notes] == [0, 0, 1]
+    assert list(archive.query("FROM source_files")["read_with"]) == ['{"date_order": "dmy"}']
+
+
+def test_a_mixing_ratio_fills_the_rows_that_have_no_specific_humidity(archive):
+    put(archive, profile(specific_humidity=[None, 0.005, 0.003, 0.001, 0.0002], mixing_ratio_g_kg=10.0))
+    assert list(archive.query("FROM profile_levels")["specific_humidity"][:2]) == pytest.approx([0.00990099, 0.005])
 
 
 def test_a_flag_settles_a_unit_or_a_heading(run, archive, tmp_path):

@@ -12,10 +12,12 @@ from ....errors import BadInput
 
 Column = Any  # a pandas Series, named, whose index says where each cell is in its file
 
+FILL_VALUES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
 _NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--")
 _TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai"), True)
 _TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux"), False)
-_NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})\b(.*)")
+_YEAR_FIRST = re.compile(r"\D*(\d{1,2}:[\d:.]+\D+)?(\d{4}\D+\d{1,2}\D+\d|\d{8})")
+_YEAR_LAST = re.compile(r"(?<![\d:./-])(\d{1,2}) ?([./ -]) ?(\d{1,2}) ?\2 ?(\d{4}|\d{2})(?![\d:])")
 _NAMED_OFFSET = re.compile(r"(?:UTC|GMT)\s*(?=[+-]\d)")
 
 
@@ -111,8 +113,12 @@ def times(column: Column, date_order: str | None) -> Column:
     return text.map(parsed).astype("datetime64[us]")
 
 
+def _year_last(text: str) -> re.Match[str] | None:
+    return None if _YEAR_FIRST.match(text) else _YEAR_LAST.search(text)
+
+
 def _evident_order(spellings: list[str]) -> str | None:
-    dates = [match for spelling in spellings if (match := _NUMERIC_DATE.fullmatch(spelling)) and len(match[4]) == 4]
+    dates = [match for spelling in spellings if (match := _year_last(spelling)) and len(match[4]) == 4]
     day_first = any(int(match[1]) > 12 or match[2] == "." for match in dates)
     month_first = any(int(match[3]) > 12 for match in dates)
     return None if day_first == month_first else "dmy" if day_first else "mdy"
@@ -125,18 +131,20 @@ def _zone(name: str | None, offset_s: int | None) -> int | None:
 
 
 def _parse_time(text: str, order: str | None) -> datetime:
-    if match := _NUMERIC_DATE.fullmatch(text):
-        first, _, second, year, rest = match.groups()
+    if match := _year_last(text):
+        first, _, second, year = match.groups()
         if order is None and (int(first) != int(second) or len(year) == 2):
             raise BadInput("which can be read day first or month first. Give --date-order dmy or --date-order mdy.")
         day, month = (first, second) if order == "dmy" else (second, first)
         year = year if len(year) == 4 else str(datetime.strptime(year, "%y").year)
-        text = f"{datetime(int(year), int(month), int(day)):%Y-%m-%d}{rest}"
+        rest = f"{text[: match.start()]} {text[match.end() :].removeprefix('T')}"
+        text = f"{datetime(int(year), int(month), int(day)):%Y-%m-%d} {rest}"
     if re.fullmatch(r"[\d.,]+", text) and not re.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6})?", text):
         raise ValueError("a bare number has no known epoch")
-    # dateutil takes UTC+2 to mean two hours west, and fills in from a default whatever a date lacks.
+    # dateutil takes UTC+2 to mean two hours west, fills in whatever a date lacks, and guesses day from month.
     text = _NAMED_OFFSET.sub("", text)
-    moment, other = (date_parser.parse(text, default=datetime(n, n, n), tzinfos=_zone) for n in (1, 3))
+    moment = date_parser.parse(text, default=datetime(1, 1, 1), tzinfos=_zone)
+    other = date_parser.parse(text, default=datetime(3, 3, 3), tzinfos=_zone, dayfirst=not _YEAR_FIRST.match(text))
     if moment != other:
-        raise ValueError("the date is not whole")
+        raise ValueError("the date is not whole, or can be read in two ways")
     return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment

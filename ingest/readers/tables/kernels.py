@@ -21,11 +21,12 @@ def kernels_from(table: Table) -> Iterator[Record]:
     table.require_values("source", "pressure_hpa")
     if any(name in table.rows for name in _PLACE):
         table.require(*_PLACE)
-    yield ArrayRows("product_kernels", [_kernel(given, row) for row, given in table.rows.to_dict("index").items()])
+    stored = {row: _kernel(given, row) for row, given in table.rows.to_dict("index").items()}
+    yield ArrayRows("product_kernels", lists.one_for_each_subject(stored, "source, and the same profile or none"))
 
 
 def _kernel(given: dict[Any, Any], row: object) -> dict[str, Any]:
-    keys = {name: given[name] for name in ("source", "fov_id", *_PLACE) if pd.notna(given.get(name))}
+    keys = {name: given[name] for name in ("source", "profile_id", "fov_id", *_PLACE) if pd.notna(given.get(name))}
     if 0 < len(keys.keys() & set(_PLACE)) < len(_PLACE):
         raise BadInput(f"row {row}: give all of time, latitude and longitude, or none.")
     if "longitude" in keys:

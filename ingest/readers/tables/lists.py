@@ -8,6 +8,7 @@ from ....engine.physics.arrays import Floats, Integers
 from ....engine.physics.instrument import CHANNEL_COUNT, CHANNELS, WAVENUMBERS
 from ....engine.physics.planck import planck_radiance
 from ....errors import BadInput
+from .cells import FILL_VALUES
 
 _COLDEST_SCENE_K, _HOTTEST_SCENE_K = 160.0, 360.0
 _NOISE_ALLOWANCE = 0.2  # in radiance; several times the short-wave noise
@@ -30,7 +31,17 @@ def numbers(cell: Any, name: str, row: object, *shape: int) -> Floats:
     if shape and cell.shape not in (shape, (np.prod(shape),)):
         found, wanted = (" by ".join(map(str, each)) for each in (cell.shape, shape))
         raise BadInput(f"row {row}: {name} has {found} values, and needs {wanted}.")
-    return np.where(np.isfinite(cell), cell, np.nan).reshape(shape or -1)
+    is_fill = np.isin(cell.astype(np.float32), np.array(FILL_VALUES, np.float32))
+    return np.where(np.isfinite(cell) & ~is_fill, cell, np.nan).reshape(shape or -1)
+
+
+def one_for_each_subject(stored: dict[Any, dict[str, Any]], keys: str) -> list[dict[str, Any]]:
+    """`stored` is by row. Of two rows for one thing, nothing says which is meant."""
+    first_rows: dict[str, Any] = {}
+    for row, values in stored.items():
+        if (first := first_rows.setdefault(values["subject"], row)) != row:
+            raise BadInput(f"rows {first} and {row} have the same {keys}. Keep one, or tell them apart.")
+    return list(stored.values())
 
 
 def channels(cell: Any, row: object) -> Integers:

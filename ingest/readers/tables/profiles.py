@@ -8,20 +8,19 @@ import pandas as pd
 
 from ....engine.physics.humidity import specific_humidity_from_mixing_ratio
 from ....engine.physics.instrument import platform_name
-from ....engine.physics.sphere import arc_km, unit_vectors, wrap_longitude
-from ....errors import BadInput
+from ....engine.physics.sphere import wrap_longitude
 from ...footprints import OPTIONAL_COLUMNS, footprint_rows
 from ...profile_rows import LEVEL_COLUMNS
 from ...records import Profile, Profiles, ReadOptions, Record
 from ...sondes.sites import site_of
 from .cells import refuse
-from .table import SENSED, Table
+from .profile_checks import check_one_profile_each, check_units
+from .table import Table
 
 KINDS = ("sonde", "nwp", "product")
 _HUMIDITIES = ("specific_humidity", "dewpoint_k", "relative_humidity_pct")
 _ONCE = ("surface_pressure_hpa", "skin_temperature_k", "land_fraction", "cloud_fraction")
 _LABELS = ("kind", "source", "site", "sonde_type", "serial_number", "processor")
-_FURTHEST_DRIFT_KM = 600.0
 
 
 def profiles_from(table: Table, options: ReadOptions) -> Iterator[Record]:
@@ -35,14 +34,15 @@ def profiles_from(table: Table, options: ReadOptions) -> Iterator[Record]:
     keys = [rows[name] for name in (*_LABELS, "platform", "time")]
     keys += [rows[name].mask(moves) for name in ("latitude", "longitude")]
     rows = rows.assign(profile=rows.groupby(keys, dropna=False).ngroup())
-    _check_units(table, rows)
-    if "mixing_ratio_kg_kg" in rows and "specific_humidity" not in rows:
-        rows["specific_humidity"] = specific_humidity_from_mixing_ratio(rows["mixing_ratio_kg_kg"].to_numpy())
+    check_units(table, rows)
+    if "mixing_ratio_kg_kg" in rows:
+        converted = pd.Series(specific_humidity_from_mixing_ratio(rows["mixing_ratio_kg_kg"].to_numpy()), rows.index)
+        rows["specific_humidity"] = rows.get("specific_humidity", converted).fillna(converted)
     # A spike in pressure must not be taken for the ground.
     rows["depth"] = rows["pressure_hpa"].mask(table.impossible("pressure_hpa"))
     in_file = rows.sort_values(["profile", *(["elapsed_s"] if "elapsed_s" in rows else [])], kind="stable")
     rows = rows.sort_values(["profile", "depth"], ascending=[True, False], kind="stable")
-    _check_one_profile_each(rows)
+    check_one_profile_each(rows, _LABELS, _ONCE)
 
     grouped = rows.groupby("profile")
     heads = grouped.first().assign(simulated=grouped["simulated"].any())
@@ -85,47 +85,3 @@ def _with_defaults(given: pd.DataFrame) -> pd.DataFrame:
         platform=rows["platform"].map(platform_name, na_action="ignore").astype("str"),
         longitude=wrap_longitude(rows["longitude"].to_numpy()),
     )
-
-
-def _check_units(table: Table, rows: pd.DataFrame) -> None:
-    """A sonde's few impossible values are left for quality control to mark. Many mean a wrong unit."""
-    low = rows["pressure_hpa"] > 500
-    for name in (name for name in SENSED if name in rows):
-        impossible = table.impossible(name)
-        many = rows["kind"] != "sonde"
-        for judged in (rows[name].notna(), rows[name].notna() & low):  # g/kg shows only in moist air
-            wrong, count = (each.groupby(rows["profile"]).transform("sum") for each in (impossible & judged, judged))
-            many |= (3 * wrong > count) & (
-                (wrong > 1) | (wrong == rows[name].notna().groupby(rows["profile"]).transform("sum"))
-            )
-        table.refuse_if_any(name, impossible & many)
-    if "relative_humidity_pct" in rows and 0 < rows["relative_humidity_pct"][low].max() <= 1.2:
-        raise BadInput(
-            "relative_humidity_pct never exceeds 1.2, as if it were a fraction. If so, give "
-            f"--column '{table.as_given['relative_humidity_pct'][0].name}=relative_humidity_fraction'."
-        )
-    if "ozone_ppmv" in rows and 0 < rows["ozone_ppmv"].max() < 1e-4:
-        raise BadInput(
-            "ozone_ppmv never exceeds 0.0001, as if it were in kg/kg. If so, give --column ozone_ppmv=ozone_kg_kg."
-        )
-
-
-def _check_one_profile_each(rows: pd.DataFrame) -> None:
-    grouped = rows.groupby("profile")
-    start = grouped[["latitude", "longitude"]].transform("first")
-    here, launch = (unit_vectors(at["latitude"].to_numpy(), at["longitude"].to_numpy()) for at in (rows, start))
-    drift_km = arc_km(np.linalg.norm(here - launch, axis=1))
-    # Two stations that launch together both report the standard levels, each from its own place.
-    repeated = rows.duplicated(["profile", "pressure_hpa"]).to_numpy()
-    jump_km = arc_km(np.linalg.norm(here - np.roll(here, 1, axis=0), axis=1))
-    if (apart := (drift_km > _FURTHEST_DRIFT_KM) | (repeated & (jump_km > 20))).any():
-        refuse(
-            rows["latitude"], apart, "too far from other rows of the same sonde. Tell sondes apart with a column site."
-        )
-    for name in _ONCE:
-        if (differs := rows[name].notna() & (rows[name] != grouped[name].transform("first"))).any():
-            refuse(rows[name], differs, "but other rows of the same profile give another value.")
-    if (grouped.size() == 1).all() and grouped.ngroups > 1:
-        raise BadInput(
-            "every row has its own time or place, so no profile has two levels. Give a sonde's rows its launch time."
-        )

@@ -9,7 +9,6 @@ from ...records import ReadOptions, Record, Remark, Skipped
 from . import cells
 from .headings import NUMBERS, TEXTS, Kind, Meaning, meaning_of, usual_name
 
-_FILL_VALUES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
 # A sonde's sensors can give anything. The table of profiles tells such a value from a wrong unit.
 SENSED = (
     "pressure_hpa",
@@ -84,7 +83,7 @@ def understand(raw: pd.DataFrame, options: ReadOptions, kind: Kind) -> Table:
     for meaning, column in known.items():
         if meaning.name in numeric:
             given = cells.numbers(column, decimal, percent=meaning.name.endswith("_pct") and meaning.factor == 1)
-            if (filled := given.isin(_FILL_VALUES)).any():
+            if (filled := given.isin(cells.FILL_VALUES)).any():
                 notes.append(Skipped(f"fill values such as -999 in {meaning.name}", int(filled.sum())))
             as_given[meaning.name] = given.mask(filled), meaning
             column = given.mask(filled)
@@ -101,6 +100,8 @@ def understand(raw: pd.DataFrame, options: ReadOptions, kind: Kind) -> Table:
     if "time" in columns or "date" in columns:
         moments = cells.joined_date_and_time(columns.pop("date", None), columns.get("time"))
         columns["time"] = cells.times(moments, options.date_order)
+        if moments.dtype.kind != "M" and cells.texts(moments).str.fullmatch(r"[\d./-]{6,10}").all():
+            notes.append(Remark(f"{moments.name} has dates alone, which were taken as 00:00 UTC."))
     table = Table(pd.DataFrame(columns, index=raw.index), notes, as_given, ignored)
     for name in as_given:
         if name not in SENSED or options.levels_only:
