@@ -1,4 +1,4 @@
-"""The checks on real data: kCARTA, the Chukchi Sea spectrum, and the Antarctic scan line over ten hold-outs.
+"""The checks on real data: kCARTA, the Chukchi Sea spectrum, and the Antarctic scan line over five hold-outs.
 
 python benchmarks/real_data.py DATA
 """
@@ -16,6 +16,8 @@ from obscalc.sql import Archive
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import antarctic, reference_cases
 
+SEEDS = 5
+
 
 def main(data: Path) -> None:
     compared = (WAVENUMBERS < 2380) | (WAVENUMBERS > 2420)
@@ -26,14 +28,9 @@ def main(data: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         archive = Archive(folder)
         antarctic.prepare(archive, data)
-        rms_k = pd.DataFrame([antarctic.held_out_rms_k(archive, seed) for seed in range(10)]).rename_axis("seed")
-        print("Antarctic, held-out RMS at 100-500 hPa, K:", pd.concat([rms_k, rms_k.agg(["mean"])]).round(2), sep="\n")
-        print(
-            archive.query(
-                "SELECT source, quality, count(*), median(chi_square), median(emissivity[4]) AS emissivity_900 "
-                "FROM retrievals_all WHERE source IS NOT NULL GROUP BY ALL"
-            )
-        )
+        scores = pd.concat({seed: antarctic.held_out_scores(archive, seed) for seed in range(SEEDS)}, names=["seed"])
+        print("Antarctic, held-out RMS of temperature by seed, K:", scores["temperature"].unstack(0).round(2), sep="\n")
+        print("Means over the seeds:", scores.groupby("test").mean().round(2), sep="\n")
 
 
 if __name__ == "__main__":

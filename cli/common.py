@@ -26,12 +26,19 @@ class Kind(StrEnum):
     product = "product"
 
 
+Reference = Annotated[Kind, typer.Option(help="The kind of reference profile.")]
+
+
 def say(text: str) -> None:
     typer.echo(text)
 
 
 def warn(text: str) -> None:
     typer.echo(text, err=True)
+
+
+def label(simulated: bool) -> str:
+    return " (SIMULATED data)" if simulated else ""
 
 
 def counted(counts: Mapping[str, int]) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..errors import ObscalcError
-from . import pipeline, queries, tools
+from . import pipeline, queries, retrieval, tools
 from .common import say, warn
 
 app = typer.Typer(
@@ -18,7 +18,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for command in (
-    *(tools.demo, pipeline.ingest, pipeline.collocate, pipeline.tune, pipeline.retrieve, pipeline.validate),
+    *(tools.demo, pipeline.ingest, pipeline.collocate, retrieval.tune, retrieval.retrieve, pipeline.validate),
+    *(retrieval.experiment, retrieval.train_eof, retrieval.subspaces, queries.decompose),
     *(tools.dashboard, queries.sql, queries.spectrum, tools.train_model),
 ):
     app.command()(command)

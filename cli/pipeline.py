@@ -1,4 +1,4 @@
-"""The stages, from files to statistics."""
+"""Files in, matchups, and statistics."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -8,14 +8,7 @@ import typer
 
 from .. import engine
 from . import summaries
-from .common import DEFAULT_ARCHIVE, ArchiveOption, Kind, shown_progress
-
-Reference = Annotated[Kind, typer.Option(help="The kind of reference profile.")]
-Name = Annotated[str, typer.Option(metavar="N", help="A name for the result. An old name moves to it.")]
-Emissivity = Annotated[
-    float | None,
-    typer.Option(min=0.01, max=1, metavar="E", help="Emissivity of land, snow and ice, in place of fitting it."),
-]
+from .common import DEFAULT_ARCHIVE, ArchiveOption, Kind, Reference, shown_progress
 
 
 class DateOrder(StrEnum):
@@ -27,15 +20,6 @@ class Keep(StrEnum):
     near_sites = "near-sites"
     clear = "clear"
     all = "all"
-
-
-class Scenes(StrEnum):
-    clear_ocean_night = "clear-ocean-night"
-    all = "all"
-
-
-class Method(StrEnum):
-    oe = "oe"
 
 
 def ingest(
@@ -122,52 +106,6 @@ def collocate(
         )
     for summary in done:
         summaries.of_collocation(summary)
-
-
-def tune(
-    reference: Reference,
-    name: Name,
-    scenes: Annotated[Scenes | None, typer.Option(help="Default: clear-ocean-night.")] = None,
-    holdout: Annotated[
-        float | None,
-        typer.Option(min=0, max=0.99, metavar="F", help="Share of scenes kept out of the fit. Default: 0."),
-    ] = None,
-    seed: Annotated[int | None, typer.Option(min=0, help="Seed of the hold-out. Default: 0.")] = None,
-    emissivity: Emissivity = None,
-    model: Annotated[
-        str | None, typer.Option(metavar="M", help="Take CALC from your own model's ingested spectra.")
-    ] = None,
-    archive: ArchiveOption = DEFAULT_ARCHIVE,
-) -> None:
-    """Fit OBS-CALC bias and deviation by channel, and a prior."""
-    with shown_progress() as progress:
-        summary = engine.tune(
-            archive,
-            reference.value,
-            name,
-            scenes=scenes and scenes.value,
-            holdout=holdout,
-            seed=seed,
-            model=model,
-            emissivity=emissivity,
-            progress=progress,
-        )
-    summaries.of_tuning(summary)
-
-
-def retrieve(
-    tuning: Annotated[str, typer.Option(metavar="N|none", help="With none: no bias correction, and instrument noise.")],
-    name: Name,
-    method: Annotated[Method, typer.Option(help="oe is optimal estimation.")] = Method.oe,
-    emissivity: Emissivity = None,
-    archive: ArchiveOption = DEFAULT_ARCHIVE,
-) -> None:
-    """Retrieve profiles, with their errors and averaging kernels."""
-    with shown_progress() as progress:
-        summary = engine.retrieve(archive, tuning, name, method=method.value, emissivity=emissivity, progress=progress)
-    summaries.of_retrieval(summary)
-    if set(summary.quality) == {"failed"}:
-        raise typer.Exit(1)
 
 
 def validate(

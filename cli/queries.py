@@ -100,6 +100,19 @@ def _cell(value: Any) -> str:
     return text if len(text) <= _WIDEST_CELL else text[: _WIDEST_CELL - 1] + "…"
 
 
+def decompose(
+    fov_id: Annotated[str, typer.Argument(help="A footprint, as in the view footprints.")],
+    subspaces: Annotated[str, typer.Option(metavar="N", help="As made by obscalc subspaces.")],
+    scores: Annotated[bool, typer.Option("--scores", help="Print its principal-component scores instead.")] = False,
+    archive: ArchiveOption = DEFAULT_ARCHIVE,
+) -> None:
+    """Print a spectrum's reconstructed radiances and its four components."""
+    parts = engine.decompose(archive, subspaces, fov_id)
+    (parts.scores if scores else parts.channels).to_csv(sys.stdout, index=False, lineterminator="\n")
+    if parts.simulated:
+        warn("note: this is from SIMULATED data.")
+
+
 def spectrum(
     profile: Annotated[Path, typer.Argument(metavar="PROFILE.csv", help="pressure_hpa, temperature_k and a humidity.")],
     zenith: Annotated[float, typer.Option(min=0, max=70, metavar="DEG", help="The satellite's zenith angle.")],

@@ -1,28 +1,15 @@
-"""What each stage prints when it is done."""
+"""What ingest, collocate and validate print when they are done."""
 
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from .common import counted, say, warn
+from .common import counted, label, say, warn
 
 if TYPE_CHECKING:
     from ..engine.jobs.collocate import CollocationSummary
-    from ..engine.jobs.retrieve import RetrievalSummary
-    from ..engine.jobs.tune import TuningSummary
     from ..engine.jobs.validate import ValidationSummary
     from ..ingest import IngestSummary
-
-_FEW_SCENES = 30
-
-
-def _label(simulated: bool) -> str:
-    return " (SIMULATED data)" if simulated else ""
-
-
-def _warn_of_fallbacks(count: int) -> None:
-    if count:
-        warn(f"warning: {count:,} scenes have no surface pressure nearby. They got 1013.25 hPa, and are marked so.")
 
 
 def _within(criteria: Mapping[str, Any]) -> str:
@@ -65,34 +52,9 @@ def of_collocation(summary: "CollocationSummary") -> None:
     _note_mixed(summary.reference, summary.sources)
 
 
-def of_tuning(summary: "TuningSummary") -> None:
-    say(f"Tuning '{summary.name}' is version {summary.version.id}{_label(summary.simulated)}.")
-    fitted = "Already fitted" if summary.already_there else "Fitted"
-    say(
-        f"{fitted} to {summary.trained:,} scenes with {summary.references:,} references; {summary.held_out:,} held out."
-    )
-    if summary.rejected:
-        say(f"Rejected: {counted(summary.rejected)}.")
-    if summary.short_references:
-        warn(f"warning: {summary.short_references:,} scenes have only climatology from under 300 hPa upward.")
-    if summary.trained < _FEW_SCENES:
-        warn(f"warning: with fewer than {_FEW_SCENES} scenes, the bias and the deviation are rough.")
-    _warn_of_fallbacks(summary.fallback_surfaces)
-
-
-def of_retrieval(summary: "RetrievalSummary") -> None:
-    say(f"Retrieval '{summary.name}' is version {summary.version.id}{_label(summary.simulated)}.")
-    say(f"{summary.new:,} new scenes. In all: {counted(summary.quality)}.")
-    if summary.other_names:
-        warn(f"note: this is also '{summary.other_names[0]}'. The views list its profiles once for each name.")
-    for failure, count in summary.failures.items():
-        warn(f"warning: {count:,} scenes failed: {failure}.")
-    _warn_of_fallbacks(summary.fallback_surfaces)
-
-
 def of_validation(summary: "ValidationSummary") -> None:
     statistics = summary.statistics
-    about = f"{_within(summary.version.settings['criteria'])}{_label(any(statistics['simulated']))}"
+    about = f"{_within(summary.version.settings['criteria'])}{label(any(statistics['simulated']))}"
     say(f"{summary.test} less {summary.reference}, {summary.pairs:,} pairs {about}")
     parts = {}
     for variable, title in (("temperature", "temperature, K"), ("relative_humidity", "relative humidity, %")):

@@ -41,6 +41,7 @@ def build_demo(
     engine.tune(archive, "nwp", "demo", holdout=0.2, progress=progress)
     engine.retrieve(archive, "demo", "tuned", progress=progress)
     engine.retrieve(archive, "none", "untuned", progress=progress)
+    engine.experiment(archive, "demo", progress=progress)
     validations = [
         engine.validate(archive, "tuned", "sonde", progress=progress),
         engine.validate(archive, "untuned", "sonde", progress=progress),

@@ -6,15 +6,40 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .forward.training.build import train_model
     from .jobs.collocate import collocate
+    from .jobs.experiment import experiment
+    from .jobs.make_subspaces import make_subspaces
     from .jobs.retrieve import retrieve
     from .jobs.spectrum import spectrum
     from .jobs.stored_retrieval import read_retrieval
+    from .jobs.stored_subspaces import decompose, read_subspaces
+    from .jobs.stored_tuning import read_tuning
+    from .jobs.train_eof import train_eof
     from .jobs.tune import tune
     from .jobs.validate import validate
 
-__all__ = ["collocate", "read_retrieval", "retrieve", "spectrum", "train_model", "tune", "validate"]
+__all__ = [
+    "collocate",
+    "decompose",
+    "experiment",
+    "make_subspaces",
+    "read_retrieval",
+    "read_subspaces",
+    "read_tuning",
+    "retrieve",
+    "spectrum",
+    "train_eof",
+    "train_model",
+    "tune",
+    "validate",
+]
 
-_ELSEWHERE = {"read_retrieval": ".jobs.stored_retrieval", "train_model": ".forward.training.build"}
+_ELSEWHERE = {
+    "decompose": ".jobs.stored_subspaces",
+    "read_retrieval": ".jobs.stored_retrieval",
+    "read_subspaces": ".jobs.stored_subspaces",
+    "read_tuning": ".jobs.stored_tuning",
+    "train_model": ".forward.training.build",
+}
 
 
 def __getattr__(name: str) -> Any:

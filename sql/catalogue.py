@@ -71,7 +71,8 @@ def install(connection: duckdb.DuckDBPyConnection) -> None:
         "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'layout'"
     ).fetchall():
         point_view_at_files(connection, table)
-    connection.execute((_HERE / "views.sql").read_text("utf-8"))
+    for name in ("views.sql", "retrieval_views.sql"):
+        connection.execute((_HERE / name).read_text("utf-8"))
     _comment(connection)
 
 

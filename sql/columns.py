@@ -28,6 +28,12 @@ def arrays_of(column: pa.ChunkedArray) -> list[NDArray[np.float64]]:
     return np.split(flat, np.cumsum(lengths))[:-1]
 
 
+def matrix_of(column: pa.ChunkedArray) -> NDArray[np.float64]:
+    """Lists of one length, as rows."""
+    flat = pc.list_flatten(column).to_numpy().astype(np.float64)
+    return np.asarray(flat.reshape(len(column), len(flat) // max(len(column), 1)))
+
+
 def conformed(rows: pa.Table | pd.DataFrame | Mapping[str, Any], schema: pa.Schema) -> pa.Table:
     """Rows in a table's layout. In a mapping, a single value fills its column."""
     given = (

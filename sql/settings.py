@@ -14,6 +14,7 @@ TEMPLATE = Path(__file__).with_name(FILE_NAME)
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(gt=0, le=1)]
+StateVectors = Annotated[int, Field(ge=1, le=101)]
 
 
 class Section(BaseModel):
@@ -68,10 +69,48 @@ class Surface(Section):
     emissivity: Share | Annotated[tuple[tuple[Positive, Share], ...], Field(min_length=1)] | None = None
 
 
+class CloudTests(Section):
+    window_k: Positive = 1.5
+    skin_k: Positive = 4.0
+    split_window_k: Positive = 0.6
+    short_wave_k: Positive = 1.2
+    detectors_k: Positive = 0.5
+
+
 class Tuning(Section):
     scenes: Literal["clear-ocean-night", "all"] = "clear-ocean-night"
     holdout: Annotated[float, Field(ge=0, lt=1)] = 0.0
     seed: Annotated[int, Field(ge=0)] = 0
+    bias_by: tuple[Literal["platform", "scan", "detector"], ...] = ("platform",)
+    covariance: Literal["diagonal", "components", "full"] = "components"
+    components: Annotated[int, Field(ge=1, le=400)] = 120
+    shrinkage: Share | None = None
+    wavenumbers: Annotated[tuple[tuple[Positive, Positive], ...], Field(min_length=1)] = ((645, 980), (1080, 1899.75))
+    gaussian_only: bool = True
+    prior: str = "references"
+    cloud: CloudTests = CloudTests()
+
+
+class Regression(Section):
+    train_on: Literal["calculated", "observed"] = "calculated"
+    eigenvectors: Annotated[int, Field(ge=1, le=500)] | None = None
+    noise_factor: NotNegative = 1.0
+
+
+class Retrieval(Section):
+    state: Literal["components", "levels"] = "components"
+    components: tuple[StateVectors, StateVectors, StateVectors] = (30, 30, 15)
+    ozone: bool | None = None
+    limits: bool = True
+    first_guess: Literal["eof", "prior"] = "eof"
+
+
+class Subspaces(Section):
+    counts: Annotated[tuple[Annotated[int, Field(ge=1, le=500)], ...], Field(min_length=1, max_length=3)] = (90, 120)
+    selection: Literal["plain", "progressive"] = "progressive"
+    banned_channels: tuple[Annotated[int, Field(ge=1, le=8461)], ...] = ()
+    banned_eigenvectors: tuple[tuple[Annotated[int, Field(ge=1, le=3)], Annotated[int, Field(ge=1)]], ...] = ()
+    most_spectra: Annotated[int, Field(ge=1)] = 20_000
 
 
 class Validation(Section):
@@ -86,6 +125,9 @@ class Settings(Section):
     collocation: Collocation = Collocation()
     surface: Surface = Surface()
     tuning: Tuning = Tuning()
+    eof: Regression = Regression()
+    retrieval: Retrieval = Retrieval()
+    subspaces: Subspaces = Subspaces()
     validation: Validation = Validation()
 
 

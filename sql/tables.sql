@@ -98,34 +98,95 @@ CREATE TABLE layout.matchups (
 
 CREATE TABLE layout.tuning_scenes (
     version_id VARCHAR, fov_id VARCHAR, spectrum_id VARCHAR, profile_id VARCHAR, held_out BOOLEAN,
-    rejection VARCHAR, surface_pressure_hpa DOUBLE, surface_pressure_from VARCHAR, skin_temperature_k DOUBLE,
-    skin_temperature_from VARCHAR, emissivity_from VARCHAR, reference_top_hpa DOUBLE, humidity_top_hpa DOUBLE,
-    continued_from VARCHAR, nwp_profile_id VARCHAR, simulated BOOLEAN
+    rejection VARCHAR, surface_pressure_hpa DOUBLE, surface_pressure_from VARCHAR, land_fraction DOUBLE,
+    skin_temperature_k DOUBLE, skin_temperature_from VARCHAR, emissivity_from VARCHAR, reference_top_hpa DOUBLE,
+    humidity_top_hpa DOUBLE, continued_from VARCHAR, nwp_profile_id VARCHAR, window_k DOUBLE, split_window_k DOUBLE,
+    short_wave_k DOUBLE, fitted_skin_k DOUBLE, observed_window_k DOUBLE, simulated BOOLEAN
 );
 
 CREATE TABLE layout.tuning_channels (
     version_id VARCHAR, platform VARCHAR, channel SMALLINT, n BIGINT, bias_k DOUBLE, sd_k DOUBLE, noise_k DOUBLE,
-    used BOOLEAN, model_gap VARCHAR, held_out_n BIGINT, held_out_bias_k DOUBLE, held_out_sd_k DOUBLE,
+    used BOOLEAN, gaussian BOOLEAN, gaussian_distance DOUBLE, model_gap VARCHAR, held_out_n BIGINT,
+    held_out_bias_k DOUBLE, held_out_sd_k DOUBLE, simulated BOOLEAN, first_edge_k DOUBLE, bin_width_k DOUBLE,
+    bin_counts INTEGER[]
+);
+
+-- The lists have all the instrument's channels. A NULL key stands for all.
+CREATE TABLE layout.tuning_biases (
+    version_id VARCHAR, platform VARCHAR, scan_position SMALLINT, detector SMALLINT, simulated BOOLEAN, n BIGINT[],
+    bias_k DOUBLE[]
+);
+
+-- `shared_k` is the channel's part in each pattern that channels share.
+CREATE TABLE layout.tuning_errors (
+    version_id VARCHAR, channel SMALLINT, asked_for BOOLEAN, gaussian BOOLEAN, used BOOLEAN, sd_k DOUBLE,
+    noise_k DOUBLE, noise_factor DOUBLE, own_k DOUBLE, simulated BOOLEAN, shared_k DOUBLE[]
+);
+
+-- The lower triangle of a full covariance: each row runs up to its own channel.
+CREATE TABLE layout.tuning_matrices (version_id VARCHAR, channel SMALLINT, covariance_k2 FLOAT[]);
+
+-- The state is temperature and ln q on the 101 levels from the top, the skin less the air, and ln ozone over its
+-- climatology. A prior with no mean takes the climatology's.
+CREATE TABLE layout.tunings (
+    version_id VARCHAR, reference_count BIGINT, climatology_weight DOUBLE, shrinkage DOUBLE, full_shrinkage DOUBLE,
+    simulated BOOLEAN, prior_mean DOUBLE[], prior_covariance DOUBLE[]
+);
+
+CREATE TABLE layout.experiment_scenes (
+    version_id VARCHAR, errors VARCHAR, fov_id VARCHAR, profile_id VARCHAR, quality VARCHAR, variable VARCHAR,
+    mean_square DOUBLE, predicted_mean_square DOUBLE, expected_mean_square DOUBLE, simulated BOOLEAN
+);
+
+CREATE TABLE layout.experiment_levels (
+    version_id VARCHAR, errors VARCHAR, variable VARCHAR, pressure_hpa DOUBLE, n BIGINT, bias DOUBLE,
+    predicted_bias DOUBLE, sd DOUBLE, predicted_sd DOUBLE, expected_rms DOUBLE, simulated BOOLEAN, element SMALLINT,
+    covariance DOUBLE[], predicted_covariance DOUBLE[]
+);
+
+-- Matrices are row by row.
+CREATE TABLE layout.regressions (
+    version_id VARCHAR, usual_misfit DOUBLE, simulated BOOLEAN, channels SMALLINT[], mean_k DOUBLE[], scale_k DOUBLE[],
+    vectors FLOAT[], score_sd DOUBLE[], coefficients DOUBLE[], error_covariance DOUBLE[]
+);
+
+CREATE TABLE layout.regression_errors (
+    version_id VARCHAR, scenes VARCHAR, variable VARCHAR, eigenvectors SMALLINT, n BIGINT, rms DOUBLE, chosen BOOLEAN,
     simulated BOOLEAN
 );
 
-CREATE TABLE layout.tuning_priors (
-    version_id VARCHAR, reference_count BIGINT, climatology_weight DOUBLE, mean DOUBLE[], covariance DOUBLE[],
-    log_ozone_offset DOUBLE[], simulated BOOLEAN
+CREATE TABLE layout.subspace_channels (
+    version_id VARCHAR, space VARCHAR, band SMALLINT, channel SMALLINT, noise_radiance DOUBLE, mean_radiance DOUBLE,
+    selection_rank SMALLINT, simulated BOOLEAN, loadings DOUBLE[]
 );
 
--- The vectors in which a version's states, covariances and kernels are given: (level, vector), row by row.
+CREATE TABLE layout.subspace_components (
+    version_id VARCHAR, space VARCHAR, band SMALLINT, component SMALLINT, variance DOUBLE, principal_angle_deg DOUBLE,
+    condition_number DOUBLE, simulated BOOLEAN
+);
+
+-- The lists start at the first channel, and are in units of the noise.
+CREATE TABLE layout.subspace_residuals (
+    version_id VARCHAR, spectra VARCHAR, scan_position SMALLINT, n BIGINT, simulated BOOLEAN, mean DOUBLE[], sd DOUBLE[]
+);
+
+-- What calculated spectra have outside the signal space, in radiance, at its selected channels in their order.
+CREATE TABLE layout.subspace_gaps (version_id VARCHAR, mean DOUBLE[], covariance DOUBLE[]);
+
+-- The vectors in which a version's covariances and kernels are given: (level, vector), row by row.
 CREATE TABLE layout.retrieval_bases (
-    version_id VARCHAR, temperature DOUBLE[], log_humidity DOUBLE[], unresolved_covariance DOUBLE[]
+    version_id VARCHAR, temperature DOUBLE[], log_humidity DOUBLE[], log_ozone DOUBLE[], weights DOUBLE[],
+    unresolved_covariance DOUBLE[]
 );
 
 CREATE TABLE layout.retrievals (
     version_id VARCHAR, fov_id VARCHAR, spectrum_id VARCHAR, profile_id VARCHAR, inputs VARCHAR, quality VARCHAR,
-    failure VARCHAR, iterations SMALLINT, channel_count SMALLINT, cost DOUBLE, chi_square DOUBLE,
-    degrees_of_freedom DOUBLE, surface_pressure_from VARCHAR, surface_profile_id VARCHAR, emissivity_from VARCHAR,
-    simulated BOOLEAN, emissivity FLOAT[], temperature_sd_k FLOAT[], log_humidity_sd FLOAT[],
+    failure VARCHAR, iterations SMALLINT, started_from VARCHAR, channel_count SMALLINT, cost DOUBLE, chi_square DOUBLE,
+    degrees_of_freedom DOUBLE, temperature_freedom DOUBLE, humidity_freedom DOUBLE, ozone_freedom DOUBLE,
+    information_bits DOUBLE, surface_pressure_from VARCHAR, surface_profile_id VARCHAR, emissivity_from VARCHAR,
+    simulated BOOLEAN, emissivity FLOAT[], temperature_sd_k FLOAT[], log_humidity_sd FLOAT[], log_ozone_sd FLOAT[],
     skin_temperature_sd_k DOUBLE, prior_temperature_k FLOAT[], prior_specific_humidity FLOAT[],
-    covariance FLOAT[], averaging_kernel FLOAT[]
+    prior_ozone_ppmv FLOAT[], covariance FLOAT[], averaging_kernel FLOAT[]
 );
 
 -- Test less reference for one pair of profiles, at the pressures that both reach.

@@ -142,38 +142,6 @@ SELECT fov_id, profile_id, distance_km, lag_minutes, name AS reference, simulate
 FROM stored.matchups JOIN catalogue.names USING (version_id)
 WHERE profile_id NOT IN (SELECT id FROM stored.superseded);
 
-CREATE VIEW tuning_scenes_all AS
-SELECT name AS tuning, s.* EXCLUDE (version_id), version_id
-FROM stored.tuning_scenes s LEFT JOIN catalogue.names USING (version_id);
-
-CREATE VIEW tuning_scenes AS
-SELECT * EXCLUDE (rejection) FROM tuning_scenes_all WHERE tuning IS NOT NULL AND rejection IS NULL;
-
-CREATE VIEW tuning_channels_all AS
-SELECT name AS tuning, platform, channel::INTEGER AS channel, 645 + 0.25::DOUBLE * (channel - 1) AS wavenumber,
-       c.* EXCLUDE (version_id, platform, channel), version_id
-FROM stored.tuning_channels c LEFT JOIN catalogue.names USING (version_id);
-
-CREATE VIEW tuning_channels AS FROM tuning_channels_all WHERE tuning IS NOT NULL;
-
-CREATE VIEW retrievals_all AS
-SELECT name AS source, r.* EXCLUDE (version_id, inputs), version_id
-FROM stored.retrievals r LEFT JOIN catalogue.names USING (version_id);
-
-CREATE VIEW retrievals AS
-SELECT * EXCLUDE (
-    emissivity, temperature_sd_k, log_humidity_sd, prior_temperature_k, prior_specific_humidity, covariance,
-    averaging_kernel
-)
-FROM retrievals_all WHERE source IS NOT NULL;
-
-CREATE VIEW retrieval_levels AS
-SELECT profile_id, unnest(pressure_hpa) AS pressure_hpa, unnest(temperature_sd_k) AS temperature_sd_k,
-       unnest(log_humidity_sd) AS log_humidity_sd, unnest(prior_temperature_k) AS prior_temperature_k,
-       unnest(prior_specific_humidity) AS prior_specific_humidity
-FROM stored.retrievals r JOIN stored.profiles USING (profile_id)
-WHERE r.version_id IN (SELECT version_id FROM catalogue.names);
-
 -- A validation stops being current when its test's name moves on to another retrieval.
 CREATE VIEW validations AS
 SELECT version_id, setting ->> 'test' AS test, setting ->> 'reference' AS reference,

@@ -29,6 +29,7 @@ class Completed:
     atmosphere: Atmosphere
     has_temperature: Booleans  # by level: the sounding's own, and not continued
     has_humidity: Booleans
+    has_ozone: Booleans
 
 
 def complete(sounding: Sounding, background: Atmosphere) -> Completed:
@@ -45,11 +46,13 @@ def complete(sounding: Sounding, background: Atmosphere) -> Completed:
     log_humidity, has_humidity = _continued(
         humid_hpa, log_of(sounding.specific_humidity), levels_hpa, np.log(background.specific_humidity)
     )
-    log_ozone, _ = _continued(pressure_hpa, log_of(sounding.ozone_ppmv), levels_hpa, np.log(background.ozone_ppmv))
+    log_ozone, has_ozone = _continued(
+        pressure_hpa, log_of(sounding.ozone_ppmv), levels_hpa, np.log(background.ozone_ppmv)
+    )
     atmosphere = replace(
         background, temperature_k=temperature_k, specific_humidity=np.exp(log_humidity), ozone_ppmv=np.exp(log_ozone)
     )
-    return Completed(atmosphere, has_temperature, has_humidity)
+    return Completed(atmosphere, has_temperature, has_humidity, has_ozone)
 
 
 def _continued(pressure_hpa: Floats, values: Floats, levels_hpa: Floats, background: Floats) -> tuple[Floats, Booleans]:

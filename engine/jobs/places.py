@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ...errors import ObscalcError
@@ -29,6 +30,10 @@ def points_of(rows: pd.DataFrame) -> Points:
 def group_numbers(rows: pd.DataFrame) -> Integers:
     """Equal rows get equal numbers, missing values included."""
     return rows.groupby(list(rows.columns), dropna=False).ngroup().to_numpy()
+
+
+def evenly(rows: pd.DataFrame, most: int) -> pd.DataFrame:
+    return rows if len(rows) <= most else rows.iloc[np.linspace(0, len(rows) - 1, most).astype(int)]
 
 
 def profiles_of_kind(snapshot: Snapshot, kind: str, source: str | None = None, other_than: str = "") -> pd.DataFrame:

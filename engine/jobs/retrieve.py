@@ -1,8 +1,10 @@
 """`obscalc retrieve`."""
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -11,20 +13,23 @@ from ...errors import ObscalcError
 from ...progress import Progress, silent, tracked
 from ...sql import Archive, ArchiveLike, Version, settings
 from ...sql.transaction import Transaction
-from ..forward.ancillary import shipped_ancillary
-from ..forward.model import shipped_model, shipped_revision
-from ..forward.surface import choose_surface
-from ..physics.instrument import warmest_window_k
+from ..forward.model import shipped_revision
 from ..physics.parallel import map_on_cores
-from ..retrieval.estimation import Estimator
-from ..retrieval.state import Basis
+from ..retrieval.measurement import Filter
+from ..retrieval.regression import MOST_MISSING
+from ..subspaces.spaces import Projection
+from ..tuning.bias import Biases
 from .inputs import Observed, observed_batches
-from .stored_retrieval import Rows, failed_rows, read_basis, retrieved_rows, write_basis, write_rows
-from .stored_tuning import UNTUNED, Tuning, read_tuning, untuned
-from .surroundings import LandEmissivity, climatology_at, inputs_of, land_emissivity, with_surroundings
+from .retrievers import Regressor, basis_for, bias_k_of, estimator_for, first_guess, setting_of
+from .stored_regression import Trained, read_regression
+from .stored_retrieval import Rows, estimated_rows, failed_rows, read_basis, regressed_rows, write_basis, write_rows
+from .stored_subspaces import stored_subspaces
+from .stored_tuning import ERRORS, Tuning, tuning_to_retrieve_with
+from .surroundings import LandEmissivity, inputs_of, land_emissivity, with_surroundings
+from .train_eof import regression_for
 
-REVISION = 1
-METHODS = ("oe",)
+REVISION = 2
+METHODS = ("oe", "eof")
 _ROWS_IN_A_FILE = 2000
 
 
@@ -46,41 +51,79 @@ def retrieve(
     name: str,
     *,
     method: str = "oe",
+    regression: str | None = None,
+    first_guess: str | None = None,
+    errors: str | None = None,
+    bias_correction: bool = True,
+    state: str | None = None,
+    ozone: bool | None = None,
+    limits: bool | None = None,
+    subspaces: str | None = None,
+    projection: Projection | None = None,
     emissivity: LandEmissivity | None = None,
     progress: Progress = silent,
 ) -> RetrievalSummary:
     """Retrieve a profile from each spectrum that this recipe has not yet done.
 
-    With `tuning` None or "none" there is no bias correction, and the errors are the instrument's noise.
+    With `tuning` None or "none" there is no bias correction, and the errors are the instrument's noise. With no
+    `regression`, one is trained for the tuning. With `subspaces`, their selected channels are fitted, reconstructed.
     """
     archive = Archive(archive)
-    if method not in METHODS:
-        raise ObscalcError(f"The method must be one of {', '.join(METHODS)}, not '{method}'.")
+    _check("method", method, METHODS)
+    _check("errors", errors, ERRORS)
+    _check("projection", projection, get_args(Projection))
+    of_estimation = {
+        "first-guess": first_guess,
+        "errors": errors,
+        "state": state,
+        "ozone": ozone,
+        "subspaces": subspaces,
+        "emissivity": emissivity,
+    }
+    if method == "eof" and (given := [flag for flag, value in of_estimation.items() if value is not None]):
+        raise ObscalcError(f"--{given[0]} is for optimal estimation, and means nothing to --method eof.")
+    if projection and not subspaces:
+        raise ObscalcError("--projection needs --subspaces. Make them with: obscalc subspaces")
+    choice = archive.settings.retrieval.overridden(first_guess=first_guess, state=state, ozone=ozone, limits=limits)
+    if regression and method == "oe" and choice.first_guess != "eof":
+        raise ObscalcError("--regression gives the first guess, so it needs --first-guess eof.")
+    choice = choice.overridden(ozone=bool(subspaces) if choice.ozone is None else None)
     with archive.write("retrieve", progress) as transaction:
         if not name or transaction.column("SELECT 1 FROM stored.profiles WHERE source = $name LIMIT 1", name=name):
             raise ObscalcError(f"A retrieval needs a name that no ingested source has, and '{name}' will not do.")
-        parent, surface = None, archive.settings.surface
-        if tuning is not None and tuning.lower() != UNTUNED:
-            parent = transaction.require("tuning", tuning, "Make one with obscalc tune, or give --tuning none.")
-            if own_model := parent.settings["own_model"]:
-                raise ObscalcError(
-                    f"'{tuning}' holds the bias of the model '{own_model}', and retrievals use obscalc's. "
-                    "Tune without --model."
-                )
-            # A bias holds for the emissivity that it was fitted with.
+        tuned, surface = tuning_to_retrieve_with(transaction, tuning), archive.settings.surface
+        if tuned.version:  # a bias holds for the emissivity that it was fitted with
             surface = settings.Surface(
-                **surface.model_dump() | {"emissivity": parent.settings["surface"]["emissivity"]}
+                **surface.model_dump() | {"emissivity": tuned.version.settings["surface"]["emissivity"]}
             )
         surface = surface.overridden(emissivity=emissivity)
-        recipe = {"method": method, "surface": surface.model_dump(), "model": shipped_revision()}
-        version = Version("retrieval", REVISION, recipe, (parent.id,) if parent else ())
-        if parent and parent.settings["model"] != recipe["model"]:
-            raise ObscalcError(f"The tuning '{tuning}' was fitted to another forward model. Run obscalc tune again.")
+        scenes = _scenes(transaction, surface)
+        space = transaction.require("subspaces", subspaces, "Make them with obscalc subspaces.") if subspaces else None
+        through, simulated = None, tuned.simulated
+        if space:
+            spaces, from_simulated = stored_subspaces(transaction, space)
+            through, simulated = spaces.filter(projection or "model"), simulated or from_simulated
+        trained = None
+        if regression:
+            trained = _named_regression(transaction, regression, tuned)
+        elif method == "eof" or choice.first_guess == "eof":
+            trained = regression_for(transaction, tuned, archive.settings.eof, f"for {name}", progress)
 
-        parameters = read_tuning(transaction, parent) if parent else untuned()
-        scenes = _scenes_to_do(transaction, version, surface)
-        scenes["simulated"] |= parameters.simulated
-        _retrieve_all(transaction, version, scenes, parameters, surface, progress)
+        parents = {"tuning": tuned.version, "regression": trained and trained.version, "subspaces": space}
+        recipe: dict[str, Any] = {kind: parent and parent.id for kind, parent in parents.items()}
+        recipe |= {"method": method, "surface": surface.model_dump(), "model": shipped_revision()}
+        recipe |= {"bias_correction": bias_correction and bool(tuned.version), "limits": choice.limits}
+        if method == "oe":
+            recipe |= choice.model_dump() | {"errors": errors or tuned.own_errors}
+            recipe["projection"] = (projection or "model") if space else None
+            if space and recipe["errors"] == "full":
+                recipe["errors"] = "components"  # only they cover whole bands
+        version = Version("retrieval", REVISION, recipe, tuple(parent.id for parent in parents.values() if parent))
+        scenes = _not_yet_done(transaction, version, scenes).assign(
+            simulated=lambda rows: rows["simulated"] | simulated
+        )
+        retrieve_one = _method(transaction, version, tuned, trained, through, choice)
+        _retrieve_all(transaction, version, scenes, retrieve_one, progress)
         transaction.name(version, name)
         summary = _summarise(transaction, name, version, len(scenes))
         good = summary.quality.get("good", 0)
@@ -94,13 +137,27 @@ def retrieve(
     return summary
 
 
-def _scenes_to_do(transaction: Transaction, version: Version, surface: settings.Surface) -> pd.DataFrame:
-    """Those with no result, and those whose spectrum or surface has changed since theirs, which is taken out."""
+def _check(what: str, given: str | None, known: Sequence[str]) -> None:
+    if given is not None and given not in known:
+        raise ObscalcError(f"The {what} must be one of {', '.join(known)}, not '{given}'.")
+
+
+def _named_regression(transaction: Transaction, name: str, tuning: Tuning) -> Trained:
+    version = transaction.require("regression", name, "Make one with obscalc train-eof.")
+    if version.parents != ((tuning.version.id,) if tuning.version else ()):
+        raise ObscalcError(f"The regression '{name}' was trained for another tuning. Run obscalc train-eof again.")
+    return read_regression(transaction, version)
+
+
+def _scenes(transaction: Transaction, surface: settings.Surface) -> pd.DataFrame:
     footprints = transaction.frame("FROM footprints WHERE spectrum_id IS NOT NULL ORDER BY fov_id")
     if footprints.empty:
         raise ObscalcError("The archive has no spectra. Ingest Level 1C data first.")
-    scenes = with_surroundings(transaction, footprints, surface)
-    scenes["inputs"] = inputs_of(scenes)
+    return with_surroundings(transaction, footprints, surface).assign(inputs=inputs_of)
+
+
+def _not_yet_done(transaction: Transaction, version: Version, scenes: pd.DataFrame) -> pd.DataFrame:
+    """Those with no result, and those whose spectrum or surface has changed since theirs, which is taken out."""
     done = transaction.frame(
         "SELECT version_id, inputs, profile_id FROM stored.retrievals WHERE version_id = $id", id=version.id
     )
@@ -110,44 +167,54 @@ def _scenes_to_do(transaction: Transaction, version: Version, surface: settings.
     return scenes[~scenes["inputs"].isin(done["inputs"])]
 
 
+def _method(
+    transaction: Transaction,
+    version: Version,
+    tuning: Tuning,
+    trained: Trained | None,
+    through: Filter | None,
+    choice: settings.Retrieval,
+) -> Callable[[Observed], Rows]:
+    recipe = version.settings
+    biases = tuning.biases if recipe["bias_correction"] else Biases.none()
+    regressor = Regressor(trained, tuning) if trained else None
+    on_land = land_emissivity(settings.Surface(**recipe["surface"]))
+
+    def by_regression(observed: Observed) -> Rows:
+        assert regressor is not None
+        bias_k, setting = bias_k_of(biases, observed.row), setting_of(observed, None)
+        if (regressed := regressor.regress(observed.radiance, bias_k, setting.climatology, setting.zenith_deg)) is None:
+            raise ArithmeticError(f"it lacks over {MOST_MISSING:.0%} of the regression's channels")
+        return regressed_rows(version, observed.row, regressed, setting.climatology, regressor.trained)
+
+    if recipe["method"] == "eof":
+        return by_regression
+    if (stored_basis := read_basis(transaction, version.id)) is None:
+        write_basis(transaction, version, stored_basis := basis_for(tuning, choice))
+    basis, estimator = stored_basis, estimator_for(tuning, recipe["errors"], stored_basis, choice.limits, through)
+
+    def by_estimation(observed: Observed) -> Rows:
+        bias_k, setting = bias_k_of(biases, observed.row), setting_of(observed, on_land)
+        observation = estimator.measurement.observe(observed.radiance, bias_k)
+        estimate = estimator.estimate(observation, setting, first_guess(regressor, observed.radiance, bias_k, setting))
+        return estimated_rows(version, observed.row, estimate, setting.surface.origin, basis)
+
+    return by_estimation
+
+
 def _retrieve_all(
     transaction: Transaction,
     version: Version,
     scenes: pd.DataFrame,
-    tuning: Tuning,
-    surface: settings.Surface,
+    method: Callable[[Observed], Rows],
     progress: Progress,
 ) -> None:
-    if (stored_basis := read_basis(transaction, version.id)) is None:
-        write_basis(transaction, version, stored_basis := Basis.of(tuning.prior.covariance))
-    basis, on_land = stored_basis, land_emissivity(surface)
-    estimators = {
-        platform: Estimator(shipped_model(), errors, tuning.prior, basis)
-        for platform in set(scenes["platform"])
-        if (errors := tuning.by_platform.get(platform, tuning.otherwise))
-    }
-
     def retrieve_one(observed: Observed) -> Rows:
-        row = observed.row
-        if row.platform not in estimators:
-            return failed_rows(version, row, f"the tuning has no usable channels for {row.platform}")
-        if np.isnan(row.satellite_zenith_deg):
-            return failed_rows(version, row, "no viewing angle")
         try:
-            ground = choose_surface(
-                row.land_fraction,
-                warmest_window_k(observed.radiance),
-                row.satellite_zenith_deg,
-                on_land,
-                shipped_ancillary(),
-            )
             with np.errstate(all="ignore"):  # a wild spectrum shows in its cost
-                estimate = estimators[row.platform].estimate(
-                    observed.radiance, climatology_at(row), ground, row.satellite_zenith_deg
-                )
+                return method(observed)
         except (ArithmeticError, ValueError) as error:  # a singular matrix is a ValueError too
-            return failed_rows(version, row, str(error))
-        return retrieved_rows(version, row, estimate, ground.origin, basis)
+            return failed_rows(version, observed.row, str(error))
 
     batch: list[Rows] = []
     results = map_on_cores(retrieve_one, chain.from_iterable(observed_batches(transaction, scenes)))

@@ -1,95 +1,219 @@
 """A tuning into the archive, and out again as what a retrieval needs."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from ...sql import Version
-from ...sql.columns import arrays_of, list_column
+from ...errors import ObscalcError
+from ...sql import Archive, ArchiveLike, Version, settings
+from ...sql.columns import arrays_of, list_column, matrix_of
 from ...sql.snapshot import Snapshot
 from ...sql.transaction import Transaction
 from ..forward.ancillary import shipped_ancillary
-from ..forward.model import known_gap
-from ..physics.instrument import CHANNEL_COUNT, CHANNELS
-from ..retrieval.errors import MeasurementErrors, default_channels
+from ..forward.model import known_gap, shipped_revision
+from ..physics.arrays import Booleans, Floats, Integers
+from ..physics.instrument import CHANNEL_COUNT, CHANNELS, OZONE_BAND, band_of, channels_within
+from ..retrieval.errors import Errors, FullErrors, MeasurementErrors
 from ..retrieval.state import STATE_SIZE, Prior, climatological_covariance
-from ..tuning.calculation import Calculation
-from ..tuning.departures import Moments
-from ..tuning.prior import ReferenceStatistics
+from ..tuning.bias import Biases, Group
+from ..tuning.covariance import Covariance
+from ..tuning.gaussianity import BINS, is_gaussian
+from ..tuning.statistics import DepartureStatistics, PlatformStatistics
 
 UNTUNED = "none"
-
-
-class PlatformStatistics:
-    def __init__(self) -> None:
-        self.training, self.held_out, self.noise_squared = (Moments(CHANNEL_COUNT) for _ in range(3))
-
-    def add(self, calculation: Calculation, held_out: bool) -> None:
-        if held_out:
-            self.held_out.add(calculation.departure_k)
-        else:
-            self.training.add(calculation.departure_k)
-            self.noise_squared.add(calculation.noise_k**2)
-
-
-def write_tuning(
-    transaction: Transaction,
-    version: Version,
-    by_platform: Mapping[str, PlatformStatistics],
-    references: ReferenceStatistics,
-    simulated: bool,
-) -> None:
-    for platform, statistics in sorted(by_platform.items()):
-        training, held_out = statistics.training, statistics.held_out
-        columns = {
-            "channel": CHANNELS,
-            "n": training.count,
-            "bias_k": training.mean,
-            "sd_k": training.sd,
-            "noise_k": np.sqrt(statistics.noise_squared.mean),
-            "used": default_channels(CHANNELS) & np.isfinite(training.sd),
-            "model_gap": np.array(known_gap(CHANNELS)),
-            "held_out_n": held_out.count,
-            "held_out_bias_k": held_out.mean,
-            "held_out_sd_k": held_out.sd,
-        }
-        seen = {name: values[training.count + held_out.count > 0] for name, values in columns.items()}
-        transaction.append(
-            "tuning_channels", seen | {"version_id": version.id, "platform": platform, "simulated": simulated}
-        )
-    prior = references.prior(climatological_covariance(shipped_ancillary()))
-    arrays = {
-        name: list_column([np.ravel(getattr(prior, name))]) for name in ("mean", "covariance", "log_ozone_offset")
-    }
-    about = {"reference_count": references.count, "climatology_weight": references.climatology_weight}
-    transaction.append("tuning_priors", arrays | about | {"version_id": version.id, "simulated": simulated})
+ERRORS = ("full", "components", "diagonal", "constant", "noise")
+CONSTANT_ERROR_K = 2.0
+_BY_CHANNEL = ("sd_k", "noise_k", "noise_factor", "own_k")
 
 
 @dataclass(frozen=True)
 class Tuning:
     prior: Prior
-    by_platform: Mapping[str, MeasurementErrors]
-    otherwise: MeasurementErrors | None = None  # for a platform that is not listed
+    biases: Biases
+    used: Integers  # channels
+    covariance: Covariance | None = None
+    version: Version | None = None
     simulated: bool = False
+
+    @property
+    def known(self) -> Integers:
+        """The channels that have errors: bands 1 and 2, and any others that were asked for."""
+        return CHANNELS[band_of(CHANNELS) < 3] if self.covariance is None else self.covariance.channels
+
+    @property
+    def own_errors(self) -> str:
+        return "noise" if self.version is None else str(self.version.settings["covariance"])
+
+    def channels(self, ozone: bool) -> Integers:
+        return np.union1d(self.used, np.intersect1d(self.known, channels_within([OZONE_BAND]))) if ozone else self.used
+
+    def errors(self, kind: str, channels: Integers) -> Errors:
+        if kind != "full":
+            return self.structured_errors(kind, channels)
+        if self.covariance is None or self.covariance.full is None:
+            raise ObscalcError("There is no full matrix. Make one with: obscalc tune --covariance full")
+        return self.covariance.full[np.isin(self.covariance.full.channels, channels)]
+
+    def structured_errors(self, kind: str, channels: Integers) -> MeasurementErrors:
+        """For "full", the components that the matrix is shrunk toward, which every known channel has."""
+        noise = shipped_ancillary().noise_radiance()
+        if kind == "noise":
+            return MeasurementErrors.independent(channels, noise[channels - 1], 0.0)
+        if kind == "constant":
+            return MeasurementErrors.independent(channels, 0.0, CONSTANT_ERROR_K)
+        if self.covariance is None:
+            raise ObscalcError(f"The errors '{kind}' come from a tuning. With none, they are noise or constant.")
+        return self.covariance.errors(noise, diagonal=kind == "diagonal")[np.isin(self.known, channels)]
+
+
+def write_tuning(
+    transaction: Transaction,
+    version: Version,
+    statistics: DepartureStatistics,
+    training: pd.DataFrame,
+    prior: Prior,
+    climatology_weight: float | None,
+) -> None:
+    choice, references = version.settings, training["profile_id"].nunique()
+    about = {"version_id": version.id, "simulated": bool(training["simulated"].any())}
+    covariance = statistics.covariance.covariance(references, choice["shrinkage"])
+    if np.isnan(covariance.sd_k).all():
+        raise ObscalcError(
+            f"No two of the {len(training)} scenes share a bias ({', '.join(choice['bias_by'])}) and a channel, "
+            "so there is no covariance. Give a wider --bias-by, or more scenes."
+        )
+    counts, distances = training.groupby("platform")["profile_id"].nunique(), {}
+    gaussian = np.ones(CHANNEL_COUNT, bool)
+    for platform, own in statistics.by_platform.items():
+        distances[platform] = own.histograms.distance_from_gaussian(own.training.mean, own.training.sd)
+        gaussian &= is_gaussian(distances[platform], np.minimum(own.training.count, counts.get(platform, 0)))
+    asked_for = np.isin(CHANNELS, channels_within(choice["wavenumbers"]))
+    used = asked_for & np.isin(CHANNELS, covariance.channels[np.isfinite(covariance.sd_k)])
+    used &= gaussian | (not choice["gaussian_only"])
+    for platform, own in sorted(statistics.by_platform.items()):
+        _write_platform(transaction, own, distances[platform], gaussian, used, about | {"platform": platform})
+    _write_errors(transaction, covariance, {"asked_for": asked_for, "gaussian": gaussian, "used": used}, about)
+    groups = statistics.biases.counts_and_biases_k()
+    lists = {name: list_column([each[index] for each in groups.values()]) for index, name in enumerate(("n", "bias_k"))}
+    keys = {name: [getattr(group, name) for group in groups] for name in Group._fields}
+    transaction.append("tuning_biases", keys | lists | about)
+    arrays = {
+        "prior_mean": None if prior.mean is None else list_column([prior.mean]),
+        "prior_covariance": list_column([prior.covariance.ravel()]),
+    }
+    fitted = {"reference_count": references, "climatology_weight": climatology_weight}
+    fitted |= {"shrinkage": covariance.shrinkage, "full_shrinkage": covariance.full_shrinkage}
+    transaction.append("tunings", arrays | fitted | about)
+
+
+def _write_platform(
+    transaction: Transaction,
+    own: PlatformStatistics,
+    distance: Floats,
+    gaussian: Booleans,
+    used: Booleans,
+    about: dict[str, object],
+) -> None:
+    training, held_out, histograms = own.training, own.held_out, own.histograms
+    histograms.widen_to(np.nan_to_num(training.sd) / 6)
+    filled = histograms.counts > 0
+    first, last = filled.argmax(axis=1), np.where(filled.any(axis=1), BINS - filled[:, ::-1].argmax(axis=1), 0)
+    columns = {
+        "channel": CHANNELS,
+        "n": training.count,
+        "bias_k": training.mean,
+        "sd_k": training.sd,
+        "noise_k": np.sqrt(own.noise_squared.mean),
+        "gaussian_distance": distance,
+        "gaussian": gaussian,
+        "used": used,
+        "model_gap": np.array(known_gap(CHANNELS)),
+        "held_out_n": held_out.count,
+        "held_out_bias_k": held_out.mean,
+        "held_out_sd_k": held_out.sd,
+        "first_edge_k": (first - BINS // 2) * histograms.width_k,
+        "bin_width_k": histograms.width_k,
+    }
+    seen = np.flatnonzero(training.count + held_out.count)
+    counts = list_column([histograms.counts[index, first[index] : last[index]] for index in seen])
+    transaction.append(
+        "tuning_channels", {name: values[seen] for name, values in columns.items()} | {"bin_counts": counts} | about
+    )
+
+
+def _write_errors(
+    transaction: Transaction, covariance: Covariance, flags: dict[str, Booleans], about: dict[str, object]
+) -> None:
+    known = np.isfinite(covariance.sd_k)
+    channels = covariance.channels[known]
+    columns = {name: getattr(covariance, name)[known] for name in _BY_CHANNEL} | {"channel": channels}
+    columns |= {name: values[channels - 1] for name, values in flags.items()}
+    transaction.append("tuning_errors", columns | {"shared_k": list_column(covariance.shared_k[known])} | about)
+    if full := covariance.full:
+        rows = list_column([row[: index + 1] for index, row in enumerate(full.covariance_k2)])
+        transaction.append(
+            "tuning_matrices", {"channel": full.channels, "covariance_k2": rows, "version_id": about["version_id"]}
+        )
 
 
 def untuned() -> Tuning:
-    ancillary, channels = shipped_ancillary(), CHANNELS[default_channels(CHANNELS)]
-    errors = MeasurementErrors.of_instrument(channels, ancillary.noise_radiance()[channels - 1])
-    return Tuning(Prior(climatological_covariance(ancillary)), {}, errors)
+    return Tuning(
+        Prior(climatological_covariance(shipped_ancillary())),
+        Biases.none(),
+        channels_within(settings.Tuning().wavenumbers),
+    )
 
 
-def read_tuning(snapshot: Snapshot, version: Version) -> Tuning:
-    stored = snapshot.arrow("FROM stored.tuning_priors WHERE version_id = $id", id=version.id)
-    covariance, mean, ozone = (arrays_of(stored[name])[0] for name in ("covariance", "mean", "log_ozone_offset"))
-    used = snapshot.frame("FROM stored.tuning_channels WHERE version_id = $id AND used ORDER BY channel", id=version.id)
-    noise, by_platform = shipped_ancillary().noise_radiance(), {}
-    for platform, rows in used.groupby("platform"):
-        channels = rows["channel"].to_numpy(int)
-        excess_k = np.sqrt(np.maximum(rows["sd_k"].to_numpy() ** 2 - rows["noise_k"].to_numpy() ** 2, 0))
-        by_platform[str(platform)] = MeasurementErrors(
-            channels, rows["bias_k"].to_numpy(), noise[channels - 1], excess_k
+def tuning_to_retrieve_with(snapshot: Snapshot, name: str | None) -> Tuning:
+    if name is None or name.lower() == UNTUNED:
+        return untuned()
+    version = snapshot.require("tuning", name, "Make one with obscalc tune, or give --tuning none.")
+    if own_model := version.settings["own_model"]:
+        raise ObscalcError(
+            f"'{name}' holds the bias of the model '{own_model}', and retrievals use obscalc's. Tune without --model."
         )
-    prior = Prior(covariance.reshape(STATE_SIZE, STATE_SIZE), mean, ozone)
-    return Tuning(prior, by_platform, simulated=stored["simulated"][0].as_py())
+    if version.settings["model"] != shipped_revision():
+        raise ObscalcError(f"The tuning '{name}' was fitted to another forward model. Run obscalc tune again.")
+    return stored_tuning(snapshot, version)
+
+
+def read_tuning(archive: ArchiveLike, name: str) -> Tuning:
+    """A tuning's prior, biases and covariance, as arrays."""
+    with Archive(archive).snapshot() as snapshot:
+        return stored_tuning(snapshot, snapshot.require("tuning", name, "Make one with obscalc tune."))
+
+
+def stored_tuning(snapshot: Snapshot, version: Version) -> Tuning:
+    head, groups = (
+        snapshot.arrow(f"FROM stored.{table} WHERE version_id = $id", id=version.id)
+        for table in ("tunings", "tuning_biases")
+    )
+    errors, matrix = (
+        snapshot.arrow(f"FROM stored.{table} WHERE version_id = $id ORDER BY channel", id=version.id)
+        for table in ("tuning_errors", "tuning_matrices")
+    )
+    mean, prior_covariance = (arrays_of(head[name])[0] for name in ("prior_mean", "prior_covariance"))
+    keys = (Group(**row) for row in groups.select(Group._fields).to_pylist())
+    full = None
+    if len(matrix):
+        full = FullErrors(matrix["channel"].to_numpy().astype(int), np.zeros((len(matrix), len(matrix)), np.float32))
+        for index, row in enumerate(arrays_of(matrix["covariance_k2"])):
+            full.covariance_k2[index, : index + 1] = full.covariance_k2[: index + 1, index] = row
+    channels = errors["channel"].to_numpy().astype(int)
+    covariance = Covariance(
+        channels,
+        **{name: errors[name].to_numpy() for name in _BY_CHANNEL},
+        shared_k=matrix_of(errors["shared_k"]),
+        shrinkage=head["shrinkage"][0].as_py(),
+        full=full,
+        full_shrinkage=head["full_shrinkage"][0].as_py(),
+    )
+    return Tuning(
+        Prior(prior_covariance.reshape(STATE_SIZE, STATE_SIZE), mean if len(mean) else None),
+        Biases(version.settings["bias_by"], dict(zip(keys, arrays_of(groups["bias_k"]), strict=True))),
+        channels[errors["used"].to_numpy()],
+        covariance,
+        version,
+        head["simulated"][0].as_py(),
+    )

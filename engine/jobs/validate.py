@@ -57,7 +57,7 @@ def validate(
     settings = archive.settings
     with archive.write("validate", progress) as transaction:
         retrieval = transaction.find("retrieval", test)
-        tuning = retrieval.parents[0] if retrieval and retrieval.parents else ""
+        tuning = (retrieval and retrieval.settings["tuning"]) or ""
         training = transaction.frame(_TRAINING_REFERENCES, tuning=tuning)
         tests = _profiles_under_test(transaction, test, tuning, training)
         if held_out and not tuning:

@@ -7,7 +7,7 @@ from .arrays import Floats
 ZERO_CELSIUS_K = 273.15
 WATER_G_PER_MOL = 18.01528
 DRY_AIR_G_PER_MOL = 28.9644
-_MASS_RATIO = WATER_G_PER_MOL / DRY_AIR_G_PER_MOL
+MASS_RATIO = WATER_G_PER_MOL / DRY_AIR_G_PER_MOL
 
 
 def saturation_pressure_hpa(temperature_k: Floats) -> Floats:
@@ -19,11 +19,11 @@ def saturation_pressure_hpa(temperature_k: Floats) -> Floats:
 
 def mole_fraction(specific_humidity: Floats) -> Floats:
     """Water molecules per molecule of moist air."""
-    return specific_humidity / (_MASS_RATIO + (1 - _MASS_RATIO) * specific_humidity)
+    return specific_humidity / (MASS_RATIO + (1 - MASS_RATIO) * specific_humidity)
 
 
 def specific_humidity_from_mole_fraction(fraction: Floats) -> Floats:
-    return np.asarray(_MASS_RATIO * fraction / (1 - (1 - _MASS_RATIO) * fraction))
+    return np.asarray(MASS_RATIO * fraction / (1 - (1 - MASS_RATIO) * fraction))
 
 
 def specific_humidity_from_dewpoint(dewpoint_k: Floats, pressure_hpa: Floats) -> Floats:

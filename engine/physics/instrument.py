@@ -1,19 +1,23 @@
 """IASI's channels, bands and platforms."""
 
 import re
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from .arrays import Floats, Integers
 from .planck import brightness_temperature_k
+from .sphere import EARTH_RADIUS_KM
 
 CHANNEL_COUNT = 8461
 CHANNELS = np.arange(1, CHANNEL_COUNT + 1)
 WAVENUMBERS = 645.0 + 0.25 * (CHANNELS - 1)
 BAND_FIRST_CHANNELS = (1, 1998, 5117)
-SCAN_STEP_S = 8 / 37
+SCAN_POSITIONS, SCAN_STEP_S = 30, 8 / 37
+OZONE_BAND = (980.0, 1080.0)  # cm⁻¹
 MOST_CLOUD_WHEN_CLEAR = 0.02  # of a footprint, by its file
 
+_SCAN_STEP_DEG, _ORBIT_KM = 10 / 3, 819.0
 _PLATFORM_SPELLINGS = {
     "Metop-A": ("metopa", "metop2", "metop02", "m02"),
     "Metop-B": ("metopb", "metop1", "metop01", "m01"),
@@ -25,6 +29,16 @@ PLATFORMS = tuple(_PLATFORM_SPELLINGS)
 def band_of(channels: Integers) -> Integers:
     """The detector band, 1 to 3."""
     return np.searchsorted(BAND_FIRST_CHANNELS, channels, side="right")
+
+
+def channels_within(ranges: Iterable[Sequence[float]]) -> Integers:
+    """Each range is a first and a last wavenumber."""
+    return CHANNELS[np.any([(first <= WAVENUMBERS) & (last >= WAVENUMBERS) for first, last in ranges], axis=0)]
+
+
+def zenith_at_scan_position_deg(scan_position: Integers) -> Floats:
+    from_nadir = np.radians(np.abs(scan_position - (SCAN_POSITIONS + 1) / 2) * _SCAN_STEP_DEG)
+    return np.asarray(np.degrees(np.arcsin((1 + _ORBIT_KM / EARTH_RADIUS_KM) * np.sin(from_nadir))))
 
 
 def platform_name(spelling: str) -> str:

@@ -1,4 +1,4 @@
-"""The measurement's bias and error covariance, and whitening by them."""
+"""The covariance of the measurement's errors, in its two forms."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,12 +6,44 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cholesky_banded
 
-from ..forward.kernel import compiled
 from ..physics.arrays import Booleans, Floats, Integers
 from ..physics.instrument import WAVENUMBERS, noise_correlation
 from ..physics.planck import brightness_temperature_k, planck_radiance, planck_slope
+from .weighting import BandedWeighting, DenseWeighting, band_times, inverse_root_of, lower_band_times
 
 _BANDWIDTH = 4  # channels further apart share under 0.1 % of their noise
+_FAINTEST_K = 150.0
+
+
+def scene_k(channels: Integers, radiance: Floats) -> Floats:
+    """Brightness temperature, with a floor for what noise has made faint or negative."""
+    wavenumber = WAVENUMBERS[channels - 1]
+    return brightness_temperature_k(wavenumber, np.maximum(radiance, planck_radiance(wavenumber, _FAINTEST_K)))
+
+
+def radiance_per_k(channels: Integers, radiance: Floats) -> Floats:
+    return planck_slope(WAVENUMBERS[channels - 1], scene_k(channels, radiance))
+
+
+def bias_radiance(channels: Integers, radiance: Floats, bias_k: Floats) -> Floats:
+    """What a bias adds to a scene this bright."""
+    wavenumber, unbiased_k = WAVENUMBERS[channels - 1], scene_k(channels, radiance)
+    return planck_radiance(wavenumber, unbiased_k + bias_k) - planck_radiance(wavenumber, unbiased_k)
+
+
+def noise_band(channels: Integers, sd: Floats) -> Floats:
+    """The covariance of noise with these deviations: its diagonal, then the diagonals under it."""
+    band = np.zeros((_BANDWIDTH + 1, len(channels)))
+    for lag in range(min(len(band), len(channels))):
+        later, earlier = slice(lag, None), slice(len(channels) - lag)
+        band[lag, earlier] = noise_correlation(channels[later] - channels[earlier]) * sd[later] * sd[earlier]
+    return band
+
+
+def draw_noise(channels: Integers, sd: Floats, count: int, random: np.random.Generator) -> Floats:
+    """(draw, channel), correlated as apodisation makes it."""
+    factor = cholesky_banded(noise_band(channels, np.ones(len(channels))), lower=True)
+    return sd * lower_band_times(factor, random.standard_normal((len(channels), count), np.float32)).T
 
 
 @dataclass(frozen=True)
@@ -19,67 +51,70 @@ class MeasurementErrors:
     """Instrument noise, which is fixed in radiance, and what OBS−CALC shows beyond it, which is fixed in kelvin."""
 
     channels: Integers
-    bias_k: Floats
     noise_radiance: Floats
-    excess_k: Floats
+    own_k: Floats  # independent between channels
+    shared_k: Floats  # (channel, component): patterns with independent amplitudes of deviation 1
 
     @classmethod
-    def of_instrument(cls, channels: Integers, noise_radiance: Floats) -> "MeasurementErrors":
-        return cls(channels, np.zeros(len(channels)), noise_radiance, np.zeros(len(channels)))
+    def independent(
+        cls, channels: Integers, noise_radiance: Floats | float, own_k: Floats | float
+    ) -> "MeasurementErrors":
+        zeros = np.zeros(len(channels))
+        return cls(channels, zeros + noise_radiance, zeros + own_k, np.zeros((len(channels), 0)))
+
+    def __getitem__(self, which: Booleans) -> "MeasurementErrors":
+        return MeasurementErrors(
+            self.channels[which], self.noise_radiance[which], self.own_k[which], self.shared_k[which]
+        )
 
     @cached_property
     def noise_band(self) -> Floats:
-        """The noise's covariance: its diagonal, then the diagonals under it."""
-        band = np.zeros((_BANDWIDTH + 1, len(self.channels)))
-        for lag in range(min(len(band), len(self.channels))):
-            later, earlier = slice(lag, None), slice(len(self.channels) - lag)
-            correlation = noise_correlation(self.channels[later] - self.channels[earlier])
-            band[lag, earlier] = correlation * self.noise_radiance[later] * self.noise_radiance[earlier]
+        return noise_band(self.channels, self.noise_radiance)
+
+    def weighting(self, per_k: Floats) -> BandedWeighting:
+        """In radiance, for a scene with this much radiance to a kelvin."""
+        return BandedWeighting(self._band(per_k), self.shared_k * per_k[:, None])
+
+    def covariance_of(self, combinations: Floats, per_k: Floats) -> Floats:
+        """Of linear combinations of the radiances, which are the rows."""
+        shared = (combinations * per_k) @ self.shared_k
+        return np.asarray(combinations @ band_times(self._band(per_k), combinations.T) + shared @ shared.T)
+
+    def unshared_sd_k(self, per_k: Floats) -> Floats:
+        return np.asarray(np.hypot(self.noise_radiance / per_k, self.own_k))
+
+    def draw_k(self, per_k: Floats, random: np.random.Generator) -> Floats:
+        """Errors for spectra (scene, channel)."""
+        noise = draw_noise(self.channels, self.noise_radiance, len(per_k), random)
+        shared = random.standard_normal((len(per_k), self.shared_k.shape[1])) @ self.shared_k.T
+        return np.asarray(noise / per_k + self.own_k * random.standard_normal(per_k.shape, np.float32) + shared)
+
+    def _band(self, per_k: Floats) -> Floats:
+        band = self.noise_band.copy()
+        band[0] += (self.own_k * per_k) ** 2
         return band
 
-    def __getitem__(self, which: Booleans | slice) -> "MeasurementErrors":
-        return MeasurementErrors(
-            self.channels[which], self.bias_k[which], self.noise_radiance[which], self.excess_k[which]
-        )
+
+@dataclass(frozen=True)
+class FullErrors:
+    """One matrix in kelvin for every scene, as in Calbet's Eq. 7."""
+
+    channels: Integers
+    covariance_k2: Floats
+
+    def __getitem__(self, which: Booleans) -> "FullErrors":
+        return FullErrors(self.channels[which], self.covariance_k2[np.ix_(which, which)])
+
+    @cached_property
+    def _inverse_root(self) -> Floats:
+        return inverse_root_of(self.covariance_k2.astype(float)).astype(np.float32)
+
+    def weighting(self, per_k: Floats) -> DenseWeighting:
+        return DenseWeighting(self._inverse_root, per_k)
+
+    def covariance_of(self, combinations: Floats, per_k: Floats) -> Floats:
+        in_k = (combinations * per_k).astype(self.covariance_k2.dtype)
+        return np.asarray(in_k @ self.covariance_k2 @ in_k.T, float)
 
 
-def default_channels(channels: Integers) -> Booleans:
-    """Calbet's choice: under 1900 cm⁻¹, without the ozone band."""
-    wavenumber = WAVENUMBERS[channels - 1]
-    return (wavenumber < 1900) & ~((wavenumber > 980) & (wavenumber < 1080))
-
-
-class Weighting:
-    """The errors in radiance, for a scene as bright as `calculated`.
-
-    Kelvin become radiance at the calculated spectrum. At the observed one, noise would leak into the weights.
-    """
-
-    def __init__(self, errors: MeasurementErrors, calculated: Floats) -> None:
-        wavenumber = WAVENUMBERS[errors.channels - 1]
-        scene_k = brightness_temperature_k(wavenumber, np.maximum(calculated, 1e-3 * errors.noise_radiance))
-        self.bias_radiance = planck_radiance(wavenumber, scene_k + errors.bias_k) - planck_radiance(wavenumber, scene_k)
-        band = errors.noise_band.copy()
-        band[0] += (errors.excess_k * planck_slope(wavenumber, scene_k)) ** 2
-        self._factor = cholesky_banded(band, lower=True, check_finite=False)
-
-    def whiten(self, by_channel: Floats) -> Floats:
-        """L⁻¹ times a vector or a matrix (channel, ·), where L Lᵀ is the error covariance."""
-        return _substitute(self._factor, np.ascontiguousarray(by_channel).reshape(len(by_channel), -1)).reshape(
-            by_channel.shape
-        )
-
-
-@compiled
-def _substitute(factor: Floats, columns: Floats) -> Floats:
-    """LAPACK's banded solver takes one column at a time; this takes all of them along each row."""
-    solved = np.empty(columns.shape)
-    for channel in range(len(columns)):
-        given, row, scale = columns[channel], solved[channel], 1 / factor[0, channel]
-        for i in range(len(row)):
-            row[i] = scale * given[i]
-        for lag in range(1, min(len(factor), channel + 1)):
-            earlier, weight = solved[channel - lag], scale * factor[lag, channel - lag]
-            for i in range(len(row)):
-                row[i] -= weight * earlier[i]
-    return solved
+Errors = MeasurementErrors | FullErrors

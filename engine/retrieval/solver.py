@@ -1,4 +1,4 @@
-"""Non-linear optimal estimation by Levenberg-Marquardt (Rodgers 2000).
+"""Non-linear optimal estimation by Levenberg-Marquardt (Rodgers 2000), with one-sided limits.
 
 Everything is whitened: the unknowns have the prior N(0, I), and the measurements have errors N(0, I).
 """
@@ -14,6 +14,16 @@ from ..physics.arrays import Floats
 MOST_ITERATIONS = 30
 _MOST_DAMPING = 1e9
 _STALLED = 1e-3  # of the cost
+_MOST_ACTIVE_SETS = 20
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Each positive excess adds its square to the cost."""
+
+    excess: Floats
+    jacobian: Floats  # (limit, unknown)
+    excess_at: Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -21,12 +31,13 @@ class Linearisation:
     residual: Floats  # measured less calculated
     jacobian: Floats  # (measurement, unknown)
     residual_at: Callable[[Floats], Floats]  # at other unknowns, under the same weights
+    limits: Limits | None = None
 
 
 @dataclass(frozen=True)
 class Solution:
     unknowns: Floats
-    covariance: Floats  # the averaging kernel is I less this
+    covariance: Floats  # the averaging kernel is I less this; the limits have no part in it
     cost: float
     chi_square: float  # the measurements' part of the cost, per measurement
     iterations: int
@@ -34,27 +45,29 @@ class Solution:
 
 
 def solve(linearise: Callable[[Floats], Linearisation], first_guess: Floats, damping: float = 0.0) -> Solution:
-    """Iterate until d², the size of a full Gauss-Newton step in units of the errors, is under n/10.
+    """Iterate until d², the fall in cost that a full Gauss-Newton step promises, is under n/10.
 
     A spectrum that the model cannot fit makes that step a poor guide. So it has also converged when the cost has
     stopped falling and d² is under n: it is then within its own error of the minimum.
     """
-    unknowns, identity = first_guess, np.eye(len(first_guess))
+    unknowns, count = first_guess, len(first_guess)
+    no_limits = Limits(np.empty(0), np.empty((0, count)), lambda _: np.empty(0))
     for iteration in range(1, MOST_ITERATIONS + 1):  # noqa: B007 - the count is reported
         here = linearise(unknowns)
-        residual, cost = here.residual, _cost(here.residual, unknowns)
-        if not np.isfinite(cost):
+        residual, limits = here.residual, here.limits or no_limits
+        if not np.isfinite(cost := _cost(residual, unknowns, limits.excess)):
             raise ArithmeticError("the forward model gave no finite spectrum")
-        curvature = here.jacobian.T @ here.jacobian + identity
-        downhill = residual @ here.jacobian - unknowns
+        model = _Quadratic(here.jacobian.T @ here.jacobian + np.eye(count), residual @ here.jacobian - unknowns, limits)
+        step, promised = model.step(0.0)
         # A fit that is worse than its assumed errors knows the solution that much less well.
-        distance = downhill @ _divide(curvature, downhill) / len(unknowns) / max(1, cost / len(residual))
+        distance = promised / count / max(1, cost / len(residual))
         gain, damping = 0.0, 0.0 if distance < 0.1 else damping
         while damping < _MOST_DAMPING:
-            step = _divide(curvature + damping * identity, downhill)
+            if damping:
+                step, promised = model.step(damping)
             trial = here.residual_at(unknowns + step)
-            if (fall := cost - _cost(trial, unknowns + step)) > 0:
-                as_foreseen = fall / (step @ (downhill + damping * step))
+            if (fall := cost - _cost(trial, unknowns + step, limits.excess_at(unknowns + step))) > 0:
+                as_foreseen = fall / promised if promised > 0 else 1.0
                 damping = damping / 10 if as_foreseen > 0.75 else damping / 2 if as_foreseen > 0.25 else 2 * damping + 1
                 unknowns, residual, gain = unknowns + step, trial, fall
             if gain or distance < 0.1:
@@ -64,12 +77,51 @@ def solve(linearise: Callable[[Floats], Linearisation], first_guess: Floats, dam
         if converged or not gain:
             break
     chi_square = float(residual @ residual) / len(residual)
-    return Solution(unknowns, _divide(curvature, identity), _cost(residual, unknowns), chi_square, iteration, converged)
+    return Solution(unknowns, _divide(model.curvature, np.eye(count)), cost - gain, chi_square, iteration, converged)
+
+
+@dataclass(frozen=True)
+class _Quadratic:
+    """The cost near one point."""
+
+    curvature: Floats
+    downhill: Floats
+    limits: Limits
+
+    def step(self, damping: float) -> tuple[Floats, float]:
+        """The best step, and the fall in cost that it promises. Which limits bind is settled without the model."""
+        damped, excess, slopes = (
+            self.curvature + damping * np.eye(len(self.downhill)),
+            self.limits.excess,
+            self.limits.jacobian,
+        )
+        step, value = np.zeros(len(self.downhill)), 0.0
+        for _ in range(_MOST_ACTIVE_SETS):
+            active = excess + slopes @ step > 0
+            binding = slopes[active]
+            aim = _divide(damped + binding.T @ binding, self.downhill - excess[active] @ binding)
+            if np.array_equal(excess + slopes @ aim > 0, active):
+                return aim, self._fall(aim, self.curvature)
+            # Jumping from one set to the next can go round in a circle; going only downhill cannot.
+            trials = step + 0.5 ** np.arange(12)[:, None] * (aim - step)
+            falls = [self._fall(trial, damped) for trial in trials]
+            if max(falls) <= value:
+                break
+            step, value = trials[np.argmax(falls)], max(falls)
+        return step, self._fall(step, self.curvature)
+
+    def _fall(self, step: Floats, curvature: Floats) -> float:
+        before, after = self.limits.excess, self.limits.excess + self.limits.jacobian @ step
+        return float(step @ (2 * self.downhill - curvature @ step)) + _penalty(before) - _penalty(after)
 
 
 def _divide(symmetric: Floats, right: Floats) -> Floats:
     return np.asarray(cho_solve(cho_factor(symmetric), right))
 
 
-def _cost(residual: Floats, unknowns: Floats) -> float:
-    return float(residual @ residual + unknowns @ unknowns)
+def _penalty(excess: Floats) -> float:
+    return float(excess @ np.maximum(excess, 0))
+
+
+def _cost(residual: Floats, unknowns: Floats, excess: Floats) -> float:
+    return float(residual @ residual + unknowns @ unknowns) + _penalty(excess)

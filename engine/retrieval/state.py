@@ -1,32 +1,65 @@
-"""The state: temperature and ln q on the 101 levels, then the skin temperature less that of the surface air.
+"""The state: temperature and ln q on the 101 levels, the skin less the air, and ln ozone over its climatology."""
 
-It is retrieved as coefficients of the prior's leading principal components.
-"""
-
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from ..forward.ancillary import Ancillary
+from ..forward.nodes import Jacobians
 from ..forward.scene import Atmosphere
 from ..physics.arrays import Floats, Integers
-from ..physics.vertical import LEVEL_COUNT, surface_level
+from ..physics.vertical import LEVEL_COUNT, LEVELS_HPA, surface_level
 
 TEMPERATURE, HUMIDITY, SKIN = slice(0, LEVEL_COUNT), slice(LEVEL_COUNT, 2 * LEVEL_COUNT), 2 * LEVEL_COUNT
-STATE_SIZE = SKIN + 1
-TEMPERATURE_VECTORS, HUMIDITY_VECTORS = 50, 30
+OZONE = slice(SKIN + 1, SKIN + 1 + LEVEL_COUNT)
+STATE_SIZE: int = OZONE.stop
+WETTEST_LOG_HUMIDITY = np.log(0.08)
+
+_POSSIBLE_K = (120.0, 380.0)
 _SKIN_CONTRAST_SD_K = 6.0  # wide enough for land by day
+# A few hundred profiles do not show every shape that air can take, so each level also gets a little freedom.
+_FINE_SD = (0.5, 0.1, 0.05)  # K, ln q, ln ozone
+_FINE_DEPTH_LOG_P = 0.2
 
 
-def state_of(atmosphere: Atmosphere, skin_temperature_k: float) -> Floats:
+def state_of(atmosphere: Atmosphere, skin_temperature_k: float, climatology: Atmosphere) -> Floats:
     contrast_k = skin_temperature_k - atmosphere.temperature_k[surface_level(atmosphere.surface_pressure_hpa)]
-    return np.concatenate([atmosphere.temperature_k, np.log(atmosphere.specific_humidity), [contrast_k]])
+    ozone = np.log(atmosphere.ozone_ppmv / climatology.ozone_ppmv)
+    return np.concatenate([atmosphere.temperature_k, np.log(atmosphere.specific_humidity), [contrast_k], ozone])
+
+
+def air_and_skin(state: Floats, climatology: Atmosphere) -> tuple[Atmosphere, float]:
+    """The inverse of `state_of`, held within what the forward model can take."""
+    atmosphere = replace(
+        climatology,
+        temperature_k=np.clip(state[TEMPERATURE], *_POSSIBLE_K),
+        specific_humidity=np.exp(np.clip(state[HUMIDITY], np.log(1e-9), WETTEST_LOG_HUMIDITY)),
+        ozone_ppmv=climatology.ozone_ppmv * np.exp(np.clip(state[OZONE], -5, 3)),
+    )
+    skin_k = state[surface_level(climatology.surface_pressure_hpa)] + state[SKIN]
+    return atmosphere, float(np.clip(skin_k, *_POSSIBLE_K))
+
+
+def state_jacobian(jacobians: Jacobians, surface_pressure_hpa: float) -> Floats:
+    """(state, ·)."""
+    by_state = np.vstack(
+        [jacobians.temperature, jacobians.log_humidity, jacobians.skin_temperature, jacobians.log_ozone]
+    )
+    by_state[surface_level(surface_pressure_hpa)] += jacobians.skin_temperature
+    return by_state
+
+
+def fine_structure(depth_log_p: float) -> Floats:
+    """Correlation between levels."""
+    return np.asarray(np.exp(-np.abs(np.log(LEVELS_HPA[:, None] / LEVELS_HPA)) / depth_log_p))
 
 
 def climatological_covariance(ancillary: Ancillary) -> Floats:
-    return np.asarray(block_diag(ancillary.covariance[:SKIN, :SKIN], [_SKIN_CONTRAST_SD_K**2]))
+    profiles = ancillary.covariance + block_diag(*(sd**2 * fine_structure(_FINE_DEPTH_LOG_P) for sd in _FINE_SD))
+    covariance = np.insert(np.insert(profiles, SKIN, 0, axis=0), SKIN, 0, axis=1)
+    covariance[SKIN, SKIN] = _SKIN_CONTRAST_SD_K**2
+    return covariance
 
 
 @dataclass(frozen=True)
@@ -35,42 +68,12 @@ class Prior:
 
     covariance: Floats
     mean: Floats | None = None
-    log_ozone_offset: Floats | float = 0.0  # from that climatology; ozone is not retrieved
 
-
-@dataclass(frozen=True)
-class Basis:
-    temperature: Floats  # (level, vector), orthonormal
-    log_humidity: Floats
-    unresolved_covariance: Floats  # the part of the prior that the vectors cannot express
-
-    @classmethod
-    def of(cls, covariance: Floats) -> "Basis":
-        vectors, unresolved = [], []
-        for part, count in ((TEMPERATURE, TEMPERATURE_VECTORS), (HUMIDITY, HUMIDITY_VECTORS)):
-            variance, axes = np.linalg.eigh(covariance[part, part])
-            axes *= np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(LEVEL_COUNT)])  # the same on every machine
-            vectors.append(axes[:, : -count - 1 : -1])
-            unresolved.append(axes[:, :-count] * np.maximum(variance[:-count], 0) @ axes[:, :-count].T)
-        return cls(vectors[0], vectors[1], block_diag(*unresolved, [0.0]))
-
-    @cached_property
-    def vectors(self) -> Floats:
-        """(state, coefficient)."""
-        return np.asarray(block_diag(self.temperature, self.log_humidity, [1.0]))
-
-    def covariance_on_levels(self, covariance: Floats, surface_pressure_hpa: float) -> Floats:
-        """For temperature and ln q on the levels down to the surface, then the skin temperature itself."""
-        reported, vectors = _reported(surface_pressure_hpa), self.vectors
-        return np.asarray(reported @ (vectors @ covariance @ vectors.T + self.unresolved_covariance) @ reported.T)
-
-    def sd_on_levels(self, covariance: Floats, surface_pressure_hpa: float) -> Floats:
-        return np.asarray(np.sqrt(np.diag(self.covariance_on_levels(covariance, surface_pressure_hpa))))
-
-    def kernel_on_levels(self, kernel: Floats, surface_pressure_hpa: float) -> Floats:
-        """In the same order. It takes structure finer than the vectors to be unseen."""
-        vectors = _reported(surface_pressure_hpa) @ self.vectors
-        return np.asarray(vectors @ kernel @ np.linalg.pinv(vectors, rtol=1e-4))
+    def mean_at(self, climatology: Atmosphere) -> Floats:
+        if self.mean is not None:
+            return self.mean
+        surface_air_k = climatology.temperature_k[surface_level(climatology.surface_pressure_hpa)]
+        return state_of(climatology, surface_air_k, climatology)
 
 
 def above_ground(surface_pressure_hpa: float) -> Integers:
@@ -78,8 +81,8 @@ def above_ground(surface_pressure_hpa: float) -> Integers:
     return np.arange(surface_level(surface_pressure_hpa), -1, -1)
 
 
-def _reported(surface_pressure_hpa: float) -> Floats:
-    levels = above_ground(surface_pressure_hpa)
-    rows = np.eye(STATE_SIZE)[np.r_[levels, LEVEL_COUNT + levels, SKIN]]
-    rows[-1, levels[0]] = 1
-    return rows
+def with_whole_skin(by_state: Floats, surface_pressure_hpa: float) -> Floats:
+    """A state, or a matrix with a row for each element, with the skin itself in place of its contrast."""
+    result = by_state.copy()
+    result[SKIN] += by_state[surface_level(surface_pressure_hpa)]
+    return result

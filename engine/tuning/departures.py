@@ -1,4 +1,4 @@
-"""OBS−CALC in kelvin, and its running statistics."""
+"""OBS−CALC in kelvin."""
 
 import numpy as np
 
@@ -18,26 +18,3 @@ def obs_minus_calc_k(wavenumber: Floats, observed: Floats, calculated: Floats, n
     exact = brightness_temperature_k(wavenumber, observed) - calculated_k
     linear = (observed - calculated) / planck_slope(wavenumber, calculated_k)
     return np.where((calculated > _LEAST_SIGNAL_TO_NOISE * noise_radiance) & (observed > 0), exact, linear)
-
-
-class Moments:
-    """Count, mean and deviation of each element of a stream of vectors, passing over NaN (Welford 1962)."""
-
-    def __init__(self, size: int) -> None:
-        self.count = np.zeros(size, int)
-        self._mean, self._squares = np.zeros(size), np.zeros(size)
-
-    def add(self, values: Floats) -> None:
-        known = np.isfinite(values)
-        self.count += known
-        before = np.where(known, values - self._mean, 0)
-        self._mean += before / np.maximum(self.count, 1)
-        self._squares += before**2 * (1 - 1 / np.maximum(self.count, 1))
-
-    @property
-    def mean(self) -> Floats:
-        return np.where(self.count > 0, self._mean, np.nan)
-
-    @property
-    def sd(self) -> Floats:
-        return np.asarray(np.sqrt(self._squares / np.where(self.count > 1, self.count - 1, np.nan)))

@@ -1,12 +1,14 @@
-"""The prior's mean and covariance from the references (Calbet, Eqs. 3 and 8)."""
+"""The prior's mean and covariance from the references (Calbet, Eqs. 3 and 8), or from a user's own."""
 
 import numpy as np
 
 from ..physics.arrays import Booleans, Floats
-from ..physics.vertical import LEVEL_COUNT
-from ..retrieval.state import STATE_SIZE, Prior
+from ..physics.moments import Moments, Scatter
+from ..physics.vertical import LEVELS_HPA
+from ..retrieval.state import SKIN, STATE_SIZE, Prior
 
 _LEAST_CLIMATOLOGY_WEIGHT = 0.05
+_CLIMATOLOGY_IN_A_GIVEN_PRIOR = 0.001  # a coarse grid says nothing of finer structure
 
 
 class ReferenceStatistics:
@@ -14,16 +16,12 @@ class ReferenceStatistics:
 
     def __init__(self) -> None:
         self.count = 0
-        self._mean, self._scatter = np.zeros(STATE_SIZE), np.zeros((STATE_SIZE, STATE_SIZE))
-        self._measured, self._log_ozone_offset = np.zeros(STATE_SIZE), np.zeros(LEVEL_COUNT)
+        self._states, self._scatter, self._measured = Moments(STATE_SIZE), Scatter(STATE_SIZE), np.zeros(STATE_SIZE)
 
-    def add(self, state: Floats, measured: Booleans, log_ozone_offset: Floats) -> None:
+    def add(self, state: Floats, measured: Booleans) -> None:
         self.count += 1
-        before = state - self._mean
-        self._mean += before / self.count
-        self._scatter += np.outer(before, before) * (1 - 1 / self.count)
+        self._scatter.add(self._states.add(state))
         self._measured += measured
-        self._log_ozone_offset += log_ozone_offset
 
     @property
     def climatology_weight(self) -> float:
@@ -34,7 +32,19 @@ class ReferenceStatistics:
         """Levels that the references did not reach vary too little among them, and get the climatology's spread."""
         weight = self.climatology_weight
         scale = np.sqrt(1 - (1 - weight) * self._measured / self.count)
-        covariance = (1 - weight) * self._scatter / max(self.count - 1, 1) + climatological_covariance * np.outer(
-            scale, scale
-        )
-        return Prior(covariance, self._mean.copy(), self._log_ozone_offset / self.count)
+        covariance = (1 - weight) * self._scatter.mean() + climatological_covariance * np.outer(scale, scale)
+        return Prior(covariance, self._states.mean)
+
+
+def prior_on_levels(pressure_hpa: Floats, mean: Floats, covariance: Floats, otherwise: Prior) -> Prior:
+    """From temperature and then ln q on other levels. Above their top, and for skin and ozone, it is `otherwise`."""
+    assert otherwise.mean is not None
+    order = np.argsort(pressure_hpa)
+    weights = [np.interp(np.log(LEVELS_HPA), np.log(pressure_hpa[order]), unit[order]) for unit in np.eye(len(order))]
+    covered = np.pad(np.tile(pressure_hpa.min() * (1 - 1e-4) <= LEVELS_HPA, 2), (0, STATE_SIZE - SKIN))
+    to_state = np.pad(np.kron(np.eye(2), np.transpose(weights)), ((0, STATE_SIZE - SKIN), (0, 0))) * covered[:, None]
+    scale = np.where(covered, np.sqrt(_CLIMATOLOGY_IN_A_GIVEN_PRIOR), 1)
+    return Prior(
+        to_state @ covariance @ to_state.T + otherwise.covariance * np.outer(scale, scale),
+        np.where(covered, to_state @ mean, otherwise.mean),
+    )

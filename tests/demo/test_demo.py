@@ -14,7 +14,8 @@ def test_the_tuning_finds_the_planted_bias(demo):
     assert channels["platform"].nunique() == 2
     for platform, rows in channels.groupby("platform"):
         planted_k = planted_bias_k(platform)[rows["channel"] - 1]
-        assert np.sqrt(np.mean((rows["bias_k"] - planted_k) ** 2)) < 0.5 * np.sqrt(np.mean(planted_k**2))
+        sampling_k2 = np.mean(rows["sd_k"] ** 2 / (rows["n"] / 4))  # four footprints share each reference
+        assert np.mean((rows["bias_k"] - planted_k) ** 2) < 2 * sampling_k2 < np.mean(planted_k**2)
 
 
 def test_tuned_retrievals_are_nearer_the_truth_than_untuned_ones(demo, campaign):

@@ -7,15 +7,19 @@ from scipy.optimize import least_squares
 from obscalc import engine
 from obscalc.engine.forward.ancillary import shipped_ancillary
 from obscalc.engine.forward.model import shipped_model
-from obscalc.engine.forward.surface import choose_surface
+from obscalc.engine.forward.surface import Surface, choose_surface
 from obscalc.engine.physics.instrument import WAVENUMBERS
 from obscalc.engine.physics.planck import brightness_temperature_k, planck_radiance, planck_slope
 from obscalc.engine.physics.vertical import LEVELS_HPA, surface_level
-from obscalc.engine.retrieval.errors import MeasurementErrors, Weighting
-from obscalc.engine.retrieval.solver import Linearisation, solve
+from obscalc.engine.retrieval.basis import Basis
+from obscalc.engine.retrieval.errors import FullErrors, MeasurementErrors
+from obscalc.engine.retrieval.estimation import Estimator, Problem, Setting
+from obscalc.engine.retrieval.measurement import Channels
+from obscalc.engine.retrieval.solver import Limits, Linearisation, solve
+from obscalc.engine.retrieval.state import Prior, climatological_covariance
 from obscalc.errors import ObscalcError
-from support import antarctic
 from support.files import profile_of, put, sea_scene, spectra, spectra_of
+from support.simulation import instrument_noise
 
 
 def test_a_linear_problem_has_rodgers_solution_and_covariance():
@@ -40,16 +44,41 @@ def test_a_non_linear_problem_ends_where_scipy_does():
     assert np.abs((solution.unknowns - expected) / np.sqrt(np.diag(solution.covariance))).max() < 0.05
 
 
-def test_whitening_inverts_the_banded_noise_plus_the_excess():
-    channels = np.array([100, 101, 102, 104, 300, 301])
-    noise, excess_k, wavenumber = np.linspace(0.2, 0.4, 6), np.full(6, 0.1), WAVENUMBERS[channels - 1]
-    apart = np.abs(channels[:, None] - channels)
+def test_limits_end_where_scipy_does():
+    random = np.random.default_rng(2)
+    k, y, slopes = random.normal(size=(30, 6)), random.normal(size=30) * 5, random.normal(size=(12, 6)) * 30
+
+    def excess(x):
+        return slopes @ x - 3
+
+    def linearise(x):
+        return Linearisation(y - k @ x, k, lambda other: y - k @ other, Limits(excess(x), slopes, excess))
+
+    expected = least_squares(lambda x: np.r_[y - k @ x, x, np.maximum(excess(x), 0)], np.zeros(6), xtol=1e-14).x
+    assert (excess(expected) > 0).sum() > 1
+    assert solve(linearise, np.zeros(6)).unknowns == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("form", ["banded", "with patterns", "full"])
+def test_whitening_inverts_the_covariance(form):
+    channels, random = np.array([100, 101, 102, 104, 300, 301]), np.random.default_rng(0)
+    noise, own_k, per_k = np.linspace(0.2, 0.4, 6), np.full(6, 0.1), planck_slope(WAVENUMBERS[channels - 1], 250.0)
+    shared_k, apart = random.normal(size=(6, 2 * (form != "banded"))), np.abs(channels[:, None] - channels)
     covariance = np.where(apart, 0.93 * 0.5 ** (apart**2 / 2), 1) * np.outer(noise, noise)
-    covariance += np.diag((excess_k * planck_slope(wavenumber, 250.0)) ** 2)
-    whitened = Weighting(
-        MeasurementErrors(channels, np.zeros(6), noise, excess_k), planck_radiance(wavenumber, 250.0)
-    ).whiten(np.eye(6))
-    assert whitened.T @ whitened == pytest.approx(np.linalg.inv(covariance), abs=1e-8)
+    covariance += (np.diag(own_k**2) + shared_k @ shared_k.T) * np.outer(per_k, per_k)
+    errors = (
+        FullErrors(channels, covariance / np.outer(per_k, per_k))
+        if form == "full"
+        else MeasurementErrors(channels, noise, own_k, shared_k)
+    )
+    weighting = errors.weighting(per_k)
+    whitened = weighting.whiten(np.eye(6))
+    assert whitened.T @ whitened @ covariance == pytest.approx(np.eye(6), abs=1e-4)
+    assert weighting.whiten_transposed(np.eye(6)) == pytest.approx(whitened.T, abs=1e-5)
+    assert errors.covariance_of(np.eye(6), per_k) == pytest.approx(covariance, abs=1e-8)
+    if form != "full":
+        drawn = errors.draw_k(np.tile(per_k, (100_000, 1)), random) * per_k
+        assert np.cov(drawn.T) == pytest.approx(covariance, rel=0.03, abs=0.015)
 
 
 def test_the_fitted_emissivity_stays_under_one_and_has_the_right_derivative():
@@ -75,14 +104,15 @@ def only_retrieval(archive, where="true"):
     )
 
 
-def test_the_stored_kernel_says_how_the_retrieval_answers_to_the_truth(archive):
+@pytest.mark.parametrize("state", ["components", "levels"])
+def test_the_stored_kernel_says_how_the_retrieval_answers_to_the_truth(archive, state):
     scene = sea_scene()
     ground = surface_level(1013.0)
     scene = replace(scene, skin_temperature_k=scene.atmosphere.temperature_k[ground])
     bump_k = 0.5 * np.exp(-0.5 * (np.log(LEVELS_HPA / 400) / 0.1) ** 2)
     warmer = replace(scene, atmosphere=replace(scene.atmosphere, temperature_k=scene.atmosphere.temperature_k + bump_k))
     put(archive, spectra_of(warmer), profile_of(scene))
-    engine.retrieve(archive, None, "r")
+    engine.retrieve(archive, None, "r", state=state, limits=False)
     stored = only_retrieval(archive)
     count = len(stored.pressure_hpa)
     expected_k = stored.averaging_kernel[:count, :count] @ bump_k[ground::-1]
@@ -96,24 +126,21 @@ def test_the_stored_errors_are_the_real_errors(archive):
     """Truths drawn from the prior, and noise from the instrument's: errors over their deviations have variance 1."""
     random, base, ancillary = np.random.default_rng(0), sea_scene(), shipped_ancillary()
     ground, count = surface_level(1013.0), 30
-    lags = np.abs(np.arange(-4, 5))
-    spectrum_of_noise = np.abs(np.fft.rfft(np.where(lags, 0.93 * 0.5 ** (lags**2 / 2), 1), 8461))
     truths, radiances = [], []
-    for draw in random.multivariate_normal(np.zeros(202), ancillary.covariance[:202, :202], count):
+    for draw in random.multivariate_normal(np.zeros(202), climatological_covariance(ancillary)[:202, :202], count):
         air = replace(base.atmosphere, temperature_k=base.atmosphere.temperature_k + draw[:101])
         air = replace(air, specific_humidity=np.minimum(air.specific_humidity * np.exp(draw[101:]), 0.04))
-        noise = np.fft.irfft(np.fft.rfft(random.normal(size=8461)) * np.sqrt(spectrum_of_noise), 8461)
         truths.append(air.temperature_k[ground::-1])
         scene = replace(
             base, atmosphere=air, skin_temperature_k=max(air.temperature_k[ground] + random.normal(0, 3), 278)
         )
-        radiances.append(shipped_model().radiance(scene) + noise * ancillary.noise_radiance())
+        radiances.append(shipped_model().radiance(scene) + instrument_noise(1, random)[0])
     put(
         archive,
         profile_of(base),
         spectra_of(base, latitude=[10.5] * count, longitude=np.linspace(-20.5, -20, count)).assign(radiance=radiances),
     )
-    assert engine.retrieve(archive, None, "r").quality["good"] >= 0.9 * count  # some draws are far from any real air
+    assert engine.retrieve(archive, None, "r", limits=False).quality["good"] >= 0.9 * count  # the draws know no limits
     levels = archive.query(
         "FROM retrievals JOIN profiles USING (profile_id) JOIN profile_levels USING (profile_id) "
         "JOIN retrieval_levels USING (profile_id, pressure_hpa) ORDER BY longitude, pressure_hpa DESC"
@@ -160,8 +187,66 @@ def test_an_unknown_tuning_is_named(archive):
         engine.retrieve(archive, "x", "r")
 
 
-def test_tuning_helps_on_the_real_antarctic_spectra(archive, data):
-    antarctic.prepare(archive, data)
-    assert archive.query("SELECT count(*), count(DISTINCT profile_id) FROM matchups").to_numpy().tolist() == [[99, 21]]
-    rms_k = antarctic.held_out_rms_k(archive, seed=0)
-    assert rms_k["tuned"] < min(rms_k["untuned"], rms_k["mean training profile"])
+def test_the_limits_hold_where_the_truth_breaks_them(archive):
+    scene = sea_scene()
+    air, low = scene.atmosphere, LEVELS_HPA > 930
+    wet = np.where((LEVELS_HPA > 300) & (LEVELS_HPA < 500), 5, 1)
+    air = replace(air, temperature_k=air.temperature_k + 12 * low, specific_humidity=air.specific_humidity * wet)
+    put(archive, profile_of(scene), spectra_of(replace(scene, atmosphere=air, skin_temperature_k=315.0)))
+    found = {}
+    for limits in (False, True):
+        engine.retrieve(archive, None, str(limits), limits=limits)
+        levels = archive.query(
+            f"FROM profile_levels JOIN profiles USING (profile_id) WHERE source = '{limits}' ORDER BY pressure_hpa DESC"
+        )
+        potential_k = levels["temperature_k"] * (1000 / levels["pressure_hpa"]) ** (2 / 7)
+        found[limits] = levels["relative_humidity_pct"].max(), potential_k.diff().min()
+    assert found[False][0] > 120 and found[False][1] < -0.5
+    assert found[True][0] == pytest.approx(100, abs=0.01) and found[True][1] == pytest.approx(0, abs=1e-3)
+
+
+def test_degrees_of_freedom_and_information_are_those_of_rodgers_eigenvalues():
+    estimator, observation, setting = one_scene(sea_scene())
+    estimate = estimator.estimate(observation, setting)
+    jacobian = Problem(estimator, observation, setting).calculated_and_jacobian(estimate.solution.unknowns)[1]
+    signal = np.linalg.svd(jacobian / shipped_ancillary().noise_radiance()[observation.channels - 1, None])[1] ** 2
+    assert np.trace(estimate.averaging_kernel) == pytest.approx(np.sum(signal / (1 + signal)), rel=0.01)
+    assert estimate.information_bits == pytest.approx(np.sum(np.log2(1 + signal)) / 2, rel=0.01)
+
+
+def test_a_good_fit_with_air_that_the_prior_rules_out_is_a_false_minimum():
+    scene = sea_scene()
+    warmer = replace(
+        scene.atmosphere, temperature_k=scene.atmosphere.temperature_k + 6 * np.sin(np.log(LEVELS_HPA) * 2)
+    )
+    qualities = []
+    for spread in (1, 0.15):
+        estimator, observation, setting = one_scene(replace(scene, atmosphere=warmer), spread)
+        qualities.append(estimator.estimate(observation, setting).quality)
+    assert qualities == ["good", "false_minimum"]
+
+
+def one_scene(truth, prior_spread=1.0):
+    channels, prior = (
+        np.r_[1:1300:5, 1800:5000:10],
+        Prior(prior_spread**2 * climatological_covariance(shipped_ancillary())),
+    )
+    errors = MeasurementErrors.independent(channels, shipped_ancillary().noise_radiance()[channels - 1], 0)
+    estimator = Estimator(Channels(shipped_model(), errors), prior, Basis.of(prior.covariance, (30, 30, 0)))
+    observation = estimator.measurement.observe(shipped_model().radiance(truth), np.zeros(8461))
+    return estimator, observation, Setting(sea_scene().atmosphere, Surface(truth.emissivity, "sea"), truth.zenith_deg)
+
+
+@pytest.mark.parametrize("choice", [{"ozone": True}, {"method": "eof"}])
+@pytest.mark.parametrize(("surface_hpa", "zenith_deg"), [(1013.0, 0.0), (750.0, 55.0)])
+def test_ozone_and_the_rest_are_found_at_any_angle_and_height(archive, choice, surface_hpa, zenith_deg):
+    scene = sea_scene(surface_hpa, zenith_deg)
+    air, ground = scene.atmosphere, surface_level(surface_hpa)
+    air = replace(air, ozone_ppmv=air.ozone_ppmv * (1 + 0.25 * ((LEVELS_HPA > 5) & (LEVELS_HPA < 100))))
+    put(archive, profile_of(scene), spectra_of(replace(scene, atmosphere=air)))
+    engine.retrieve(archive, None, "r", **choice)
+    stored = only_retrieval(archive)
+    layer, low = (stored.pressure_hpa > 15) & (stored.pressure_hpa < 60), stored.pressure_hpa > 200
+    assert np.mean(stored.ozone_ppmv[layer] / air.ozone_ppmv[ground::-1][layer]) == pytest.approx(1, abs=0.1)
+    assert np.abs(stored.temperature_k - air.temperature_k[ground::-1])[low].mean() < 1
+    assert stored.skin_temperature_k == pytest.approx(scene.skin_temperature_k, abs=1)

@@ -91,7 +91,7 @@ def test_the_prior_is_the_references_where_they_are_many_and_climatology_where_t
     states[:, :2] = 250  # alike in the first element, and continued in the second
     statistics = ReferenceStatistics()
     for state in states:
-        statistics.add(state, np.arange(STATE_SIZE) != 1, np.zeros(101))
+        statistics.add(state, np.arange(STATE_SIZE) != 1)
     prior = statistics.prior(16 * np.eye(STATE_SIZE))
     assert prior.mean == pytest.approx(states.mean(axis=0))
     assert np.diag(prior.covariance)[:2] == pytest.approx([0.05 * 16, 16])

@@ -1,0 +1,107 @@
+"""What the commands of tuning and retrieval print when they are done."""
+
+from typing import TYPE_CHECKING
+
+from .common import counted, label, say, warn
+
+if TYPE_CHECKING:
+    from ..engine.jobs.experiment import ExperimentSummary
+    from ..engine.jobs.make_subspaces import SubspacesSummary
+    from ..engine.jobs.retrieve import RetrievalSummary
+    from ..engine.jobs.train_eof import RegressionSummary
+    from ..engine.jobs.tune import TuningSummary
+
+_FEW_SCENES = 30
+_FEW_SPECTRA_PER_VECTOR = 10
+_TITLES = {
+    "temperature": "temperature, K",
+    "dewpoint": "dew point, K",
+    "log_humidity": "ln q",
+    "log_ozone": "ln ozone",
+    "skin": "skin, K",
+}
+
+
+def _warn_of_fallbacks(count: int) -> None:
+    if count:
+        warn(f"warning: {count:,} scenes have no surface pressure nearby. They got 1013.25 hPa, and are marked so.")
+
+
+def of_tuning(summary: "TuningSummary") -> None:
+    say(f"Tuning '{summary.name}' is version {summary.version.id}{label(summary.simulated)}.")
+    fitted = "Already fitted" if summary.already_there else "Fitted"
+    say(
+        f"{fitted} to {summary.trained:,} scenes with {summary.references:,} references; {summary.held_out:,} held out."
+    )
+    if summary.rejected:
+        say(f"Rejected: {counted(summary.rejected)}.")
+    choice = summary.version.settings
+    dropped = f"{summary.not_gaussian:,} are not Gaussian{' and were dropped' * choice['gaussian_only']}"
+    say(f"Channels: {summary.channels_used:,} used; {dropped}.")
+    shrunk = f", shrunk by {summary.shrinkage:.2g}" * (choice["covariance"] != "diagonal")
+    say(
+        f"Biases: {summary.bias_groups}, by {' and '.join(choice['bias_by']) or 'channel alone'}. "
+        f"Covariance: {choice['covariance']}{shrunk}."
+    )
+    if summary.short_references:
+        warn(f"warning: {summary.short_references:,} scenes have only climatology from under 300 hPa upward.")
+    if summary.trained < _FEW_SCENES:
+        warn(f"warning: with fewer than {_FEW_SCENES} scenes, the bias and the deviation are rough.")
+    _warn_of_fallbacks(summary.fallback_surfaces)
+
+
+def of_retrieval(summary: "RetrievalSummary") -> None:
+    say(f"Retrieval '{summary.name}' is version {summary.version.id}{label(summary.simulated)}.")
+    say(f"{summary.new:,} new scenes. In all: {counted(summary.quality)}.")
+    if summary.other_names:
+        warn(f"note: this is also '{summary.other_names[0]}'. The views list its profiles once for each name.")
+    for failure, count in summary.failures.items():
+        warn(f"warning: {count:,} scenes failed: {failure}.")
+    _warn_of_fallbacks(summary.fallback_surfaces)
+
+
+def of_experiment(summary: "ExperimentSummary") -> None:
+    say(
+        f"Retrieval less reference on {summary.scenes:,} held-out scenes of '{summary.tuning}', "
+        f"up to 100 hPa{label(summary.simulated)}"
+    )
+    for variable in ("temperature", "dewpoint"):
+        say(f"{_TITLES[variable]:<16}    rms  predicted  expected    over the first  not converged")
+        for index, row in enumerate(summary.results[summary.results["variable"] == variable].itertuples()):
+            excess = f"{row.rms_excess:+.3f} ± {row.rms_excess_se:.3f}".removesuffix(" ± nan") if index else ""
+            errors = "constant 2 K" if row.errors == "constant" else row.errors
+            theory = f"{row.predicted_rms:11.3f}{row.expected_rms:10.3f}"
+            say(f"  {errors!s:<14}{row.rms:7.3f}{theory}{excess:>18}{row.not_converged:15}")
+    say("Predicted is linear theory on these scenes' OBS−CALC; expected is from the tuning's covariance alone.")
+    say("The view experiment_levels has each level, with its bias.")
+    if summary.failed:
+        warn(f"warning: {summary.failed:,} scenes could not be retrieved, and count for no kind of errors.")
+
+
+def of_regression(summary: "RegressionSummary") -> None:
+    say(
+        f"Regression '{summary.name}' is version {summary.version.id}, "
+        f"with {summary.eigenvectors} eigenvectors{label(summary.simulated)}."
+    )
+    for scenes, rows in summary.errors.groupby("scenes"):
+        table = rows.pivot_table("rms", "eigenvectors", "variable").filter(list(_TITLES))
+        which = str(scenes).replace("simulated", "SIMULATED").replace("held out", "held-out")
+        say(f"RMS on {rows['n'].iloc[0]:,} {which} scenes that the fit did not see")
+        say(f"{'eigenvectors':>13}" + "".join(f"{_TITLES[name]:>16}" for name in table.columns))
+        for count, *values in table.itertuples():
+            say(
+                f"{count:13}"
+                + "".join(f"{value:16.3f}" for value in values)
+                + "  chosen" * (count == summary.eigenvectors)
+            )
+
+
+def of_subspaces(summary: "SubspacesSummary") -> None:
+    choice = summary.version.settings
+    origin = "the eigenvector files" if choice["files"] else f"{summary.spectra:,} spectra{label(summary.simulated)}"
+    say(f"Subspaces '{summary.name}' are version {summary.version.id}. The signal space is from {origin}.")
+    say(f"{'space':<8}{'band':>5}{'channels':>10}{'condition':>11}{'directions within 10° of the other':>36}")
+    for row in summary.bands.itertuples():
+        say(f"{row.space!s:<8}{row.band:5}{row.vectors:10}{row.condition_number:11.1f}{row.shared_directions:36}")
+    if not choice["files"] and summary.spectra < _FEW_SPECTRA_PER_VECTOR * max(choice["counts"]):
+        warn("warning: with so few spectra, most of the signal space is their noise. See --eigenvectors.")

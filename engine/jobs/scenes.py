@@ -1,0 +1,116 @@
+"""Matchups as scenes: each spectrum beside the one calculated from its reference."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...progress import Progress, tracked
+from ...sql import Version, settings
+from ...sql.snapshot import Snapshot
+from ..forward.ancillary import shipped_ancillary
+from ..forward.completion import Completed, Sounding, complete
+from ..forward.model import shipped_model
+from ..forward.scene import Atmosphere
+from ..physics.arrays import Booleans, Floats
+from ..physics.parallel import map_on_cores
+from ..retrieval.state import state_of
+from ..tuning.bias import Group
+from ..tuning.calculation import Calculation, Calculator
+from .inputs import Observed, calculated_spectra, observed_batches, read_soundings
+from .places import sql_file
+from .surroundings import climatology_at, land_emissivity
+
+_Given = tuple[Observed, dict[str, Sounding], dict[str, Floats]]  # the last from a user's own model
+
+
+@dataclass(frozen=True)
+class Matched:
+    observed: Observed
+    climatology: Atmosphere
+    reference: Completed
+    calculation: Calculation
+
+    @property
+    def state(self) -> Floats:
+        return state_of(self.reference.atmosphere, self.calculation.scene.skin_temperature_k, self.climatology)
+
+    @property
+    def has_skin(self) -> bool:
+        """A user's own model need not say what skin temperature it took."""
+        given_k = [self.observed.row.reference_skin_k, self.observed.row.calculation_skin_k]
+        return self.calculation.skin_origin != "model" or bool(np.isfinite(given_k).any())
+
+    @property
+    def measured(self) -> Booleans:
+        """The elements of the state that are the reference's own."""
+        reference = self.reference
+        return np.asarray(np.r_[reference.has_temperature, reference.has_humidity, self.has_skin, reference.has_ozone])
+
+
+def group_of(row: Any) -> Group:
+    scan_position, detector = (None if pd.isna(value) else int(value) for value in (row.scan_position, row.detector))
+    return Group(row.platform, scan_position, detector)
+
+
+def is_continued_by_a_column(row: Any) -> bool:
+    return isinstance(row.nwp_profile_id, str) and row.nwp_profile_id != row.profile_id
+
+
+def scenes_of_tuning(snapshot: Snapshot, tuning: Version) -> pd.DataFrame:
+    """Those that it accepted, with the inputs that it had."""
+    return snapshot.frame(sql_file("scenes_of_tuning"), tuning=tuning.id)
+
+
+def calculated(
+    snapshot: Snapshot, scenes: pd.DataFrame, tuning: Version, task: str, progress: Progress
+) -> Iterator[tuple[Any, Matched | str]]:
+    """Each row with its scene, or with why it has none."""
+    surface = settings.Surface(**tuning.settings["surface"])
+    calculator = Calculator(shipped_model(), shipped_ancillary(), land_emissivity(surface))
+
+    def with_soundings() -> Iterator[_Given]:
+        for batch in observed_batches(snapshot, scenes):
+            ids = (each for observed in batch for each in (observed.row.profile_id, observed.row.nwp_profile_id))
+            soundings = read_soundings(snapshot, (each for each in ids if isinstance(each, str)))
+            own = [each.row.calculation_id for each in batch if isinstance(each.row.calculation_id, str)]
+            own_spectra = calculated_spectra(snapshot, own) if own else {}
+            yield from ((observed, soundings, own_spectra) for observed in batch)
+
+    return tracked(map_on_cores(partial(_calculate, calculator), with_soundings()), task, len(scenes), progress)
+
+
+def matched(
+    snapshot: Snapshot, scenes: pd.DataFrame, tuning: Version, task: str, progress: Progress
+) -> Iterator[Matched]:
+    """For scenes that the tuning accepted, all of which can be calculated."""
+    return (scene for _, scene in calculated(snapshot, scenes, tuning, task, progress) if isinstance(scene, Matched))
+
+
+def _calculate(calculator: Calculator, given: _Given) -> tuple[Any, Matched | str]:
+    observed, soundings, own_spectra = given
+    row = observed.row
+    background = climatology = climatology_at(row)
+    if is_continued_by_a_column(row):
+        background = complete(soundings[row.nwp_profile_id], climatology).atmosphere
+    reference = complete(soundings[row.profile_id], background)
+    lacks = {
+        "every channel is flagged or missing": np.isnan(observed.radiance).all(),
+        "no viewing angle": np.isnan(row.satellite_zenith_deg),
+        "the reference has no temperature above the ground": not reference.has_temperature.any(),
+        "the reference has no humidity": not reference.has_humidity.any(),
+    }
+    if lack := next((reason for reason, holds in lacks.items() if holds), None):
+        return row, lack
+    skin_k = row.reference_skin_k if np.isnan(row.calculation_skin_k) else row.calculation_skin_k
+    own_spectrum = own_spectra.get(row.calculation_id)
+    try:
+        calculation = calculator.calculate(
+            observed.radiance, reference, skin_k, row.land_fraction, row.satellite_zenith_deg, own_spectrum
+        )
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
+        return row, str(error)
+    return row, Matched(observed, climatology, reference, calculation)

@@ -1,0 +1,85 @@
+"""The vectors in which a state is retrieved: the prior's leading principal components, or the levels themselves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..physics.arrays import Floats, Integers
+from ..physics.axes import principal_axes
+from ..physics.vertical import LEVEL_COUNT, LEVELS_HPA
+from .state import HUMIDITY, OZONE, SKIN, STATE_SIZE, TEMPERATURE, above_ground, with_whole_skin
+
+
+def _fading(from_hpa: float, to_hpa: float, least: float) -> Floats:
+    return np.asarray(least ** np.interp(np.log(LEVELS_HPA), np.log([to_hpa, from_hpa]), [1, 0]))
+
+
+# The air that IASI hardly sees varies most, and would use up the components.
+_WEIGHTS = np.r_[_fading(100, 0.1, 0.15), _fading(200, 30, 0.1), 1, _fading(10, 0.3, 0.1)]
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Coefficients are in the order temperature, ln q, skin, ozone."""
+
+    temperature: Floats  # (level, vector), orthonormal once weighted
+    log_humidity: Floats
+    log_ozone: Floats  # no vectors if ozone is not retrieved
+    weights: Floats  # by element of the state
+    unresolved_covariance: Floats  # the part of the prior that the vectors cannot express
+
+    @classmethod
+    def of(cls, covariance: Floats, counts: Sequence[int]) -> "Basis":
+        """`counts` are for temperature, humidity and ozone. As many as there are levels gives the levels."""
+        vectors, unresolved = [], np.zeros((STATE_SIZE, STATE_SIZE))
+        for part, count in zip((TEMPERATURE, HUMIDITY, OZONE), counts, strict=True):
+            weights = _WEIGHTS[part, None]
+            variances, axes = principal_axes(weights * covariance[part, part] * weights.T)
+            axes = (np.eye(LEVEL_COUNT) if count == LEVEL_COUNT else axes) / weights
+            vectors.append(axes[:, :count])
+            unresolved[part, part] = axes[:, count:] * variances[count:] @ axes[:, count:].T
+        return cls(vectors[0], vectors[1], vectors[2], _WEIGHTS, unresolved)
+
+    @cached_property
+    def vectors(self) -> Floats:
+        """(state, coefficient)."""
+        return np.asarray(block_diag(self.temperature, self.log_humidity, [1.0], self.log_ozone))
+
+    @cached_property
+    def to_coefficients(self) -> Floats:
+        """(coefficient, state)."""
+        return np.asarray(self.vectors.T * self.weights**2)
+
+    @property
+    def has_ozone(self) -> bool:
+        return bool(self.log_ozone.shape[1])
+
+    def by_variable(self, by_coefficient: Floats) -> list[float]:
+        """Sums for temperature, humidity, skin and ozone."""
+        ends = np.cumsum([self.temperature.shape[1], self.log_humidity.shape[1], 1])
+        return [float(part.sum()) for part in np.split(by_coefficient, ends)]
+
+    def covariance_on_levels(self, covariance: Floats, surface_pressure_hpa: float) -> Floats:
+        """In the order of `reported`."""
+        whole = self.vectors @ covariance @ self.vectors.T + self.unresolved_covariance
+        return covariance_as_reported(whole, surface_pressure_hpa, self.has_ozone)
+
+    def kernel_on_levels(self, kernel: Floats, surface_pressure_hpa: float) -> Floats:
+        """In the same order. It takes structure finer than the vectors to be unseen."""
+        rows = reported(surface_pressure_hpa, self.has_ozone)
+        vectors, weights = with_whole_skin(self.vectors, surface_pressure_hpa)[rows], self.weights[rows]
+        return np.asarray(vectors @ kernel @ np.linalg.pinv(weights[:, None] * vectors, rtol=1e-4) * weights)
+
+
+def reported(surface_pressure_hpa: float, ozone: bool) -> Integers:
+    """Indices of temperature and ln q from the surface up, the skin, and ozone likewise."""
+    levels = above_ground(surface_pressure_hpa)
+    return np.asarray(np.r_[levels, HUMIDITY.start + levels, SKIN, OZONE.start + levels[: len(levels) * ozone]])
+
+
+def covariance_as_reported(covariance: Floats, surface_pressure_hpa: float, ozone: bool) -> Floats:
+    rows = reported(surface_pressure_hpa, ozone)
+    return with_whole_skin(with_whole_skin(covariance, surface_pressure_hpa)[rows].T, surface_pressure_hpa)[rows]

@@ -1,0 +1,138 @@
+"""Linear regression of the state on the principal components of brightness temperature (Calbet and Schlüssel)."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ..forward.scene import Atmosphere
+from ..physics.arrays import Booleans, Floats, Integers
+from ..physics.axes import leading_axes
+from ..physics.vertical import LEVEL_COUNT, LEVELS_HPA, surface_level
+from .state import HUMIDITY, OZONE, SKIN, TEMPERATURE
+
+VARIABLES = {"temperature": TEMPERATURE, "log_humidity": HUMIDITY, "log_ozone": OZONE, "skin": slice(SKIN, SKIN + 1)}
+COUNTS = (1, 2, 3, 5, 10, 15, 20, 30, 40, 60, 80, 100, 125, 150, 200)
+MOST_MISSING = 0.05  # of a spectrum's channels
+
+_PLAIN_TERMS = 7
+_SCENES_PER_VECTOR, _SCENES_PER_INTERACTION = 3, 80
+_USUAL_ERRORS = {"temperature": 1.0, "log_humidity": 0.25}  # they weigh one against the other
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Scenes with known states, one a row."""
+
+    bt_k: Floats
+    circumstances: Floats
+    targets: Floats
+    judged: Booleans  # the elements of a target that count in an error
+
+    def __getitem__(self, which: Booleans | slice) -> "Cases":
+        return Cases(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    def __len__(self) -> int:
+        return len(self.bt_k)
+
+
+def circumstances_of(air: Atmosphere, zenith_deg: float) -> Floats:
+    """The path, the surface pressure, and CO2, whose rise would otherwise pass for a trend. Each is of order one."""
+    secant = 1 / np.cos(np.radians(zenith_deg))
+    return np.array([(secant - 1.4) / 0.3, (air.surface_pressure_hpa - 980) / 100, (air.co2_ppmv[-1] - 415) / 20])
+
+
+def target_of(air: Atmosphere, skin_k: float) -> Floats:
+    """As the state, but with the skin and ln ozone themselves: a spectrum knows no climatology."""
+    return np.concatenate([air.temperature_k, np.log(air.specific_humidity), [skin_k], np.log(air.ozone_ppmv)])
+
+
+def state_from(target: Floats, climatology: Atmosphere) -> Floats:
+    state = target.copy()
+    state[SKIN] -= target[surface_level(climatology.surface_pressure_hpa)]
+    state[OZONE] -= np.log(climatology.ozone_ppmv)
+    return state
+
+
+def judged_elements(surface_pressure_hpa: float) -> Booleans:
+    """Temperature and humidity from the ground to 100 hPa, the skin, and ozone from the ground to 1 hPa."""
+    above = np.arange(LEVEL_COUNT) <= surface_level(surface_pressure_hpa)
+    return np.asarray(np.r_[np.tile(above & (LEVELS_HPA >= 100), 2), True, above & (LEVELS_HPA >= 1)])
+
+
+@dataclass(frozen=True)
+class Regression:
+    channels: Integers
+    mean_k: Floats
+    scale_k: Floats
+    vectors: Floats  # (channel, component), orthonormal
+    score_sd: Floats
+    coefficients: Floats  # (predictor, target)
+
+    def scores(self, bt_k: Floats) -> Floats:
+        """(scene, component). Missing channels are passed over."""
+        scaled = (bt_k - self.mean_k) / self.scale_k
+        scores = np.nan_to_num(scaled) @ self.vectors
+        for row in np.flatnonzero(np.isnan(scaled).any(axis=1)):
+            lacking = self.vectors[np.isnan(scaled[row])]
+            normal = np.diag(1 + 1 / self.score_sd**2) - lacking.T @ lacking
+            scores[row] = np.linalg.solve(normal, scores[row])
+        return np.asarray(scores)
+
+    def predict(self, scores: Floats, circumstances: Floats) -> Floats:
+        interactions = (len(self.coefficients) - _PLAIN_TERMS - len(self.score_sd)) // 2
+        return _predictors(scores / self.score_sd, circumstances, interactions) @ self.coefficients
+
+    def misfit(self, bt_k: Floats, scores: Floats, sd_k: Floats) -> Floats:
+        """Mean square of what the components leave of each spectrum, in units of `sd_k`."""
+        return np.asarray(
+            np.nanmean(((bt_k - self.mean_k - scores @ self.vectors.T * self.scale_k) / sd_k) ** 2, axis=1)
+        )
+
+    def errors(self, cases: Cases) -> Floats:
+        return self.predict(self.scores(cases.bt_k), cases.circumstances) - cases.targets
+
+
+def _predictors(scores: Floats, circumstances: Floats, interactions: int) -> Floats:
+    """The leading scores' coefficients change with the path and the surface pressure."""
+    path, surface, co2 = np.hsplit(circumstances, 3)
+    plain = [np.ones_like(path), path, surface, co2, path**2, surface**2, path * surface]
+    return np.hstack([*plain, scores, scores[:, :interactions] * path, scores[:, :interactions] * surface])
+
+
+class Trainer:
+    """Finds the components once, and then fits with any number of them."""
+
+    def __init__(self, channels: Integers, cases: Cases, scale_k: Floats, most: int = COUNTS[-1]) -> None:
+        self._channels, self._cases, self._scale_k = channels, cases, scale_k
+        self._mean_k = np.nanmean(cases.bt_k, axis=0, dtype=float)
+        scaled = np.nan_to_num((cases.bt_k - self._mean_k) / scale_k).astype(np.float32)
+        variances, self._vectors = leading_axes(scaled, max(min(most, len(cases) // _SCENES_PER_VECTOR), 1))
+        self._score_sd = np.sqrt(np.maximum(variances, 1e-6))
+        self.most = len(variances)
+        self._scores = self._with(self.most, np.empty(0)).scores(cases.bt_k) / self._score_sd
+
+    def fit(self, count: int) -> Regression:
+        interactions = min(count, len(self._cases) // _SCENES_PER_INTERACTION)
+        predictors = _predictors(self._scores[:, :count], self._cases.circumstances, interactions)
+        # One made-up scene for each predictor holds it at zero where the sample cannot say, as for CO2 within a week.
+        ridge = np.diag(np.r_[0.0, np.ones(_PLAIN_TERMS - 1), np.full(count, 1e-6), np.ones(2 * interactions)])
+        return self._with(count, np.linalg.solve(predictors.T @ predictors + ridge, predictors.T @ self._cases.targets))
+
+    def _with(self, count: int, coefficients: Floats) -> Regression:
+        vectors, score_sd = self._vectors[:, :count], self._score_sd[:count]
+        return Regression(self._channels, self._mean_k, self._scale_k, vectors, score_sd, coefficients)
+
+
+def rms_by_variable(errors: Floats, judged: Booleans) -> dict[str, float]:
+    """A variable that nothing measured is left out."""
+    counted = {name: errors[:, part][judged[:, part]] for name, part in VARIABLES.items()}
+    return {name: float(np.sqrt(np.mean(values**2))) for name, values in counted.items() if len(values)}
+
+
+def best_count(rms_by_count: dict[int, dict[str, float]]) -> int:
+    """The fewest components whose error is within 1 % of the least."""
+    score = {
+        count: np.linalg.norm([rms.get(name, 0) / usual for name, usual in _USUAL_ERRORS.items()])
+        for count, rms in rms_by_count.items()
+    }
+    return min(count for count in score if score[count] <= 1.01 * min(score.values()))

@@ -1,0 +1,89 @@
+"""Whitening: a matrix W with Wᵀ W the inverse of an error covariance, applied to vectors or to columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve_banded, cholesky, cholesky_banded
+from scipy.linalg.lapack import dtrtri
+
+from ..forward.kernel import compiled
+from ..physics.arrays import Floats
+
+
+class BandedWeighting:
+    """For a banded covariance plus a few patterns that all channels share."""
+
+    def __init__(self, band: Floats, shared: Floats) -> None:
+        self._factor = cholesky_banded(band, lower=True, check_finite=False)
+        self._shared = _substitute(self._factor, np.ascontiguousarray(shared))
+        # The inverse root of I + U Uᵀ is I − U M Uᵀ, with this small M.
+        variances, axes = np.linalg.eigh(self._shared.T @ self._shared)
+        roots = np.sqrt(1 + variances)
+        self._middle = axes / (roots * (1 + roots)) @ axes.T
+
+    def whiten(self, by_channel: Floats) -> Floats:
+        columns = _substitute(self._factor, np.ascontiguousarray(by_channel).reshape(len(by_channel), -1))
+        return self._without_shared(columns).reshape(by_channel.shape)
+
+    def whiten_transposed(self, columns: Floats) -> Floats:
+        coloured = lower_band_times(self._factor, np.ascontiguousarray(self._without_shared(columns.copy())))
+        return np.asarray(cho_solve_banded((self._factor, True), coloured))
+
+    def _without_shared(self, columns: Floats) -> Floats:
+        if len(self._middle):
+            columns -= self._shared @ (self._middle @ (self._shared.T @ columns))
+        return columns
+
+
+@dataclass(frozen=True)
+class DenseWeighting:
+    inverse_root: Floats
+    unit: Floats  # of the matrix, by measurement
+
+    def whiten(self, by_channel: Floats) -> Floats:
+        return np.asarray(self.inverse_root @ (by_channel.T / self.unit).T.astype(self.inverse_root.dtype), float)
+
+    def whiten_transposed(self, columns: Floats) -> Floats:
+        return np.asarray(self.inverse_root.T @ columns.astype(self.inverse_root.dtype) / self.unit[:, None])
+
+
+Weighting = BandedWeighting | DenseWeighting
+
+
+def inverse_root_of(covariance: Floats) -> Floats:
+    return np.asarray(dtrtri(cholesky(covariance, lower=True), lower=1, overwrite_c=1)[0])
+
+
+def band_times(band: Floats, columns: Floats) -> Floats:
+    """A symmetric matrix, given by its diagonal and those under it, times columns."""
+    product = lower_band_times(band, np.ascontiguousarray(columns))
+    for lag in range(1, len(band)):
+        product[:-lag] += band[lag, :-lag, None] * columns[lag:]
+    return product
+
+
+@compiled
+def lower_band_times(band: Floats, columns: Floats) -> Floats:
+    product = np.zeros(columns.shape)
+    for channel in range(len(columns)):
+        row = product[channel]
+        for lag in range(min(len(band), channel + 1)):
+            earlier, weight = columns[channel - lag], band[lag, channel - lag]
+            for i in range(len(row)):
+                row[i] += weight * earlier[i]
+    return product
+
+
+@compiled
+def _substitute(factor: Floats, columns: Floats) -> Floats:
+    """LAPACK's banded solver takes one column at a time; this takes all of them along each row."""
+    solved = np.empty(columns.shape)
+    for channel in range(len(columns)):
+        given, row, scale = columns[channel], solved[channel], 1 / factor[0, channel]
+        for i in range(len(row)):
+            row[i] = scale * given[i]
+        for lag in range(1, min(len(factor), channel + 1)):
+            earlier, weight = solved[channel - lag], scale * factor[lag, channel - lag]
+            for i in range(len(row)):
+                row[i] -= weight * earlier[i]
+    return solved

@@ -1,0 +1,1 @@
+"""Signal and model subspaces, and reconstructed radiances (Hultberg and August)."""

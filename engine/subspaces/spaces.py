@@ -1,0 +1,129 @@
+"""A space of spectra: a mean and a few orthonormal vectors in each band, in radiance over its noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy.linalg import block_diag, subspace_angles
+
+from ..physics.arrays import Floats, Integers
+from ..physics.axes import leading_axes
+from ..retrieval.measurement import Filter
+from .selection import select_rows
+
+Projection = Literal["model", "none", "stop-gap", "measurements", "scores"]
+
+
+@dataclass(frozen=True)
+class Band:
+    channels: Integers
+    noise_radiance: Floats
+    mean_radiance: Floats
+    variances: Floats
+    vectors: Floats  # (channel, component)
+    selected: Integers = field(default_factory=lambda: np.empty(0, int))  # channels, in the order chosen
+
+    def spanning(self, radiance: Floats, count: int) -> "Band":
+        """The same channels and noise, with the principal components of these spectra (scene, channel)."""
+        mean = radiance.mean(axis=0, dtype=float)
+        return Band(
+            self.channels, self.noise_radiance, mean, *leading_axes((radiance - mean) / self.noise_radiance, count)
+        )
+
+    def without(self, numbers: Sequence[int]) -> "Band":
+        """Without some vectors, numbered from 1."""
+        kept = ~np.isin(np.arange(1, len(self.variances) + 1), numbers)
+        return replace(self, variances=self.variances[kept], vectors=self.vectors[:, kept])
+
+    def with_selection(self, progressive: bool, banned_channels: Sequence[int]) -> "Band":
+        rows = select_rows(self.vectors, progressive=progressive, banned=np.isin(self.channels, banned_channels))
+        return replace(self, selected=self.channels[rows])
+
+    @property
+    def condition_number(self) -> float:
+        return float(np.linalg.cond(self.vectors[self.selected - self.channels[0]]))
+
+
+@dataclass(frozen=True)
+class Space:
+    """Its functions take radiance on its own channels, which start at the first, on the last axis."""
+
+    bands: tuple[Band, ...]
+
+    @cached_property
+    def whole(self) -> Band:
+        joined = (
+            np.concatenate([getattr(band, name) for band in self.bands])
+            for name in ("channels", "noise_radiance", "mean_radiance", "variances")
+        )
+        channels, noise, mean, variances = joined
+        vectors = block_diag(*(band.vectors for band in self.bands))
+        return Band(channels, noise, mean, variances, vectors, np.concatenate([band.selected for band in self.bands]))
+
+    def scores(self, radiance: Floats) -> Floats:
+        return np.asarray((radiance - self.whole.mean_radiance) / self.whole.noise_radiance @ self.whole.vectors)
+
+    def reconstructed(self, radiance: Floats) -> Floats:
+        """The projection onto the space."""
+        return np.asarray(
+            self.whole.mean_radiance + self.scores(radiance) @ self.whole.vectors.T * self.whole.noise_radiance
+        )
+
+    def score_filter(self) -> Filter:
+        matrix = self.whole.vectors.T / self.whole.noise_radiance
+        return Filter(self.whole.channels, matrix, -matrix @ self.whole.mean_radiance, self.whole.selected, True)
+
+    def radiance_filter(self, *, filters_model: bool) -> Filter:
+        """Gives the reconstructed radiances of the selected channels."""
+        scores, rows = self.score_filter(), self.whole.selected - 1
+        back = self.whole.vectors[rows] * self.whole.noise_radiance[rows, None]
+        offset = self.whole.mean_radiance[rows] + back @ scores.offset
+        return replace(scores, matrix=back @ scores.matrix, offset=offset, filters_model=filters_model)
+
+
+@dataclass(frozen=True)
+class Subspaces:
+    signal: Space
+    model: Space
+    # Of what simulated spectra have outside the signal space, in radiance, at the signal's selected channels.
+    residual_mean: Floats
+    residual_covariance: Floats
+
+    @classmethod
+    def of(cls, signal: Space, model: Space, simulated_radiance: Floats) -> "Subspaces":
+        through = signal.radiance_filter(filters_model=False)
+        residual = (
+            simulated_radiance[:, through.stands_for - 1] - simulated_radiance @ through.matrix.T - through.offset
+        )
+        return cls(signal, model, residual.mean(axis=0), np.atleast_2d(np.cov(residual.T)))
+
+    def components(self, radiance: Floats) -> dict[str, Floats]:
+        """Ps Pm y, Ps (I − Pm) y, (I − Ps) Pm y and the rest, which add up to y. The first holds the mean."""
+        in_model = self.model.reconstructed(radiance)
+        both = self.signal.reconstructed(in_model)
+        signal_only = self.signal.reconstructed(radiance) - both
+        return {
+            "both": both,
+            "signal_only": signal_only,
+            "model_only": in_model - both,
+            "neither": radiance - in_model - signal_only,
+        }
+
+    def principal_angles_deg(self) -> list[Floats]:
+        """By band, from the smallest. Were they all 0° or 90°, the four components would be orthogonal."""
+        pairs = zip(self.signal.bands, self.model.bands, strict=True)
+        return [np.degrees(subspace_angles(signal.vectors, model.vectors))[::-1] for signal, model in pairs]
+
+    def filter(self, projection: Projection) -> Filter:
+        if projection == "scores":
+            return self.signal.score_filter()
+        if projection == "measurements":
+            return self.model.radiance_filter(filters_model=False)
+        through = self.signal.radiance_filter(filters_model=projection == "model")
+        if projection == "stop-gap":
+            return replace(
+                through, offset=through.offset + self.residual_mean, added_covariance=self.residual_covariance
+            )
+        return through

@@ -1,0 +1,36 @@
+"""All that a tuning learns of OBS−CALC, a scene at a time."""
+
+from collections import defaultdict
+from collections.abc import Collection
+
+import numpy as np
+
+from ..physics.arrays import Floats, Integers
+from ..physics.instrument import CHANNEL_COUNT
+from ..physics.moments import Moments
+from .bias import BiasSums, Group
+from .covariance import CovarianceSums
+from .gaussianity import Histograms
+from .patterns import Patterns
+
+
+class PlatformStatistics:
+    def __init__(self) -> None:
+        self.training, self.held_out, self.noise_squared = (Moments(CHANNEL_COUNT) for _ in range(3))
+        self.histograms = Histograms(CHANNEL_COUNT)
+
+
+class DepartureStatistics:
+    def __init__(self, bias_by: Collection[str], patterns: Patterns, full_channels: Integers | None = None) -> None:
+        self.by_platform: dict[str, PlatformStatistics] = defaultdict(PlatformStatistics)
+        self.biases, self.covariance = BiasSums(bias_by), CovarianceSums(patterns, full_channels)
+
+    def add(self, scene: Group, departure_k: Floats, noise_k: Floats, held_out: bool = False) -> None:
+        platform = self.by_platform[str(scene.platform)]
+        if held_out:
+            platform.held_out.add(departure_k)
+            return
+        platform.training.add(departure_k)
+        platform.noise_squared.add(np.square(noise_k))
+        platform.histograms.add(departure_k)
+        self.covariance.add(self.biases.add(scene, departure_k), noise_k)
