@@ -59,9 +59,7 @@ def disagreement(seed):
         radiance[channels - 1],
         np.diag(noise**2),
         lambda x: problem.calculated(to_unknowns @ np.asarray(x)),
-        userJacobian=lambda x, *_: pd.DataFrame(
-            problem.calculated_and_jacobian(to_unknowns @ np.asarray(x))[1] @ to_unknowns, y_names, x_names
-        ),
+        userJacobian=lambda x, *_: problem.calculated_and_jacobian(to_unknowns @ np.asarray(x))[1] @ to_unknowns,
         gammaFactor=[1000, 300, 100, 30, 10, 3],
         convergenceFactor=1e5,
         verbose=False,
@@ -82,4 +80,5 @@ def disagreement(seed):
 
 
 if __name__ == "__main__":
-    print("Over 20 simulated scenes:", pd.DataFrame(map(disagreement, range(20))).agg(["median", "max"]), sep="\n")
+    found = pd.DataFrame(map(disagreement, range(20)))
+    print("Over 20 simulated scenes:", found.agg(["median", "max"]), "Within 0.05:", (found < 0.05).sum(), sep="\n")

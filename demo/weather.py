@@ -14,6 +14,7 @@ from ..engine.physics.vertical import LEVEL_COUNT, levels_down_to
 
 _SHARE_OF_CLIMATOLOGY = 0.45  # one site varies less than all the places and seasons of its latitude
 _MEMORY_DAYS = 4.0
+_WETTEST = 0.04
 _SEASON_DEG = 7.0  # a site's summer is like the latitude this much nearer the equator
 
 
@@ -41,6 +42,7 @@ class Weather:
 def changed(air: Atmosphere, temperature_k: Floats, log_humidity: Floats) -> Atmosphere:
     """By these amounts, short of saturation."""
     temperature_k, humidity = air.temperature_k + temperature_k, air.specific_humidity * np.exp(log_humidity)
+    humidity = np.minimum(humidity, _WETTEST)
     saturation = relative_humidity_pct(humidity, temperature_k, levels_down_to(air.surface_pressure_hpa)) / 100
     return replace(air, temperature_k=temperature_k, specific_humidity=humidity / np.maximum(saturation, 1))
 

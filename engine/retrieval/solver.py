@@ -13,7 +13,9 @@ from ..physics.arrays import Floats
 
 MOST_ITERATIONS = 30
 _MOST_DAMPING = 1e9
+_NEAR, _THERE = 0.1, 0.001  # d² for each unknown
 _STALLED = 1e-3  # of the cost
+_FAIR_FIT = 2.0
 _MOST_ACTIVE_SETS = 20
 
 
@@ -48,9 +50,10 @@ def solve(linearise: Callable[[Floats], Linearisation], first_guess: Floats, dam
     """Iterate until d², the fall in cost that a full Gauss-Newton step promises, is under n/10.
 
     A spectrum that the model cannot fit makes that step a poor guide. So it has also converged when the cost has
-    stopped falling and d² is under n: it is then within its own error of the minimum.
+    stopped falling and d² is under n: it is then within its own error of the minimum. A fair fit goes on
+    to n/1000, since at n/10 a moist level can still be an error away, and its stated error wrong by half.
     """
-    unknowns, count = first_guess, len(first_guess)
+    unknowns, count, converged = first_guess, len(first_guess), False
     no_limits = Limits(np.empty(0), np.empty((0, count)), lambda _: np.empty(0))
     for iteration in range(1, MOST_ITERATIONS + 1):  # noqa: B007 - the count is reported
         here = linearise(unknowns)
@@ -61,7 +64,7 @@ def solve(linearise: Callable[[Floats], Linearisation], first_guess: Floats, dam
         step, promised = model.step(0.0)
         # A fit that is worse than its assumed errors knows the solution that much less well.
         distance = promised / count / max(1, cost / len(residual))
-        gain, damping = 0.0, 0.0 if distance < 0.1 else damping
+        gain, damping = 0.0, 0.0 if distance < _NEAR else damping
         while damping < _MOST_DAMPING:
             if damping:
                 step, promised = model.step(damping)
@@ -70,11 +73,12 @@ def solve(linearise: Callable[[Floats], Linearisation], first_guess: Floats, dam
                 as_foreseen = fall / promised if promised > 0 else 1.0
                 damping = damping / 10 if as_foreseen > 0.75 else damping / 2 if as_foreseen > 0.25 else 2 * damping + 1
                 unknowns, residual, gain = unknowns + step, trial, fall
-            if gain or distance < 0.1:
+            if gain or distance < _THERE:
                 break
             damping = 5 * damping + 1
-        converged = bool(distance < 0.1 or (distance < 1 and gain < _STALLED * cost))
-        if converged or not gain:
+        converged |= bool(distance < _NEAR or (distance < 1 and gain < _STALLED * cost))
+        worth_polishing = distance > _THERE and gain > _THERE * count and cost < _FAIR_FIT * (len(residual) + count)
+        if not gain or (converged and not worth_polishing):
             break
     chi_square = float(residual @ residual) / len(residual)
     return Solution(unknowns, _divide(model.curvature, np.eye(count)), cost - gain, chi_square, iteration, converged)

@@ -103,6 +103,7 @@ def test_each_form_of_the_covariance_is_the_same_in_sql_and_in_the_retrieval(arc
     for name, form, shrinkage in (
         ("diagonal", "diagonal", None),
         ("components", "components", None),
+        ("unshrunk", "components", 1e-4),
         ("sample", "full", 1e-4),
         ("half", "full", 0.5),
     ):
@@ -118,7 +119,7 @@ def test_each_form_of_the_covariance_is_the_same_in_sql_and_in_the_retrieval(arc
     noise_k = tuning.covariance.noise_k[channels - 1]
     assert np.diag(found["diagonal"]) == pytest.approx(np.maximum(np.diag(sample_k2), noise_k**2), abs=0.002)
     assert found["diagonal"][0, 3] == 0
-    assert np.diag(found["components"]) == pytest.approx(np.diag(sample_k2), rel=0.3)
+    assert found["unshrunk"] == pytest.approx(sample_k2, rel=0.25)
 
 
 def test_noise_above_the_nominal_is_measured(archive):
