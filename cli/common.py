@@ -27,6 +27,11 @@ class Kind(StrEnum):
 
 
 Reference = Annotated[Kind, typer.Option(help="The kind of reference profile.")]
+Test = Annotated[str, typer.Option(metavar="N", help="A retrieval's name, or any other source.")]
+HeldOut = Annotated[
+    bool, typer.Option("--held-out", help="Leave out the scenes and references that trained the tuning.")
+]
+Adequate = Annotated[bool, typer.Option("--adequate", help="Keep only the references that obscalc adequacy passed.")]
 
 
 def say(text: str) -> None:

@@ -2,13 +2,13 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from .. import engine
 from . import summaries
-from .common import DEFAULT_ARCHIVE, ArchiveOption, Kind, Reference, shown_progress
+from .common import DEFAULT_ARCHIVE, Adequate, ArchiveOption, HeldOut, Kind, Reference, Test, shown_progress
 
 
 class DateOrder(StrEnum):
@@ -109,19 +109,42 @@ def collocate(
 
 
 def validate(
-    test: Annotated[str, typer.Option(metavar="N", help="A retrieval's name, or any other source.")],
+    test: Test,
     reference: Reference,
-    held_out: Annotated[
-        bool, typer.Option("--held-out", help="Leave out the scenes and references that trained the tuning.")
-    ] = False,
+    held_out: HeldOut = False,
     keep_flagged: Annotated[
         bool, typer.Option("--keep-flagged", help="Keep test profiles whose quality is not good.")
     ] = False,
+    adequate: Adequate = False,
+    to_balloon: Annotated[
+        bool, typer.Option("--to-balloon", help="Apply the collocation's limits to the balloon at each level.")
+    ] = False,
+    layers: Annotated[
+        int | None, typer.Option(min=1, max=2, metavar="1|2", help="Show layers of this many km.")
+    ] = None,
+    smoothed: Annotated[bool, typer.Option("--smoothed", help="Show the reference through the test's kernel.")] = False,
+    by: Annotated[
+        Literal["daylight", "surface", "platform", "scan_position", "sonde_type"] | None,
+        typer.Option(metavar="SPLIT", help="Show each daylight, surface, platform, scan_position or sonde_type."),
+    ] = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
-    """Bias, deviation and RMS by level, site and month."""
+    """Bias, deviation and RMS by level, site and month.
+
+    Levels and layers, raw and smoothed, are all stored whichever is shown.
+    """
     with shown_progress() as progress:
         summary = engine.validate(
-            archive, test, reference.value, held_out=held_out, keep_flagged=keep_flagged, progress=progress
+            archive,
+            test,
+            reference.value,
+            held_out=held_out,
+            keep_flagged=keep_flagged,
+            adequate=adequate,
+            to_balloon=to_balloon,
+            vertical=f"{layers} km" if layers else "levels",
+            smoothed=smoothed,
+            by=by,
+            progress=progress,
         )
-    summaries.of_validation(summary)
+    summaries.of_validation(summary, ", ".join([f"in {layers} km layers"] * bool(layers) + ["smoothed"] * smoothed))

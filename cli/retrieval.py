@@ -8,7 +8,7 @@ import typer
 
 from .. import engine
 from . import retrieval_summaries as summaries
-from .common import DEFAULT_ARCHIVE, ArchiveOption, Reference, shown_progress
+from .common import DEFAULT_ARCHIVE, Adequate, ArchiveOption, Reference, shown_progress
 
 Item = TypeVar("Item")
 
@@ -77,6 +77,7 @@ def tune(
     model: Annotated[
         str | None, typer.Option(metavar="M", help="Take CALC from your own model's ingested spectra.")
     ] = None,
+    adequate: Adequate = False,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """Fit the bias and covariance of OBS-CALC, and a prior."""
@@ -95,6 +96,7 @@ def tune(
             gaussian_only=gaussian_only,
             prior=prior,
             model=model,
+            adequate=adequate,
             emissivity=emissivity,
             progress=progress,
         )

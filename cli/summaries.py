@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 from .common import counted, label, say, warn
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ..engine.jobs.collocate import CollocationSummary
     from ..engine.jobs.validate import ValidationSummary
     from ..ingest import IngestSummary
@@ -52,23 +54,37 @@ def of_collocation(summary: "CollocationSummary") -> None:
     _note_mixed(summary.reference, summary.sources)
 
 
-def of_validation(summary: "ValidationSummary") -> None:
-    statistics = summary.statistics
-    about = f"{_within(summary.version.settings['criteria'])}{label(any(statistics['simulated']))}"
-    say(f"{summary.test} less {summary.reference}, {summary.pairs:,} pairs {about}")
-    parts = {}
-    for variable, title in (("temperature", "temperature, K"), ("relative_humidity", "relative humidity, %")):
-        parts[title] = statistics[statistics["variable"] == variable].set_index("pressure_hpa")
-    say(f"{'':>7}" + "".join(f"{title:>32}" for title in parts))
-    say(f"{'hPa':>7}" + f"{'n':>11}{'bias':>7}{'sd':>7}{'rms':>7}" * len(parts))
+def _print_statistics(statistics: "pd.DataFrame") -> None:
+    titles = {"temperature": "temperature, K", "relative_humidity": "relative humidity, %"}
+    parts = [statistics[statistics["variable"] == variable].set_index("pressure_hpa") for variable in titles]
+    water = statistics[statistics["variable"] == "water_vapour"].set_index("pressure_hpa")
+    say(f"{'':>7}" + "".join(f"{title:>39}" for title in titles.values()) + f"{'water, %':>17}")
+    say(f"{'hPa':>7}" + f"{'n':>11}{'bias':>7}{'sd':>7}{'rms':>7}{'se':>7}" * len(parts) + f"{'bias':>10}{'rms':>7}")
     for pressure_hpa in sorted(set(statistics["pressure_hpa"])):
+        forms = ["{n:11d}{bias:7.2f}{sd:7.2f}{rms:7.2f}{bias_se:7.2f}"] * 2 + ["{bias_pct:10.1f}{rms_pct:7.1f}"]
         cells = [
-            "{n:11d}{bias:7.2f}{sd:7.2f}{rms:7.2f}".format(**part.loc[pressure_hpa].to_dict())
-            if pressure_hpa in part.index
-            else " " * 32
-            for part in parts.values()
+            form.format(**part.loc[pressure_hpa].to_dict()) if pressure_hpa in part.index else " " * 39
+            for form, part in zip(forms, [*parts, water], strict=True)
         ]
         say(f"{pressure_hpa:7g}{''.join(cells)}".replace("nan", "  -").rstrip())
+    for variable, part in zip(titles, parts, strict=True):
+        if tested := part["n_tested"].sum():
+            share = (part["n_tested"] * part["agreeing_pct"]).sum() / tested
+            say(f"{share:.0f} % of {tested:,} differences of {variable.replace('_', ' ')} agree within k = 2.")
+
+
+def of_validation(summary: "ValidationSummary", form: str = "") -> None:
+    statistics = summary.statistics
+    about = (
+        f"{_within(summary.version.settings['criteria'])}{' of the balloon' * summary.version.settings['to_balloon']}"
+    )
+    about += f"{form and ', '}{form}{label(any(statistics['simulated']))}"
+    say(f"{summary.test} less {summary.reference}, {summary.pairs:,} pairs {about}")
+    splits = statistics["split_value"].astype("str").fillna("unknown") if "split_value" in statistics else None
+    for value, rows in [("", statistics)] if splits is None else statistics.groupby(splits, sort=False):
+        if len(rows):
+            say(f"{value}{value and ': '}yield {rows['yield_pct'].iloc[0]:.0f} %".replace("nan", "-"))
+            _print_statistics(rows)
     _note_mixed(summary.reference, summary.reference_sources)
     if summary.left_out:
         warn(f"note: test profiles left out: {counted(summary.left_out)}.")

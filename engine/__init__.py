@@ -5,10 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .forward.training.build import train_model
+    from .jobs.assess import assess
     from .jobs.collocate import collocate
+    from .jobs.derive import derive
     from .jobs.experiment import experiment
     from .jobs.make_subspaces import make_subspaces
     from .jobs.retrieve import retrieve
+    from .jobs.score_adequacy import score_adequacy
     from .jobs.spectrum import spectrum
     from .jobs.stored_retrieval import read_retrieval
     from .jobs.stored_subspaces import decompose, read_subspaces
@@ -18,14 +21,17 @@ if TYPE_CHECKING:
     from .jobs.validate import validate
 
 __all__ = [
+    "assess",
     "collocate",
     "decompose",
+    "derive",
     "experiment",
     "make_subspaces",
     "read_retrieval",
     "read_subspaces",
     "read_tuning",
     "retrieve",
+    "score_adequacy",
     "spectrum",
     "train_eof",
     "train_model",

@@ -71,7 +71,7 @@ def install(connection: duckdb.DuckDBPyConnection) -> None:
         "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'layout'"
     ).fetchall():
         point_view_at_files(connection, table)
-    for name in ("views.sql", "retrieval_views.sql"):
+    for name in ("views.sql", "retrieval_views.sql", "validation_views.sql"):
         connection.execute((_HERE / name).read_text("utf-8"))
     _comment(connection)
 
@@ -94,10 +94,13 @@ def read_parquet(paths: list[str]) -> str:
 
 def _comment(connection: duckdb.DuckDBPyConnection) -> None:
     glossary = tomllib.loads((_HERE / "glossary.toml").read_text("utf-8"))
-    statements = []
+    statements, meanings = [], glossary["columns"]
+    for term in [name.removesuffix("_sd") for name in meanings if name.endswith("_sd")]:
+        for end, word in (("low", "Lower"), ("high", "Upper")):
+            meanings[f"{term}_{end}"] = f"{word} end of the 95 % interval of {term}_sd"
     for view, text in glossary["views"].items():
         statements.append(f"COMMENT ON VIEW {view} IS {quoted(text)}")
         for column in connection.view(view).columns:
-            meaning = glossary["columns"].get(f"{view.removesuffix('_all')}.{column}") or glossary["columns"][column]
+            meaning = meanings.get(f"{view.removesuffix('_all')}.{column}") or meanings[column]
             statements.append(f'COMMENT ON COLUMN {view}."{column}" IS {quoted(meaning)}')
     connection.execute(";".join(statements))

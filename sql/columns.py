@@ -17,7 +17,7 @@ def list_column(rows: Sequence[NDArray[Any]] | NDArray[Any]) -> pa.Array:
     return lists_from_flat(np.concatenate([np.empty(0), *rows]), [len(row) for row in rows])
 
 
-def lists_from_flat(flat: NDArray[Any], lengths: Sequence[int]) -> pa.Array:
+def lists_from_flat(flat: NDArray[Any], lengths: Sequence[int] | NDArray[Any]) -> pa.Array:
     return pa.ListArray.from_arrays(np.r_[0, np.cumsum(lengths)].astype(np.int32), pa.array(flat))
 
 

@@ -118,6 +118,20 @@ class Validation(Section):
         *(1000, 950, 925, 900, 850, 800, 750, 700, 650, 600, 550, 500, 450, 400, 350, 300, 250, 200, 150, 100),
         *(70, 50, 30, 20, 10),
     )
+    mismatch_k: tuple[NotNegative, NotNegative] = (0.35, 0.42)
+    mismatch_pct: tuple[NotNegative, NotNegative] = (3.3, 3.1)
+
+
+class Assessment(Section):
+    sonde_noise_k: NotNegative = 0.14
+    sonde_noise_pct: NotNegative = 1.4
+    draws: Annotated[int, Field(ge=50)] = 400
+    radii_km: Annotated[tuple[Positive, ...], Field(min_length=1)] = (25, 50, 75, 100, 150)
+    windows_min: Annotated[tuple[Positive, ...], Field(min_length=1)] = (30, 60, 120, 180, 360)
+
+
+class Adequacy(Section):
+    threshold: Positive = 2.0
 
 
 class Settings(Section):
@@ -129,6 +143,8 @@ class Settings(Section):
     retrieval: Retrieval = Retrieval()
     subspaces: Subspaces = Subspaces()
     validation: Validation = Validation()
+    assessment: Assessment = Assessment()
+    adequacy: Adequacy = Adequacy()
 
 
 def read_settings(folder: Path) -> Settings:

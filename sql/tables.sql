@@ -46,7 +46,8 @@ CREATE TABLE layout.profiles (
     rank VARCHAR, quality VARCHAR, sonde_type VARCHAR, serial_number VARCHAR, processor VARCHAR, cloud_fraction DOUBLE,
     cloudiness VARCHAR, convergence VARCHAR, producer_flags VARCHAR, height_m DOUBLE[], elapsed_s DOUBLE[],
     balloon_latitude DOUBLE[], balloon_longitude DOUBLE[], pressure_uncertainty_hpa DOUBLE[],
-    temperature_uncertainty_k DOUBLE[], relative_humidity_uncertainty_pct DOUBLE[], level_marks SMALLINT[]
+    temperature_uncertainty_k DOUBLE[], relative_humidity_uncertainty_pct DOUBLE[], level_marks SMALLINT[],
+    derived_from VARCHAR[]
 );
 
 -- Rows of station lists, and the places from which sondes were launched, which have no `file_id`.
@@ -185,21 +186,73 @@ CREATE TABLE layout.retrievals (
     degrees_of_freedom DOUBLE, temperature_freedom DOUBLE, humidity_freedom DOUBLE, ozone_freedom DOUBLE,
     information_bits DOUBLE, surface_pressure_from VARCHAR, surface_profile_id VARCHAR, emissivity_from VARCHAR,
     simulated BOOLEAN, emissivity FLOAT[], temperature_sd_k FLOAT[], log_humidity_sd FLOAT[], log_ozone_sd FLOAT[],
-    skin_temperature_sd_k DOUBLE, prior_temperature_k FLOAT[], prior_specific_humidity FLOAT[],
-    prior_ozone_ppmv FLOAT[], covariance FLOAT[], averaging_kernel FLOAT[]
+    skin_temperature_sd_k DOUBLE, prior_skin_temperature_k DOUBLE, prior_temperature_k FLOAT[],
+    prior_specific_humidity FLOAT[], prior_ozone_ppmv FLOAT[], covariance FLOAT[], averaging_kernel FLOAT[]
+);
+
+-- A pair that is `left_out` has no comparisons, and counts in the yield.
+CREATE TABLE layout.validation_pairs (
+    version_id VARCHAR, test_profile_id VARCHAR, reference_profile_id VARCHAR, fov_id VARCHAR, site VARCHAR,
+    time TIMESTAMP, overpass VARCHAR, left_out VARCHAR, in_range BOOLEAN, daylight VARCHAR, surface VARCHAR,
+    platform VARCHAR, scan_position SMALLINT, sonde_type VARCHAR, kernel_id VARCHAR, simulated BOOLEAN
 );
 
 -- Test less reference for one pair of profiles, at the pressures that both reach.
 CREATE TABLE layout.comparisons (
-    version_id VARCHAR, test_profile_id VARCHAR, reference_profile_id VARCHAR, fov_id VARCHAR, site VARCHAR,
-    time TIMESTAMP, overpass VARCHAR, variable VARCHAR, simulated BOOLEAN, pressure_hpa DOUBLE[],
-    difference DOUBLE[], reference_value DOUBLE[]
+    version_id VARCHAR, test_profile_id VARCHAR, reference_profile_id VARCHAR, time TIMESTAMP, variable VARCHAR,
+    vertical VARCHAR, smoothed BOOLEAN, pressure_hpa DOUBLE[], difference DOUBLE[], reference_value DOUBLE[],
+    distance_km FLOAT[], lag_minutes FLOAT[], uncertainty FLOAT[]
 );
 
--- Sums that add up over days and sites. With s and m an overpass's sum and count of differences, the three
--- `overpass_` columns are the sums of s², s·m and m².
+-- The sums are those of the macro `sums_of_an_overpass`.
 CREATE TABLE layout.validation_days (
-    version_id VARCHAR, site VARCHAR, day DATE, variable VARCHAR, pressure_hpa DOUBLE, n BIGINT, total DOUBLE,
-    squares DOUBLE, reference_total DOUBLE, overpasses BIGINT, overpass_squares DOUBLE, overpass_products DOUBLE,
-    overpass_count_squares DOUBLE, simulated BOOLEAN
+    version_id VARCHAR, site VARCHAR, day DATE, variable VARCHAR, vertical VARCHAR, smoothed BOOLEAN,
+    pressure_hpa DOUBLE, n BIGINT, total DOUBLE, squares DOUBLE, reference_total DOUBLE, reference_squares DOUBLE,
+    reference_products DOUBLE, tested BIGINT, agreeing BIGINT, consistent BIGINT, overpasses BIGINT,
+    overpass_squares DOUBLE, overpass_products DOUBLE, overpass_count_squares DOUBLE, simulated BOOLEAN
+);
+
+CREATE TABLE layout.validation_yields (version_id VARCHAR, site VARCHAR, day DATE, collocated BIGINT, accepted BIGINT);
+
+CREATE TABLE layout.assessments (
+    version_id VARCHAR, retrieval VARCHAR, test VARCHAR, site VARCHAR, period VARCHAR, variable VARCHAR, missing VARCHAR,
+    first_day DATE, last_day DATE, n BIGINT, incomplete BIGINT, overpasses BIGINT, unrepeatable BIGINT, sondes BIGINT,
+    sonde_pairs BIGINT, sonde_lag_minutes DOUBLE, mean_lag_minutes DOUBLE, mean_distance_km DOUBLE,
+    extrapolated BOOLEAN, has_kernels BOOLEAN, simulated BOOLEAN
+);
+
+CREATE TABLE layout.budget_levels (
+    version_id VARCHAR, period VARCHAR, variable VARCHAR, pressure_hpa DOUBLE, bias DOUBLE, bias_se DOUBLE,
+    bias_low DOUBLE, bias_high DOUBLE,
+    noise_sd DOUBLE, noise_low DOUBLE, noise_high DOUBLE, linear_noise_sd DOUBLE, linear_noise_low DOUBLE,
+    linear_noise_high DOUBLE, spatial_sd DOUBLE, spatial_low DOUBLE, spatial_high DOUBLE, temporal_sd DOUBLE,
+    temporal_low DOUBLE, temporal_high DOUBLE, unsmoothed_temporal_sd DOUBLE, unsmoothed_temporal_low DOUBLE,
+    unsmoothed_temporal_high DOUBLE, sonde_sd DOUBLE, sonde_low DOUBLE, sonde_high DOUBLE, smoothing_sd DOUBLE,
+    smoothing_low DOUBLE, smoothing_high DOUBLE, residual_sd DOUBLE, residual_low DOUBLE, residual_high DOUBLE,
+    unmodelled_sd DOUBLE, unmodelled_low DOUBLE, unmodelled_high DOUBLE, expected_sd DOUBLE, expected_low DOUBLE,
+    expected_high DOUBLE, assessed_sd DOUBLE, assessed_low DOUBLE, assessed_high DOUBLE, difference_sd DOUBLE,
+    difference_low DOUBLE, difference_high DOUBLE, natural_sd DOUBLE, natural_low DOUBLE, natural_high DOUBLE
+);
+
+CREATE TABLE layout.budget_matrices (
+    version_id VARCHAR, period VARCHAR, variable VARCHAR, matrix VARCHAR, pressure_hpa DOUBLE,
+    other_pressure_hpa DOUBLE[], value DOUBLE[]
+);
+
+CREATE TABLE layout.structure_functions (
+    version_id VARCHAR, period VARCHAR, variable VARCHAR, pressure_hpa DOUBLE, distance_km DOUBLE, overpasses BIGINT,
+    mean_square DOUBLE, line DOUBLE, parabola DOUBLE
+);
+
+CREATE TABLE layout.collocation_criteria (
+    version_id VARCHAR, period VARCHAR, variable VARCHAR, radius_km DOUBLE, window_min DOUBLE, matchups BIGINT,
+    sondes BIGINT, pressure_hpa DOUBLE, spatial_sd DOUBLE, temporal_sd DOUBLE, mismatch_sd DOUBLE, measured_sd DOUBLE
+);
+
+-- One row for each variable. The first has the running RMS, at some of the channels.
+CREATE TABLE layout.adequacy (
+    version_id VARCHAR, inputs VARCHAR, fov_id VARCHAR, profile_id VARCHAR, variable VARCHAR, score DOUBLE,
+    adequate BOOLEAN, no_verdict VARCHAR, skin_temperature_k DOUBLE, simulated BOOLEAN, pressure_hpa DOUBLE[],
+    departure FLOAT[], deviation FLOAT[], retrieval_sd FLOAT[], channels SMALLINT[], running_rms FLOAT[],
+    running_rms_k FLOAT[]
 );

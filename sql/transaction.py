@@ -53,9 +53,15 @@ class Transaction(Snapshot):
         run = [self.run_id, command, _now(), installed_version("obscalc")]
         connection.execute("INSERT INTO catalogue.runs (run_id, command, started, code) VALUES (?, ?, ?, ?)", run)
 
-    def append(self, table: str, rows: pa.Table | pd.DataFrame | Mapping[str, Any]) -> None:
-        """Add rows. Columns that are not given are NULL, and so is NaN."""
-        arrow = conformed(rows, self.arrow(f"FROM layout.{table}").schema)
+    def conformed(self, table: str, rows: pd.DataFrame) -> pa.Table:
+        """Those of the columns that the table has, in its layout."""
+        schema = self.arrow(f"FROM layout.{table}").schema
+        return conformed(rows.filter(schema.names), schema)
+
+    def append(self, table: str, *parts: pa.Table | pd.DataFrame | Mapping[str, Any]) -> None:
+        """Add rows, as one file. Columns that are not given are NULL, and so is NaN."""
+        schema = self.arrow(f"FROM layout.{table}").schema
+        arrow = pa.concat_tables([schema.empty_table(), *(conformed(rows, schema) for rows in parts)])
         if not len(arrow):
             return
         relative = f"data/{table}/{self.run_id:06d}-{len(self._written):05d}-{uuid.uuid4().hex[:8]}.parquet"
@@ -80,27 +86,41 @@ class Transaction(Snapshot):
 
         The old files stay on disk, for readers that are still on an older snapshot.
         """
+        self._remove(table, keys, f"USING ({', '.join(keys.columns)})")
+
+    def remove_days(self, table: str, version_id: str, days: pd.DataFrame) -> None:
+        """The same for a version's rows of some days, by their `day` or `time`."""
+        day = "rows.day" if "day" in self.arrow(f"FROM layout.{table}").column_names else "rows.time::DATE"
+        matching = f"ON rows.version_id = unwanted.version_id AND {day} = unwanted.day"
+        self._remove(table, days.assign(version_id=version_id), matching)
+
+    def _remove(self, table: str, keys: pd.DataFrame, matching: str) -> None:
         paths = catalogue.files_of(self._connection, table)
         if keys.empty or not paths:
             return
-        using = f"JOIN unwanted USING ({', '.join(keys.columns)})"
         touched = self.column(
-            f"SELECT DISTINCT filename FROM {catalogue.read_parquet(paths)} SEMI {using}", unwanted=keys
+            f"SELECT DISTINCT filename FROM {catalogue.read_parquet(paths)} rows SEMI JOIN unwanted {matching}",
+            unwanted=keys,
         )
         names = {Path(name).name for name in touched}
         for path in (path for path in paths if Path(path).name in names):
-            kept = self.arrow(f"FROM {catalogue.read_parquet([path])} ANTI {using}", unwanted=keys)
+            kept = self.arrow(
+                f"FROM {catalogue.read_parquet([path])} rows ANTI JOIN unwanted {matching}", unwanted=keys
+            )
             self._connection.execute("DELETE FROM catalogue.files WHERE path = ?", [path])
             self._retired.append(path)
             self.append(table, kept)
         catalogue.point_view_at_files(self._connection, table)
 
+    def record(self, version: Version) -> None:
+        if not self.column("SELECT 1 FROM catalogue.versions WHERE version_id = $id", id=version.id):
+            row = [version.id, version.kind, version.recipe, list(version.parents), self.run_id]
+            self._connection.execute("INSERT INTO catalogue.versions VALUES (?, ?, ?, ?, ?)", row)
+
     def name(self, version: Version, name: str) -> None:
         """Record a version as this run's, and point a name at it."""
         execute = self._connection.execute
-        if not self.column("SELECT 1 FROM catalogue.versions WHERE version_id = $id", id=version.id):
-            row = [version.id, version.kind, version.recipe, list(version.parents), self.run_id]
-            execute("INSERT INTO catalogue.versions VALUES (?, ?, ?, ?, ?)", row)
+        self.record(version)
         execute("DELETE FROM catalogue.names WHERE kind = ? AND name = ?", [version.kind, name])
         execute("INSERT INTO catalogue.names VALUES (?, ?, ?, ?)", [version.kind, name, version.id, self.run_id])
         execute("UPDATE catalogue.runs SET version_id = ? WHERE run_id = ?", [version.id, self.run_id])

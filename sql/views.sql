@@ -3,7 +3,7 @@
 CREATE MACRO brightness_temperature(wavenumber, radiance) AS
     CASE WHEN radiance > 0 THEN 1.438776877 * wavenumber / ln(1 + 1.191042972e-5 * wavenumber ^ 3 / radiance) END;
 
--- Statistics of a group of rows of `validation_days`.
+-- Statistics from sums.
 CREATE MACRO pooled_bias(n, total) AS sum(total) / sum(n);
 CREATE MACRO pooled_rms(n, squares) AS sqrt(sum(squares) / sum(n));
 CREATE MACRO pooled_sd(n, total, squares) AS
@@ -46,14 +46,23 @@ SELECT p.profile_id, p.kind, coalesce(n.name, source, p.version_id) AS source, c
        coalesce(p.latitude, a.latitude) AS latitude, coalesce(p.longitude, a.longitude) AS longitude,
        fov_id, surface_pressure_hpa, skin_temperature_k, land_fraction, cloud_fraction, cell_radius_km, top_hpa,
        quality AS input_quality, marks, coalesce(p.sonde_type, a.sonde_type) AS sonde_type, serial_number, processor,
-       cloudiness, convergence, producer_flags, simulated, p.version_id, file_ids, duplicate_of,
+       cloudiness, convergence, producer_flags, simulated, p.version_id, file_ids, duplicate_of, derived_from,
        CASE WHEN p.kind = 'retrieval' THEN n.name IS NOT NULL
-            ELSE duplicate_of IS NULL AND p.profile_id NOT IN (SELECT id FROM stored.superseded) END AS is_current
+            ELSE duplicate_of IS NULL AND derived_from IS NULL AND p.profile_id NOT IN (SELECT id FROM stored.superseded)
+       END AS is_current
 FROM stored.profiles p
-LEFT JOIN catalogue.names n ON n.version_id = p.version_id
+LEFT JOIN (FROM catalogue.names WHERE kind = 'retrieval') n ON n.version_id = p.version_id
 LEFT JOIN stored.ascents a ON a.profile_id = p.profile_id;
 
-CREATE VIEW profiles AS SELECT * EXCLUDE (is_current, duplicate_of) FROM profiles_all WHERE is_current;
+CREATE VIEW profiles AS SELECT * EXCLUDE (is_current, duplicate_of, derived_from) FROM profiles_all WHERE is_current;
+
+-- Those with a temperature and a place that nothing has superseded. Derived sondes come only if their source is named.
+CREATE MACRO usable_profiles(named_source) AS TABLE
+FROM profiles_all
+WHERE top_hpa IS NOT NULL AND latitude IS NOT NULL AND (
+    is_current OR duplicate_of IS NOT NULL
+    OR derived_from IS NOT NULL AND source = named_source AND profile_id NOT IN (SELECT id FROM stored.superseded)
+);
 
 CREATE VIEW profile_levels_all AS
 WITH levels AS (
@@ -141,57 +150,3 @@ CREATE VIEW matchups AS
 SELECT fov_id, profile_id, distance_km, lag_minutes, name AS reference, simulated, version_id
 FROM stored.matchups JOIN catalogue.names USING (version_id)
 WHERE profile_id NOT IN (SELECT id FROM stored.superseded);
-
--- A validation stops being current when its test's name moves on to another retrieval.
-CREATE VIEW validations AS
-SELECT version_id, setting ->> 'test' AS test, setting ->> 'reference' AS reference,
-       (setting ->> 'held_out')::BOOLEAN AS held_out_only,
-       version_id IN (SELECT version_id FROM catalogue.names) AND (
-           (setting ->> 'retrieval') IS NULL OR EXISTS (
-               FROM catalogue.names n
-               WHERE n.name = (setting ->> 'test') AND n.version_id = (setting ->> 'retrieval')
-           )
-       ) AS is_current
-FROM (SELECT version_id, json_extract(recipe, '$.settings') AS setting FROM catalogue.versions WHERE kind = 'validation');
-
-CREATE VIEW differences AS
-SELECT test, reference, site, time, test_profile_id, reference_profile_id, fov_id, overpass, variable,
-       unnest(pressure_hpa) AS pressure_hpa, unnest(difference) AS difference,
-       unnest(reference_value) AS reference_value, simulated, version_id
-FROM stored.comparisons JOIN validations USING (version_id) WHERE is_current;
-
-CREATE VIEW validation_days AS
-SELECT test, reference, d.* EXCLUDE (version_id), version_id
-FROM stored.validation_days d JOIN validations USING (version_id) WHERE is_current;
-
--- Statistics of one validation over any days and sites (NULL: all), by level and by `period`:
--- 'day', 'month', 'year', or NULL for the whole range.
-CREATE MACRO statistics_of(validation, first_day := NULL, last_day := NULL, sites := NULL, period := NULL) AS TABLE
-SELECT date_trunc(period::VARCHAR, day)::DATE AS period_start, variable, pressure_hpa, sum(d.n)::BIGINT AS n,
-       pooled_bias(d.n, total) AS bias,
-       pooled_bias_se(d.n, total, d.overpasses, overpass_squares, overpass_products, overpass_count_squares) AS bias_se,
-       pooled_sd(d.n, total, squares) AS sd, pooled_rms(d.n, squares) AS rms, sum(d.overpasses)::BIGINT AS overpasses,
-       sum(reference_total) / sum(d.n) AS reference_mean, bool_or(d.simulated) AS simulated
-FROM stored.validation_days d
-WHERE version_id = validation
-  AND day BETWEEN coalesce(first_day::DATE, day) AND coalesce(last_day::DATE, day)
-  AND (sites IS NULL OR list_contains(sites::VARCHAR[], site))
-GROUP BY period_start, variable, pressure_hpa
-ORDER BY period_start, variable, pressure_hpa DESC;
-
-CREATE VIEW validation_statistics_all AS
-WITH months AS (
-    SELECT version_id, site, date_trunc('month', day)::DATE AS month, variable, pressure_hpa, sum(d.n)::BIGINT AS n,
-           pooled_bias(d.n, total) AS bias,
-           pooled_bias_se(d.n, total, d.overpasses, overpass_squares, overpass_products, overpass_count_squares) AS bias_se,
-           pooled_sd(d.n, total, squares) AS sd, pooled_rms(d.n, squares) AS rms,
-           sum(d.overpasses)::BIGINT AS overpasses, sum(reference_total) / sum(d.n) AS reference_mean,
-           bool_or(d.simulated) AS simulated
-    FROM stored.validation_days d
-    GROUP BY version_id, month, variable, pressure_hpa, ROLLUP (site)
-    HAVING grouping(site) = 1 OR site IS NOT NULL  -- references with no site count in the total alone
-)
-SELECT test, reference, months.* EXCLUDE (version_id), held_out_only, version_id, is_current
-FROM months JOIN validations USING (version_id);
-
-CREATE VIEW validation_statistics AS SELECT * EXCLUDE (is_current) FROM validation_statistics_all WHERE is_current;

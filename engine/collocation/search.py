@@ -28,6 +28,9 @@ class Pairs:
     distance_km: Floats
     lag_minutes: Floats
 
+    def __len__(self) -> int:
+        return len(self.first)
+
     def __getitem__(self, which: Integers | Booleans) -> "Pairs":
         return Pairs(self.first[which], self.second[which], self.distance_km[which], self.lag_minutes[which])
 

@@ -17,6 +17,7 @@ from ..collocation.search import Pairs, find_pairs
 from .places import check_kind, group_numbers, own_reach_km, points_of, profiles_of_kind
 
 REVISION = 1
+_OWN_OVERPASS_MINUTES = 10.0  # an interpolated sonde stands for one overpass
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,10 @@ def pair_footprints(footprints: pd.DataFrame, references: pd.DataFrame, kind: st
     pairs = find_pairs(
         points_of(footprints), points_of(references), radius_km, criteria["window_min"], nearest=kind != "sonde"
     )
+    of_another = references["is_interpolated"].to_numpy()[pairs.second] & (
+        np.abs(pairs.lag_minutes) > _OWN_OVERPASS_MINUTES
+    )
+    pairs = pairs[~of_another]
     if not criteria.get("nearest"):
         return pairs
     paired = footprints.iloc[pairs.first]

@@ -1,15 +1,18 @@
 -- Rows of `validation_days` from the comparisons of whole days.
 WITH levels AS (
-    SELECT version_id, site, time::DATE AS day, overpass, variable, simulated, unnest(pressure_hpa) AS pressure_hpa,
-           unnest(difference) AS difference, unnest(reference_value) AS reference_value
-    FROM stored.comparisons WHERE version_id = $id AND time::DATE IN (SELECT day FROM days)
+    SELECT version_id, site, time::DATE AS day, overpass, variable, vertical, smoothed, simulated,
+           unnest(pressure_hpa) AS pressure_hpa, unnest(difference) AS difference,
+           unnest(reference_value) AS reference_value, unnest(uncertainty) AS uncertainty
+    FROM stored.comparisons JOIN stored.validation_pairs USING (version_id, test_profile_id, reference_profile_id, time)
+    WHERE version_id = $id AND time >= $first AND time < $last + INTERVAL 1 DAY AND time::DATE IN (SELECT day FROM days)
 ),
 overpasses AS (
-    SELECT version_id, site, day, variable, pressure_hpa, overpass, count(*) AS m, sum(difference) AS s,
-           sum(difference ^ 2) AS squares, sum(reference_value) AS reference_total, bool_or(simulated) AS simulated
-    FROM levels GROUP BY ALL
+    SELECT version_id, site, day, variable, vertical, smoothed, pressure_hpa, bool_or(simulated) AS simulated,
+           sums_of_an_overpass(difference, reference_value, uncertainty) AS sums
+    FROM levels GROUP BY version_id, site, day, variable, vertical, smoothed, pressure_hpa, overpass
 )
-SELECT version_id, site, day, variable, pressure_hpa, sum(m)::BIGINT AS n, sum(s) AS total, sum(squares) AS squares,
-       sum(reference_total) AS reference_total, count(*) AS overpasses, sum(s * s) AS overpass_squares,
-       sum(s * m) AS overpass_products, sum(m * m)::DOUBLE AS overpass_count_squares, bool_or(simulated) AS simulated
-FROM overpasses GROUP BY ALL ORDER BY variable, site, day, pressure_hpa
+SELECT version_id, site, day, variable, vertical, smoothed, pressure_hpa, bool_or(simulated) AS simulated,
+       sum(COLUMNS(* EXCLUDE (version_id, site, day, variable, vertical, smoothed, pressure_hpa, simulated)))::DOUBLE
+FROM (SELECT * EXCLUDE (sums), unnest(sums) FROM overpasses)
+GROUP BY version_id, site, day, variable, vertical, smoothed, pressure_hpa
+ORDER BY vertical, smoothed, variable, site, day, pressure_hpa

@@ -8,10 +8,14 @@ import pandas as pd
 from ...sql.snapshot import Snapshot
 from ..collocation.overpasses import label_overpasses, merge_linked
 from ..collocation.search import find_pairs
+from ..forward.surface import MOST_LAND_AT_SEA
+from ..physics.sphere import arc_km, unit_vectors
 from .collocate import pair_footprints
-from .places import group_numbers, own_reach_km, points_of
+from .places import group_numbers, is_sunlit, own_reach_km, points_of
 
 _KM_PER_MINUTE = 0.5  # a usual wind; it weighs time against distance
+_LAND_FRACTIONS = [-np.inf, MOST_LAND_AT_SEA, 1 - MOST_LAND_AT_SEA - 1e-9, np.inf]
+_PLACE = ["latitude", "longitude"]
 
 
 def pair_by_matchups(
@@ -33,9 +37,10 @@ def pair_own_footprints(
     return _described(tests.iloc[pairs.first], references.iloc[pairs.second])
 
 
-def pair_directly(tests: pd.DataFrame, references: pd.DataFrame, criteria: dict[str, Any]) -> pd.DataFrame:
+def pair_directly(
+    tests: pd.DataFrame, references: pd.DataFrame, criteria: dict[str, Any], *, reference_chooses: bool
+) -> pd.DataFrame:
     """Each test profile with its nearest reference. A model has columns to spare, so there the reference chooses."""
-    reference_chooses = tests["kind"].iloc[0] == "nwp"
     choosers, offered = (references, tests) if reference_chooses else (tests, references)
     radius_km = (
         own_reach_km(offered)
@@ -63,6 +68,7 @@ def _described(tests: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
         .groupby(overpass)
         .transform("min")
     )
+    here, there = (unit_vectors(*rows[_PLACE].to_numpy().T) for rows in (tests, references))
     return pd.DataFrame(
         {
             "test_profile_id": tests["profile_id"],
@@ -72,6 +78,15 @@ def _described(tests: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
             "site": site,
             "time": references["time"],
             "overpass": label.str.rstrip("/"),
+            "daylight": is_sunlit(tests).map({True: "day", False: "night"}),
+            "surface": pd.cut(tests["land_fraction"], _LAND_FRACTIONS, labels=["sea", "coast", "land"]).astype("str"),
+            "sonde_type": references["sonde_type"].astype("str").fillna(tests["sonde_type"].astype("str")),
+            "distance_km": arc_km(np.linalg.norm(here - there, axis=1)),
+            "lag_minutes": (tests["time"].to_numpy() - references["time"].to_numpy()) / np.timedelta64(1, "m"),
+            "in_range": True,
             "simulated": tests["simulated"] | references["simulated"],
         }
+        | {name: tests[name] for name in ("platform", "scan_position", "trained_on", "left_out")}
+        | {f"test_{name}": tests[name] for name in _PLACE}
+        | {f"reference_{name}": references[name] for name in _PLACE}
     )

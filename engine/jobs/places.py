@@ -1,9 +1,11 @@
 """Collocation of rows that have a time, a latitude and a longitude."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pyorbital.astronomy import sun_zenith_angle
 
 from ...errors import ObscalcError
 from ...sql.snapshot import Snapshot
@@ -18,9 +20,20 @@ def sql_file(name: str) -> str:
     return Path(__file__).with_name(f"{name}.sql").read_text("utf-8")
 
 
+def check_choice(what: str, given: str | None, known: Sequence[str]) -> None:
+    if given is not None and given not in known:
+        raise ObscalcError(f"The {what} must be one of {', '.join(known)}, not '{given}'.")
+
+
 def check_kind(kind: str) -> None:
-    if kind not in KINDS:
-        raise ObscalcError(f"The reference must be one of {', '.join(KINDS)}, not '{kind}'.")
+    check_choice("reference", kind, KINDS)
+
+
+def is_sunlit(rows: pd.DataFrame) -> "pd.Series[bool]":
+    """By the sun's zenith angle, which is worked out where the rows have none."""
+    place = (rows[name].to_numpy() for name in ("time", "longitude", "latitude"))
+    zenith_deg = pd.Series(sun_zenith_angle(*place) if len(rows) else [], rows.index, float)
+    return (rows["solar_zenith_deg"].fillna(zenith_deg) if "solar_zenith_deg" in rows else zenith_deg) <= 90
 
 
 def points_of(rows: pd.DataFrame) -> Points:

@@ -1,14 +1,20 @@
 -- The profiles of a source with their quality, and whether their scene shares a reference with the tuning's training.
+-- A retrieval that failed has no profile, and counts in the yield.
 WITH trained_on AS (
     SELECT fov_id FROM stored.tuning_scenes
     WHERE version_id = $tuning AND profile_id IN (SELECT profile_id FROM training_references)
+),
+tests AS (
+    SELECT p.profile_id, p.kind, p.site, p.time, p.latitude, p.longitude, p.cell_radius_km, p.fov_id, p.land_fraction,
+           p.sonde_type, p.simulated, coalesce(r.quality, p.input_quality) AS quality
+    FROM usable_profiles($source) p LEFT JOIN stored.retrievals r ON r.profile_id = p.profile_id
+    WHERE p.source = $source
+    QUALIFY row_number() OVER (PARTITION BY coalesce(duplicate_of, p.profile_id) ORDER BY is_current DESC, p.profile_id) = 1
+    UNION ALL BY NAME
+    SELECT fov_id AS profile_id, 'retrieval' AS kind, time, latitude, longitude, fov_id, r.simulated, quality
+    FROM retrievals r JOIN footprints USING (fov_id) WHERE source = $source AND quality = 'failed'
 )
-SELECT p.profile_id, p.kind, p.site, p.time, p.latitude, p.longitude, p.cell_radius_km, p.fov_id, f.platform,
-       p.simulated, coalesce(p.fov_id IN (FROM trained_on), false) AS trained_on,
-       coalesce(r.quality, p.input_quality) AS quality
-FROM profiles_all p
-LEFT JOIN footprints f ON f.fov_id = p.fov_id
-LEFT JOIN stored.retrievals r ON r.profile_id = p.profile_id
-WHERE p.source = $source AND p.top_hpa IS NOT NULL AND p.latitude IS NOT NULL AND (is_current OR duplicate_of IS NOT NULL)
-QUALIFY row_number() OVER (PARTITION BY coalesce(duplicate_of, p.profile_id) ORDER BY is_current DESC, p.profile_id) = 1
-ORDER BY p.profile_id
+SELECT t.* REPLACE (coalesce(t.land_fraction, f.land_fraction) AS land_fraction), platform, scan_position,
+       solar_zenith_deg, coalesce(t.fov_id IN (FROM trained_on), false) AS trained_on
+FROM tests t LEFT JOIN footprints f ON f.fov_id = t.fov_id
+ORDER BY profile_id

@@ -1,7 +1,7 @@
 """`obscalc retrieve`."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, get_args
@@ -20,12 +20,13 @@ from ..retrieval.regression import MOST_MISSING
 from ..subspaces.spaces import Projection
 from ..tuning.bias import Biases
 from .inputs import Observed, observed_batches
+from .places import check_choice
 from .retrievers import Regressor, basis_for, bias_k_of, estimator_for, first_guess, setting_of
 from .stored_regression import Trained, read_regression
 from .stored_retrieval import Rows, estimated_rows, failed_rows, read_basis, regressed_rows, write_basis, write_rows
 from .stored_subspaces import stored_subspaces
 from .stored_tuning import ERRORS, Tuning, tuning_to_retrieve_with
-from .surroundings import LandEmissivity, inputs_of, land_emissivity, with_surroundings
+from .surroundings import LandEmissivity, inputs_of, land_emissivity, surface_for, with_surroundings
 from .train_eof import regression_for
 
 REVISION = 2
@@ -69,9 +70,9 @@ def retrieve(
     `regression`, one is trained for the tuning. With `subspaces`, their selected channels are fitted, reconstructed.
     """
     archive = Archive(archive)
-    _check("method", method, METHODS)
-    _check("errors", errors, ERRORS)
-    _check("projection", projection, get_args(Projection))
+    check_choice("method", method, METHODS)
+    check_choice("errors", errors, ERRORS)
+    check_choice("projection", projection, get_args(Projection))
     of_estimation = {
         "first-guess": first_guess,
         "errors": errors,
@@ -91,12 +92,8 @@ def retrieve(
     with archive.write("retrieve", progress) as transaction:
         if not name or transaction.column("SELECT 1 FROM stored.profiles WHERE source = $name LIMIT 1", name=name):
             raise ObscalcError(f"A retrieval needs a name that no ingested source has, and '{name}' will not do.")
-        tuned, surface = tuning_to_retrieve_with(transaction, tuning), archive.settings.surface
-        if tuned.version:  # a bias holds for the emissivity that it was fitted with
-            surface = settings.Surface(
-                **surface.model_dump() | {"emissivity": tuned.version.settings["surface"]["emissivity"]}
-            )
-        surface = surface.overridden(emissivity=emissivity)
+        tuned = tuning_to_retrieve_with(transaction, tuning)
+        surface = surface_for(tuned.version, archive.settings.surface).overridden(emissivity=emissivity)
         scenes = _scenes(transaction, surface)
         space = transaction.require("subspaces", subspaces, "Make them with obscalc subspaces.") if subspaces else None
         through, simulated = None, tuned.simulated
@@ -135,11 +132,6 @@ def retrieve(
             failures=summary.failures,
         )
     return summary
-
-
-def _check(what: str, given: str | None, known: Sequence[str]) -> None:
-    if given is not None and given not in known:
-        raise ObscalcError(f"The {what} must be one of {', '.join(known)}, not '{given}'.")
 
 
 def _named_regression(transaction: Transaction, name: str, tuning: Tuning) -> Trained:

@@ -24,7 +24,7 @@ from .inputs import Observed, calculated_spectra, observed_batches, read_soundin
 from .places import sql_file
 from .surroundings import climatology_at, land_emissivity
 
-_Given = tuple[Observed, dict[str, Sounding], dict[str, Floats]]  # the last from a user's own model
+Given = tuple[Observed, dict[str, Sounding], dict[str, Floats]]  # the last from a user's own model
 
 
 @dataclass(frozen=True)
@@ -65,22 +65,34 @@ def scenes_of_tuning(snapshot: Snapshot, tuning: Version) -> pd.DataFrame:
     return snapshot.frame(sql_file("scenes_of_tuning"), tuning=tuning.id)
 
 
+def with_reference_surface(scenes: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """After a model column, the reference's own surface pressure comes before any other profile's."""
+    own = scenes["reference_surface_hpa"].notna() & ((scenes["surface_pressure_from"] != "nwp") | (kind == "nwp"))
+    return scenes.assign(
+        surface_pressure_hpa=scenes["surface_pressure_hpa"].mask(own, scenes["reference_surface_hpa"]),
+        surface_pressure_from=scenes["surface_pressure_from"].mask(own, kind),
+        surface_profile_id=scenes["surface_profile_id"].mask(own, scenes["profile_id"]),
+    )
+
+
+def with_soundings(snapshot: Snapshot, scenes: pd.DataFrame) -> Iterator[Given]:
+    for batch in observed_batches(snapshot, scenes):
+        ids = (each for observed in batch for each in (observed.row.profile_id, observed.row.nwp_profile_id))
+        soundings = read_soundings(snapshot, (each for each in ids if isinstance(each, str)))
+        own = [each.row.calculation_id for each in batch if isinstance(each.row.calculation_id, str)]
+        own_spectra = calculated_spectra(snapshot, own) if own else {}
+        yield from ((observed, soundings, own_spectra) for observed in batch)
+
+
 def calculated(
     snapshot: Snapshot, scenes: pd.DataFrame, tuning: Version, task: str, progress: Progress
 ) -> Iterator[tuple[Any, Matched | str]]:
     """Each row with its scene, or with why it has none."""
     surface = settings.Surface(**tuning.settings["surface"])
     calculator = Calculator(shipped_model(), shipped_ancillary(), land_emissivity(surface))
-
-    def with_soundings() -> Iterator[_Given]:
-        for batch in observed_batches(snapshot, scenes):
-            ids = (each for observed in batch for each in (observed.row.profile_id, observed.row.nwp_profile_id))
-            soundings = read_soundings(snapshot, (each for each in ids if isinstance(each, str)))
-            own = [each.row.calculation_id for each in batch if isinstance(each.row.calculation_id, str)]
-            own_spectra = calculated_spectra(snapshot, own) if own else {}
-            yield from ((observed, soundings, own_spectra) for observed in batch)
-
-    return tracked(map_on_cores(partial(_calculate, calculator), with_soundings()), task, len(scenes), progress)
+    return tracked(
+        map_on_cores(partial(calculate, calculator), with_soundings(snapshot, scenes)), task, len(scenes), progress
+    )
 
 
 def matched(
@@ -90,7 +102,7 @@ def matched(
     return (scene for _, scene in calculated(snapshot, scenes, tuning, task, progress) if isinstance(scene, Matched))
 
 
-def _calculate(calculator: Calculator, given: _Given) -> tuple[Any, Matched | str]:
+def calculate(calculator: Calculator, given: Given) -> tuple[Any, Matched | str]:
     observed, soundings, own_spectra = given
     row = observed.row
     background = climatology = climatology_at(row)

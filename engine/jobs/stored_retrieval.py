@@ -66,6 +66,7 @@ def estimated_rows(version: Version, row: Any, estimate: Estimate, emissivity_fr
         information_bits=estimate.information_bits,
         emissivity_from=emissivity_from,
         emissivity=estimate.scene.emissivity.value if emissivity_from == "fitted" else None,
+        prior_skin_temperature_k=estimate.prior_skin_k,
         prior_temperature_k=estimate.prior.temperature_k[levels],
         prior_specific_humidity=estimate.prior.specific_humidity[levels],
         prior_ozone_ppmv=estimate.prior.ozone_ppmv[levels] if basis.has_ozone else None,
@@ -96,6 +97,12 @@ def _rows(version: Version, row: Any, air: Atmosphere, skin_k: float, quality: s
     temperature_sd, humidity_sd, [skin_sd], ozone_sd = np.split(
         np.sqrt(np.diag(covariance)), np.cumsum([len(levels), len(levels), 1])
     )
+    relative_pct, per_k = (
+        humidity.relative_humidity_pct(specific, temperature_k, pressure_hpa),
+        humidity.log_saturation_per_k(temperature_k),
+    )
+    together = np.diagonal(covariance, len(levels))[: len(levels)]
+    log_relative_variance = humidity_sd**2 + (per_k * temperature_sd) ** 2 - 2 * per_k * together
     profile_id = f"{row.time:%Y%m%dT%H%M}-retrieval-{digest([version.id, row.inputs])[:14]}"
     retrieval = failed_rows(version, row, "").retrieval | {
         "profile_id": profile_id,
@@ -121,7 +128,9 @@ def _rows(version: Version, row: Any, air: Atmosphere, skin_k: float, quality: s
         "specific_humidity": specific,
         "ozone_ppmv": air.ozone_ppmv[levels] if len(ozone_sd) else None,
         "dewpoint_k": humidity.dewpoint_k(specific, pressure_hpa),
-        "relative_humidity_pct": humidity.relative_humidity_pct(specific, temperature_k, pressure_hpa),
+        "relative_humidity_pct": relative_pct,
+        "temperature_uncertainty_k": temperature_sd,
+        "relative_humidity_uncertainty_pct": relative_pct * np.sqrt(log_relative_variance),
     }
     return Rows(retrieval, profile)
 

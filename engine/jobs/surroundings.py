@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...sql import settings
+from ...sql import Version, settings
 from ...sql.snapshot import Snapshot
 from ...sql.versions import digest
 from ..collocation.search import find_pairs
@@ -28,6 +28,12 @@ def land_emissivity(surface: settings.Surface) -> Emissivity | None:
     if isinstance(surface.emissivity, float):
         return Emissivity.flat(surface.emissivity)
     return Emissivity(*np.array(sorted(surface.emissivity)).T)
+
+
+def surface_for(tuning: Version | None, surface: settings.Surface) -> settings.Surface:
+    """A tuning's bias holds for the emissivity that it was fitted with."""
+    own = {"emissivity": tuning.settings["surface"]["emissivity"]} if tuning else {}
+    return settings.Surface(**surface.model_dump() | own)
 
 
 def climatology_at(row: Any) -> Atmosphere:

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
-
 from ...errors import ObscalcError
 from ...progress import Progress, silent
 from ...sql import Archive, ArchiveLike, Version
@@ -18,9 +16,11 @@ from ..forward.model import shipped_revision
 from ..physics.ascent import SHORT_ASCENT_HPA
 from ..physics.instrument import channels_within
 from ..retrieval.state import Prior, climatological_covariance
+from .adequate import adequacy_in_force, is_adequate
 from .collocate import current_collocation
 from .places import check_kind, sql_file
 from .prior_file import read_prior
+from .scenes import with_reference_surface
 from .stored_tuning import UNTUNED
 from .surroundings import LandEmissivity, inputs_of, with_surroundings
 from .tuning_fit import fit_tuning
@@ -68,6 +68,7 @@ def tune(
     prior: str | os.PathLike[str] | None = None,
     emissivity: LandEmissivity | None = None,
     model: str | None = None,
+    adequate: bool = False,
     progress: Progress = silent,
 ) -> TuningSummary:
     """Fit the bias and the covariance of OBS−CALC, and a prior, to the matchups with one kind of reference.
@@ -105,7 +106,11 @@ def tune(
             raise ObscalcError(
                 f"No {reference} matchup has a spectrum from the model '{model}'. The archive's models are: {known}."
             )
-        candidates = _with_reference_surface(with_surroundings(transaction, candidates, surface), reference)
+        candidates = with_reference_surface(with_surroundings(transaction, candidates, surface), reference)
+        adequacy = adequacy_in_force(transaction) if adequate else None
+        candidates["adequate"] = not adequacy or is_adequate(
+            transaction, adequacy, candidates["fov_id"], candidates["profile_id"]
+        )
         recipe = {
             "reference": reference,
             **choice.model_dump(),
@@ -114,9 +119,12 @@ def tune(
             "surface": surface.model_dump(),
             "model": shipped_revision(),
             "own_model": model,
+            "adequacy": adequacy and adequacy.id,
         }
-        inputs = digest(inputs_of(candidates, "profile_id", "nwp_profile_id", "calculation_id"))
-        version = Version("tuning", REVISION, recipe, (collocation.id,), inputs)
+        inputs = digest(inputs_of(candidates, "profile_id", "nwp_profile_id", "calculation_id", "adequate"))
+        version = Version(
+            "tuning", REVISION, recipe, tuple(each.id for each in (collocation, adequacy) if each), inputs
+        )
         already_there = transaction.find("tuning", version.id) is not None
         if not already_there:
             fit_tuning(transaction, version, candidates, given_prior, progress)
@@ -135,16 +143,6 @@ def _given_prior(choice: str, folder: Path) -> tuple[Prior | None, str]:
     if choice == "climatology":
         return Prior(climatological_covariance(shipped_ancillary())), choice
     return read_prior(folder / choice), f"file {checksum(folder / choice)}"
-
-
-def _with_reference_surface(scenes: pd.DataFrame, kind: str) -> pd.DataFrame:
-    """After a model column, the reference's own surface pressure comes before any other profile's."""
-    own = scenes["reference_surface_hpa"].notna() & ((scenes["surface_pressure_from"] != "nwp") | (kind == "nwp"))
-    return scenes.assign(
-        surface_pressure_hpa=scenes["surface_pressure_hpa"].mask(own, scenes["reference_surface_hpa"]),
-        surface_pressure_from=scenes["surface_pressure_from"].mask(own, kind),
-        surface_profile_id=scenes["surface_profile_id"].mask(own, scenes["profile_id"]),
-    )
 
 
 def _summarise(transaction: Transaction, name: str, version: Version, already_there: bool) -> TuningSummary:

@@ -21,6 +21,7 @@ from ..tuning.patterns import Patterns, patterns_of, simulated_departures
 from ..tuning.prior import ReferenceStatistics
 from ..tuning.selection import CloudSigns, cloud_signs, cloud_tests, rejection_by_place
 from ..tuning.statistics import DepartureStatistics
+from .adequate import NOT_ADEQUATE
 from .places import group_numbers
 from .scenes import Matched, calculated, group_of, is_continued_by_a_column
 from .stored_tuning import write_tuning
@@ -90,6 +91,7 @@ def _chosen(transaction: Transaction, version: Version, scenes: pd.DataFrame, pr
     choice = version.settings
     scenes = scenes.assign(rejection=pd.Series(index=scenes.index, dtype="str"), held_out=False)
     scenes[list(CloudSigns._fields)] = np.nan
+    scenes.loc[~scenes["adequate"], "rejection"] = NOT_ADEQUATE
     if choice["own_model"] is not None:
         scenes.loc[scenes["calculation_id"].isna(), "rejection"] = "no spectrum from the model"
     if choice["scenes"] != "all":

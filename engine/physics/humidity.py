@@ -17,6 +17,12 @@ def saturation_pressure_hpa(temperature_k: Floats) -> Floats:
     return np.asarray(np.exp(-5800.2206 / t + polynomial + 6.5459673 * np.log(t)) / 100)
 
 
+def log_saturation_per_k(temperature_k: Floats) -> Floats:
+    return np.asarray(
+        np.log(saturation_pressure_hpa(temperature_k + 0.5) / saturation_pressure_hpa(temperature_k - 0.5))
+    )
+
+
 def mole_fraction(specific_humidity: Floats) -> Floats:
     """Water molecules per molecule of moist air."""
     return specific_humidity / (MASS_RATIO + (1 - MASS_RATIO) * specific_humidity)

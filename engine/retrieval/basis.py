@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 from ..physics.arrays import Floats, Integers
 from ..physics.axes import principal_axes
-from ..physics.vertical import LEVEL_COUNT, LEVELS_HPA
+from ..physics.vertical import LEVEL_COUNT, LEVELS_HPA, surface_level
 from .state import HUMIDITY, OZONE, SKIN, STATE_SIZE, TEMPERATURE, above_ground, with_whole_skin
 
 
@@ -69,9 +69,16 @@ class Basis:
 
     def kernel_on_levels(self, kernel: Floats, surface_pressure_hpa: float) -> Floats:
         """In the same order. It takes structure finer than the vectors to be unseen."""
-        rows = reported(surface_pressure_hpa, self.has_ozone)
-        vectors, weights = with_whole_skin(self.vectors, surface_pressure_hpa)[rows], self.weights[rows]
-        return np.asarray(vectors @ kernel @ np.linalg.pinv(weights[:, None] * vectors, rtol=1e-4) * weights)
+        if (level := surface_level(surface_pressure_hpa)) not in self._by_surface_level:
+            rows = reported(surface_pressure_hpa, self.has_ozone)
+            vectors, weights = with_whole_skin(self.vectors, surface_pressure_hpa)[rows], self.weights[rows]
+            self._by_surface_level[level] = vectors, np.linalg.pinv(weights[:, None] * vectors, rtol=1e-4) * weights
+        to_levels, from_levels = self._by_surface_level[level]
+        return np.asarray(to_levels @ kernel @ from_levels)
+
+    @cached_property
+    def _by_surface_level(self) -> dict[int, tuple[Floats, Floats]]:
+        return {}
 
 
 def reported(surface_pressure_hpa: float, ozone: bool) -> Integers:

@@ -33,6 +33,7 @@ class Setting:
 class Estimate:
     scene: Scene
     prior: Atmosphere
+    prior_skin_k: float
     covariance: Floats  # in the basis
     averaging_kernel: Floats
     information_bits: float
@@ -65,9 +66,11 @@ class Estimator:
             solutions["prior"] = solve(problem.linearise, problem.unknowns_of(problem.mean), _DAMPING_AT_PRIOR)
         started_from, solution = min(solutions.items(), key=lambda each: each[1].cost)
         whitened, scene = solution.covariance[:count, :count], problem.scene_at(solution.unknowns)
+        prior, prior_skin_k = air_and_skin(problem.mean, setting.climatology)
         return Estimate(
             scene=replace(scene, atmosphere=limits.within_limits(scene.atmosphere)) if self.limited else scene,
-            prior=air_and_skin(problem.mean, setting.climatology)[0],
+            prior=prior,
+            prior_skin_k=prior_skin_k,
             covariance=self._root @ whitened @ self._root.T,
             averaging_kernel=self._root @ (np.eye(count) - whitened) @ self._inverse_root,
             information_bits=float(-np.linalg.slogdet(whitened)[1] / np.log(4)),

@@ -35,9 +35,10 @@ def excess_jacobian(air: Atmosphere, to_state: Floats) -> Floats:
     count = len(pressure_hpa)
     temperature_k, specific = air.temperature_k[:count], air.specific_humidity[:count]
     by_temperature, by_humidity = to_state[TEMPERATURE][:count], to_state[HUMIDITY][:count]
-    warmer, colder = (humidity.saturation_pressure_hpa(temperature_k + step_k) for step_k in (0.5, -0.5))
     per_log_humidity = humidity.mole_fraction(specific) / specific * humidity.MASS_RATIO
-    saturation = per_log_humidity[:, None] * by_humidity - np.log(warmer / colder)[:, None] * by_temperature
+    saturation = (
+        per_log_humidity[:, None] * by_humidity - humidity.log_saturation_per_k(temperature_k)[:, None] * by_temperature
+    )
     lifted = by_temperature[1:] * (pressure_hpa[:-1, None] / pressure_hpa[1:, None]) ** _KAPPA
     return np.vstack([saturation / _SATURATION_SLACK, (lifted - by_temperature[:-1]) / _ADIABAT_SLACK_K])
 

@@ -30,7 +30,10 @@ class Calculation:
 
 
 class Calculator:
-    def __init__(self, model: FastModel, ancillary: Ancillary, land_emissivity: Emissivity | None) -> None:
+    def __init__(
+        self, model: FastModel, ancillary: Ancillary, land_emissivity: Emissivity | None, *, fit_emissivity: bool = True
+    ) -> None:
+        self._fit_emissivity = fit_emissivity
         self._model, self._window = model, model.only(WINDOW_CHANNELS)
         self._ancillary, self._land_emissivity = ancillary, land_emissivity
         self._noise = ancillary.noise_radiance()
@@ -53,6 +56,8 @@ class Calculator:
             self._land_emissivity,
             self._ancillary,
         )
+        if surface.unknown_count and not self._fit_emissivity:
+            surface = Surface(surface.emissivity, "user")
         if fit_skin:
             skin_k = atmosphere.temperature_k[surface_level(atmosphere.surface_pressure_hpa)]
         scene = Scene(atmosphere, skin_k, surface.emissivity, zenith_deg)

@@ -29,7 +29,7 @@ _PLACES = """
 SELECT time, latitude, longitude FROM stored.footprints WHERE time BETWEEN $first AND $last
 UNION ALL
 SELECT time, latitude, longitude FROM profiles_all
-WHERE kind = 'sonde' AND time BETWEEN $first AND $last AND latitude IS NOT NULL
+WHERE kind = 'sonde' AND time BETWEEN $first AND $last AND latitude IS NOT NULL AND derived_from IS NULL
 """
 _TAKEN = """
 SELECT latitude, longitude FROM stored.profiles

@@ -1,0 +1,138 @@
+"""Error budgets, and the adequacy of references."""
+
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from .. import engine
+from .common import (
+    DEFAULT_ARCHIVE,
+    Adequate,
+    ArchiveOption,
+    HeldOut,
+    Kind,
+    Test,
+    counted,
+    label,
+    say,
+    shown_progress,
+    warn,
+)
+
+if TYPE_CHECKING:
+    from ..engine.jobs.assess import AssessmentSummary
+
+_TERMS = ("bias", "bias_se", "noise_sd", "spatial_sd", "temporal_sd", "smoothing_sd", "expected_sd", "assessed_sd")
+_TITLES = {"temperature": "temperature in K", "relative_humidity": "relative humidity in %"}
+
+
+class Derivation(StrEnum):
+    vomel = "vomel"
+    interpolated = "interpolated"
+
+
+def assess(
+    test: Test,
+    site: Annotated[list[str] | None, typer.Option(metavar="S", help="Give it for each. Default: all.")] = None,
+    first_day: Annotated[datetime | None, typer.Option("--from", formats=["%Y-%m-%d"], metavar="DAY")] = None,
+    last_day: Annotated[datetime | None, typer.Option("--to", formats=["%Y-%m-%d"], metavar="DAY")] = None,
+    by: Annotated[Literal["year", "season", "month"] | None, typer.Option(help="A budget for each.")] = None,
+    held_out: HeldOut = False,
+    adequate: Adequate = False,
+    export: Annotated[Path | None, typer.Option(metavar="FILE.nc", help="Write the full matrices as netCDF.")] = None,
+    archive: ArchiveOption = DEFAULT_ARCHIVE,
+) -> None:
+    """The error budget against sondes: noise, smoothing and mismatch."""
+    with shown_progress() as progress:
+        summary = engine.assess(
+            archive,
+            test,
+            sites=site or (),
+            first_day=first_day,
+            last_day=last_day,
+            by=by,
+            held_out=held_out,
+            adequate=adequate,
+            export=export,
+            progress=progress,
+        )
+    _print_budgets(summary)
+    if summary.budgets.empty:
+        raise typer.Exit(1)
+
+
+def _print_budgets(summary: "AssessmentSummary") -> None:
+    budgets = dict(list(summary.budgets.groupby(["site", "period", "variable"])))
+    for row in summary.assessments.to_dict("records"):
+        title = f"{row['site']}{'' if row['period'] == 'all' else ', ' + row['period']}, {_TITLES[row['variable']]}"
+        if (levels := budgets.get((row["site"], row["period"], row["variable"]))) is None:
+            warn(f"{title}: no budget, since {row['missing']}.")
+            continue
+        say(f"{title}: {row['n']:,} pairs, {row['overpasses']:,} overpasses{label(row['simulated'])}")
+        say(
+            f"{'hPa':>6}" + "".join(f"{name.removesuffix('_sd'):>10}" for name in _TERMS) + f"{'its 95 % interval':>19}"
+        )
+        for each in levels[::-1].to_dict("records"):
+            terms = "".join(f"{each[name]:10.2f}" for name in _TERMS)
+            say(f"{each['pressure_hpa']:6g}{terms}{each['assessed_low']:10.2f} to {each['assessed_high']:5.2f}")
+        notes = {
+            "It has no kernels, so A = I and the smoothing is part of the assessed error.": not row["has_kernels"],
+            f"The temporal term is extrapolated from sondes {row['sonde_lag_minutes'] / 60:.1f} h apart.": row[
+                "extrapolated"
+            ],
+            "A negative deviation is the root of a negative sample variance.": (levels[list(_TERMS[2:])] < 0).any(
+                axis=None
+            ),
+            f"Left out: {row['unrepeatable']:,} overpasses for their spread.": row["unrepeatable"],
+            f"Left out: {row['incomplete']:,} pairs that lack a level or a kernel.": row["incomplete"],
+        }
+        say("".join(f"{note}\n" for note, holds in notes.items() if holds))
+    if summary.pairs_with_no_site:
+        warn(f"note: {summary.pairs_with_no_site:,} pairs have a sonde with no site, and are in no budget.")
+    if summary.pairs_trained_on:
+        warn(f"note: {summary.pairs_trained_on:,} pairs share a reference with the tuning. --held-out leaves them out.")
+
+
+def adequacy(
+    tuning: Annotated[
+        str, typer.Option(metavar="N|none", help="Fitted on other references than those scored.")
+    ] = "none",
+    reference: Annotated[Kind | None, typer.Option(help="Default: sonde and nwp.")] = None,
+    archive: ArchiveOption = DEFAULT_ARCHIVE,
+) -> None:
+    """Score each reference profile against its spectra."""
+    with shown_progress() as progress:
+        summary = engine.score_adequacy(archive, tuning, reference=reference and reference.value, progress=progress)
+    say(
+        f"Adequacy is version {summary.version.id}: {summary.new:,} new matchups{label(summary.simulated)}. "
+        f"A score up to {summary.version.settings['threshold']:g} passes."
+    )
+    say(summary.ranking.to_string(index=False, float_format="{:.1f}".format, na_rep="-"))
+    if summary.no_verdict:
+        warn(f"note: no verdict: {'; '.join(f'{count:,} for {why}' for why, count in summary.no_verdict.items())}.")
+    if summary.tuned_on:
+        warn(f"warning: the tuning was fitted to {', '.join(summary.tuned_on)}, so it hides any bias that those share.")
+
+
+def derive(
+    method: Annotated[Derivation, typer.Argument(help="Vömel's correction of RS92s, or two sondes to each overpass.")],
+    source: Annotated[str | None, typer.Option(metavar="S", help="Only sondes of this source.")] = None,
+    assume_rs92: Annotated[
+        bool, typer.Option("--assume-rs92", help="The source's sondes of no stated type are uncorrected RS92s.")
+    ] = False,
+    archive: ArchiveOption = DEFAULT_ARCHIVE,
+) -> None:
+    """Make corrected or interpolated sondes beside the originals."""
+    with shown_progress() as progress:
+        summary = engine.derive(archive, method.value, source=source, assume_rs92=assume_rs92, progress=progress)
+    say(f"Derived sondes: {counted(summary.sources) or 'none'}; {summary.new:,} are new.")
+    if summary.passed_over:
+        say(f"Passed over: {counted(summary.passed_over)}.")
+    if summary.perhaps_corrected:
+        warn(
+            f"warning: {summary.perhaps_corrected:,} flew after 2010, when Vaisala's software began to correct "
+            "this bias. Check that their station's did not."
+        )

@@ -1,0 +1,1 @@
+"""The Validation Assessment Model (Pougatchev et al. 2009)."""

@@ -1,0 +1,239 @@
+-- The public views of validations, error budgets and adequacy.
+
+-- Sums that add up over overpasses, days and sites. With s and m an overpass's sum and count of differences, the three
+-- `overpass_` sums are of s², s·m and m².
+CREATE MACRO sums_of_an_overpass(difference, reference_value, uncertainty) AS {
+    n: count(difference), total: sum(difference), squares: sum(difference * difference),
+    reference_total: sum(reference_value), reference_squares: sum(reference_value * reference_value),
+    reference_products: sum(difference * reference_value), tested: count(uncertainty),
+    agreeing: count(if(abs(difference) < 2 * uncertainty, 1, NULL)),
+    consistent: count(if(abs(difference) < uncertainty, 1, NULL)), overpasses: 1,
+    overpass_squares: sum(difference) ^ 2, overpass_products: sum(difference) * count(difference),
+    overpass_count_squares: count(difference) ^ 2
+};
+
+-- The 97.5 % point of Student's t, to 0.001.
+CREATE MACRO student_t(freedom) AS CASE
+    WHEN freedom < 1 THEN NULL
+    WHEN freedom < 5 THEN [12.706, 4.303, 3.182, 2.776][freedom::INTEGER]::DOUBLE
+    ELSE 1.959964 + 2.372271 / freedom + 2.822499 / freedom ^ 2 + 2.555850 / freedom ^ 3 + 1.589534 / freedom ^ 4
+END;
+
+CREATE MACRO pooled_margin(d) AS student_t(sum(d.overpasses) - 1)
+    * pooled_bias_se(d.n, d.total, d.overpasses, d.overpass_squares, d.overpass_products, d.overpass_count_squares);
+
+-- The statistics of a group of such sums.
+CREATE MACRO pooled(d, variable) AS {
+    n: sum(d.n)::BIGINT, bias: pooled_bias(d.n, d.total),
+    bias_se: pooled_bias_se(d.n, d.total, d.overpasses, d.overpass_squares, d.overpass_products, d.overpass_count_squares),
+    sd: pooled_sd(d.n, d.total, d.squares), rms: pooled_rms(d.n, d.squares), overpasses: sum(d.overpasses)::BIGINT,
+    reference_mean: sum(d.reference_total) / sum(d.n),
+    bias_low: pooled_bias(d.n, d.total) - pooled_margin(d), bias_high: pooled_bias(d.n, d.total) + pooled_margin(d),
+    bias_pct: if(variable = 'water_vapour', 100 * sum(d.reference_products) / sum(d.reference_squares), NULL),
+    rms_pct: if(variable = 'water_vapour', 100 * sqrt(sum(d.squares) / sum(d.reference_squares)), NULL),
+    n_tested: sum(d.tested)::BIGINT, agreeing_pct: 100 * sum(d.agreeing) / nullif(sum(d.tested), 0),
+    consistent_pct: 100 * sum(d.consistent) / nullif(sum(d.tested), 0)
+};
+
+CREATE MACRO is_selected(day, site, first_day, last_day, sites) AS
+    (first_day IS NULL OR day >= first_day::DATE) AND (last_day IS NULL OR day <= last_day::DATE)
+    AND (sites IS NULL OR list_contains(sites::VARCHAR[], site));
+
+-- A validation stops being current when its test's name moves on to another retrieval.
+CREATE VIEW validations AS
+SELECT version_id, setting ->> 'test' AS test, setting ->> 'reference' AS reference,
+       (setting ->> 'held_out')::BOOLEAN AS held_out_only, (setting ->> 'adequacy') IS NOT NULL AS adequate_only,
+       (setting ->> 'to_balloon')::BOOLEAN AS to_balloon,
+       version_id IN (SELECT version_id FROM catalogue.names) AND (
+           (setting ->> 'retrieval') IS NULL OR EXISTS (
+               FROM catalogue.names n
+               WHERE n.name = (setting ->> 'test') AND n.version_id = (setting ->> 'retrieval')
+           )
+       ) AS is_current
+FROM (SELECT version_id, json_extract(recipe, '$.settings') AS setting FROM catalogue.versions WHERE kind = 'validation');
+
+CREATE VIEW validation_pairs AS
+SELECT test, reference, p.* EXCLUDE (version_id, kernel_id), version_id
+FROM stored.validation_pairs p JOIN validations USING (version_id) WHERE is_current;
+
+CREATE VIEW differences_all AS
+WITH levels AS (
+    SELECT test, reference, site, time, test_profile_id, reference_profile_id, fov_id, overpass, variable, vertical,
+           smoothed, unnest(pressure_hpa) AS pressure_hpa, unnest(difference) AS difference,
+           unnest(reference_value) AS reference_value, unnest(c.distance_km) AS distance_km,
+           unnest(c.lag_minutes) AS lag_minutes, unnest(uncertainty) AS uncertainty, daylight, surface, platform,
+           scan_position, sonde_type, simulated, version_id, is_current
+    FROM stored.comparisons c
+    JOIN stored.validation_pairs USING (version_id, test_profile_id, reference_profile_id, time)
+    JOIN validations USING (version_id)
+)
+SELECT *, CASE WHEN abs(difference) < uncertainty THEN 'consistent' WHEN abs(difference) < 2 * uncertainty THEN 'in agreement'
+               WHEN abs(difference) < 3 * uncertainty THEN 'significantly different'
+               WHEN uncertainty IS NOT NULL THEN 'inconsistent' END AS consistency
+FROM levels;
+
+CREATE VIEW differences AS
+SELECT * EXCLUDE (vertical, smoothed, is_current) FROM differences_all
+WHERE is_current AND vertical = 'levels' AND NOT smoothed;
+
+CREATE VIEW validation_days_all AS
+SELECT test, reference, d.* EXCLUDE (version_id), version_id, is_current
+FROM stored.validation_days d JOIN validations USING (version_id);
+
+CREATE VIEW validation_days AS
+SELECT * EXCLUDE (vertical, smoothed, is_current) FROM validation_days_all
+WHERE is_current AND vertical = 'levels' AND NOT smoothed;
+
+-- From the daily sums. A NULL validation is all of them.
+CREATE MACRO pooled_days(validation, first_day, last_day, sites, period, by_site) AS TABLE
+WITH statistics AS (
+    SELECT version_id, if(by_site, site, NULL) AS own_site, date_trunc(period::VARCHAR, day)::DATE AS period_start,
+           variable, vertical, smoothed, pressure_hpa, pooled(d, variable) AS measures, bool_or(simulated) AS simulated
+    FROM stored.validation_days d
+    WHERE (validation IS NULL OR version_id = validation) AND is_selected(day, site, first_day, last_day, sites)
+      AND (site IS NOT NULL OR NOT by_site)  -- references with no site count in the total alone
+    GROUP BY version_id, own_site, period_start, variable, vertical, smoothed, pressure_hpa
+),
+yields AS (
+    SELECT version_id, if(by_site, site, NULL) AS own_site, date_trunc(period::VARCHAR, day)::DATE AS period_start,
+           100 * sum(accepted) / sum(collocated) AS yield_pct
+    FROM stored.validation_yields
+    WHERE (validation IS NULL OR version_id = validation) AND is_selected(day, site, first_day, last_day, sites)
+    GROUP BY version_id, own_site, period_start
+)
+SELECT s.version_id, s.own_site AS site, s.period_start, variable, vertical, smoothed, pressure_hpa, unnest(measures),
+       yield_pct, simulated
+FROM statistics s LEFT JOIN yields y ON s.version_id = y.version_id AND s.own_site IS NOT DISTINCT FROM y.own_site
+    AND s.period_start IS NOT DISTINCT FROM y.period_start;
+
+-- From the pairs, which also gives robust statistics and any split.
+CREATE MACRO pooled_pairs(validation, split, first_day, last_day, sites, period, by_site) AS TABLE
+WITH pairs AS NOT MATERIALIZED (
+    SELECT *, if(by_site, site, NULL) AS own_site, date_trunc(period::VARCHAR, time)::DATE AS period_start,
+           CASE split::VARCHAR
+               WHEN 'daylight' THEN daylight WHEN 'surface' THEN surface WHEN 'platform' THEN platform
+               WHEN 'scan_position' THEN scan_position::VARCHAR WHEN 'sonde_type' THEN sonde_type
+               ELSE if(split IS NULL, NULL, error('The split must be daylight, surface, platform, scan_position or sonde_type.'))
+           END AS split_value
+    FROM stored.validation_pairs
+    WHERE (validation IS NULL OR version_id = validation) AND is_selected(time::DATE, site, first_day, last_day, sites)
+      AND (site IS NOT NULL OR NOT by_site)
+),
+levels AS (
+    SELECT version_id, own_site, period_start, split_value, site, time::DATE AS day, overpass, variable, vertical, smoothed,
+           simulated, unnest(pressure_hpa) AS pressure_hpa, unnest(difference) AS difference,
+           unnest(reference_value) AS reference_value, unnest(uncertainty) AS uncertainty
+    FROM stored.comparisons JOIN pairs USING (version_id, test_profile_id, reference_profile_id, time)
+),
+overpasses AS (
+    SELECT version_id, own_site, period_start, split_value, variable, vertical, smoothed, pressure_hpa,
+           sums_of_an_overpass(difference, reference_value, uncertainty) AS sums, list(difference) AS differences,
+           bool_or(simulated) AS simulated
+    FROM levels
+    GROUP BY version_id, own_site, period_start, split_value, variable, vertical, smoothed, pressure_hpa, site, day, overpass
+),
+statistics AS (
+    SELECT version_id, own_site, period_start, split_value, variable, vertical, smoothed, pressure_hpa,
+           pooled(sums, variable) AS measures, flatten(list(differences)) AS differences, bool_or(simulated) AS simulated
+    FROM overpasses GROUP BY version_id, own_site, period_start, split_value, variable, vertical, smoothed, pressure_hpa
+),
+yields AS (
+    SELECT version_id, own_site, period_start, split_value, 100 * avg((left_out IS NULL)::INTEGER) AS yield_pct
+    FROM pairs WHERE in_range GROUP BY version_id, own_site, period_start, split_value
+)
+SELECT s.version_id, s.own_site AS site, s.period_start, s.split_value, variable, vertical, smoothed, pressure_hpa,
+       unnest(measures), list_median(differences) AS median,
+       if(len(differences) > 1, 1.4826 * list_mad(differences), NULL) AS robust_sd, yield_pct, simulated
+FROM statistics s LEFT JOIN yields y ON s.version_id = y.version_id AND s.own_site IS NOT DISTINCT FROM y.own_site
+    AND s.period_start IS NOT DISTINCT FROM y.period_start AND s.split_value IS NOT DISTINCT FROM y.split_value;
+
+-- Statistics of one validation over any days and sites (NULL: all), by level and by `period`:
+-- 'day', 'week', 'month', 'quarter', 'year', or NULL for the whole range.
+CREATE MACRO statistics_of(
+    validation, first_day := NULL, last_day := NULL, sites := NULL, period := NULL, layers := 'levels', smooth := false
+) AS TABLE
+SELECT * EXCLUDE (version_id, site, vertical, smoothed)
+FROM pooled_days(coalesce(validation, ''), first_day, last_day, sites, period, false)
+WHERE vertical = layers AND smoothed = smooth ORDER BY period_start, variable, pressure_hpa DESC;
+
+-- The same with robust statistics, for each value of a `split` (NULL: none).
+CREATE MACRO statistics_by(
+    validation, split, first_day := NULL, last_day := NULL, sites := NULL, period := NULL, layers := 'levels',
+    smooth := false
+) AS TABLE
+SELECT * EXCLUDE (version_id, site, vertical, smoothed)
+FROM pooled_pairs(coalesce(validation, ''), split, first_day, last_day, sites, period, false)
+WHERE vertical = layers AND smoothed = smooth
+ORDER BY period_start, try_cast(split_value AS INTEGER), split_value, variable, pressure_hpa DESC;
+
+CREATE VIEW validation_statistics AS
+SELECT test, reference, site, period_start AS month, s.* EXCLUDE (version_id, site, period_start, vertical, smoothed),
+       held_out_only, version_id
+FROM (
+    FROM pooled_days(NULL, NULL, NULL, NULL, 'month', true) UNION ALL FROM pooled_days(NULL, NULL, NULL, NULL, 'month', false)
+) s JOIN validations USING (version_id)
+WHERE is_current AND vertical = 'levels' AND NOT smoothed;
+
+CREATE MACRO months_by(split) AS TABLE
+SELECT split::VARCHAR AS split_by, * FROM pooled_pairs(NULL, split, NULL, NULL, NULL, 'month', true)
+UNION ALL SELECT split::VARCHAR, * FROM pooled_pairs(NULL, split, NULL, NULL, NULL, 'month', false);
+
+CREATE VIEW validation_statistics_all AS
+SELECT test, reference, site, period_start AS month, s.* EXCLUDE (version_id, site, period_start), held_out_only,
+       version_id, is_current
+FROM (
+    FROM months_by(NULL) UNION ALL FROM months_by('daylight') UNION ALL FROM months_by('surface')
+    UNION ALL FROM months_by('platform') UNION ALL FROM months_by('scan_position') UNION ALL FROM months_by('sonde_type')
+) s JOIN validations USING (version_id);
+
+-- One row for each site, period and variable that was tried. A budget stops being current with its retrieval's name.
+CREATE VIEW assessments_all AS
+SELECT a.* EXCLUDE (version_id, retrieval), version_id,
+       version_id IN (SELECT version_id FROM catalogue.names) AND (
+           retrieval IS NULL OR EXISTS (FROM catalogue.names n WHERE n.name = test AND n.version_id = retrieval)
+       ) AS is_current
+FROM stored.assessments a;
+
+CREATE VIEW assessments AS SELECT * EXCLUDE (is_current) FROM assessments_all WHERE is_current;
+
+CREATE VIEW error_budgets_all AS
+SELECT test, site, period, variable, b.* EXCLUDE (version_id, period, variable), abs(noise_sd - linear_noise_sd) AS noise_spread,
+       has_kernels, extrapolated, overpasses, simulated, version_id, is_current
+FROM stored.budget_levels b JOIN assessments_all USING (version_id, period, variable);
+
+CREATE VIEW error_budgets AS SELECT * EXCLUDE (is_current) FROM error_budgets_all WHERE is_current;
+
+CREATE VIEW budget_matrices AS
+SELECT test, site, period, variable, matrix, pressure_hpa, unnest(other_pressure_hpa) AS other_pressure_hpa,
+       unnest(value) AS value, simulated, version_id
+FROM stored.budget_matrices JOIN assessments USING (version_id, period, variable);
+
+CREATE VIEW structure_functions AS
+SELECT test, site, period, variable, s.* EXCLUDE (version_id, period, variable), simulated, version_id
+FROM stored.structure_functions s JOIN assessments USING (version_id, period, variable);
+
+CREATE VIEW collocation_criteria AS
+SELECT test, site, period, variable, c.* EXCLUDE (version_id, period, variable), extrapolated, simulated, version_id
+FROM stored.collocation_criteria c JOIN assessments USING (version_id, period, variable);
+
+CREATE VIEW adequacy_scores_all AS
+SELECT fov_id, profile_id, variable, score, adequate, no_verdict, p.kind AS reference, p.source, p.site, p.time,
+       a.skin_temperature_k, a.simulated, a.version_id,
+       a.version_id IN (SELECT version_id FROM catalogue.names)
+           AND profile_id NOT IN (SELECT id FROM stored.superseded) AS is_current
+FROM stored.adequacy a JOIN (SELECT * EXCLUDE (fov_id) FROM profiles_all) p USING (profile_id);
+
+CREATE VIEW adequacy_scores AS
+SELECT * EXCLUDE (is_current),
+       if(score IS NULL, NULL, rank() OVER (PARTITION BY fov_id, variable ORDER BY score NULLS LAST)) AS score_rank
+FROM adequacy_scores_all WHERE is_current;
+
+CREATE VIEW adequacy_levels AS
+SELECT fov_id, profile_id, variable, unnest(pressure_hpa) AS pressure_hpa, unnest(departure) AS departure,
+       unnest(deviation) AS deviation, unnest(retrieval_sd) AS retrieval_sd, simulated, version_id
+FROM stored.adequacy WHERE version_id IN (SELECT version_id FROM catalogue.names);
+
+CREATE VIEW adequacy_spectra AS
+SELECT fov_id, profile_id, unnest(channels)::INTEGER AS channel, wavenumber_of(channel) AS wavenumber,
+       unnest(running_rms) AS running_rms, unnest(running_rms_k) AS running_rms_k, simulated, version_id
+FROM stored.adequacy WHERE version_id IN (SELECT version_id FROM catalogue.names);
