@@ -29,7 +29,7 @@ def terms(folder):
 
 def coverage(folder):
     print("Share of 95 % intervals that cover the truth:")
-    print(pd.DataFrame({f"{days} days": site_weather.coverage(range(200), days, 400) for days in (91, 365)}).round(3))
+    print(pd.DataFrame({f"{days} days": site_weather.coverage(range(150), days, 400) for days in (91, 365)}).round(3))
 
 
 def poster(folder):

@@ -1,3 +1,4 @@
+import pkgutil
 import re
 import shlex
 import shutil
@@ -30,7 +31,9 @@ def test_the_readme_on_your_own_files(run, demo, tmp_path, monkeypatch, capsys):
     assert "reference_mean" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("sql", examples("docs/archive.md", "sql"))
+@pytest.mark.parametrize(
+    "sql", [sql for page in ("archive", "tuning", "validation") for sql in examples(f"docs/{page}.md", "sql")]
+)
 def test_the_worked_queries_answer(demo, sql):
     assert len(demo.archive.query(sql))
 
@@ -38,3 +41,21 @@ def test_the_worked_queries_answer(demo, sql):
 def test_the_example_table_is_one_sonde(archive, tmp_path):
     (path := tmp_path / "sonde.csv").write_text(examples("docs/tables.md", "csv")[0])
     assert ingest(archive, path).counts == {"sonde profiles": 1}
+
+
+def test_the_index_of_equations_names_functions_and_tests_that_exist():
+    rows = re.findall(r"\| `([\w.]+)` \| `(test_\w+)` \|", (ROOT / "docs/equations.md").read_text("utf-8"))
+    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests/engine").glob("*.py"))
+    assert len(rows) > 20
+    for function, test in rows:
+        assert callable(pkgutil.resolve_name(f"obscalc.engine.{function}"))
+        assert f"def {test}(" in tests
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            assert (path := page.parent / target if target else page).exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+                assert anchor in {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}, anchor

@@ -120,7 +120,7 @@ class Budget:
             for blocks in (np.flatnonzero(visited), np.flatnonzero(~visited)):
                 np.add.at(weights, random.choice(blocks, len(blocks)), 1)
             drawn.append(self._by_level(weights, *self._weighed(weights)))
-        # Plain percentiles are too narrow for few blocks; these are widened as Student's t is (Hesterberg 2015).
+        # Plain percentiles are too narrow for few blocks; these are widened as Student's t is.
         count = visited.sum()
         tail = stats.norm.cdf(stats.t.ppf(0.025, count - 1) * np.sqrt(count / (count - 1)))
         return {

@@ -30,8 +30,12 @@ def widest_gap(pressure_hpa: Floats) -> float:
 
     About 5 km for a coarse report, the widest step between standard levels, and down to 1 km for a fine one.
     """
-    steps = np.diff(np.log(np.unique(pressure_hpa[pressure_hpa > 0])))
-    return float(np.clip(40 * np.median(steps), 0.14, 0.7)) if len(steps) else 0.7
+    log_p = np.sort(np.log(pressure_hpa[pressure_hpa > 0]))
+    steps = np.sort((log_p[1:] - log_p[:-1])[log_p[1:] > log_p[:-1]])
+    if not (count := len(steps)):
+        return 0.7
+    median = float(steps[count // 2] + steps[(count - 1) // 2]) / 2
+    return min(max(40 * median, 0.14), 0.7)
 
 
 def interpolate(pressure_hpa: Floats, values: Floats, wanted_hpa: Floats, widest_gap: float = np.inf) -> Floats:
@@ -42,15 +46,16 @@ def interpolate(pressure_hpa: Floats, values: Floats, wanted_hpa: Floats, widest
     known = np.isfinite(values) & (pressure_hpa > 0)
     if not known.any():
         return np.full(len(wanted_hpa), np.nan)
-    log_p, level = np.unique(np.log(pressure_hpa[known]), return_inverse=True)
-    means = np.bincount(level, values[known]) / np.bincount(level)
-    wanted = np.log(wanted_hpa)
+    log_p, means, wanted = np.log(pressure_hpa[known][::-1]), values[known][::-1], np.log(wanted_hpa)
+    if not ((steps := log_p[1:] - log_p[:-1]) > 0).all():
+        log_p, level = np.unique(log_p, return_inverse=True)
+        means, steps = np.bincount(level, means) / np.bincount(level), np.diff(log_p)
     rounding = 1e-6  # 1000 hPa that went through float32 is still 1000 hPa
-    above = np.searchsorted(log_p, wanted + rounding, side="right") - 1
-    below = np.searchsorted(log_p, wanted - rounding, side="left")
-    inside = (above >= 0) & (below < len(log_p))
-    gap = log_p[np.minimum(below, len(log_p) - 1)] - log_p[above]
-    return np.where(inside & (gap <= widest_gap), np.interp(wanted, log_p, means), np.nan)
+    result = np.interp(wanted, log_p, means)
+    result[~((wanted >= log_p[0] - rounding) & (wanted <= log_p[-1] + rounding))] = np.nan
+    for above in (steps > widest_gap).nonzero()[0]:
+        result[(wanted > log_p[above] + rounding) & (wanted < log_p[above + 1] - rounding)] = np.nan
+    return np.asarray(result)
 
 
 def hybrid_pressure_hpa(a_pa: Floats, b: Floats, surface_pressure_hpa: Floats) -> Floats:

@@ -28,9 +28,13 @@ def layer_means(values: Floats, depth_km: int) -> Floats:
 
     A layer counts if the values reach its top without a gap, and fill half of it.
     """
-    by_layer = values.reshape(*values.shape[:-1], -1, depth_km * _SLICES_PER_KM)
-    known = np.isfinite(by_layer)
-    begun = np.logical_or.accumulate(np.isfinite(values), axis=-1).reshape(by_layer.shape)
-    whole = (known == begun).all(axis=-1) & (known.mean(axis=-1) >= _LEAST_SHARE)
-    mass = -np.diff(_EDGES_HPA).reshape(by_layer.shape[-2:]) * known
-    return np.asarray(np.sum(mass * np.nan_to_num(by_layer), axis=-1) / np.where(whole, mass.sum(axis=-1), np.nan))
+    size, known = depth_km * _SLICES_PER_KM, np.isfinite(values)
+    mass = -np.diff(_EDGES_HPA)
+
+    def by_layer(slices: Floats) -> Floats:
+        return np.asarray((slices.reshape(-1, size) @ np.ones(size)).reshape(*values.shape[:-1], -1))
+
+    tops, lowest = np.arange(size, len(mass) + 1, size), known.argmax(axis=-1)[..., None]
+    count = by_layer(known.astype(float))
+    whole = (count == np.minimum(tops - lowest, size)) & (count >= _LEAST_SHARE * size)
+    return by_layer(np.where(known, values, 0) * mass) / np.where(whole, by_layer(known * mass), np.nan)

@@ -1,0 +1,175 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from obscalc import engine
+from obscalc.engine.adequacy.scores import running_rms
+from obscalc.engine.adequacy.sondes import vomel_corrected_pct
+from obscalc.engine.physics.vertical import LEVELS_HPA
+from obscalc.errors import ObscalcError
+from obscalc.ingest import ingest
+from obscalc.sql import Archive
+from support import references, simulation
+from support.files import NIGHT, profile, profile_of, put, sea_scene, spectra, spectra_of
+
+NOON = NIGHT + references.NOON
+
+
+def test_the_running_rms_passes_over_missing_channels():
+    channels = np.r_[1:1001, 1401:2001]
+    found = running_rms(channels, np.where(channels <= 1000, 3.0, -4.0))
+    assert found[[0, 999, 1000, -1]] == pytest.approx([3, 3, 4, 4])
+    assert running_rms(np.arange(1, 1001), 1.0 * (np.arange(1000) == 500))[[200, 400]] == pytest.approx(
+        [0, 500**-0.5], abs=1e-7
+    )
+
+
+def test_vomels_factors():
+    pressure_hpa, temperature_k = np.array([1000.0, 500, 200, 100]), np.array([290, 258.15, 223.15, 200])
+    wanted = [50 / (0.9076 * 0.98), 50 / (0.8600 * 0.98), 50 / (0.6179 * 0.94), np.nan]
+    assert vomel_corrected_pct(np.full(4, 50.0), temperature_k, pressure_hpa) == pytest.approx(
+        wanted, rel=2e-4, nan_ok=True
+    )
+
+
+def test_the_departure_is_what_a_retrieval_would_add_to_the_reference(archive):
+    scene = sea_scene()
+    bump_k = 1.5 * np.exp(-0.5 * (np.log(LEVELS_HPA / 500) / 0.25) ** 2)
+    warmer = replace(scene, atmosphere=replace(scene.atmosphere, temperature_k=scene.atmosphere.temperature_k + bump_k))
+    put(archive, profile_of(scene, kind="nwp"), spectra_of(warmer))
+    engine.score_adequacy(archive)
+    engine.retrieve(archive, None, "r", limits=False, first_guess="prior")
+    rows = archive.query(
+        "SELECT a.*, l.temperature_k - prior_temperature_k AS added_k, temperature_sd_k FROM adequacy_levels a "
+        "JOIN retrieval_levels r USING (pressure_hpa) "
+        "JOIN profile_levels l ON (l.profile_id, l.pressure_hpa) = (r.profile_id, r.pressure_hpa) "
+        "WHERE variable = 'temperature' AND a.pressure_hpa > 100"
+    )
+    assert rows["departure"].max() > 1.3
+    assert rows["departure"].to_numpy() == pytest.approx(rows["added_k"], abs=0.1)
+    assert rows["retrieval_sd"].to_numpy() == pytest.approx(rows["temperature_sd_k"], rel=0.05)
+    assert dict(archive.query("SELECT variable, adequate FROM adequacy_scores").to_numpy()) == {
+        "temperature": False,
+        "water_vapour": True,
+    }
+
+
+def test_perfect_references_with_noise_alone_pass(archive):
+    references.perfect_references(archive, 120)
+    assert engine.score_adequacy(archive).ranking["adequate_pct"].min() >= 95
+    ratio = archive.query(
+        "SELECT sqrt(avg(departure ^ 2) / avg(deviation ^ 2)) FROM adequacy_levels WHERE pressure_hpa > 200"
+    ).iloc[0, 0]
+    assert 0.5 < ratio < 1.5  # only a guide, since it takes the channels to be independent
+    assert engine.score_adequacy(archive).new == 0
+
+
+@pytest.fixture(scope="module")
+def poster(tmp_path_factory):
+    archive = Archive(tmp_path_factory.mktemp("poster") / "archive")
+    references.the_posters_case(archive, 15)
+    return archive, engine.score_adequacy(archive)
+
+
+def test_the_posters_four_references(poster):
+    passed = poster[1].ranking.pivot_table("adequate_pct", "source", "variable")
+    assert passed.loc[["RS92+vomel", "interpolated"]].min(axis=None) > 60
+    assert max(*passed.loc["ECMWF"], passed.loc["RS92", "water_vapour"]) < 10
+    best = poster[0].query(
+        "SELECT mode(source) FROM adequacy_scores WHERE score_rank = 1 AND variable = 'water_vapour'"
+    )
+    assert best.iloc[0, 0] in ("RS92+vomel", "interpolated")
+
+
+def test_only_adequate_references_are_kept_and_derived_ones_count_only_where_named(poster):
+    archive = poster[0]
+    passed = archive.query("SELECT source, fov_id FROM adequacy_scores GROUP BY ALL HAVING bool_and(adequate)")[
+        "source"
+    ].value_counts()
+    engine.retrieve(archive, None, "r", first_guess="prior")
+    assert engine.validate(archive, "r", "sonde", keep_flagged=True).reference_sources == ["CFH", "RS92"]
+    kept = engine.validate(archive, "r", "sonde", keep_flagged=True, adequate=True)
+    assert (kept.reference_sources, kept.pairs) == (["CFH"], passed["CFH"])
+    engine.collocate(archive, "sonde", source="interpolated")
+    summary = engine.tune(archive, "sonde", "t", scenes="all", adequate=True)
+    assert (summary.trained, summary.rejected) == (
+        passed["interpolated"],
+        {"with no adequate reference": 15 - passed["interpolated"]},
+    )
+
+
+def test_cloud_and_the_tunings_own_references_get_no_verdict_and_its_bias_is_taken_off(archive, run):
+    random = np.random.default_rng(0)
+    scenes = simulation.matchups(24, random, reference_error=0)
+    radiance = [
+        simulation.partly_cloudy(truth, "middle", 0.5 * (index < 2)) for index, truth in enumerate(scenes.truths)
+    ]
+    scenes.put(
+        archive, simulation.plus_k(np.array(radiance), 2 * simulation.BIAS_K), cloud_fraction=[0.5] + [np.nan] * 23
+    )
+    with pytest.raises(ObscalcError, match="Run: obscalc adequacy"):
+        engine.tune(archive, "nwp", "t", adequate=True)
+    assert engine.score_adequacy(archive).ranking["adequate_pct"].max() < 20
+    engine.tune(archive, "nwp", "t", holdout=0.5)
+    status, _, err = run("adequacy", "--tuning", "t")
+    assert (status, "hides any bias" in err) == (0, True)
+    outcome = archive.query("SELECT coalesce(no_verdict, adequate::VARCHAR) AS outcome FROM adequacy_scores")["outcome"]
+    assert (outcome.value_counts() // 2).to_dict() == {
+        "true": 11,
+        "it trained the tuning": 11,
+        "cloud, by the file": 1,
+        "cloud, by the skin temperature": 1,
+    }
+
+
+def test_only_uncorrected_rs92s_by_day_are_corrected_and_only_once(archive, run):
+    sondes = {
+        "a": {"sonde_type": "RS92-SGP"},
+        "b": {"sonde_type": "RS92", "time": NIGHT},
+        "c": {"sonde_type": "RS41"},
+        "d": {"sonde_type": "RS92", "processor": "RS92-GDP.2"},
+        "e": {},
+    }
+    put(
+        archive,
+        *(
+            profile(**{"time": NOON, "site": site, "latitude": 3.0 * index} | own)
+            for index, (site, own) in enumerate(sondes.items())
+        ),
+    )
+    before = archive.query("FROM profile_levels ORDER BY ALL")
+    summary = engine.derive(archive, "vomel")
+    assert summary.passed_over == {"at night": 1, "not an RS92": 1, "corrected already": 1, "of an unknown type": 1}
+    assert (summary.sources, engine.derive(archive, "vomel").new) == ({"sonde+vomel": 1}, 0)
+    assert run("derive", "vomel", "--source", "sonde+vomel")[0] == 1
+    assert archive.query("FROM profile_levels ORDER BY ALL").equals(before)
+    wetter = engine.validate(archive, "sonde+vomel", "sonde").statistics.query(
+        "variable == 'relative_humidity' and pressure_hpa == 1000"
+    )
+    assert (wetter["bias"] / wetter["reference_mean"]).item() == pytest.approx(1 / (0.9076 * 0.98) - 1, abs=1e-3)
+
+    put(archive, profile(1.0, time=NOON, site="a", latitude=0.0, sonde_type="RS92-SGP"))
+    assert engine.derive(archive, "vomel").new == 1
+    assert engine.validate(archive, "sonde+vomel", "sonde").pairs == 1
+
+
+def test_gruans_real_rs92_is_not_corrected_again(archive, data):
+    ingest(archive, data / "sondes/gruan/LIN-RS-01_2_RS92-GDP_002_20110101T120000_1-000-001.nc")
+    assert engine.derive(archive, "vomel").passed_over == {"corrected already": 1}
+
+
+def test_two_sondes_are_interpolated_by_when_each_balloon_was_at_each_level(archive):
+    flights = [
+        profile(warmer_k, site="a", time=NIGHT - pd.Timedelta(minutes=early), elapsed_s=[0, 300, 600, 1200, 4200])
+        for warmer_k, early in ((0.0, 65), (3.0, 5))
+    ]
+    put(archive, *flights, spectra(), spectra(platform="Metop-C", time=NIGHT + pd.Timedelta(minutes=50)))
+    assert engine.derive(archive, "interpolated").sources == {"interpolated": 1}
+    levels = archive.query(
+        "FROM profile_levels_all JOIN profiles_all USING (profile_id) "
+        "WHERE source = 'interpolated' ORDER BY pressure_hpa DESC"
+    )
+    assert (levels["temperature_k"] - flights[0]["temperature_k"]).tolist() == pytest.approx([3, 3, 2.75, 2.25, 0])
+    assert engine.collocate(archive, "sonde", source="interpolated")[0].matchups == 1
