@@ -64,7 +64,7 @@ class Arms:
         outcomes = {}
         for kind, estimator in self.estimators.items():
             observation = estimator.measurement.observe(radiance, bias_k)
-            corrected, weighting = observation.weigh(calculated)
+            corrected, weighting = observation.corrected, observation.weigh(calculated, True)
             response = Response.of(weighting, jacobian, estimator.to_state, by_emissivity)
             offset = estimator.prior.mean_at(setting.climatology) - scene.state
             square = response.expected_square(lambda gain: departures.covariance_of(gain, per_k), offset)

@@ -73,7 +73,13 @@ class MeasurementErrors:
 
     def weighting(self, per_k: Floats) -> BandedWeighting:
         """In radiance, for a scene with this much radiance to a kelvin."""
+        if self._of_any_scene:
+            return self._of_any_scene
         return BandedWeighting(self._band(per_k), self.shared_k * per_k[:, None])
+
+    @cached_property
+    def _of_any_scene(self) -> BandedWeighting | None:
+        return None if self.shared_k.size or self.own_k.any() else BandedWeighting(self.noise_band, self.shared_k)
 
     def covariance_of(self, combinations: Floats, per_k: Floats) -> Floats:
         """Of linear combinations of the radiances, which are the rows."""

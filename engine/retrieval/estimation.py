@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..forward.nodes import Paths
+from ..forward.nodes import Jacobians, Paths
 from ..forward.scene import Atmosphere, Scene
 from ..forward.surface import Surface
 from ..physics.arrays import Floats
 from . import limits
 from .basis import Basis
 from .measurement import Measurement, Observation
-from .solver import Limits, Linearisation, Solution, solve
-from .state import HUMIDITY, WETTEST_LOG_HUMIDITY, Prior, air_and_skin, state_jacobian
+from .solver import Linearisation, Point, Solution, solve
+from .state import OZONE, WETTEST_LOG_HUMIDITY, Prior, air_and_skin, state_jacobian
 
 # Far from the solution, only the broadest structures can be trusted to be linear.
 _DAMPING_AT_PRIOR, _DAMPING_AT_FIRST_GUESS = 1000.0, 10.0
@@ -54,6 +54,7 @@ class Estimator:
         self._root = np.linalg.cholesky(basis.to_coefficients @ prior.covariance @ basis.to_coefficients.T)
         self._inverse_root = np.linalg.inv(self._root)
         self.to_state = basis.vectors @ self._root
+        self.retrieved_to_state = self.to_state[: OZONE.stop if basis.has_ozone else OZONE.start].astype(np.float32)
         self.to_unknowns = self._inverse_root @ basis.to_coefficients
 
     def estimate(self, observation: Observation, setting: Setting, first_guess: Floats | None = None) -> Estimate:
@@ -61,9 +62,9 @@ class Estimator:
         problem, count = Problem(self, observation, setting), len(self._root)
         solutions = {}
         if first_guess is not None:
-            solutions["eof"] = solve(problem.linearise, problem.unknowns_of(first_guess), _DAMPING_AT_FIRST_GUESS)
+            solutions["eof"] = solve(problem.point_at, problem.unknowns_of(first_guess), _DAMPING_AT_FIRST_GUESS)
         if first_guess is None or self._quality(solutions["eof"]) != "good":
-            solutions["prior"] = solve(problem.linearise, problem.unknowns_of(problem.mean), _DAMPING_AT_PRIOR)
+            solutions["prior"] = solve(problem.point_at, problem.unknowns_of(problem.mean), _DAMPING_AT_PRIOR)
         started_from, solution = min(solutions.items(), key=lambda each: each[1].cost)
         whitened, scene = solution.covariance[:count, :count], problem.scene_at(solution.unknowns)
         prior, prior_skin_k = air_and_skin(problem.mean, setting.climatology)
@@ -111,32 +112,37 @@ class Problem:
 
     def calculated_and_jacobian(self, unknowns: Floats) -> tuple[Floats, Floats]:
         """The Jacobian is (measurement, unknown)."""
-        nodes, scene = self._estimator.measurement.nodes, self.scene_at(unknowns)
-        at_nodes = nodes.jacobians(scene)
+        scene = self.scene_at(unknowns)
+        at_nodes = self._estimator.measurement.nodes.jacobians(scene)
+        jacobian = self._with_jacobian(unknowns, scene, at_nodes)
+        return jacobian[:, -1].astype(float), jacobian[:, :-1]
+
+    def point_at(self, unknowns: Floats) -> Point:
+        scene, observation, limited = self.scene_at(unknowns), self._observation, self._estimator.limited
+        at_nodes = self._estimator.measurement.nodes.jacobians(scene)
+        calculated = observation.from_nodes(at_nodes.radiance).astype(float)
+        residual = observation.corrected - calculated
+
+        def linearise() -> Linearisation:
+            columns = self._with_jacobian(unknowns, scene, at_nodes)
+            columns[:, -1] = residual
+            slopes = limits.excess_jacobian(scene.atmosphere, self.to_state) if limited else self.to_state[:0]
+            return Linearisation(observation.weigh(calculated, True).products(columns), slopes)
+
+        misfit = observation.weigh(calculated, False).products(residual[:, None]).item()
+        return Point(misfit, len(residual), limits.excesses(scene.atmosphere) if limited else np.empty(0), linearise)
+
+    def _with_jacobian(self, unknowns: Floats, scene: Scene, at_nodes: Jacobians) -> Floats:
+        """(measurement, unknown), and then a column of the calculated."""
         # Where the humidity is held at its limit, the spectrum does not answer to it.
-        at_nodes.log_humidity[(self.mean + self.to_state @ unknowns)[HUMIDITY] > WETTEST_LOG_HUMIDITY] = 0
-        by_unknown = self.to_state.T.astype(np.float32) @ state_jacobian(
-            at_nodes, scene.atmosphere.surface_pressure_hpa
+        at_nodes.log_humidity[scene.atmosphere.specific_humidity > np.exp(WETTEST_LOG_HUMIDITY - 1e-9)] = 0
+        by_state = state_jacobian(at_nodes, scene.atmosphere.surface_pressure_hpa)
+        to_state, rows = (
+            self._estimator.retrieved_to_state,
+            np.empty((len(unknowns) + 1, by_state.shape[1]), np.float32),
         )
-        by_emissivity = self._setting.surface.derivative(unknowns[self._of_surface], nodes.wavenumber)
-        by_unknown[self._of_surface] = by_emissivity * at_nodes.emissivity
-        from_nodes = self._observation.from_nodes
-        return from_nodes(at_nodes.radiance).astype(float), from_nodes(by_unknown).T
-
-    def linearise(self, unknowns: Floats) -> Linearisation:
-        calculated, jacobian = self.calculated_and_jacobian(unknowns)
-        corrected, weighting = self._observation.weigh(calculated)
-        return Linearisation(
-            weighting.whiten(corrected - calculated),
-            weighting.whiten(jacobian),
-            lambda other: weighting.whiten(corrected - self.calculated(other)),
-            self._limits(unknowns) if self._estimator.limited else None,
-        )
-
-    def _limits(self, unknowns: Floats) -> Limits:
-        air = self.scene_at(unknowns).atmosphere
-        return Limits(
-            limits.excesses(air),
-            limits.excess_jacobian(air, self.to_state),
-            lambda other: limits.excesses(self.scene_at(other).atmosphere),
-        )
+        np.matmul(to_state.T, by_state[: len(to_state)], out=rows[: to_state.shape[1]])
+        wavenumber = self._estimator.measurement.nodes.wavenumber
+        by_emissivity = self._setting.surface.derivative(unknowns[self._of_surface], wavenumber)
+        rows[to_state.shape[1] : -1], rows[-1] = by_emissivity * at_nodes.emissivity, at_nodes.radiance
+        return self._observation.from_nodes(rows).T

@@ -20,8 +20,9 @@ class Observation:
     """One spectrum, as it is fitted."""
 
     channels: Integers  # that it stands for
+    corrected: Floats  # the measured, less its bias
     from_nodes: Callable[[Floats], Floats]  # linear, on the last axis
-    weigh: Callable[[Floats], tuple[Floats, Weighting]]  # given the calculated: the measured less its bias, and weights
+    weigh: Callable[[Floats, bool], Weighting]  # given the calculated, and whether the weights may change
 
 
 class Channels:
@@ -38,15 +39,16 @@ class Channels:
             raise ArithmeticError(f"fewer than {FEWEST_CHANNELS} usable channels")
         errors = self._errors_of(known.tobytes())
         channels, usable = errors.channels, slice(None) if known.all() else known  # a slice copies nothing
-        last: list[tuple[Floats, Weighting]] = []
+        measured, last = radiance[channels - 1], list[tuple[Floats, Weighting]]()
 
-        def weigh(calculated: Floats) -> tuple[Floats, Weighting]:
+        def weigh(calculated: Floats, anew: bool) -> Weighting:
             """Kelvin become radiance at the calculated spectrum. At the observed, noise would leak into the weights."""
-            if not last or np.sqrt(np.mean((calculated / last[0][0] - 1) ** 2)) > _SAME_BRIGHTNESS:
+            if not last or (anew and np.sqrt(np.mean((calculated / last[0][0] - 1) ** 2)) > _SAME_BRIGHTNESS):
                 last[:] = [(calculated, errors.weighting(radiance_per_k(channels, calculated)))]
-            return radiance[channels - 1] - bias_radiance(channels, calculated, bias_k[channels - 1]), last[0][1]
+            return last[0][1]
 
-        return Observation(channels, lambda at_nodes: self._model.to_channels(at_nodes)[..., usable], weigh)
+        corrected = measured + bias_radiance(channels, measured, -bias_k[channels - 1])
+        return Observation(channels, corrected, lambda at_nodes: self._model.to_channels(at_nodes)[..., usable], weigh)
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ class Filtered:
         covariance = self._errors.covariance_of(through.matrix, radiance_per_k(channels, measured))
         weighting = DenseWeighting(inverse_root_of(covariance + through.added_covariance), np.ones(len(corrected)))
         return Observation(
-            through.stands_for, lambda at_nodes: at_nodes @ self._by_node, lambda _: (corrected, weighting)
+            through.stands_for, corrected, lambda at_nodes: at_nodes @ self._by_node, lambda *_: weighting
         )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dposv
 
 from ..physics.arrays import Floats
 
@@ -20,20 +20,29 @@ _MOST_ACTIVE_SETS = 20
 
 
 @dataclass(frozen=True)
-class Limits:
-    """Each positive excess adds its square to the cost."""
+class Linearisation:
+    """With K the Jacobian and r the residual, measured less calculated."""
 
-    excess: Floats
-    jacobian: Floats  # (limit, unknown)
-    excess_at: Callable[[Floats], Floats]
+    products: Floats  # of [K r] with itself: Kᵀ K, bordered by Kᵀ r and rᵀ r
+    slopes: Floats  # (limit, unknown): the derivatives of the excesses
 
 
 @dataclass(frozen=True)
-class Linearisation:
-    residual: Floats  # measured less calculated
-    jacobian: Floats  # (measurement, unknown)
-    residual_at: Callable[[Floats], Floats]  # at other unknowns, under the same weights
-    limits: Limits | None = None
+class Point:
+    """The model at some unknowns. Linearising is put off, since a step may be refused or be the last."""
+
+    misfit: float  # rᵀ r, under the weights of the last linearisation
+    count: int  # of measurements
+    excess: Floats  # over each limit; a positive one adds its square to the cost
+    linearise: Callable[[], Linearisation]
+
+    @classmethod
+    def of(
+        cls, residual: Floats, jacobian: Floats, excess: Floats | None = None, slopes: Floats | None = None
+    ) -> "Point":
+        both = np.column_stack([jacobian, residual])
+        here = Linearisation(both.T @ both, jacobian[:0] if slopes is None else slopes)
+        return cls(float(residual @ residual), len(residual), np.empty(0) if excess is None else excess, lambda: here)
 
 
 @dataclass(frozen=True)
@@ -46,7 +55,7 @@ class Solution:
     converged: bool
 
 
-def solve(linearise: Callable[[Floats], Linearisation], first_guess: Floats, damping: float = 0.0) -> Solution:
+def solve(point_at: Callable[[Floats], Point], first_guess: Floats, damping: float = 0.0) -> Solution:
     """Iterate until d², the fall in cost that a full Gauss-Newton step promises, is under n/10.
 
     A spectrum that the model cannot fit makes that step a poor guide. So it has also converged when the cost has
@@ -54,33 +63,36 @@ def solve(linearise: Callable[[Floats], Linearisation], first_guess: Floats, dam
     to n/1000, since at n/10 a moist level can still be an error away, and its stated error wrong by half.
     """
     unknowns, count, converged = first_guess, len(first_guess), False
-    no_limits = Limits(np.empty(0), np.empty((0, count)), lambda _: np.empty(0))
+    point = point_at(unknowns)
     for iteration in range(1, MOST_ITERATIONS + 1):  # noqa: B007 - the count is reported
-        here = linearise(unknowns)
-        residual, limits = here.residual, here.limits or no_limits
-        if not np.isfinite(cost := _cost(residual, unknowns, limits.excess)):
+        here = point.linearise()
+        misfit, products = float(here.products[-1, -1]), here.products[:-1]
+        if not (np.isfinite(cost := _cost(misfit, unknowns, point.excess)) and np.isfinite(products).all()):
             raise ArithmeticError("the forward model gave no finite spectrum")
-        model = _Quadratic(here.jacobian.T @ here.jacobian + np.eye(count), residual @ here.jacobian - unknowns, limits)
+        model = _Quadratic(products[:, :-1] + np.eye(count), products[:, -1] - unknowns, point.excess, here.slopes)
         step, promised = model.step(0.0)
         # A fit that is worse than its assumed errors knows the solution that much less well.
-        distance = promised / count / max(1, cost / len(residual))
+        distance = promised / count / max(1, cost / point.count)
         gain, damping = 0.0, 0.0 if distance < _NEAR else damping
-        while damping < _MOST_DAMPING:
+        if distance < _THERE:  # so short a step needs no trial
+            unknowns, gain = unknowns + step, promised
+        while not distance < _THERE and not gain and damping < _MOST_DAMPING:
             if damping:
                 step, promised = model.step(damping)
-            trial = here.residual_at(unknowns + step)
-            if (fall := cost - _cost(trial, unknowns + step, limits.excess_at(unknowns + step))) > 0:
+            trial = point_at(unknowns + step)
+            if (fall := cost - _cost(trial.misfit, unknowns + step, trial.excess)) > 0:
                 as_foreseen = fall / promised if promised > 0 else 1.0
                 damping = damping / 10 if as_foreseen > 0.75 else damping / 2 if as_foreseen > 0.25 else 2 * damping + 1
-                unknowns, residual, gain = unknowns + step, trial, fall
-            if gain or distance < _THERE:
+                unknowns, point, misfit, gain = unknowns + step, trial, trial.misfit, fall
+            elif promised < _THERE * count:
                 break
-            damping = 5 * damping + 1
+            else:
+                damping = 5 * damping + 1
         converged |= bool(distance < _NEAR or (distance < 1 and gain < _STALLED * cost))
-        worth_polishing = distance > _THERE and gain > _THERE * count and cost < _FAIR_FIT * (len(residual) + count)
+        worth_polishing = distance > _THERE and gain > _THERE * count and cost < _FAIR_FIT * (point.count + count)
         if not gain or (converged and not worth_polishing):
             break
-    chi_square = float(residual @ residual) / len(residual)
+    chi_square = misfit / point.count
     return Solution(unknowns, _divide(model.curvature, np.eye(count)), cost - gain, chi_square, iteration, converged)
 
 
@@ -90,15 +102,12 @@ class _Quadratic:
 
     curvature: Floats
     downhill: Floats
-    limits: Limits
+    excess: Floats
+    slopes: Floats
 
     def step(self, damping: float) -> tuple[Floats, float]:
         """The best step, and the fall in cost that it promises. Which limits bind is settled without the model."""
-        damped, excess, slopes = (
-            self.curvature + damping * np.eye(len(self.downhill)),
-            self.limits.excess,
-            self.limits.jacobian,
-        )
+        damped, excess, slopes = self.curvature + damping * np.eye(len(self.downhill)), self.excess, self.slopes
         step, value = np.zeros(len(self.downhill)), 0.0
         for _ in range(_MOST_ACTIVE_SETS):
             active = excess + slopes @ step > 0
@@ -115,17 +124,20 @@ class _Quadratic:
         return step, self._fall(step, self.curvature)
 
     def _fall(self, step: Floats, curvature: Floats) -> float:
-        before, after = self.limits.excess, self.limits.excess + self.limits.jacobian @ step
+        before, after = self.excess, self.excess + self.slopes @ step
         return float(step @ (2 * self.downhill - curvature @ step)) + _penalty(before) - _penalty(after)
 
 
 def _divide(symmetric: Floats, right: Floats) -> Floats:
-    return np.asarray(cho_solve(cho_factor(symmetric), right))
+    _, solved, failed = dposv(symmetric, right)
+    if failed:
+        raise ArithmeticError("the cost has no minimum")
+    return np.asarray(solved)
 
 
 def _penalty(excess: Floats) -> float:
     return float(excess @ np.maximum(excess, 0))
 
 
-def _cost(residual: Floats, unknowns: Floats, excess: Floats) -> float:
-    return float(residual @ residual + unknowns @ unknowns) + _penalty(excess)
+def _cost(misfit: float, unknowns: Floats, excess: Floats) -> float:
+    return misfit + float(unknowns @ unknowns) + _penalty(excess)

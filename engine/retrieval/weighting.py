@@ -1,6 +1,7 @@
 """Whitening: a matrix W with Wᵀ W the inverse of an error covariance, applied to vectors or to columns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky, cholesky_banded
@@ -16,10 +17,16 @@ class BandedWeighting:
     def __init__(self, band: Floats, shared: Floats) -> None:
         self._factor = cholesky_banded(band, lower=True, check_finite=False)
         self._shared = _substitute(self._factor, np.ascontiguousarray(shared))
-        # The inverse root of I + U Uᵀ is I − U M Uᵀ, with this small M.
-        variances, axes = np.linalg.eigh(self._shared.T @ self._shared)
-        roots = np.sqrt(1 + variances)
-        self._middle = axes / (roots * (1 + roots)) @ axes.T
+        self._overlaps = self._shared.T @ self._shared
+        self._to_amplitudes = (
+            inverse_root_of(self._overlaps + np.eye(shared.shape[1])) if shared.size else self._overlaps
+        )
+
+    def products(self, columns: Floats) -> Floats:
+        """Cᵀ S⁻¹ C, by Woodbury's identity, which is quicker than whitening."""
+        banded = _substitute(self._factor, np.ascontiguousarray(columns))
+        explained = self._to_amplitudes @ (self._shared.T @ banded)
+        return np.asarray(banded.T @ banded - explained.T @ explained)
 
     def whiten(self, by_channel: Floats) -> Floats:
         columns = _substitute(self._factor, np.ascontiguousarray(by_channel).reshape(len(by_channel), -1))
@@ -28,6 +35,13 @@ class BandedWeighting:
     def whiten_transposed(self, columns: Floats) -> Floats:
         coloured = lower_band_times(self._factor, np.ascontiguousarray(self._without_shared(columns.copy())))
         return np.asarray(cho_solve_banded((self._factor, True), coloured))
+
+    @cached_property
+    def _middle(self) -> Floats:
+        """The inverse root of I + U Uᵀ is I − U M Uᵀ, with this small M."""
+        variances, axes = np.linalg.eigh(self._overlaps)
+        roots = np.sqrt(1 + variances)
+        return np.asarray(axes / (roots * (1 + roots)) @ axes.T)
 
     def _without_shared(self, columns: Floats) -> Floats:
         if len(self._middle):
@@ -40,6 +54,10 @@ class DenseWeighting:
     inverse_root: Floats
     unit: Floats  # of the matrix, by measurement
 
+    def products(self, columns: Floats) -> Floats:
+        whitened = self.whiten(columns)
+        return whitened.T @ whitened
+
     def whiten(self, by_channel: Floats) -> Floats:
         return np.asarray(self.inverse_root @ (by_channel.T / self.unit).T.astype(self.inverse_root.dtype), float)
 
@@ -51,7 +69,7 @@ Weighting = BandedWeighting | DenseWeighting
 
 
 def inverse_root_of(covariance: Floats) -> Floats:
-    return np.asarray(dtrtri(cholesky(covariance, lower=True), lower=1, overwrite_c=1)[0])
+    return np.asarray(dtrtri(cholesky(covariance, lower=True, check_finite=False), lower=1, overwrite_c=1)[0])
 
 
 def band_times(band: Floats, columns: Floats) -> Floats:

@@ -11,7 +11,7 @@ from ..physics.arrays import Floats, Integers
 from ..physics.instrument import CHANNELS, WAVENUMBERS
 from ..physics.planck import brightness_temperature_k, planck_radiance, planck_slope
 from ..physics.vertical import LEVELS_HPA
-from ..retrieval.solver import Linearisation, solve
+from ..retrieval.solver import Point, solve
 
 WINDOW_CHANNELS: Integers = CHANNELS[
     ((WAVENUMBERS >= 770) & (WAVENUMBERS <= 980)) | ((WAVENUMBERS >= 1080) & (WAVENUMBERS <= 1240))
@@ -59,7 +59,7 @@ def fit_surface(
         skin_k = float(np.clip(scene.skin_temperature_k + skin_sd_k * unknowns[0], 120, 380))
         return replace(scene, skin_temperature_k=skin_k, emissivity=surface.at(unknowns[of_emissivity]))
 
-    def linearise(unknowns: Floats) -> Linearisation:
+    def point_at(unknowns: Floats) -> Point:
         now = scene_at(unknowns)
         emissivity = now.emissivity.at(wavenumber)
         warming = transmittance * (planck_radiance(wavenumber, now.skin_temperature_k) - first_planck)
@@ -67,10 +67,9 @@ def fit_surface(
         calculated += unknowns[of_emissivity.stop :] @ by_air
         by_skin = skin_sd_k * transmittance * emissivity * planck_slope(wavenumber, now.skin_temperature_k)
         by_emissivity = surface.derivative(unknowns[of_emissivity], wavenumber) * (start.emissivity + warming)
-        return Linearisation(
+        return Point.of(
             (measured - in_channels(calculated)) / sd,
             (in_channels(np.vstack([by_skin, by_emissivity, by_air])) / sd).T,
-            lambda other: linearise(other).residual,
         )
 
-    return scene_at(solve(linearise, np.zeros(of_emissivity.stop + len(by_air))).unknowns)
+    return scene_at(solve(point_at, np.zeros(of_emissivity.stop + len(by_air))).unknowns)

@@ -15,7 +15,7 @@ from obscalc.engine.retrieval.basis import Basis
 from obscalc.engine.retrieval.errors import FullErrors, MeasurementErrors
 from obscalc.engine.retrieval.estimation import Estimator, Problem, Setting
 from obscalc.engine.retrieval.measurement import Channels
-from obscalc.engine.retrieval.solver import Limits, Linearisation, solve
+from obscalc.engine.retrieval.solver import Point, solve
 from obscalc.engine.retrieval.state import Prior, climatological_covariance
 from obscalc.errors import ObscalcError
 from support.files import profile_of, put, sea_scene, spectra, spectra_of
@@ -25,7 +25,7 @@ from support.simulation import instrument_noise
 def test_a_linear_problem_has_rodgers_solution_and_covariance():
     random = np.random.default_rng(0)
     k, y = random.normal(size=(30, 5)), random.normal(size=30) * 5
-    solution = solve(lambda x: Linearisation(y - k @ x, k, lambda other: y - k @ other), np.zeros(5), damping=100)
+    solution = solve(lambda x: Point.of(y - k @ x, k), np.zeros(5), damping=100)
     gain = k.T @ np.linalg.inv(k @ k.T + np.eye(30))
     assert solution.converged
     assert solution.unknowns == pytest.approx(gain @ y)
@@ -38,7 +38,7 @@ def test_a_non_linear_problem_ends_where_scipy_does():
     def residual(x):
         return 20 * (np.exp(k @ np.full(4, 0.8)) - np.exp(k @ x))
 
-    solution = solve(lambda x: Linearisation(residual(x), 20 * np.exp(k @ x)[:, None] * k, residual), np.zeros(4))
+    solution = solve(lambda x: Point.of(residual(x), 20 * np.exp(k @ x)[:, None] * k), np.zeros(4))
     expected = least_squares(lambda x: np.r_[residual(x), x], np.zeros(4)).x
     assert solution.converged
     assert np.abs((solution.unknowns - expected) / np.sqrt(np.diag(solution.covariance))).max() < 0.05
@@ -51,12 +51,12 @@ def test_limits_end_where_scipy_does():
     def excess(x):
         return slopes @ x - 3
 
-    def linearise(x):
-        return Linearisation(y - k @ x, k, lambda other: y - k @ other, Limits(excess(x), slopes, excess))
+    def point_at(x):
+        return Point.of(y - k @ x, k, excess(x), slopes)
 
     expected = least_squares(lambda x: np.r_[y - k @ x, x, np.maximum(excess(x), 0)], np.zeros(6), xtol=1e-14).x
     assert (excess(expected) > 0).sum() > 1
-    assert solve(linearise, np.zeros(6)).unknowns == pytest.approx(expected, abs=1e-5)
+    assert solve(point_at, np.zeros(6)).unknowns == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("form", ["banded", "with patterns", "full"])
@@ -74,6 +74,7 @@ def test_whitening_inverts_the_covariance(form):
     weighting = errors.weighting(per_k)
     whitened = weighting.whiten(np.eye(6))
     assert whitened.T @ whitened @ covariance == pytest.approx(np.eye(6), abs=1e-4)
+    assert weighting.products(np.eye(6)) @ covariance == pytest.approx(np.eye(6), abs=1e-4)
     assert weighting.whiten_transposed(np.eye(6)) == pytest.approx(whitened.T, abs=1e-5)
     assert errors.covariance_of(np.eye(6), per_k) == pytest.approx(covariance, abs=1e-8)
     if form != "full":

@@ -141,8 +141,7 @@ def test_the_cost_is_the_same_with_scores_and_reconstructed_radiances_once_the_m
         measurement = Filtered(shipped_model(), errors, spaces.filter(projection))
         observation = measurement.observe(radiance[0], np.zeros(8461))
         calculated = observation.from_nodes(measurement.nodes.jacobians(scenes.references[0]).radiance)
-        corrected, weighting = observation.weigh(calculated)
-        return np.sum(weighting.whiten(corrected - calculated) ** 2)
+        return np.sum(observation.weigh(calculated, True).whiten(observation.corrected - calculated) ** 2)
 
     assert cost("model") == pytest.approx(cost("scores"), rel=1e-9)
     assert cost("none") != pytest.approx(cost("scores"), rel=0.01)
