@@ -1,6 +1,5 @@
 """Error budgets, and the adequacy of references."""
 
-from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -12,8 +11,10 @@ from .common import (
     DEFAULT_ARCHIVE,
     Adequate,
     ArchiveOption,
+    FirstDay,
     HeldOut,
     Kind,
+    LastDay,
     Test,
     counted,
     label,
@@ -37,8 +38,8 @@ class Derivation(StrEnum):
 def assess(
     test: Test,
     site: Annotated[list[str] | None, typer.Option(metavar="S", help="Give it for each. Default: all.")] = None,
-    first_day: Annotated[datetime | None, typer.Option("--from", formats=["%Y-%m-%d"], metavar="DAY")] = None,
-    last_day: Annotated[datetime | None, typer.Option("--to", formats=["%Y-%m-%d"], metavar="DAY")] = None,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
     by: Annotated[Literal["year", "season", "month"] | None, typer.Option(help="A budget for each.")] = None,
     held_out: HeldOut = False,
     adequate: Adequate = False,
@@ -113,6 +114,8 @@ def adequacy(
     say(summary.ranking.to_string(index=False, float_format="{:.1f}".format, na_rep="-"))
     if summary.no_verdict:
         warn(f"note: no verdict: {'; '.join(f'{count:,} for {why}' for why, count in summary.no_verdict.items())}.")
+    if summary.by_climatology:
+        warn(f"warning: {summary.by_climatology:,} have no model column above them, so good sondes fail more often.")
     if summary.tuned_on:
         warn(f"warning: the tuning was fitted to {', '.join(summary.tuned_on)}, so it hides any bias that those share.")
 

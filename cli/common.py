@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -28,6 +29,10 @@ class Kind(StrEnum):
 
 Reference = Annotated[Kind, typer.Option(help="The kind of reference profile.")]
 Test = Annotated[str, typer.Option(metavar="N", help="A retrieval's name, or any other source.")]
+FirstDay = Annotated[
+    datetime | None, typer.Option("--from", formats=["%Y-%m-%d"], metavar="DAY", help="As 2023-01-31.")
+]
+LastDay = Annotated[datetime | None, typer.Option("--to", formats=["%Y-%m-%d"], metavar="DAY", help="Inclusive.")]
 HeldOut = Annotated[
     bool, typer.Option("--held-out", help="Leave out the scenes and references that trained the tuning.")
 ]

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..errors import ObscalcError
-from . import assessment, pipeline, queries, retrieval, tools
+from . import assessment, monitoring, pipeline, provenance, queries, retrieval, tools
 from .common import say, warn
 
 app = typer.Typer(
@@ -20,6 +20,8 @@ app = typer.Typer(
 for command in (
     *(tools.demo, pipeline.ingest, pipeline.collocate, retrieval.tune, retrieval.retrieve, pipeline.validate),
     *(assessment.assess, assessment.adequacy, assessment.derive),
+    *(monitoring.monitor, monitoring.update, monitoring.event, monitoring.acknowledge, monitoring.exclude),
+    *(provenance.versions, provenance.diff, provenance.reproduce),
     *(retrieval.experiment, retrieval.train_eof, retrieval.subspaces, queries.decompose),
     *(tools.dashboard, queries.sql, queries.spectrum, tools.train_model),
 ):

@@ -8,6 +8,7 @@ import typer
 from .. import engine
 from . import summaries
 from .common import DEFAULT_ARCHIVE, ArchiveOption, say, shown_progress
+from .monitoring import report_alerts
 
 Port = Annotated[int | None, typer.Option(min=1, max=65535, metavar="P", help="Default: the first free one from 8501.")]
 Host = Annotated[str, typer.Option(help="The address to listen on. The dashboard has no login.")]
@@ -25,6 +26,7 @@ def demo(
         built = build_demo(archive, progress=progress)
     say(f"Built a SIMULATED archive in {archive}, from the files in {built.files}.")
     summaries.of_validation(built.validations[0])
+    report_alerts(built.monitoring)
     if serve:
         dashboard(port, "localhost", archive)
 

@@ -1,15 +1,18 @@
 """`obscalc demo`."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 
 from .. import engine
+from ..engine.jobs.monitor import MonitoringSummary
 from ..engine.jobs.validate import ValidationSummary
 from ..errors import ObscalcError
 from ..ingest import ingest
 from ..progress import Progress, silent
 from ..sql import Archive, ArchiveLike
-from .campaign import Campaign, simulate
+from . import product
+from .campaign import SITES, Campaign, simulate
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,7 @@ class Demo:
     archive: Archive
     files: Path
     validations: list[ValidationSummary]
+    monitoring: MonitoringSummary
 
 
 def build_demo(
@@ -31,20 +35,26 @@ def build_demo(
     files = archive.folder / "simulated-files"
     try:
         files.mkdir(parents=True, exist_ok=True)
-        (campaign or simulate(progress=progress)).write(files)
+        first_year, *later_years = (campaign or simulate(progress=progress)).write(files)
     except OSError as error:
         raise ObscalcError(f"The demo could not write to {files}: {error.strerror}.") from None
-    if refused := ingest(archive, files, progress=progress).refused:
-        raise ObscalcError(f"{refused[0].name}: {refused[0].problem}")
-    engine.collocate(archive, progress=progress)
-    # Tuned on the model and validated on sondes, so that the validation is independent of the tuning.
+
+    def read(folders: list[Path]) -> None:
+        if folders and (refused := ingest(archive, folders, progress=progress).refused):
+            raise ObscalcError(f"{refused[0].name}: {refused[0].problem}")
+
+    # Tuned on the first year's model columns, so that the sondes and the later years are independent of the tuning.
+    read([first_year])
     engine.tune(archive, "nwp", "demo", holdout=0.2, progress=progress)
+    engine.experiment(archive, "demo", most_scenes=20, progress=progress)
+    engine.make_subspaces(archive, "demo", counts=(30, 40), progress=progress)
+    read(later_years)
+    engine.collocate(archive, progress=progress)
     engine.retrieve(archive, "demo", "tuned", progress=progress)
-    engine.retrieve(archive, "none", "untuned", progress=progress)
-    engine.experiment(archive, "demo", progress=progress)
-    validations = [
-        engine.validate(archive, "tuned", "sonde", progress=progress),
-        engine.validate(archive, "untuned", "sonde", progress=progress),
-        engine.validate(archive, "simulated-nwp", "sonde", progress=progress),
-    ]
-    return Demo(archive, files, validations)
+    engine.retrieve(archive, "demo", "eof", method="eof", progress=progress)
+    engine.score_adequacy(archive, "demo", reference="sonde", progress=progress)
+    tests = ("tuned", "eof", product.SOURCE, "simulated-nwp")
+    validations = [engine.validate(archive, test, "sonde", progress=progress) for test in tests]
+    engine.assess(archive, "tuned", sites=[SITES[0].name], progress=progress)
+    engine.assess(archive, product.SOURCE, last_day=product.CHANGE_DAY.date() - timedelta(days=1), progress=progress)
+    return Demo(archive, files, validations, engine.monitor(archive, progress=progress))

@@ -1,6 +1,7 @@
 """The simulated instrument. Its bias and its noise are known here and nowhere else."""
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from ..engine.forward.ancillary import shipped_ancillary
@@ -11,7 +12,9 @@ from ..engine.physics.instrument import CHANNEL_COUNT, WAVENUMBERS
 from ..engine.physics.planck import brightness_temperature_k, planck_radiance
 
 PLATFORMS = ("Metop-B", "Metop-C")
+FIRST_DAY = pd.Timestamp("2021-01-02")
 NOISE_OVER_NOMINAL = 1.2
+DRIFTING_PLATFORM, DRIFT_FROM_WAVENUMBER, DRIFT_K_A_YEAR = "Metop-B", 2000.0, 0.15
 _CLOUD_COLDER_K = 25.0
 
 
@@ -21,8 +24,12 @@ def planted_bias_k(platform: str) -> Floats:
     return np.asarray(broad + 0.15 * np.sin(WAVENUMBERS * 1.7) + 0.15 * PLATFORMS.index(platform))
 
 
-def observe(scene: Scene, cloud_fraction: float, platform: str, random: np.random.Generator) -> Floats:
+def observe(
+    scene: Scene, cloud_fraction: float, platform: str, time: pd.Timestamp, random: np.random.Generator
+) -> Floats:
     clear_k = brightness_temperature_k(WAVENUMBERS, shipped_model().radiance(scene)) + planted_bias_k(platform)
+    years = (time - FIRST_DAY).days / 365.25
+    clear_k += DRIFT_K_A_YEAR * years * (platform == DRIFTING_PLATFORM) * (WAVENUMBERS >= DRIFT_FROM_WAVENUMBER)
     # An opaque cloud hides whatever is warmer than its top.
     overcast_k = np.minimum(clear_k, scene.skin_temperature_k - _CLOUD_COLDER_K)
     radiance = (1 - cloud_fraction) * planck_radiance(WAVENUMBERS, clear_k) + cloud_fraction * planck_radiance(

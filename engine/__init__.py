@@ -8,8 +8,13 @@ if TYPE_CHECKING:
     from .jobs.assess import assess
     from .jobs.collocate import collocate
     from .jobs.derive import derive
+    from .jobs.diff import diff
     from .jobs.experiment import experiment
+    from .jobs.lineage import list_versions, trace
     from .jobs.make_subspaces import make_subspaces
+    from .jobs.monitor import monitor
+    from .jobs.records import acknowledge, exclude, lift_exclusion, record_event
+    from .jobs.reproduce import reproduce
     from .jobs.retrieve import retrieve
     from .jobs.score_adequacy import score_adequacy
     from .jobs.spectrum import spectrum
@@ -18,28 +23,41 @@ if TYPE_CHECKING:
     from .jobs.stored_tuning import read_tuning
     from .jobs.train_eof import train_eof
     from .jobs.tune import tune
+    from .jobs.update import update
     from .jobs.validate import validate
 
 __all__ = [
+    "acknowledge",
     "assess",
     "collocate",
     "decompose",
     "derive",
+    "diff",
+    "exclude",
     "experiment",
+    "lift_exclusion",
+    "list_versions",
     "make_subspaces",
+    "monitor",
     "read_retrieval",
     "read_subspaces",
     "read_tuning",
+    "record_event",
+    "reproduce",
     "retrieve",
     "score_adequacy",
     "spectrum",
+    "trace",
     "train_eof",
     "train_model",
     "tune",
+    "update",
     "validate",
 ]
 
 _ELSEWHERE = {
+    **dict.fromkeys(("acknowledge", "exclude", "lift_exclusion", "record_event"), ".jobs.records"),
+    **dict.fromkeys(("list_versions", "trace"), ".jobs.lineage"),
     "decompose": ".jobs.stored_subspaces",
     "read_retrieval": ".jobs.stored_retrieval",
     "read_subspaces": ".jobs.stored_subspaces",

@@ -74,6 +74,13 @@ def ingest(
     return summary
 
 
+def ingest_inputs(archive: ArchiveLike, *, progress: Progress = silent) -> IngestSummary | None:
+    """The files and folders that the archive's settings name. None if they hold no file."""
+    archive = Archive(archive)
+    paths = [archive.folder / Path(each).expanduser() for each in archive.settings.update.inputs]
+    return ingest(archive, paths, progress=progress) if list_files(paths) else None
+
+
 def _all_but_the_satellite(
     intake: Intake, files: list[Path], progress: Progress
 ) -> tuple[list[FileOutcome], list[Path]]:

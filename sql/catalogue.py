@@ -71,20 +71,22 @@ def install(connection: duckdb.DuckDBPyConnection) -> None:
         "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'layout'"
     ).fetchall():
         point_view_at_files(connection, table)
-    for name in ("views.sql", "retrieval_views.sql", "validation_views.sql"):
+    for name in ("views.sql", "retrieval_views.sql", "validation_views.sql", "monitoring_views.sql"):
         connection.execute((_HERE / name).read_text("utf-8"))
     _comment(connection)
 
 
-def point_view_at_files(connection: duckdb.DuckDBPyConnection, table: str) -> None:
-    paths = files_of(connection, table)
+def point_view_at_files(
+    connection: duckdb.DuckDBPyConnection, table: str, paths: list[str] | None = None, condition: str = ""
+) -> None:
+    paths = files_of(connection, table) if paths is None else paths
     source = read_parquet(paths) if paths else f"layout.{table}"
-    connection.execute(f"CREATE OR REPLACE VIEW stored.{table} AS FROM {source}")
+    connection.execute(f"CREATE OR REPLACE VIEW stored.{table} AS FROM {source}{condition and ' WHERE '}{condition}")
 
 
-def files_of(connection: duckdb.DuckDBPyConnection, table: str) -> list[str]:
-    listed = connection.execute("SELECT path FROM catalogue.files WHERE table_name = ? ORDER BY path", [table])
-    return [path for (path,) in listed.fetchall()]
+def files_of(connection: duckdb.DuckDBPyConnection, table: str, condition: str = "true") -> list[str]:
+    listed = f"SELECT path FROM catalogue.files WHERE table_name = ? AND {condition} ORDER BY path"
+    return [path for (path,) in connection.execute(listed, [table]).fetchall()]
 
 
 def read_parquet(paths: list[str]) -> str:

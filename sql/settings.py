@@ -11,6 +11,7 @@ from ..errors import ObscalcError
 FILE_NAME = "obscalc.toml"
 TEMPLATE = Path(__file__).with_name(FILE_NAME)
 
+Kind = Literal["sonde", "nwp", "product"]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(gt=0, le=1)]
@@ -134,6 +135,58 @@ class Adequacy(Section):
     threshold: Positive = 2.0
 
 
+class Sizes(Section):
+    """In the variable's unit, and that a year."""
+
+    step: Positive
+    drift: Positive
+    detect: Positive
+
+
+class Temperature(Sizes):
+    step: Positive = 0.1
+    drift: Positive = 0.02
+    detect: Positive = 0.02
+
+
+class RelativeHumidity(Sizes):
+    step: Positive = 1.0
+    drift: Positive = 0.2
+    detect: Positive = 0.2
+
+
+class Brightness(Sizes):
+    step: Positive = 0.03
+    drift: Positive = 0.005
+    detect: Positive = 0.01
+
+
+class Limit(Section):
+    variable: Literal["temperature", "relative_humidity", "bt"]
+    most: Positive
+    between: tuple[NotNegative, NotNegative] = (0, 8461)
+
+
+class Monitor(Section):
+    reference: Kind | None = None
+    most_scenes_a_day: Annotated[int, Field(ge=1)] = 10_000
+    false_discovery_rate: Annotated[float, Field(gt=0, lt=0.5)] = 0.05
+    open_days: NotNegative = 30
+    temperature: Temperature = Temperature()
+    relative_humidity: RelativeHumidity = RelativeHumidity()
+    bt: Brightness = Brightness()
+    limits: tuple[Limit, ...] = ()
+
+
+class Update(Section):
+    inputs: tuple[str, ...] = ()
+    tuning: str | None = None
+    retrieval: str = "retrieval"
+    derive: tuple[Literal["vomel", "interpolated"], ...] = ()
+    validations: tuple[tuple[str, Kind], ...] | None = None
+    monitor: bool = True
+
+
 class Settings(Section):
     ingest: Ingest = Ingest()
     collocation: Collocation = Collocation()
@@ -145,6 +198,8 @@ class Settings(Section):
     validation: Validation = Validation()
     assessment: Assessment = Assessment()
     adequacy: Adequacy = Adequacy()
+    monitor: Monitor = Monitor()
+    update: Update = Update()
 
 
 def read_settings(folder: Path) -> Settings:

@@ -1,7 +1,8 @@
 """One state of the archive, for obscalc's own queries."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import date
 from typing import TYPE_CHECKING, Any, cast
 
 import duckdb
@@ -47,6 +48,20 @@ class Snapshot:
         names = self.column("SELECT name FROM catalogue.names WHERE kind = $kind ORDER BY name", kind=kind)
         known = f" It has: {', '.join(names)}." if names else ""
         raise ObscalcError(f"The archive has no {kind} named '{name}'.{known} {remedy}")
+
+    def last_update(self, version: Version) -> int:
+        """The run that last brought a growing version up to date, or 0."""
+        return max(self.column("SELECT run_id FROM catalogue.updates WHERE version_id = $id", id=version.id), default=0)
+
+    def changed_days(self, subjects: Sequence[str], since_run: int) -> list[tuple[date, int]]:
+        """With about how many rows each has."""
+        found = self.arrow(
+            "SELECT day, sum(rows)::BIGINT FROM catalogue.changes WHERE list_contains($subjects, subject) "
+            "GROUP BY day HAVING max(run_id) > $since",
+            subjects=list(subjects),
+            since=since_run,
+        )
+        return list(zip(*(column.to_pylist() for column in found.columns), strict=True))
 
     @contextmanager
     def _running(self, sql: str, given: Mapping[str, Any]) -> Iterator[duckdb.DuckDBPyRelation]:

@@ -2,9 +2,13 @@
 CREATE SCHEMA catalogue;
 CREATE TABLE catalogue.format (number INTEGER);
 CREATE TABLE catalogue.files (
-    table_name VARCHAR, path VARCHAR, rows BIGINT, bytes BIGINT, sha256 VARCHAR, run_id INTEGER
+    table_name VARCHAR, path VARCHAR, rows BIGINT, bytes BIGINT, sha256 VARCHAR, run_id INTEGER, first_day DATE,
+    last_day DATE
 );
 CREATE TABLE catalogue.versions (version_id VARCHAR, kind VARCHAR, recipe VARCHAR, parents VARCHAR[], run_id INTEGER);
+-- The runs that changed an input on each day, and the last that brought each growing version up to date.
+CREATE TABLE catalogue.changes (subject VARCHAR, day DATE, rows BIGINT, run_id INTEGER);
+CREATE TABLE catalogue.updates (version_id VARCHAR, run_id INTEGER);
 CREATE TABLE catalogue.names (kind VARCHAR, name VARCHAR, version_id VARCHAR, run_id INTEGER);
 CREATE TABLE catalogue.runs (
     run_id INTEGER, command VARCHAR, version_id VARCHAR, started TIMESTAMP, finished TIMESTAMP, code VARCHAR,
@@ -193,13 +197,13 @@ CREATE TABLE layout.retrievals (
 -- A pair that is `left_out` has no comparisons, and counts in the yield.
 CREATE TABLE layout.validation_pairs (
     version_id VARCHAR, test_profile_id VARCHAR, reference_profile_id VARCHAR, fov_id VARCHAR, site VARCHAR,
-    time TIMESTAMP, overpass VARCHAR, left_out VARCHAR, in_range BOOLEAN, daylight VARCHAR, surface VARCHAR,
-    platform VARCHAR, scan_position SMALLINT, sonde_type VARCHAR, kernel_id VARCHAR, simulated BOOLEAN
+    time TIMESTAMP, day DATE, overpass VARCHAR, left_out VARCHAR, in_range BOOLEAN, trained_on BOOLEAN, daylight VARCHAR,
+    surface VARCHAR, platform VARCHAR, scan_position SMALLINT, sonde_type VARCHAR, processor VARCHAR, kernel_id VARCHAR, simulated BOOLEAN
 );
 
 -- Test less reference for one pair of profiles, at the pressures that both reach.
 CREATE TABLE layout.comparisons (
-    version_id VARCHAR, test_profile_id VARCHAR, reference_profile_id VARCHAR, time TIMESTAMP, variable VARCHAR,
+    version_id VARCHAR, test_profile_id VARCHAR, reference_profile_id VARCHAR, day DATE, variable VARCHAR,
     vertical VARCHAR, smoothed BOOLEAN, pressure_hpa DOUBLE[], difference DOUBLE[], reference_value DOUBLE[],
     distance_km FLOAT[], lag_minutes FLOAT[], uncertainty FLOAT[]
 );
@@ -212,13 +216,16 @@ CREATE TABLE layout.validation_days (
     overpass_squares DOUBLE, overpass_products DOUBLE, overpass_count_squares DOUBLE, simulated BOOLEAN
 );
 
-CREATE TABLE layout.validation_yields (version_id VARCHAR, site VARCHAR, day DATE, collocated BIGINT, accepted BIGINT);
+-- With the day's commonest sonde type and processor.
+CREATE TABLE layout.validation_yields (
+    version_id VARCHAR, site VARCHAR, day DATE, collocated BIGINT, accepted BIGINT, sonde_type VARCHAR, processor VARCHAR
+);
 
 CREATE TABLE layout.assessments (
     version_id VARCHAR, retrieval VARCHAR, test VARCHAR, site VARCHAR, period VARCHAR, variable VARCHAR, missing VARCHAR,
     first_day DATE, last_day DATE, n BIGINT, incomplete BIGINT, overpasses BIGINT, unrepeatable BIGINT, sondes BIGINT,
     sonde_pairs BIGINT, sonde_lag_minutes DOUBLE, mean_lag_minutes DOUBLE, mean_distance_km DOUBLE,
-    extrapolated BOOLEAN, has_kernels BOOLEAN, simulated BOOLEAN
+    extrapolated BOOLEAN, has_kernels BOOLEAN, held_out_only BOOLEAN, adequate_only BOOLEAN, simulated BOOLEAN
 );
 
 CREATE TABLE layout.budget_levels (
@@ -252,7 +259,48 @@ CREATE TABLE layout.collocation_criteria (
 -- One row for each variable. The first has the running RMS, at some of the channels.
 CREATE TABLE layout.adequacy (
     version_id VARCHAR, inputs VARCHAR, fov_id VARCHAR, profile_id VARCHAR, variable VARCHAR, score DOUBLE,
-    adequate BOOLEAN, no_verdict VARCHAR, skin_temperature_k DOUBLE, simulated BOOLEAN, pressure_hpa DOUBLE[],
+    adequate BOOLEAN, no_verdict VARCHAR, continued_from VARCHAR, skin_temperature_k DOUBLE, simulated BOOLEAN, pressure_hpa DOUBLE[],
     departure FLOAT[], deviation FLOAT[], retrieval_sd FLOAT[], channels SMALLINT[], running_rms FLOAT[],
     running_rms_k FLOAT[]
+);
+
+-- OBS−CALC of one day and group, for a block of neighbouring channels. A NULL detector or scan position stands for all.
+CREATE TABLE layout.departure_days (
+    version_id VARCHAR, day DATE, platform VARCHAR, detector SMALLINT, scan_position SMALLINT, first_channel SMALLINT,
+    overpasses INTEGER, block_mean_k FLOAT, simulated BOOLEAN, n INTEGER[], mean_k FLOAT[], sd_k FLOAT[]
+);
+
+CREATE TABLE layout.departure_counts (
+    version_id VARCHAR, day DATE, platform VARCHAR, inputs VARCHAR, collocated BIGINT, accepted BIGINT, processor VARCHAR
+);
+
+CREATE TABLE layout.trends (
+    version_id VARCHAR, test VARCHAR, reference VARCHAR, platform VARCHAR, detector SMALLINT, scan_position SMALLINT,
+    site VARCHAR, variable VARCHAR, channel INTEGER, last_channel INTEGER, pressure_hpa DOUBLE, slope_per_year DOUBLE,
+    slope_se DOUBLE, slope_low DOUBLE, slope_high DOUBLE, steps INTEGER, monthly_sd DOUBLE, years_to_detect DOUBLE,
+    days BIGINT, first_day DATE, last_day DATE, simulated BOOLEAN
+);
+
+CREATE TABLE layout.alerts (
+    version_id VARCHAR, alert_id VARCHAR, kind VARCHAR, test VARCHAR, reference VARCHAR, platform VARCHAR,
+    detector SMALLINT, scan_position SMALLINT, site VARCHAR, variable VARCHAR, channel INTEGER, pressure_hpa DOUBLE,
+    time TIMESTAMP, last_day DATE, size DOUBLE, size_se DOUBLE, severity VARCHAR, lowest DOUBLE, highest DOUBLE,
+    series INTEGER, p_value DOUBLE, cause VARCHAR, evidence VARCHAR, is_recent BOOLEAN, simulated BOOLEAN
+);
+
+CREATE TABLE layout.tuning_residuals (
+    version_id VARCHAR, tuning VARCHAR, platform VARCHAR, first_day DATE, last_day DATE, days BIGINT, left_k DOUBLE,
+    sampling_k DOUBLE, in_training BOOLEAN, simulated BOOLEAN
+);
+
+-- What users record. An exclusion is ended by a second row that has its id and `lifted`.
+CREATE TABLE layout.events (day DATE, site VARCHAR, platform VARCHAR, note VARCHAR, run_id INTEGER);
+CREATE TABLE layout.exclusions (
+    exclusion_id INTEGER, site VARCHAR, platform VARCHAR, sonde_type VARCHAR, first_channel INTEGER, last_channel INTEGER,
+    first_day DATE, last_day DATE, reason VARCHAR, lifted BOOLEAN, run_id INTEGER
+);
+CREATE TABLE layout.acknowledgements (
+    alert_id VARCHAR, kind VARCHAR, test VARCHAR, reference VARCHAR, platform VARCHAR, detector SMALLINT,
+    scan_position SMALLINT, site VARCHAR, variable VARCHAR, time TIMESTAMP, severity VARCHAR, lowest DOUBLE,
+    highest DOUBLE, note VARCHAR, run_id INTEGER
 );

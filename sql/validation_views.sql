@@ -64,7 +64,7 @@ WITH levels AS (
            unnest(c.lag_minutes) AS lag_minutes, unnest(uncertainty) AS uncertainty, daylight, surface, platform,
            scan_position, sonde_type, simulated, version_id, is_current
     FROM stored.comparisons c
-    JOIN stored.validation_pairs USING (version_id, test_profile_id, reference_profile_id, time)
+    JOIN stored.validation_pairs USING (version_id, test_profile_id, reference_profile_id, day)
     JOIN validations USING (version_id)
 )
 SELECT *, CASE WHEN abs(difference) < uncertainty THEN 'consistent' WHEN abs(difference) < 2 * uncertainty THEN 'in agreement'
@@ -96,7 +96,7 @@ WITH statistics AS (
 ),
 yields AS (
     SELECT version_id, if(by_site, site, NULL) AS own_site, date_trunc(period::VARCHAR, day)::DATE AS period_start,
-           100 * sum(accepted) / sum(collocated) AS yield_pct
+           100 * sum(accepted) / nullif(sum(collocated), 0) AS yield_pct
     FROM stored.validation_yields
     WHERE (validation IS NULL OR version_id = validation) AND is_selected(day, site, first_day, last_day, sites)
     GROUP BY version_id, own_site, period_start
@@ -109,21 +109,21 @@ FROM statistics s LEFT JOIN yields y ON s.version_id = y.version_id AND s.own_si
 -- From the pairs, which also gives robust statistics and any split.
 CREATE MACRO pooled_pairs(validation, split, first_day, last_day, sites, period, by_site) AS TABLE
 WITH pairs AS NOT MATERIALIZED (
-    SELECT *, if(by_site, site, NULL) AS own_site, date_trunc(period::VARCHAR, time)::DATE AS period_start,
+    SELECT *, if(by_site, site, NULL) AS own_site, date_trunc(period::VARCHAR, day)::DATE AS period_start,
            CASE split::VARCHAR
                WHEN 'daylight' THEN daylight WHEN 'surface' THEN surface WHEN 'platform' THEN platform
                WHEN 'scan_position' THEN scan_position::VARCHAR WHEN 'sonde_type' THEN sonde_type
                ELSE if(split IS NULL, NULL, error('The split must be daylight, surface, platform, scan_position or sonde_type.'))
            END AS split_value
     FROM stored.validation_pairs
-    WHERE (validation IS NULL OR version_id = validation) AND is_selected(time::DATE, site, first_day, last_day, sites)
+    WHERE (validation IS NULL OR version_id = validation) AND is_selected(day, site, first_day, last_day, sites)
       AND (site IS NOT NULL OR NOT by_site)
 ),
 levels AS (
-    SELECT version_id, own_site, period_start, split_value, site, time::DATE AS day, overpass, variable, vertical, smoothed,
+    SELECT version_id, own_site, period_start, split_value, site, day, overpass, variable, vertical, smoothed,
            simulated, unnest(pressure_hpa) AS pressure_hpa, unnest(difference) AS difference,
            unnest(reference_value) AS reference_value, unnest(uncertainty) AS uncertainty
-    FROM stored.comparisons JOIN pairs USING (version_id, test_profile_id, reference_profile_id, time)
+    FROM stored.comparisons JOIN pairs USING (version_id, test_profile_id, reference_profile_id, day)
 ),
 overpasses AS (
     SELECT version_id, own_site, period_start, split_value, variable, vertical, smoothed, pressure_hpa,
@@ -139,7 +139,8 @@ statistics AS (
 ),
 yields AS (
     SELECT version_id, own_site, period_start, split_value, 100 * avg((left_out IS NULL)::INTEGER) AS yield_pct
-    FROM pairs WHERE in_range GROUP BY version_id, own_site, period_start, split_value
+    FROM pairs WHERE in_range AND left_out IS DISTINCT FROM 'excluded'
+    GROUP BY version_id, own_site, period_start, split_value
 )
 SELECT s.version_id, s.own_site AS site, s.period_start, s.split_value, variable, vertical, smoothed, pressure_hpa,
        unnest(measures), list_median(differences) AS median,
@@ -198,7 +199,7 @@ CREATE VIEW assessments AS SELECT * EXCLUDE (is_current) FROM assessments_all WH
 
 CREATE VIEW error_budgets_all AS
 SELECT test, site, period, variable, b.* EXCLUDE (version_id, period, variable), abs(noise_sd - linear_noise_sd) AS noise_spread,
-       has_kernels, extrapolated, overpasses, simulated, version_id, is_current
+       has_kernels, extrapolated, held_out_only, adequate_only, overpasses, simulated, version_id, is_current
 FROM stored.budget_levels b JOIN assessments_all USING (version_id, period, variable);
 
 CREATE VIEW error_budgets AS SELECT * EXCLUDE (is_current) FROM error_budgets_all WHERE is_current;
@@ -217,7 +218,7 @@ SELECT test, site, period, variable, c.* EXCLUDE (version_id, period, variable),
 FROM stored.collocation_criteria c JOIN assessments USING (version_id, period, variable);
 
 CREATE VIEW adequacy_scores_all AS
-SELECT fov_id, profile_id, variable, score, adequate, no_verdict, p.kind AS reference, p.source, p.site, p.time,
+SELECT fov_id, profile_id, variable, score, adequate, no_verdict, continued_from, p.kind AS reference, p.source, p.site, p.time,
        a.skin_temperature_k, a.simulated, a.version_id,
        a.version_id IN (SELECT version_id FROM catalogue.names)
            AND profile_id NOT IN (SELECT id FROM stored.superseded) AS is_current

@@ -56,12 +56,14 @@ LEFT JOIN stored.ascents a ON a.profile_id = p.profile_id;
 
 CREATE VIEW profiles AS SELECT * EXCLUDE (is_current, duplicate_of, derived_from) FROM profiles_all WHERE is_current;
 
--- Those with a temperature and a place that nothing has superseded. Derived sondes come only if their source is named.
+-- Those with a temperature and a place that nothing has superseded. Derived sondes and old retrievals come
+-- only if their source is named.
 CREATE MACRO usable_profiles(named_source) AS TABLE
 FROM profiles_all
 WHERE top_hpa IS NOT NULL AND latitude IS NOT NULL AND (
     is_current OR duplicate_of IS NOT NULL
-    OR derived_from IS NOT NULL AND source = named_source AND profile_id NOT IN (SELECT id FROM stored.superseded)
+    OR (derived_from IS NOT NULL OR kind = 'retrieval') AND source = named_source
+        AND profile_id NOT IN (SELECT id FROM stored.superseded)
 );
 
 CREATE VIEW profile_levels_all AS

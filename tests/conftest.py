@@ -28,7 +28,7 @@ def archive(tmp_path):
 def campaign():
     from obscalc.demo.campaign import simulate
 
-    return simulate(days=70, every_days=7)
+    return simulate(days=96, every_days=6)
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,7 @@ from ..physics.arrays import Floats, Integers, Times
 from . import spatial, temporal
 
 FEWEST_OVERPASSES = 10
-_BLOCK_DAYS, _AMPLE_BLOCKS = (14, 7, 3, 1), 40  # weather lasts for days, so days are drawn in blocks
+_BLOCK_DAYS, _AMPLE_BLOCKS = (14, 7, 3, 1), 12  # weather lasts for days, so days are drawn in blocks
 
 
 class TooFew(ArithmeticError):

@@ -5,17 +5,16 @@ import pandas as pd
 from ...errors import ObscalcError
 from ...sql import Version
 from ...sql.snapshot import Snapshot
-from ..physics.arrays import Booleans
 
 NAME = "adequacy"
-NOT_ADEQUATE = "with no adequate reference"
 _VERDICTS = """
 WITH scenes AS (
     SELECT fov_id, profile_id, bool_and(adequate) AND count(adequate) = count(*) AS adequate FROM stored.adequacy
     WHERE version_id = $id GROUP BY ALL HAVING count(adequate) > 0
 ),
 overall AS (SELECT profile_id, avg(adequate::INTEGER) > 0.5 AS adequate FROM scenes GROUP BY ALL)
-SELECT coalesce(scenes.adequate, overall.adequate, false) AS adequate
+SELECT CASE coalesce(scenes.adequate, overall.adequate) WHEN true THEN NULL WHEN false THEN 'with no adequate reference'
+            ELSE 'with no verdict from obscalc adequacy' END AS reason
 FROM asked LEFT JOIN scenes USING (fov_id, profile_id) LEFT JOIN overall USING (profile_id) ORDER BY place
 """
 
@@ -26,9 +25,9 @@ def adequacy_in_force(snapshot: Snapshot) -> Version:
     raise ObscalcError("No reference has been scored yet. Run: obscalc adequacy")
 
 
-def is_adequate(
-    snapshot: Snapshot, adequacy: Version, fov_id: "pd.Series[str]", profile_id: "pd.Series[str]"
-) -> Booleans:
-    """In both variables. A footprint with no verdict of its own follows most of its reference's."""
+def inadequacy(
+    snapshot: Snapshot, version_id: str, fov_id: "pd.Series[str]", profile_id: "pd.Series[str]"
+) -> "pd.Series[str]":
+    """Missing where both variables passed. A footprint with no verdict of its own follows most of its reference's."""
     asked = pd.DataFrame({"fov_id": fov_id.fillna(""), "profile_id": profile_id, "place": range(len(fov_id))})
-    return snapshot.frame(_VERDICTS, id=adequacy.id, asked=asked)["adequate"].to_numpy(bool)
+    return snapshot.frame(_VERDICTS, id=version_id, asked=asked)["reason"].astype("str").set_axis(fov_id.index)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -17,11 +18,13 @@ from ..budget.spatial import RADIUS_KM
 from ..collocation.search import find_pairs
 from .budget_file import write_budget_file
 from .budget_inputs import PERIODS, read_site
+from .exclusions import is_excluded
 from .places import check_choice, points_of, profiles_of_kind
 from .stored_budget import write_budgets
-from .validate import validated
+from .validate import validated, validation_version
 
 REVISION = 1
+_PLACE = ["time", "latitude", "longitude"]
 
 
 @dataclass(frozen=True)
@@ -57,41 +60,59 @@ def assess(
         archive.settings,
         [f"{pd.Timestamp(day):%Y-%m-%d}" if day else None for day in (first_day, last_day)],
     )
-    choice = settings.assessment
     with archive.write("assess", progress) as transaction:
-        done = validated(transaction, settings, test, "sonde", progress, held_out=held_out, adequate=adequate)
-        validation, pairs = done.version, _within(done.pairs, *days)
-        if not transaction.find("validation", f"{test} against sonde"):
-            transaction.name(validation, f"{test} against sonde")
-        known = sorted(set(pairs["site"].dropna()))
-        if (unknown := sorted(set([sites] if isinstance(sites, str) else sites) - set(known))) or not known:
-            where = f"the site '{unknown[0]}'" if unknown else "a site"
-            raise ObscalcError(
-                f"'{test}' has no pair with a sonde of {where} on these days. "
-                f"Its sites are: {', '.join(known) or 'none'}."
-            )
-        sondes = _within(profiles_of_kind(transaction, "sonde", validation.settings["criteria"]["source"], test), *days)
-        found = find_pairs(points_of(done.tests), points_of(sondes), max(choice.radii_km), max(choice.windows_min))
-        offered = sondes.iloc[found.second][["profile_id", "site", "time"]].assign(
-            distance_km=found.distance_km, lag_minutes=found.lag_minutes
-        )
-        versions, wanted = {}, [sites] if isinstance(sites, str) else sorted(set(sites)) or known
-        for site in tracked(wanted, "Assessing", len(wanted), progress):
-            own_pairs, series, own_offered = (rows[rows["site"] == site] for rows in (pairs, sondes, offered))
-            own_pairs = own_pairs[own_pairs["distance_km"] <= RADIUS_KM]
-            recipe = choice.model_dump() | {"test": test, "site": site, "days": days, "by": by}
-            ids = own_pairs[["test_profile_id", "reference_profile_id", "kernel_id"]].fillna("").to_numpy().tolist()
-            inputs = digest([sorted(ids), sorted(series["profile_id"]), len(own_offered)])
-            versions[site] = version = Version("budget", REVISION, recipe, (validation.id,), inputs)
-            if transaction.find("budget", version.id) is None:
-                write_budgets(transaction, version, read_site(transaction, validation, own_pairs, series, own_offered))
-            transaction.name(version, f"{test} at {site}")
+        validation = validation_version(transaction, settings, test, "sonde", held_out=held_out, adequate=adequate)
+        wanted = [sites] if isinstance(sites, str) else sorted(set(sites))
+        recipe = settings.assessment.model_dump() | {"test": test, "days": days, "by": by}
+        versions, pairs = _assessed(transaction, validation, recipe, wanted, progress)
         assessments, budgets = (_of(transaction, view, versions) for view in ("assessments", "error_budgets"))
         transaction.report(int(assessments["missing"].isna().sum()), int(assessments["missing"].count()))
         if export and len(budgets):
             write_budget_file(Path(export), transaction, budgets, _of(transaction, "budget_matrices", versions))
-    counts = int(pairs["site"].isna().sum()), int(pairs["trained_on"][pairs["site"].isin(wanted)].sum())
+    counts = int(pairs["site"].isna().sum()), int(pairs["trained_on"][pairs["site"].isin(versions)].sum())
     return AssessmentSummary(test, versions, assessments, budgets, *counts)
+
+
+def assess_again(transaction: Transaction, version: Version, progress: Progress) -> None:
+    transaction.set_aside(["assessments"])
+    validation = transaction.require("validation", version.parents[0], "")
+    _assessed(transaction, validation, dict(version.settings), [version.settings["site"]], progress)
+
+
+def _assessed(
+    transaction: Transaction, validation: Version, recipe: dict[str, Any], sites: list[str], progress: Progress
+) -> tuple[dict[str, Version], pd.DataFrame]:
+    """Each site's version, and the pairs of all sites."""
+    test, days = recipe["test"], recipe["days"]
+    seen: list[tuple[pd.DataFrame, pd.DataFrame]] = []
+    validated(transaction, validation, progress, lambda tests, own: seen.append((tests[_PLACE], _within(own, *days))))
+    tests, pairs = (pd.concat(parts, ignore_index=True) for parts in zip(*seen, strict=True))
+    pairs["site"] = pairs["reference_site"]
+    if not transaction.find("validation", f"{test} against sonde"):
+        transaction.name(validation, f"{test} against sonde")
+    known = sorted(set(pairs["site"].dropna()))
+    if (unknown := sorted(set(sites) - set(known))) or not known:
+        where = f"the site '{unknown[0]}'" if unknown else "a site"
+        raise ObscalcError(
+            f"'{test}' has no pair with a sonde of {where} on these days. Its sites are: {', '.join(known) or 'none'}."
+        )
+    sondes = _within(profiles_of_kind(transaction, "sonde", validation.settings["criteria"]["source"], test), *days)
+    sondes = sondes[~is_excluded(transaction, sondes) | sondes["profile_id"].isin(pairs["reference_profile_id"])]
+    found = find_pairs(points_of(tests), points_of(sondes), max(recipe["radii_km"]), max(recipe["windows_min"]))
+    offered = sondes.iloc[found.second][["profile_id", "site", "time"]].assign(
+        distance_km=found.distance_km, lag_minutes=found.lag_minutes
+    )
+    versions, wanted = {}, sites or known
+    for site in tracked(wanted, "Assessing", len(wanted), progress):
+        own_pairs, series, own_offered = (rows[rows["site"] == site] for rows in (pairs, sondes, offered))
+        own_pairs = own_pairs[own_pairs["distance_km"] <= RADIUS_KM]
+        ids = own_pairs[["test_profile_id", "reference_profile_id", "kernel_id"]].fillna("").to_numpy().tolist()
+        inputs = digest([sorted(ids), sorted(series["profile_id"]), len(own_offered)])
+        versions[site] = version = Version("budget", REVISION, recipe | {"site": site}, (validation.id,), inputs)
+        if not transaction.column("SELECT 1 FROM stored.assessments WHERE version_id = $id", id=version.id):
+            write_budgets(transaction, version, read_site(transaction, validation, own_pairs, series, own_offered))
+        transaction.name(version, f"{test} at {site}")
+    return versions, pairs
 
 
 def _within(rows: pd.DataFrame, first_day: str | None = None, last_day: str | None = None) -> pd.DataFrame:

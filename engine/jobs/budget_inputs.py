@@ -65,11 +65,11 @@ class Site:
     series: Floats  # (value or uncertainty, variable, sonde, level)
 
     def chosen(self, variable: int, of_pairs: Booleans, of_sondes: Booleans, noise_sd: float) -> Chosen:
-        has_kernel = np.isfinite(self.references[1, variable]).any(axis=1)
-        smooth = bool(of_pairs.any() and has_kernel[of_pairs].mean() >= 0.5)
+        has_values, has_kernel = np.isfinite(self.references[:, variable]).any(axis=2) & of_pairs
+        smooth = bool(has_kernel.any() and 2 * has_kernel.sum() >= has_values.sum())
         reference, smoothed = self.references[0, variable], self.references[int(smooth), variable]
         known = np.isfinite(smoothed) & (self.pressure_hpa >= SONDE_HUMIDITY_TOP_HPA * variable)
-        levels = _common_levels(known[of_pairs & (has_kernel | (not smooth))])
+        levels = _common_levels(known[has_kernel if smooth else has_values])
         if not levels.any():
             raise TooFew(
                 f"it takes pairs within {spatial.RADIUS_KM:g} km that have {ASSESSED[variable]}, and there are none"
@@ -86,6 +86,9 @@ class Site:
         values, uncertainty = (each[variable][:, levels] for each in self.series)
         whole, time = np.isfinite(values).all(axis=1), self.sondes["time"].to_numpy()
         anomalies, in_series = temporal.anomalies_of(time[whole], values[whole]), whole & of_sondes
+        # GRUAN's uncertainty is mostly correlated, so it only caps the noise.
+        is_total = self.sondes["processor"].astype("str").str.contains("GDP").to_numpy(bool)[:, None]
+        uncertainty = np.where(is_total, np.fmin(uncertainty, noise_sd), uncertainty)
         noise = np.sqrt(np.mean(np.nan_to_num(uncertainty[in_series], nan=noise_sd) ** 2, axis=0))
         rows, own = self.pairs[kept], np.ix_(kept, levels)
         pairs = Pairs(

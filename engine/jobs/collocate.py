@@ -11,13 +11,26 @@ from ...errors import ObscalcError
 from ...progress import Progress, silent, tracked
 from ...sql import Archive, ArchiveLike, Version
 from ...sql.settings import Settings
+from ...sql.spans import Span
 from ...sql.transaction import Transaction
 from ..collocation.overpasses import label_overpasses
 from ..collocation.search import Pairs, find_pairs
-from .places import check_kind, group_numbers, own_reach_km, points_of, profiles_of_kind
+from .places import (
+    check_kind,
+    group_numbers,
+    has_profiles_of_kind,
+    margin_days,
+    own_reach_km,
+    points_of,
+    profiles_of_kind,
+)
 
 REVISION = 1
 _OWN_OVERPASS_MINUTES = 10.0  # an interpolated sonde stands for one overpass
+
+
+class NoMatchups(ObscalcError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -66,7 +79,7 @@ def collocate(
                 "nearest": nearest if kind == "sonde" else None,
             }
             criteria = getattr(archive.settings.collocation, kind).overridden(**flags).model_dump()
-            summaries.append(_bring_up_to_date(transaction, kind, criteria))
+            summaries.append(_collocated(transaction, kind, criteria, only_new=False))
         versions = {summary.reference: summary.version.id for summary in summaries}
         transaction.report(sum(summary.matchups for summary in summaries), 0, versions=versions)
     return summaries
@@ -81,13 +94,13 @@ def criteria_in_force(transaction: Transaction, kind: str, settings: Settings) -
 
 def current_collocation(transaction: Transaction, kind: str, settings: Settings) -> Version:
     """Brought up to date, so that no job overlooks what was ingested since the last `collocate`."""
-    summary = _bring_up_to_date(transaction, kind, criteria_in_force(transaction, kind, settings))
-    if not summary.matchups:
-        raise ObscalcError(
+    version = _collocated(transaction, kind, criteria_in_force(transaction, kind, settings), only_new=True).version
+    if not transaction.column("SELECT 1 FROM stored.matchups WHERE version_id = $id LIMIT 1", id=version.id):
+        raise NoMatchups(
             f"No footprint has a {kind} profile in range. "
             f"Widen it with: obscalc collocate --reference {kind} --radius-km R --window-min M"
         )
-    return summary.version
+    return version
 
 
 def pair_footprints(footprints: pd.DataFrame, references: pd.DataFrame, kind: str, criteria: dict[str, Any]) -> Pairs:
@@ -111,9 +124,8 @@ def pair_footprints(footprints: pd.DataFrame, references: pd.DataFrame, kind: st
     return pairs[eligible].nearest_by(overpass[eligible])
 
 
-def _bring_up_to_date(transaction: Transaction, kind: str, criteria: dict[str, Any]) -> CollocationSummary:
-    references = profiles_of_kind(transaction, kind, criteria["source"])
-    if references.empty:
+def _collocated(transaction: Transaction, kind: str, criteria: dict[str, Any], *, only_new: bool) -> CollocationSummary:
+    if not has_profiles_of_kind(transaction, kind, criteria["source"]):
         sources = transaction.column(
             "SELECT DISTINCT source FROM profiles_all WHERE kind = $kind ORDER BY 1", kind=kind
         )
@@ -122,15 +134,44 @@ def _bring_up_to_date(transaction: Transaction, kind: str, criteria: dict[str, A
                 f"The archive has no {kind} profiles from '{criteria['source']}', only from {', '.join(sources)}."
             )
         raise ObscalcError(f"The archive has no {kind} profiles with a temperature and a position. Ingest some first.")
-    # A product's own footprints would only find themselves.
-    footprints = transaction.frame(
-        "SELECT fov_id, platform, time, latitude, longitude, simulated, spectrum_id IS NOT NULL AS has_spectrum "
-        "FROM footprints "
-        "WHERE $kind <> 'product' OR spectrum_id IS NOT NULL ORDER BY fov_id",
-        kind=kind,
+    version = Version("collocation", REVISION, {"reference": kind} | criteria)
+    transaction.name(version, kind)
+    return update_collocation(transaction, version, only_new=only_new)
+
+
+def subjects_of(version: Version) -> list[str]:
+    return ["footprints", version.settings["reference"]]
+
+
+def update_collocation(
+    transaction: Transaction, version: Version, progress: Progress = silent, *, only_new: bool
+) -> CollocationSummary:
+    """With `only_new`, the counts are of the days that it went through."""
+    kind, criteria = version.settings["reference"], dict(version.settings)
+    counts, matched, sources = np.zeros(4, int), set[str](), set[str]()
+    for span in transaction.spans(version, subjects_of(version), margin_days(criteria), only_new=only_new):
+        references = profiles_of_kind(transaction, kind, criteria["source"])
+        # A product's own footprints would only find themselves.
+        footprints = transaction.frame(
+            "SELECT fov_id, platform, time, latitude, longitude, simulated, spectrum_id IS NOT NULL AS has_spectrum "
+            "FROM footprints WHERE $kind <> 'product' OR spectrum_id IS NOT NULL ORDER BY fov_id",
+            kind=kind,
+        )
+        own = span.holds(footprints["fov_id"]).to_numpy()
+        pairs = pair_footprints(footprints, references, kind, criteria)
+        pairs = pairs[own[pairs.first]]
+        _store_changes(transaction, version, span, _matchups(footprints, references, pairs))
+        counts += len(pairs), len(np.unique(pairs.first)), own.sum(), span.holds(references["time"]).sum()
+        used = references.iloc[np.unique(pairs.second)]
+        matched, sources = matched | set(used["profile_id"]), sources | set(used["source"])
+    matchups, found, footprint_count, reference_count = counts.tolist()
+    return CollocationSummary(
+        kind, version, matchups, found, footprint_count, len(matched), reference_count, sorted(sources)
     )
-    pairs = pair_footprints(footprints, references, kind, criteria)
-    found = pd.DataFrame(
+
+
+def _matchups(footprints: pd.DataFrame, references: pd.DataFrame, pairs: Pairs) -> pd.DataFrame:
+    return pd.DataFrame(
         {
             "fov_id": footprints["fov_id"].array[pairs.first],
             "profile_id": references["profile_id"].array[pairs.second],
@@ -140,16 +181,11 @@ def _bring_up_to_date(transaction: Transaction, kind: str, criteria: dict[str, A
             | references["simulated"].to_numpy()[pairs.second],
         }
     )
-    version = Version("collocation", REVISION, {"reference": kind} | criteria)
-    _store_changes(transaction, version, found)
-    transaction.name(version, kind)
-    matched = found["fov_id"].nunique(), len(footprints), found["profile_id"].nunique(), len(references)
-    return CollocationSummary(kind, version, len(found), *matched, sorted(set(references["source"].iloc[pairs.second])))
 
 
-def _store_changes(transaction: Transaction, version: Version, found: pd.DataFrame) -> None:
+def _store_changes(transaction: Transaction, version: Version, span: Span, found: pd.DataFrame) -> None:
     rows = pa.Table.from_pandas(found.assign(version_id=version.id), preserve_index=False)
-    stored = "(FROM stored.matchups WHERE version_id = $id)"
+    stored = f"(FROM stored.matchups WHERE version_id = $id AND {span.condition('fov_id')})"
     same = """a.fov_id = b.fov_id AND a.profile_id = b.profile_id AND a.lag_minutes = b.lag_minutes
               AND a.simulated = b.simulated AND abs(a.distance_km - b.distance_km) < 1e-6"""
     gone = transaction.frame(

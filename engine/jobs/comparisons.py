@@ -12,6 +12,7 @@ from ...progress import Progress, tracked
 from ...sql import Version
 from ...sql.columns import lists_from_flat
 from ...sql.snapshot import Snapshot
+from ...sql.spans import Span
 from ...sql.transaction import Transaction
 from ..forward.completion import SONDE_HUMIDITY_TOP_HPA
 from ..physics.arrays import Floats
@@ -23,25 +24,35 @@ from .places import sql_file
 
 _PAIRS_AT_ONCE = 1000
 _LEVELS, _FLIGHT = ([field.name for field in fields(each)] for each in (Levels, Flight))
-_KEYS = ["test_profile_id", "reference_profile_id", "time"]
+_KEYS = ["test_profile_id", "reference_profile_id", "day"]
 _CHANGED_DAYS = """
-WITH stored_pairs AS (FROM stored.validation_pairs WHERE version_id = $id)
-SELECT DISTINCT time::DATE AS day
+WITH stored_pairs AS (FROM stored.validation_pairs WHERE version_id = $id AND day BETWEEN $first AND $last)
+SELECT DISTINCT version_id, day
 FROM ((FROM stored_pairs EXCEPT FROM found) UNION ALL (FROM found EXCEPT FROM stored_pairs))
 """
 _YIELDS = """
-SELECT version_id, site, time::DATE AS day, count(*) AS collocated, count(*) FILTER (left_out IS NULL) AS accepted
-FROM found WHERE in_range GROUP BY ALL ORDER BY ALL
+SELECT version_id, site, day, count(*) FILTER (in_range AND left_out IS DISTINCT FROM 'excluded') AS collocated,
+       count(*) FILTER (in_range AND left_out IS NULL) AS accepted, mode(sonde_type ORDER BY sonde_type) AS sonde_type,
+       mode(processor ORDER BY processor) AS processor
+FROM found GROUP BY ALL ORDER BY ALL
 """
 
 
-def bring_up_to_date(transaction: Transaction, version: Version, pairs: pd.DataFrame, progress: Progress) -> None:
+def bring_up_to_date(
+    transaction: Transaction, version: Version, span: Span, pairs: pd.DataFrame, progress: Progress
+) -> None:
     """Only the days whose pairs have changed are done again."""
-    pairs = pairs.sort_values(["time", *_KEYS[:2], "fov_id"]).assign(version_id=version.id)
-    days = transaction.frame(_CHANGED_DAYS, id=version.id, found=transaction.conformed("validation_pairs", pairs))
+    pairs = pairs.sort_values(["day", "time", *_KEYS[:2], "fov_id"]).assign(version_id=version.id)
+    days = transaction.frame(
+        _CHANGED_DAYS,
+        id=version.id,
+        first=span.first,
+        last=span.last,
+        found=transaction.conformed("validation_pairs", pairs),
+    )
     for table in ("validation_pairs", "comparisons", "validation_days", "validation_yields"):
-        transaction.remove_days(table, version.id, days)
-    pairs = pairs[pairs["time"].dt.floor("D").isin(days["day"])]
+        transaction.remove(table, days)
+    pairs = pairs[pairs["day"].isin(days["day"])]
     transaction.append("validation_pairs", found := transaction.conformed("validation_pairs", pairs))
     transaction.append("validation_yields", transaction.arrow(_YIELDS, found=found))
     to_do = pairs[pairs["left_out"].isna()]

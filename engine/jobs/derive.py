@@ -135,11 +135,9 @@ def _to_interpolate(
 def _settle(transaction: Transaction, version: Version, wanted: pd.DataFrame) -> pd.DataFrame:
     """Supersedes those whose sondes have been, or whose overpass now has better ones. Gives those still to be made."""
     stored = transaction.frame(_DERIVED, id=version.id)
-    is_wanted, gone = (
-        stored["profile_id"].isin(wanted["profile_id"]),
-        set(transaction.column("SELECT id FROM stored.superseded")),
-    )
-    stale = stored["derived_from"].map(lambda parents: len(parents) > 1 or parents[0] in gone).astype(bool)
+    is_wanted = stored["profile_id"].isin(wanted["profile_id"])
+    current = set(transaction.column("SELECT profile_id FROM profiles WHERE kind = 'sonde'"))
+    stale = stored["derived_from"].map(lambda parents: len(parents) > 1 or parents[0] not in current).astype(bool)
     transaction.remove("superseded", pd.DataFrame({"id": stored["profile_id"][is_wanted & stored["is_superseded"]]}))
     outdated = stored["profile_id"][stale & ~is_wanted & ~stored["is_superseded"]]
     transaction.append("superseded", {"id": outdated, "run_id": transaction.run_id})

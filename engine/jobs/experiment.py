@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...errors import ObscalcError
 from ...progress import Progress, silent
-from ...sql import Archive, ArchiveLike, Version
+from ...sql import Archive, ArchiveLike, Version, settings
 from ...sql.columns import list_column
 from ...sql.transaction import Transaction
 from ..physics.arrays import Booleans
@@ -20,6 +20,7 @@ from .experiment_arms import PRESSURES_HPA, VARIABLES, Arms, Outcome, comparable
 from .places import evenly
 from .retrievers import Regressor
 from .scenes import Matched, matched, scenes_of_tuning
+from .stored_regression import read_regression
 from .stored_tuning import ERRORS, tuning_to_retrieve_with
 from .train_eof import regression_for
 
@@ -53,17 +54,15 @@ def experiment(
         scenes = scenes_of_tuning(transaction, tuned.version).query("held_out") if tuned.version else pd.DataFrame()
         if tuned.version is None or scenes.empty:
             raise ObscalcError(f"'{tuning}' has no held-out scenes. Give obscalc tune a --holdout, such as 0.2.")
-        scenes, parents, regressor = evenly(scenes, max(most_scenes, 1)), [tuned.version.id], None
+        count, parents = min(len(scenes), max(most_scenes, 1)), [tuned.version.id]
         if choice.first_guess == "eof":
             name = f"for the experiment on {tuning}"
-            regressor = Regressor(regression_for(transaction, tuned, archive.settings.eof, name, progress), tuned)
-            parents.append(regressor.trained.version.id)
-        version = Version("experiment", REVISION, choice.model_dump() | {"scenes": len(scenes)}, tuple(parents))
+            parents.append(regression_for(transaction, tuned, archive.settings.eof, name, progress).version.id)
+        version = Version("experiment", REVISION, choice.model_dump() | {"scenes": count}, tuple(parents))
+        scenes = evenly(scenes, count)
         simulated = tuned.simulated or bool(scenes["simulated"].any())
         if transaction.find("experiment", version.id) is None:
-            about = {"version_id": version.id, "simulated": simulated}
-            held_out = matched(transaction, scenes, tuned.version, "Retrieving", progress)
-            _run(transaction, Arms(tuned, tuned.version, choice, regressor), held_out, about)
+            run_experiment(transaction, version, progress)
         transaction.name(version, tuning)
         results = transaction.frame(
             "SELECT * EXCLUDE (tuning, version_id) FROM experiments WHERE tuning = $name", name=tuning
@@ -74,6 +73,18 @@ def experiment(
         ["variable", "errors"], key=lambda names: names.replace({kind: str(n) for n, kind in enumerate(ERRORS)})
     )
     return ExperimentSummary(tuning, version, count, len(scenes) - count, results.reset_index(drop=True), simulated)
+
+
+def run_experiment(transaction: Transaction, version: Version, progress: Progress) -> None:
+    tuned, recipe = tuning_to_retrieve_with(transaction, version.parents[0]), dict(version.settings)
+    assert tuned.version
+    scenes = evenly(scenes_of_tuning(transaction, tuned.version).query("held_out"), recipe.pop("scenes"))
+    regressor = None
+    for parent in version.parents[1:]:
+        regressor = Regressor(read_regression(transaction, transaction.require("regression", parent, "")), tuned)
+    about = {"version_id": version.id, "simulated": tuned.simulated or bool(scenes["simulated"].any())}
+    held_out = matched(transaction, scenes, tuned.version, "Retrieving", progress)
+    _run(transaction, Arms(tuned, tuned.version, settings.Retrieval(**recipe), regressor), held_out, about)
 
 
 def _run(transaction: Transaction, arms: Arms, scenes: Iterable[Matched], about: dict[str, Any]) -> None:

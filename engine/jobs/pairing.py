@@ -15,6 +15,7 @@ from .places import group_numbers, is_sunlit, own_reach_km, points_of
 
 _KM_PER_MINUTE = 0.5  # a usual wind; it weighs time against distance
 _LAND_FRACTIONS = [-np.inf, MOST_LAND_AT_SEA, 1 - MOST_LAND_AT_SEA - 1e-9, np.inf]
+_LONGEST_TO_BOOK_TOGETHER = pd.Timedelta(hours=8)
 _PLACE = ["latitude", "longitude"]
 
 
@@ -63,6 +64,10 @@ def _described(tests: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
     overpass = label_overpasses(group_numbers(tests[["platform"]].assign(place=place)), tests["time"].to_numpy())
     if (references["kind"] == "sonde").any():
         overpass = merge_linked(overpass, group_numbers(references[["profile_id"]]))
+        overpass = merge_linked(overpass, group_numbers(tests[["profile_id"]].assign(site=site)))
+    # An overpass whose sondes straddle midnight is booked on one day, so that it counts once.
+    first, last = (references["time"].groupby(overpass).transform(each) for each in ("min", "max"))
+    day = first.where(last - first <= _LONGEST_TO_BOOK_TOGETHER, references["time"]).dt.floor("D")
     label = (
         (tests["fov_id"].astype("str").fillna(tests["profile_id"]) + "/" + place.fillna(""))
         .groupby(overpass)
@@ -77,6 +82,8 @@ def _described(tests: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
             "fov_id": tests["fov_id"].astype("str"),
             "site": site,
             "time": references["time"],
+            "day": day,
+            "reference_site": references["site"].astype("str"),
             "overpass": label.str.rstrip("/"),
             "daylight": is_sunlit(tests).map({True: "day", False: "night"}),
             "surface": pd.cut(tests["land_fraction"], _LAND_FRACTIONS, labels=["sea", "coast", "land"]).astype("str"),
@@ -86,7 +93,7 @@ def _described(tests: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
             "in_range": True,
             "simulated": tests["simulated"] | references["simulated"],
         }
-        | {name: tests[name] for name in ("platform", "scan_position", "trained_on", "left_out")}
+        | {name: tests[name] for name in ("platform", "scan_position", "processor", "trained_on", "left_out")}
         | {f"test_{name}": tests[name] for name in _PLACE}
         | {f"reference_{name}": references[name] for name in _PLACE}
     )

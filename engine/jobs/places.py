@@ -1,15 +1,18 @@
 """Collocation of rows that have a time, a latitude and a longitude."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pyorbital.astronomy import sun_zenith_angle
 
 from ...errors import ObscalcError
+from ...sql import Version
 from ...sql.snapshot import Snapshot
 from ..collocation.search import Points
+from ..forward.model import shipped_revision
 from ..physics.arrays import Floats, Integers
 
 KINDS = ("sonde", "nwp", "product")
@@ -23,6 +26,12 @@ def sql_file(name: str) -> str:
 def check_choice(what: str, given: str | None, known: Sequence[str]) -> None:
     if given is not None and given not in known:
         raise ObscalcError(f"The {what} must be one of {', '.join(known)}, not '{given}'.")
+
+
+def check_revisions(version: Version, revision: int) -> None:
+    """So that one version never holds the numbers of two algorithms."""
+    if version.revision != revision or version.settings.get("model", shipped_revision()) != shipped_revision():
+        raise ObscalcError(f"The {version.kind} {version.id} was made by another release's algorithm. Make it anew.")
 
 
 def check_kind(kind: str) -> None:
@@ -52,6 +61,17 @@ def evenly(rows: pd.DataFrame, most: int) -> pd.DataFrame:
 def profiles_of_kind(snapshot: Snapshot, kind: str, source: str | None = None, other_than: str = "") -> pd.DataFrame:
     """Those that can be references, from one source or from all but one."""
     return snapshot.frame(sql_file("references"), kind=kind, source=source, other_than=other_than)
+
+
+def has_profiles_of_kind(snapshot: Snapshot, kind: str, source: str | None = None, other_than: str = "") -> bool:
+    wanted = "kind = $kind AND source = coalesce($source, source) AND source <> $other_than AND input_quality = 'good'"
+    query = f"SELECT 1 FROM usable_profiles($source) WHERE {wanted} LIMIT 1"
+    return bool(snapshot.column(query, kind=kind, source=source, other_than=other_than))
+
+
+def margin_days(*limits: Mapping[str, Any]) -> int:
+    """How far from a day its results can reach, given windows in time. Half a day allows for flights and overpasses."""
+    return 1 + int(max(each["window_min"] for each in limits) + 720) // 1440
 
 
 def own_reach_km(columns: pd.DataFrame) -> Floats:

@@ -12,15 +12,15 @@ import pandas as pd
 from ...errors import ObscalcError
 from ...progress import Progress, silent, tracked
 from ...sql import Archive, ArchiveLike, Version, settings
+from ...sql.spans import Span
 from ...sql.transaction import Transaction
 from ..forward.model import shipped_revision
 from ..physics.parallel import map_on_cores
-from ..retrieval.measurement import Filter
 from ..retrieval.regression import MOST_MISSING
 from ..subspaces.spaces import Projection
 from ..tuning.bias import Biases
 from .inputs import Observed, observed_batches
-from .places import check_choice
+from .places import check_choice, check_revisions, margin_days
 from .retrievers import Regressor, basis_for, bias_k_of, estimator_for, first_guess, setting_of
 from .stored_regression import Trained, read_regression
 from .stored_retrieval import Rows, estimated_rows, failed_rows, read_basis, regressed_rows, write_basis, write_rows
@@ -31,6 +31,7 @@ from .train_eof import regression_for
 
 REVISION = 2
 METHODS = ("oe", "eof")
+SUBJECTS = ("footprints", "nwp", "sonde", "product")  # the last three give the surface
 _ROWS_IN_A_FILE = 2000
 
 
@@ -94,12 +95,9 @@ def retrieve(
             raise ObscalcError(f"A retrieval needs a name that no ingested source has, and '{name}' will not do.")
         tuned = tuning_to_retrieve_with(transaction, tuning)
         surface = surface_for(tuned.version, archive.settings.surface).overridden(emissivity=emissivity)
-        scenes = _scenes(transaction, surface)
+        if not transaction.column("SELECT 1 FROM footprints WHERE spectrum_id IS NOT NULL LIMIT 1"):
+            raise ObscalcError("The archive has no spectra. Ingest Level 1C data first.")
         space = transaction.require("subspaces", subspaces, "Make them with obscalc subspaces.") if subspaces else None
-        through, simulated = None, tuned.simulated
-        if space:
-            spaces, from_simulated = stored_subspaces(transaction, space)
-            through, simulated = spaces.filter(projection or "model"), simulated or from_simulated
         trained = None
         if regression:
             trained = _named_regression(transaction, regression, tuned)
@@ -116,18 +114,14 @@ def retrieve(
             if space and recipe["errors"] == "full":
                 recipe["errors"] = "components"  # only they cover whole bands
         version = Version("retrieval", REVISION, recipe, tuple(parent.id for parent in parents.values() if parent))
-        scenes = _not_yet_done(transaction, version, scenes).assign(
-            simulated=lambda rows: rows["simulated"] | simulated
-        )
-        retrieve_one = _method(transaction, version, tuned, trained, through, choice)
-        _retrieve_all(transaction, version, scenes, retrieve_one, progress)
+        new = update_retrieval(transaction, version, progress, only_new=False)
         transaction.name(version, name)
-        summary = _summarise(transaction, name, version, len(scenes))
+        summary = _summarise(transaction, name, version, new)
         good = summary.quality.get("good", 0)
         transaction.report(
             good,
             sum(summary.quality.values()) - good,
-            new=len(scenes),
+            new=new,
             quality=summary.quality,
             failures=summary.failures,
         )
@@ -141,17 +135,26 @@ def _named_regression(transaction: Transaction, name: str, tuning: Tuning) -> Tr
     return read_regression(transaction, version)
 
 
-def _scenes(transaction: Transaction, surface: settings.Surface) -> pd.DataFrame:
-    footprints = transaction.frame("FROM footprints WHERE spectrum_id IS NOT NULL ORDER BY fov_id")
-    if footprints.empty:
-        raise ObscalcError("The archive has no spectra. Ingest Level 1C data first.")
-    return with_surroundings(transaction, footprints, surface).assign(inputs=inputs_of)
+def update_retrieval(transaction: Transaction, version: Version, progress: Progress, *, only_new: bool) -> int:
+    """Gives how many scenes it had to do."""
+    check_revisions(version, REVISION)
+    (method, simulated), new = _method(transaction, version), 0
+    surface = settings.Surface(**version.settings["surface"])
+    for span in transaction.spans(version, SUBJECTS, margin_days(surface.model_dump()), only_new=only_new):
+        own = f"FROM footprints WHERE spectrum_id IS NOT NULL AND {span.condition('fov_id')} ORDER BY fov_id"
+        scenes = with_surroundings(transaction, transaction.frame(own), surface).assign(inputs=inputs_of)
+        scenes = _not_yet_done(transaction, version, span, scenes)
+        _retrieve_all(transaction, version, scenes.assign(simulated=scenes["simulated"] | simulated), method, progress)
+        new += len(scenes)
+    return new
 
 
-def _not_yet_done(transaction: Transaction, version: Version, scenes: pd.DataFrame) -> pd.DataFrame:
+def _not_yet_done(transaction: Transaction, version: Version, span: Span, scenes: pd.DataFrame) -> pd.DataFrame:
     """Those with no result, and those whose spectrum or surface has changed since theirs, which is taken out."""
     done = transaction.frame(
-        "SELECT version_id, inputs, profile_id FROM stored.retrievals WHERE version_id = $id", id=version.id
+        "SELECT version_id, inputs, profile_id FROM stored.retrievals "
+        f"WHERE version_id = $id AND {span.condition('fov_id')}",
+        id=version.id,
     )
     outdated = done[~done["inputs"].isin(scenes["inputs"])]
     transaction.remove("retrievals", outdated[["version_id", "inputs"]])
@@ -159,15 +162,19 @@ def _not_yet_done(transaction: Transaction, version: Version, scenes: pd.DataFra
     return scenes[~scenes["inputs"].isin(done["inputs"])]
 
 
-def _method(
-    transaction: Transaction,
-    version: Version,
-    tuning: Tuning,
-    trained: Trained | None,
-    through: Filter | None,
-    choice: settings.Retrieval,
-) -> Callable[[Observed], Rows]:
+def _method(transaction: Transaction, version: Version) -> tuple[Callable[[Observed], Rows], bool]:
+    """With whether any parent is from simulated data."""
     recipe = version.settings
+    tuning, through = tuning_to_retrieve_with(transaction, recipe["tuning"]), None
+    trained = recipe["regression"] and read_regression(
+        transaction, transaction.require("regression", recipe["regression"], "")
+    )
+    simulated = tuning.simulated
+    if recipe["subspaces"]:
+        spaces, from_simulated = stored_subspaces(
+            transaction, transaction.require("subspaces", recipe["subspaces"], "")
+        )
+        through, simulated = spaces.filter(recipe["projection"]), simulated or from_simulated
     biases = tuning.biases if recipe["bias_correction"] else Biases.none()
     regressor = Regressor(trained, tuning) if trained else None
     on_land = land_emissivity(settings.Surface(**recipe["surface"]))
@@ -180,7 +187,8 @@ def _method(
         return regressed_rows(version, observed.row, regressed, setting.climatology, regressor.trained)
 
     if recipe["method"] == "eof":
-        return by_regression
+        return by_regression, simulated
+    choice = settings.Retrieval(**{name: recipe[name] for name in settings.Retrieval.model_fields})
     if (stored_basis := read_basis(transaction, version.id)) is None:
         write_basis(transaction, version, stored_basis := basis_for(tuning, choice))
     basis, estimator = stored_basis, estimator_for(tuning, recipe["errors"], stored_basis, choice.limits, through)
@@ -191,7 +199,7 @@ def _method(
         estimate = estimator.estimate(observation, setting, first_guess(regressor, observed.radiance, bias_k, setting))
         return estimated_rows(version, observed.row, estimate, setting.surface.origin, basis)
 
-    return by_estimation
+    return by_estimation, simulated
 
 
 def _retrieve_all(

@@ -24,7 +24,8 @@ from ..tuning.calculation import Calculator
 from .adequate import NAME
 from .collocate import criteria_in_force, pair_footprints
 from .inputs import Observed
-from .places import check_kind, profiles_of_kind
+from .places import check_kind, check_revisions, margin_days, profiles_of_kind
+from .retrieve import SUBJECTS
 from .retrievers import basis_for, bias_k_of
 from .scenes import Given, Matched, calculate, with_reference_surface, with_soundings
 from .stored_tuning import Tuning, tuning_to_retrieve_with
@@ -45,6 +46,10 @@ _REASONS = """
 SELECT no_verdict, count(DISTINCT (fov_id, profile_id)) FROM adequacy_scores WHERE adequate IS NULL
 GROUP BY 1 ORDER BY 2 DESC, 1
 """
+_COUNTS = """
+SELECT count(adequate), count(adequate) FILTER (continued_from = 'climatology'), bool_or(simulated)::INTEGER
+FROM adequacy_scores WHERE variable = 'temperature'
+"""
 _RANKING = """
 SELECT source, variable, count(DISTINCT profile_id) AS profiles, count(adequate) AS verdicts,
        100 * avg(adequate::INTEGER) AS adequate_pct, median(score) FILTER (adequate IS NOT NULL) AS median_score
@@ -59,6 +64,7 @@ class AdequacySummary:
     ranking: pd.DataFrame  # by variable and source, the best first
     no_verdict: dict[str, int]  # matchups, by reason
     tuned_on: list[str]  # sources that are scored and also trained the tuning, which hides their common bias
+    by_climatology: int  # verdicts on references that no model column continues
     simulated: bool
 
 
@@ -83,25 +89,43 @@ def score_adequacy(
             "model": shipped_revision(),
         }
         version = Version("adequacy", REVISION, recipe, (tuned.version.id,) if tuned.version else ())
-        training = transaction.frame(_TRAINING, id=recipe["tuning"] or "")
-        scenes = _scenes(transaction, version, surface, training)
+        new = update_adequacy(transaction, version, progress, only_new=False)
+        transaction.name(version, NAME)
+        ranking = transaction.frame(_RANKING)
+        if ranking.empty:
+            raise ObscalcError(f"No spectrum has a {' or '.join(kinds)} profile in range. See obscalc collocate.")
+        no_verdict = dict(transaction.frame(_REASONS).to_numpy().tolist())
+        [(scored, by_climatology, simulated)] = transaction.frame(_COUNTS).to_numpy().tolist()
+        transaction.report(scored, sum(no_verdict.values()), no_verdict=no_verdict)
+        trained = transaction.frame(_TRAINING, id=recipe["tuning"] or "")["source"]
+    tuned_on = sorted(set(trained) & set(ranking["source"][ranking["verdicts"] > 0]))
+    return AdequacySummary(version, new, ranking, no_verdict, tuned_on, by_climatology, bool(simulated))
+
+
+def update_adequacy(transaction: Transaction, version: Version, progress: Progress, *, only_new: bool) -> int:
+    """Gives how many matchups it had to score."""
+    check_revisions(version, REVISION)
+    recipe, new = version.settings, 0
+    scorer, training = (
+        _Scorer(version, tuning_to_retrieve_with(transaction, recipe["tuning"])),
+        transaction.frame(_TRAINING, id=recipe["tuning"] or ""),
+    )
+    margin = margin_days(recipe["surface"], *recipe["criteria"].values())
+    for span in transaction.spans(version, SUBJECTS, margin, only_new=only_new):
+        scenes = _scenes(transaction, version, settings.Surface(**recipe["surface"]), training)
+        scenes = scenes[span.holds(scenes["fov_id"])]
         done = transaction.frame(
-            "SELECT DISTINCT version_id, inputs FROM stored.adequacy WHERE version_id = $id", id=version.id
+            "SELECT DISTINCT version_id, inputs FROM stored.adequacy "
+            f"WHERE version_id = $id AND {span.condition('fov_id')}",
+            id=version.id,
         )
         transaction.remove("adequacy", done[~done["inputs"].isin(scenes["inputs"])])
         to_do = scenes[~scenes["inputs"].isin(done["inputs"])]
-        results = map_on_cores(_Scorer(version, tuned), with_soundings(transaction, to_do))
-        results = tracked(results, "Scoring", len(to_do), progress)
+        results = tracked(map_on_cores(scorer, with_soundings(transaction, to_do)), "Scoring", len(to_do), progress)
         while batch := [row for rows in islice(results, _SCENES_IN_A_FILE) for row in rows]:
             transaction.append("adequacy", pd.DataFrame(batch, dtype=object))
-        transaction.name(version, NAME)
-        ranking = transaction.frame(_RANKING)
-        no_verdict = dict(transaction.frame(_REASONS).to_numpy().tolist())
-        transaction.report(len(scenes) - sum(no_verdict.values()), sum(no_verdict.values()), no_verdict=no_verdict)
-    tuned_on = sorted(set(training["source"]) & set(scenes["source"][~scenes["trained"]]))
-    return AdequacySummary(
-        version, len(to_do), ranking, no_verdict, tuned_on, tuned.simulated or bool(scenes["simulated"].any())
-    )
+        new += len(to_do)
+    return new
 
 
 def _scenes(
@@ -128,9 +152,7 @@ def _scenes(
                 )
                 parts.append(with_reference_surface(with_surroundings(transaction, own, surface), kind))
     if not parts:
-        raise ObscalcError(
-            f"No spectrum has a {' or '.join(version.settings['criteria'])} profile in range. See obscalc collocate."
-        )
+        return pd.DataFrame({"fov_id": [], "inputs": []}, dtype="str")
     scenes = (
         pd.concat(parts)
         .drop_duplicates(["fov_id", "profile_id"])
@@ -156,13 +178,15 @@ class _Scorer:
         self._calculator = Calculator(shipped_model(), shipped_ancillary(), self._on_land, fit_emissivity=False)
         # The tuning's shared patterns are the shapes of wrong references, so to weigh by them would excuse just those.
         errors = tuning.structured_errors("diagonal" if tuning.version else "noise", tuning.used)
-        basis = basis_for(tuning, settings.Retrieval(components=recipe["components"]))
+        # Ozone is free, since few references have it.
+        basis = basis_for(tuning, settings.Retrieval(components=recipe["components"], ozone=True))
         self._judge = Judge(shipped_model(), errors, tuning.prior, basis)
 
     def __call__(self, given: Given) -> list[dict[str, Any]]:
         row = given[0].row
         keys = {name: getattr(row, name) for name in ("inputs", "fov_id", "profile_id")}
         keys |= {"version_id": self._version.id, "simulated": row.simulated or self._tuning.simulated}
+        keys["continued_from"] = "nwp" if isinstance(row.nwp_profile_id, str) else "climatology"
         try:
             with np.errstate(all="ignore"):
                 return [keys | each for each in self._scored(given)]

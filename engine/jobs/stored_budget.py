@@ -25,6 +25,10 @@ def write_budgets(transaction: Transaction, version: Version, site: Site) -> Non
         for rows in (site.pairs, site.sondes, site.offered)
     )
     about = {name: recipe[name] for name in ("test", "site")} | {"retrieval": site.validation.settings["retrieval"]}
+    about |= {
+        "held_out_only": site.validation.settings["held_out"],
+        "adequate_only": bool(site.validation.settings["adequacy"]),
+    }
     about["simulated"] = bool(site.pairs["simulated"].any() or site.sondes["simulated"].any())
     for period, (index, variable) in product(sorted(map(str, set(of_pairs))) or ["all"], enumerate(ASSESSED)):
         keys = {"version_id": version.id, "period": period, "variable": variable}

@@ -90,6 +90,8 @@ def write_tuning(
         gaussian &= is_gaussian(distances[platform], np.minimum(own.training.count, counts.get(platform, 0)))
     asked_for = np.isin(CHANNELS, channels_within(choice["wavenumbers"]))
     used = asked_for & np.isin(CHANNELS, covariance.channels[np.isfinite(covariance.sd_k)])
+    for first, last in choice["excluded_channels"]:
+        used[first - 1 : last] = False
     used &= gaussian | (not choice["gaussian_only"])
     for platform, own in sorted(statistics.by_platform.items()):
         _write_platform(transaction, own, distances[platform], gaussian, used, about | {"platform": platform})

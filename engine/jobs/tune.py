@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
+
 from ...errors import ObscalcError
 from ...progress import Progress, silent
 from ...sql import Archive, ArchiveLike, Version
@@ -16,8 +18,9 @@ from ..forward.model import shipped_revision
 from ..physics.ascent import SHORT_ASCENT_HPA
 from ..physics.instrument import channels_within
 from ..retrieval.state import Prior, climatological_covariance
-from .adequate import adequacy_in_force, is_adequate
+from .adequate import adequacy_in_force, inadequacy
 from .collocate import current_collocation
+from .exclusions import excluded_channels, is_excluded
 from .places import check_kind, sql_file
 from .prior_file import read_prior
 from .scenes import with_reference_surface
@@ -108,9 +111,12 @@ def tune(
             )
         candidates = with_reference_surface(with_surroundings(transaction, candidates, surface), reference)
         adequacy = adequacy_in_force(transaction) if adequate else None
-        candidates["adequate"] = not adequacy or is_adequate(
-            transaction, adequacy, candidates["fov_id"], candidates["profile_id"]
+        candidates["rejection"] = pd.Series("excluded", candidates.index, "str").where(
+            is_excluded(transaction, candidates)
         )
+        if adequacy:
+            reasons = inadequacy(transaction, adequacy.id, candidates["fov_id"], candidates["profile_id"])
+            candidates["rejection"] = candidates["rejection"].fillna(reasons)
         recipe = {
             "reference": reference,
             **choice.model_dump(),
@@ -119,9 +125,10 @@ def tune(
             "surface": surface.model_dump(),
             "model": shipped_revision(),
             "own_model": model,
+            "excluded_channels": excluded_channels(transaction),
             "adequacy": adequacy and adequacy.id,
         }
-        inputs = digest(inputs_of(candidates, "profile_id", "nwp_profile_id", "calculation_id", "adequate"))
+        inputs = digest(inputs_of(candidates, "profile_id", "nwp_profile_id", "calculation_id", "rejection"))
         version = Version(
             "tuning", REVISION, recipe, tuple(each.id for each in (collocation, adequacy) if each), inputs
         )

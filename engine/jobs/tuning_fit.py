@@ -1,5 +1,6 @@
 """A tuning's passes over its scenes: one to choose them, and one for all the statistics."""
 
+from collections.abc import Mapping
 from functools import cache, lru_cache
 from typing import Any
 
@@ -12,7 +13,7 @@ from ...sql import Version
 from ...sql.transaction import Transaction
 from ..forward.ancillary import shipped_ancillary
 from ..forward.model import shipped_model
-from ..physics.arrays import Booleans, Floats
+from ..physics.arrays import Booleans, Floats, Integers
 from ..physics.instrument import CHANNELS, OZONE_BAND, SCAN_STEP_S, band_of, channels_within
 from ..physics.vertical import levels_down_to
 from ..retrieval.state import Prior, climatological_covariance
@@ -21,7 +22,6 @@ from ..tuning.patterns import Patterns, patterns_of, simulated_departures
 from ..tuning.prior import ReferenceStatistics
 from ..tuning.selection import CloudSigns, cloud_signs, cloud_tests, rejection_by_place
 from ..tuning.statistics import DepartureStatistics
-from .adequate import NOT_ADEQUATE
 from .places import group_numbers
 from .scenes import Matched, calculated, group_of, is_continued_by_a_column
 from .stored_tuning import write_tuning
@@ -43,7 +43,7 @@ def fit_tuning(
     transaction.append("tuning_scenes", scenes.loc[~accepted, list(_KEPT)].assign(version_id=version.id))
     in_full = channels_within([*choice["wavenumbers"], OZONE_BAND]) if choice["covariance"] == "full" else None
     statistics = DepartureStatistics(
-        choice["bias_by"], _patterns(tuple(choice["wavenumbers"]), choice["components"]), in_full
+        choice["bias_by"], _patterns(tuple(map(tuple, choice["wavenumbers"])), choice["components"]), in_full
     )
     references, in_prior, rows = ReferenceStatistics(), set(), []
     for row, scene in calculated(transaction, scenes[accepted], version, "OBS−CALC", progress):
@@ -87,17 +87,14 @@ def _patterns(wavenumbers: tuple[tuple[float, float], ...], count: int) -> Patte
 
 
 def _chosen(transaction: Transaction, version: Version, scenes: pd.DataFrame, progress: Progress) -> pd.DataFrame:
-    """Adds `rejection`, `held_out` and the signs of cloud. The held-out share is of the scenes that are left."""
+    """Fills in `rejection`, and adds `held_out` and the signs of cloud. The held-out share is of what is left."""
     choice = version.settings
-    scenes = scenes.assign(rejection=pd.Series(index=scenes.index, dtype="str"), held_out=False)
+    scenes = scenes.assign(held_out=False)
     scenes[list(CloudSigns._fields)] = np.nan
-    scenes.loc[~scenes["adequate"], "rejection"] = NOT_ADEQUATE
     if choice["own_model"] is not None:
         scenes.loc[scenes["calculation_id"].isna(), "rejection"] = "no spectrum from the model"
     if choice["scenes"] != "all":
-        tested = scenes[["latitude", "solar_zenith_deg", "land_fraction", "cloud_fraction", "lag_minutes"]].to_numpy()
-        by_place = pd.Series([rejection_by_place(*row) for row in tested], scenes.index, "str")
-        scenes["rejection"] = scenes["rejection"].fillna(by_place)
+        scenes["rejection"] = scenes["rejection"].fillna(place_rejections(scenes))
         left = scenes["rejection"].isna()
         scenes.loc[left, list(CloudSigns._fields)], scenes.loc[left, "rejection"] = _tested_for_cloud(
             transaction, version, scenes[left], progress
@@ -118,13 +115,22 @@ def _tested_for_cloud(
         else:
             signs[index] = cloud_signs(scene.observed.radiance, scene.calculation)
             others.append(None if scene.calculation.surface.origin == "sea" else "sea ice")
-    rejection = pd.Series(index=scenes.index, dtype="str")
-    for reason, fails in cloud_tests(signs, _fields_of_regard(scenes), version.settings["cloud"]).items():
-        rejection = rejection.mask(rejection.isna() & fails, reason)
+    rejection = cloud_rejections(signs, fields_of_regard(scenes), version.settings["cloud"]).set_axis(scenes.index)
     return signs, rejection.fillna(pd.Series(others, scenes.index, "str"))
 
 
-def _fields_of_regard(scenes: pd.DataFrame) -> Any:
+def place_rejections(scenes: pd.DataFrame) -> "pd.Series[str]":
+    tested = scenes[["latitude", "solar_zenith_deg", "land_fraction", "cloud_fraction", "lag_minutes"]].to_numpy()
+    return pd.Series([rejection_by_place(*row) for row in tested], scenes.index, "str")
+
+
+def cloud_rejections(signs: Floats, field_of_regard: Integers, limits_k: Mapping[str, float]) -> "pd.Series[str]":
+    tests = cloud_tests(signs, field_of_regard, limits_k)
+    reasons = pd.Series(np.select(list(tests.values()), list(tests), ""), dtype="str")
+    return reasons.mask(reasons == "")
+
+
+def fields_of_regard(scenes: pd.DataFrame) -> Any:
     """The four detectors look at one moment. A footprint that names no detector or scan position stands alone."""
     ordered = scenes.sort_values(["platform", "scan_position", "time"])
     step = ordered["time"].diff().abs() > pd.Timedelta(seconds=5 * SCAN_STEP_S)

@@ -1,7 +1,8 @@
 """`obscalc validate`."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -12,15 +13,25 @@ from ...sql import Archive, ArchiveLike, Version
 from ...sql.settings import Settings
 from ...sql.transaction import Transaction
 from ..validation.comparison import VERTICALS
-from .adequate import NOT_ADEQUATE, adequacy_in_force, is_adequate
-from .collocate import criteria_in_force, current_collocation
+from .adequate import adequacy_in_force, inadequacy
+from .collocate import criteria_in_force, current_collocation, update_collocation
 from .comparisons import bring_up_to_date
+from .exclusions import is_excluded
 from .kernels import kernel_ids
 from .pairing import pair_by_matchups, pair_directly, pair_own_footprints
-from .places import check_choice, check_kind, profiles_of_kind, sql_file
+from .places import (
+    check_choice,
+    check_kind,
+    check_revisions,
+    has_profiles_of_kind,
+    margin_days,
+    profiles_of_kind,
+    sql_file,
+)
 
 REVISION = 3
 SPLITS = ("daylight", "surface", "platform", "scan_position", "sonde_type")
+_Look = Callable[[pd.DataFrame, pd.DataFrame], None]
 _FURTHEST_DRIFT_KM, _LONGEST_FLIGHT_MINUTES = 300.0, 150.0
 _TRAINING_REFERENCES = """
 SELECT DISTINCT profile_id FROM stored.tuning_scenes WHERE version_id = $tuning AND rejection IS NULL AND NOT held_out
@@ -30,12 +41,14 @@ _COMPARED = (
 )
 
 
-@dataclass(frozen=True)
-class Validated:
-    version: Version
-    tests: pd.DataFrame
-    pairs: pd.DataFrame  # those that are compared
-    left_out: dict[str, int]  # test profiles, by reason
+@dataclass
+class Tally:
+    """Of the days that were gone through."""
+
+    pairs: int = 0
+    trained_on: int = 0
+    sources: set[str] = field(default_factory=set)
+    left_out: Counter[str] = field(default_factory=Counter)  # test profiles, by reason
 
 
 @dataclass(frozen=True)
@@ -78,11 +91,12 @@ def validate(
         raise ObscalcError("Only a sonde has a balloon. Leave out --to-balloon.")
     with archive.write("validate", progress) as transaction:
         flags = {"held_out": held_out, "keep_flagged": keep_flagged, "adequate": adequate, "to_balloon": to_balloon}
-        done = validated(transaction, archive.settings, test, reference, progress, **flags)
-        version, pairs = done.version, done.pairs
-        count = transaction.column(_COMPARED, id=version.id)[0] if to_balloon else len(pairs)
+        version = validation_version(transaction, archive.settings, test, reference, **flags)
+        tally = validated(transaction, version, progress)
+        count = transaction.column(_COMPARED, id=version.id)[0] if to_balloon else tally.pairs
+        left_out = dict(tally.left_out.most_common())
         transaction.name(version, f"{test} against {reference}")
-        transaction.report(count, sum(done.left_out.values()), left_out=done.left_out)
+        transaction.report(count, sum(left_out.values()), left_out=left_out)
         statistics = transaction.frame(
             f"SELECT * EXCLUDE (period_start) FROM {'statistics_by($id, $by' if by else 'statistics_of($id'}, "
             "layers := $vertical, smooth := $smoothed)",
@@ -90,36 +104,36 @@ def validate(
         )
         if smoothed and statistics.empty:
             raise ObscalcError(f"'{test}' has no averaging kernels, so nothing can be smoothed. Leave out --smoothed.")
-    sources, trained_on = sorted(set(pairs["reference_source"])), int(pairs["trained_on"].sum())
-    return ValidationSummary(test, reference, sources, version, count, trained_on, done.left_out, statistics)
+    return ValidationSummary(
+        test, reference, sorted(tally.sources), version, count, tally.trained_on, left_out, statistics
+    )
 
 
-def validated(
+def validation_version(
     transaction: Transaction,
     settings: Settings,
     test: str,
     reference: str,
-    progress: Progress,
     *,
     held_out: bool = False,
     keep_flagged: bool = False,
     adequate: bool = False,
     to_balloon: bool = False,
-) -> Validated:
-    """Brings the validation of this recipe up to date, and leaves its naming to the caller."""
-    retrieval = transaction.find("retrieval", test)
-    tuning = (retrieval and retrieval.settings["tuning"]) or ""
-    training = transaction.frame(_TRAINING_REFERENCES, tuning=tuning)
-    tests = _profiles_under_test(transaction, test, tuning, training)
-    if held_out and not tuning:
+) -> Version:
+    retrieval, kind = transaction.find("retrieval", test), _kind_of(transaction, test)
+    if held_out and not (retrieval and retrieval.settings["tuning"]):
         raise ObscalcError(f"'{test}' was not made with a tuning, so nothing is held out. Leave out --held-out.")
+    criteria = criteria_in_force(transaction, reference, settings)
+    if not has_profiles_of_kind(transaction, reference, criteria["source"], other_than=test):
+        raise ObscalcError(f"The archive has no {reference} profiles to compare '{test}' with.")
     adequacy = adequacy_in_force(transaction) if adequate else None
     recipe = {
         "test": test,
+        "kind": kind,
         "reference": reference,
         "retrieval": retrieval and retrieval.id,
         "adequacy": adequacy and adequacy.id,
-        "criteria": criteria_in_force(transaction, reference, settings),
+        "criteria": criteria,
         "held_out": held_out,
         "keep_flagged": keep_flagged,
         "to_balloon": to_balloon,
@@ -127,36 +141,86 @@ def validated(
         "mismatch": [settings.validation.mismatch_k, settings.validation.mismatch_pct],
     }
     collocation = current_collocation(transaction, reference, settings) if retrieval else None
-    version = Version(
+    return Version(
         "validation", REVISION, recipe, tuple(each.id for each in (retrieval, collocation, adequacy) if each)
     )
 
-    flawed = tests["quality"].mask((tests["quality"] == "good") | (keep_flagged & (tests["quality"] != "failed")))
-    pairs = _pairs(transaction, recipe, collocation, tests.assign(left_out=flawed))
-    pairs["trained_on"] |= pairs["reference_profile_id"].isin(training["profile_id"])
-    reason = flawed
 
-    def blame(cause: str) -> "pd.Series[str]":
-        return reason.mask(reason.isna() & ~tests["profile_id"].isin(pairs["test_profile_id"]), cause)
-
-    reason = blame("not paired")
-    if held_out:
-        pairs = pairs[~pairs["trained_on"]]
-        reason = blame("trained on")
-    if adequacy:
-        pairs = pairs[is_adequate(transaction, adequacy, pairs["fov_id"], pairs["reference_profile_id"])]
-        reason = blame(NOT_ADEQUATE)
-    left_out = dict(Counter(reason.dropna()).most_common())
-    if pairs["left_out"].notna().all():
-        why = ", ".join(f"{count} {cause}" for cause, count in left_out.items())
+def validated(transaction: Transaction, version: Version, progress: Progress, look: _Look | None = None) -> Tally:
+    """Goes through all days, and leaves the naming to the caller."""
+    tally, (test, reference) = (
+        update_validation(transaction, version, progress, only_new=False, look=look),
+        (version.settings[name] for name in ("test", "reference")),
+    )
+    if not tally.pairs:
+        why = ", ".join(f"{count} {cause}" for cause, count in tally.left_out.most_common())
         raise ObscalcError(
             f"No profile of '{test}' is left to compare with a {reference} profile: {why}. "
             f"See --keep-flagged, and the limits of: obscalc collocate --reference {reference}"
         )
-    pairs["kernel_id"] = pairs["test_profile_id"].map({} if retrieval else kernel_ids(transaction, test)).astype("str")
-    bring_up_to_date(transaction, version, pairs, progress)
-    transaction.record(version)
-    return Validated(version, tests[flawed.isna()], pairs[pairs["left_out"].isna()], left_out)
+    return tally
+
+
+def subjects_of(version: Version) -> list[str]:
+    recipe = version.settings
+    own = [recipe["retrieval"] or recipe["kind"], recipe["reference"], recipe["adequacy"] or "", "exclusions"]
+    return own + {"retrieval": ["footprints"], "product": ["footprints", "product_kernels"]}.get(recipe["kind"], [])
+
+
+def update_validation(
+    transaction: Transaction, version: Version, progress: Progress, *, only_new: bool, look: _Look | None = None
+) -> Tally:
+    """`look` is shown each span's sound test profiles and compared pairs."""
+    check_revisions(version, REVISION)
+    recipe, tally, collocation, tuning = version.settings, Tally(), None, ""
+    if recipe["retrieval"]:
+        tuning = transaction.require("retrieval", recipe["retrieval"], "").settings["tuning"] or ""
+        collocation = transaction.require("collocation", version.parents[1], "")
+        update_collocation(transaction, collocation, only_new=True)
+    training = transaction.frame(_TRAINING_REFERENCES, tuning=tuning)
+    # A retrieval goes by its name, or by its id if it has lost that.
+    names = transaction.column("SELECT name FROM catalogue.names WHERE version_id = $id", id=recipe["retrieval"] or "")
+    source = next(iter(names), recipe["retrieval"] or recipe["test"])
+    for span in transaction.spans(version, subjects_of(version), margin_days(recipe["criteria"]), only_new=only_new):
+        tests = transaction.frame(
+            sql_file("profiles_under_test"), source=source, tuning=tuning, training_references=training
+        )
+        sound = (tests["quality"] == "good") | (recipe["keep_flagged"] & (tests["quality"] != "failed"))
+        tests["left_out"] = tests["quality"].astype("str").mask(sound)
+        pairs = _pairs(transaction, dict(recipe), collocation, tests)
+        pairs["trained_on"] |= pairs["reference_profile_id"].isin(training["profile_id"])
+        pairs, reasons = _kept(transaction, version, tests, pairs)
+        pairs = pairs[span.holds(pairs["day"])]
+        own_kernels = kernel_ids(transaction, source) if recipe["kind"] == "product" else {}
+        pairs["kernel_id"] = pairs["test_profile_id"].map(own_kernels).astype("str")
+        bring_up_to_date(transaction, version, span, pairs, progress)
+        compared, own = pairs[pairs["left_out"].isna()], span.holds(tests["time"])
+        tally.pairs, tally.trained_on = (
+            tally.pairs + len(compared),
+            tally.trained_on + int(compared["trained_on"].sum()),
+        )
+        tally.sources |= set(compared["reference_source"])
+        tally.left_out.update(reasons[own].dropna())
+        if look:
+            look(tests[own & sound], compared)
+    return tally
+
+
+def _kept(
+    transaction: Transaction, version: Version, tests: pd.DataFrame, pairs: pd.DataFrame
+) -> tuple[pd.DataFrame, "pd.Series[str]"]:
+    """The pairs to store, and for each test profile that is compared with nothing, why."""
+    recipe, dropped = version.settings, pd.Series(index=pairs.index, dtype="str")
+    if recipe["held_out"]:
+        dropped = dropped.mask(pairs["trained_on"], "trained on")
+    if recipe["adequacy"]:
+        dropped = dropped.fillna(
+            inadequacy(transaction, recipe["adequacy"], pairs["fov_id"], pairs["reference_profile_id"])
+        )
+    pairs = pairs.assign(left_out=pairs["left_out"].mask(is_excluded(transaction, pairs), "excluded"))
+    why = dropped.fillna(pairs["left_out"]).fillna("").groupby(pairs["test_profile_id"]).min()
+    reasons = tests["left_out"].fillna(tests["profile_id"].map(why).astype("str")).fillna("not paired")
+    return pairs[dropped.isna()], reasons.mask(reasons == "")
 
 
 def _pairs(
@@ -165,16 +229,14 @@ def _pairs(
     """With the pairs of the flawed profiles, which count in the yield."""
     test, kind, criteria = (recipe[name] for name in ("test", "reference", "criteria"))
     references = profiles_of_kind(transaction, kind, criteria["source"], other_than=test)
-    if references.empty:
-        raise ObscalcError(f"The archive has no {kind} profiles to compare '{test}' with.")
-    has_footprints, flawed = tests["kind"].iloc[0] in ("retrieval", "product"), tests["left_out"].notna()
+    has_footprints, flawed = recipe["kind"] in ("retrieval", "product"), tests["left_out"].notna()
 
     def paired(some: pd.DataFrame, limits: dict[str, Any]) -> pd.DataFrame:
         if collocation and limits is criteria:
             return pair_by_matchups(transaction, some, references, collocation.id)
         if has_footprints:
             return pair_own_footprints(some, references, kind, limits)
-        return pair_directly(some, references, limits, reference_chooses=tests["kind"].iloc[0] == "nwp")
+        return pair_directly(some, references, limits, reference_chooses=recipe["kind"] == "nwp")
 
     if recipe["to_balloon"]:
         radius_km, window_min = criteria["radius_km"], criteria["window_min"]
@@ -189,15 +251,17 @@ def _pairs(
     return pd.concat([sound, others], ignore_index=True)
 
 
-def _profiles_under_test(transaction: Transaction, test: str, tuning: str, training: pd.DataFrame) -> pd.DataFrame:
-    tests = transaction.frame(sql_file("profiles_under_test"), source=test, tuning=tuning, training_references=training)
-    if tests.empty:
+def _kind_of(transaction: Transaction, test: str) -> str:
+    kinds = transaction.column(
+        "SELECT DISTINCT kind FROM usable_profiles($test) WHERE source = $test ORDER BY 1", test=test
+    )
+    if not kinds:
         sources = transaction.column("SELECT DISTINCT source FROM profiles_all WHERE kind <> 'retrieval' OR is_current")
         raise ObscalcError(
             f"The archive has no profiles from '{test}'. Its sources are: {', '.join(sorted(sources)) or 'none'}."
         )
-    if len(kinds := sorted(set(tests["kind"]))) > 1:
+    if len(kinds) > 1:
         raise ObscalcError(
             f"The source '{test}' has profiles of several kinds ({', '.join(kinds)}). Give each its own source."
         )
-    return tests
+    return str(kinds[0])

@@ -35,6 +35,7 @@ _ANNUAL_MEANS = np.array(
     ]
 )
 _YEARS_OF_SLOPE = 5
+LAST_MEASURED = np.datetime64(f"{_ANNUAL_MEANS[-1, 0]:.0f}-07-01")
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from .differences import Levels
 
 @dataclass(frozen=True)
 class Kernel:
-    """For temperature and then ln q on its levels. A variable that has no kernel has a NaN prior."""
+    """For temperature and then ln q on its levels, from the ground up. A variable with no kernel has a NaN prior."""
 
     pressure_hpa: Floats
     prior: Floats
@@ -20,12 +20,16 @@ class Kernel:
     from_others: Floats | float = 0.0  # what the retrieved skin and ozone add through their columns
 
     def smoothed(self, reference: Levels, test: Levels, humidity_top_hpa: float = 0.0) -> Levels:
-        """Where the reference has no value, the kernel is given the test's, so that no difference comes from there."""
+        """Where the reference has no value, the kernel is given the test's. A level that neither has stays NaN."""
         state, pressure_hpa = _state_of(reference, self.pressure_hpa), self.pressure_hpa
         state[len(pressure_hpa) :][pressure_hpa < humidity_top_hpa] = np.nan
         if np.isnan(state).any():
             state = np.where(np.isnan(state), _state_of(test, pressure_hpa), state)
-        seen = self.prior + self.matrix @ np.nan_to_num(state - self.prior) + self.from_others
+        deviation = (state - self.prior).reshape(2, -1)
+        lowest = np.take_along_axis(deviation, np.isfinite(deviation).argmax(axis=1)[:, None], 1)
+        held = np.where(np.logical_or.accumulate(np.isfinite(deviation), axis=1), deviation, lowest)  # under the ground
+        seen = self.prior + self.matrix @ np.nan_to_num(held.ravel()) + self.from_others
+        seen[np.isnan(state)] = np.nan
         temperature_k, specific = seen[: len(pressure_hpa)], np.exp(seen[len(pressure_hpa) :])
         relative_pct = humidity.relative_humidity_pct(specific, temperature_k, pressure_hpa)
         dewpoint_k = humidity.dewpoint_k(specific, pressure_hpa)

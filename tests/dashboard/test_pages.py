@@ -23,11 +23,11 @@ def test_the_figures_for_a_site_and_dates_equal_the_sql_answer(monkeypatch, demo
     app = opened(monkeypatch, demo.archive)
     assert "Simulated" in app.warning[0].value
     app.multiselect[0].select("Simulated Pacific")
-    app.date_input[0].set_value(date(2023, 1, 20))
-    app.date_input[1].set_value(date(2023, 2, 20)).run()
+    app.date_input[0].set_value(date(2021, 1, 20))
+    app.date_input[1].set_value(date(2021, 2, 20)).run()
     [[bias_k, count]] = demo.archive.query(
         "SELECT avg(difference), count(*) FROM differences WHERE test = 'tuned' AND site = 'Simulated Pacific' "
-        "AND variable = 'temperature' AND pressure_hpa = 500 AND time::DATE BETWEEN '2023-01-20' AND '2023-02-20'"
+        "AND variable = 'temperature' AND pressure_hpa = 500 AND time::DATE BETWEEN '2021-01-20' AND '2021-02-20'"
     ).to_numpy()
     assert (app.metric[0].value, app.metric[2].value) == (f"{bias_k:+.2f} K", f"{count:.0f}")
     app.date_input[1].set_value(date(2022, 1, 1)).run()
@@ -44,7 +44,7 @@ def test_every_figure_of_simulated_data_says_so(monkeypatch, demo, page, count):
 
 def test_the_sql_page_answers_and_refuses(monkeypatch, demo):
     app = opened(monkeypatch, demo.archive, "sql")
-    assert set(app.dataframe[0].value["test"]) == {"tuned", "untuned", "simulated-nwp"}
+    assert set(app.dataframe[0].value["test"]) == {"tuned", "eof", "simulated-l2", "simulated-nwp"}
     app.text_area[0].set_value("DROP VIEW profiles")
     app.button[0].click().run()
     assert "read-only" in app.code[0].value

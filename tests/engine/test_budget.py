@@ -66,7 +66,9 @@ def test_each_planted_term_is_found_at_each_level(kernel):
 
 
 def test_the_intervals_cover_the_truth():
-    assert site_weather.coverage(range(25), 91, 100).between(0.87, 0.995).all()
+    covered = site_weather.coverage(range(25), 91, 100)
+    assert covered.min() > 0.87
+    assert covered.mean() < 0.985
 
 
 def test_an_unmodelled_error_near_the_surface_shows_there_and_only_there():
@@ -135,3 +137,9 @@ def test_one_pair_gives_no_number(archive, run):
     status, out, err = run("assess", "--test", "l2")
     assert (status, out, "10 overpasses" in err) == (1, "", True)
     assert archive.query("FROM error_budgets").empty
+
+
+def test_a_budget_comes_out_the_same_from_its_recipe(site):
+    version = engine.assess(site[0], "l2", last_day="2019-02-10").versions["Simulated"]
+    found = engine.reproduce(site[0], version.id)
+    assert (found.agrees, found.tables["stored"].tolist()) == (True, [2, 16])

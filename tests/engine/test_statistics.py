@@ -188,3 +188,34 @@ def test_the_real_rs92_and_rs41_of_payerne(archive, data, run):
     found = archive.query("FROM differences WHERE variable = 'temperature' AND pressure_hpa = 500").iloc[0]
     assert found["difference"] == pytest.approx(at_500[1][0] - at_500[0][0], abs=0.005)
     assert found["uncertainty"] == pytest.approx(np.hypot(at_500[0][1], at_500[1][1]), abs=0.005)
+
+
+@pytest.mark.parametrize("site", ["a", None])
+def test_an_overpass_with_sondes_on_both_sides_of_midnight_counts_once(archive, site):
+    midnights = pd.date_range("2020-03-01", periods=3)
+    sondes = [profile(site=site, time=each + pd.Timedelta(minutes=lag)) for each in midnights for lag in (-40, 15)]
+    put(
+        archive,
+        *sondes,
+        *(profile(1.0, kind="product", source="l2", time=each + pd.Timedelta(minutes=20)) for each in midnights),
+    )
+    assert temperature(engine.validate(archive, "l2", "sonde").statistics).loc[500, ["n", "overpasses"]].tolist() == [
+        6,
+        3,
+    ]
+
+
+def test_a_kernels_level_under_the_ground_makes_no_difference(archive):
+    levels = {"pressure_hpa": [960.0, 850, 700, 500, 300]}
+    given = {
+        "pressure_hpa": PRESSURES_HPA,
+        "prior_temperature_k": TEMPERATURES_K - 8,
+        "temperature_kernel": np.eye(5).ravel(),
+    }
+    put(
+        archive,
+        profile(**levels),
+        profile(kind="product", source="l2", **levels),
+        pd.DataFrame([given | {"source": "l2"}]),
+    )
+    assert engine.validate(archive, "l2", "sonde", smoothed=True).statistics["rms"].max() < 1e-9

@@ -9,17 +9,17 @@ def temperature_rms_k(archive, campaign):
     """By retrieval, over its good scenes."""
     levels = np.flatnonzero((LEVELS_HPA > 100) & (LEVELS_HPA < 900))
     truth_k = {
-        (row["time"], row["detector"]): scene.atmosphere.temperature_k[levels]
+        (row["time"], row["latitude"]): scene.atmosphere.temperature_k[levels]
         for row, scene in zip(campaign.spectra, campaign.truth, strict=True)
     }
     retrieved = archive.query(
-        "SELECT source, f.time, detector, list(temperature_k ORDER BY pressure_hpa) AS temperature_k "
+        "SELECT source, f.time, f.latitude, list(temperature_k ORDER BY pressure_hpa) AS temperature_k "
         "FROM retrievals JOIN footprints f USING (fov_id) JOIN profile_levels USING (profile_id) "
         "WHERE quality = 'good' AND pressure_hpa BETWEEN 100 AND 900 GROUP BY ALL"
     )
     return {
         source: float(
-            np.sqrt(np.mean([(row.temperature_k - truth_k[row.time, row.detector]) ** 2 for row in rows.itertuples()]))
+            np.sqrt(np.mean([(row.temperature_k - truth_k[row.time, row.latitude]) ** 2 for row in rows.itertuples()]))
         )
         for source, rows in retrieved.groupby("source")
     }

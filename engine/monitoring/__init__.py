@@ -1,0 +1,1 @@
+"""Trends, steps, outliers and gaps in daily series."""

@@ -1,0 +1,116 @@
+"""Which trends, ramps and steps a series has. Each term is whichever of the three fits best, so none counts twice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from ..physics.arrays import Floats, Integers
+from ..physics.parallel import map_on_cores
+from .regression import NONE, RAMP, STEP, TREND, YEAR_DAYS, Fit, Series, Terms
+
+FEWEST_WEEKS = 16
+_SLOTS, _SERIES_AT_ONCE = 4, 200
+KEPT_P, _PROMISING_P, _SUSPECT_CORRELATION = 0.003, 0.1, 0.7
+_SHORTEST_STEP_WEEKS, _SHORTEST_RAMP_WEEKS = 2, 13
+_DATING_YEARS = 0.1
+_PRICES = {TREND: 0.0, RAMP: 8.0, STEP: 5.0}  # of searching for a date, in units of the noise
+
+
+@dataclass(frozen=True)
+class Changes:
+    """The terms are (series, slot), and the rest by series."""
+
+    terms: Terms
+    sizes: Floats
+    errors: Floats
+    p_values: Floats
+    slope: Floats  # a year, over the whole record, beside the steps
+    slope_se: Floats
+    slope_margin: Floats  # half its 95 % interval
+    monthly_sd: Floats  # σ √((1 + φ)/(1 − φ)) of monthly means
+
+
+def find_changes(series: Series) -> Changes:
+    starts = range(0, len(series.values), _SERIES_AT_ONCE)
+    parts = list(map_on_cores(_changes_of, (series[start : start + _SERIES_AT_ONCE] for start in starts)))
+    kinds, years, *rest = (np.concatenate(each) for each in zip(*parts, strict=True))
+    return Changes(Terms(kinds.astype(int), years), *rest)
+
+
+def _changes_of(series: Series) -> tuple[Floats, ...]:
+    terms = Terms.none(len(series.values), _SLOTS)
+    weeks = (series.weights > 0).sum(axis=1)
+    # One change can hide another by passing for noise, so terms are added freely and then pruned.
+    searching = np.flatnonzero(weeks >= FEWEST_WEEKS)
+    for slot in range(_SLOTS):
+        if len(searching):
+            _choose(series, terms, searching, slot)
+            fit = Fit(series[searching], terms[searching])
+            promising = (fit.p_values[:, slot] < _PROMISING_P) | (fit.correlation > _SUSPECT_CORRELATION)
+            terms.kinds[searching[~promising], slot] = NONE
+            searching = searching[promising]
+    pruning = np.flatnonzero(terms.kinds.any(axis=1))
+    unsettled = pruning[terms.kinds[pruning, 1] != NONE]
+    while len(pruning):
+        for slot in range(_SLOTS):
+            _choose(series, terms, unsettled[terms.kinds[unsettled, slot] != NONE], slot)
+        p_values = Fit(series[pruning], terms[pruning]).p_values * (terms.kinds[pruning] != NONE)
+        weak = p_values.max(axis=1) > KEPT_P
+        terms.kinds[pruning[weak], p_values.argmax(axis=1)[weak]] = NONE
+        unsettled = pruning = pruning[weak & terms.kinds[pruning].any(axis=1)]
+    fit = Fit(series, terms)
+    trend = Fit(series, Terms(terms.kinds * (terms.kinds == STEP), terms.years).and_one(TREND, 0.0))
+    weight_a_month = series.weights.sum(axis=1) / (12 * max(series.years[-1], 0.1))
+    return (
+        *(terms.kinds.astype(float), terms.years, fit.sizes, fit.errors, fit.p_values),
+        *(trend.sizes[:, 0], trend.errors[:, 0], trend.errors[:, 0] * stats.t.ppf(0.975, trend.freedom)),
+        np.sqrt(trend.noise / np.maximum(weight_a_month, 1e-30)),
+    )
+
+
+def _choose(series: Series, terms: Terms, which: Integers, slot: int) -> None:
+    """Puts the best term, given the others, in this slot of these series."""
+    if not len(which):
+        return
+    own, others = series[which], terms[which].with_slot(slot, NONE, 0.0)
+    of_steps, of_ramps = Fit(own, others).gains()
+    has = own.weights > 0
+    before: Integers = np.cumsum(has, axis=1) - has
+    shorter = np.minimum(before, has.sum(axis=1, keepdims=True) - before) * has
+    apart = np.abs(own.years - others.years[..., None]) * YEAR_DAYS / 7 + 99 * (others.kinds != STEP)[..., None]
+    of_steps = of_steps * ((shorter >= _SHORTEST_STEP_WEEKS) & (apart.min(axis=1) > _SHORTEST_STEP_WEEKS))
+    options = {TREND: of_ramps[:, :1], RAMP: of_ramps * (shorter >= _SHORTEST_RAMP_WEEKS), STEP: of_steps}
+    gains = np.array([each.max(axis=1) for each in options.values()])
+    years, kinds = np.array([own.years[each.argmax(axis=1)] for each in options.values()]), np.array(list(options))
+    years[0], rows = 0.0, np.arange(len(which))
+    best = gains.argmax(axis=0)
+    noise = Fit(own, others.with_slot(slot, kinds[best], years[best, rows])).noise
+    best = np.argmax(gains - np.array([_PRICES[kind] for kind in options])[:, None] * noise, axis=0)
+    terms.kinds[which, slot], terms.years[which, slot] = kinds[best], years[best, rows]
+
+
+def sizes_of(series: Series, kind: int, years: float) -> Floats:
+    """Of one term alone, in each series."""
+    parts = (series[start : start + _SERIES_AT_ONCE] for start in range(0, len(series.values), _SERIES_AT_ONCE))
+    return np.concatenate(
+        [Fit(each, Terms.none(len(each.values), 1).with_slot(0, kind, years)).sizes[:, 0] for each in parts]
+    )
+
+
+def dated(daily: Series, terms: Terms, slots: Integers) -> tuple[float, float]:
+    """A step that these series were found by weeks to share: its day in years, and its size in the first."""
+    near = daily.years[(np.abs(daily.years - terms.years[0, slots[0]]) <= _DATING_YEARS) & (daily.weights[0] > 0)]
+    fits = [
+        Fit(daily[copies], terms[copies].with_slot(slot, STEP, near))
+        for slot, copies in zip(slots, np.arange(len(slots))[:, None].repeat(len(near), 1), strict=True)
+    ]
+    best = int(np.argmin(sum(np.log(fit.squares + 1e-30) for fit in fits)))
+    return float(near[best]), float(fits[0].sizes[best, slots[0]])
+
+
+def size_of(series: Series, terms: Terms, kind: int, years: float) -> tuple[float, float]:
+    """For one series: how much it has of another's change, and the error of that. Its own like changes give way."""
+    alike = (terms.kinds == STEP) & (np.abs(terms.years - years) < 0.1) if kind == STEP else terms.kinds != STEP
+    fit = Fit(series, Terms(terms.kinds * ~alike, terms.years).and_one(kind, years))
+    return float(fit.sizes[0, 0]), float(fit.errors[0, 0])
