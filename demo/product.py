@@ -14,7 +14,7 @@ from ..engine.physics.vertical import LEVELS_HPA, STANDARD_SURFACE_HPA, levels_d
 
 SOURCE = "simulated-l2"
 NOISE_K, NOISE_LOG_HUMIDITY = 0.4, 0.06
-CHANGE_DAY, STEP_K, STEP_HPA = pd.Timestamp("2022-05-10"), 0.8, (200, 400)
+CHANGE_DAY, STEP_K, STEP_HPA = pd.Timestamp("2022-05-10"), 1.2, (200, 400)
 
 _PRESSURE_HPA = np.array([1000.0, 925, 850, 700, 600, 500, 400, 300, 250, 200, 150, 100, 70, 50])
 _KERNEL = np.exp(-((np.log(_PRESSURE_HPA[:, None] / _PRESSURE_HPA) / 0.18) ** 2))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...sql import settings
 from ..forward.ancillary import shipped_ancillary
+from ..forward.completion import SONDE_HUMIDITY_TOP_HPA
 from ..forward.model import shipped_model
 from ..monitoring import daily
 from ..monitoring.alerts import SEVERITIES, Cluster, clusters_of, neighbours_of, severity_of
@@ -22,7 +23,7 @@ Row = dict[str, Any]
 _SHORTEST_TREND_DAYS = 330
 _REACH_CHANNELS, _REACH_LEVELS = 250, 3
 _AFTER_A_STEP_DAYS = 3  # in days with data, beyond the recent ones
-_SERIES_AT_ONCE = 500
+_SERIES_AT_ONCE, _FEWEST_CHANNELS = 500, 3
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ class Findings:
         self._has_trend &= (weekly.weights > 0).sum(axis=1) >= FEWEST_WEEKS
         self._place = panel.position if panel.is_spectral else np.arange(float(len(panel.position)))
         self._reach = _REACH_CHANNELS if panel.is_spectral else _REACH_LEVELS
+        # Above this, a sonde's humidity is mostly its sensor's error.
+        self._watched = panel.position > SONDE_HUMIDITY_TOP_HPA * (panel.keys["variable"] == "relative_humidity")
         self._least = getattr(choice, panel.keys["variable"], None)
 
     def trends(self) -> Row:
@@ -79,13 +82,18 @@ class Findings:
 
     def candidates(self) -> Iterator[Row]:
         """Drifts and steps that could be alerts, depending on how many panels there are."""
-        panel, changes, count = self._panel, self.analysed.changes, len(self._panel.position)
+        panel, changes = self._panel, self.analysed.changes
         assert self._least
-        least_drift = np.where(self._has_trend, self._least.drift, np.inf)
+        least_drift = np.where(self._has_trend & self._watched, self._least.drift, np.inf)
         if panel.is_spectral and panel.width == 1:
             least_drift = np.maximum(least_drift, drift_from_gases_k(shipped_model(), shipped_ancillary(), panel.days))
         for cluster in clusters_of(
-            self.analysed.weekly, changes, self._place, self._reach, np.full(count, self._least.step), least_drift
+            self.analysed.weekly,
+            changes,
+            self._place,
+            self._reach,
+            np.where(self._watched, self._least.step, np.inf),
+            least_drift,
         ):
             if cluster.p_value <= self._choice.false_discovery_rate:
                 yield self._change(cluster)
@@ -121,7 +129,9 @@ class Findings:
             some = np.s_[:, start : start + _SERIES_AT_ONCE]
             weights = np.broadcast_to(panel.weights, panel.values.shape)[some]
             departures[some], scores[some] = daily.departures_from_recent(panel.values[some], weights)
-        flagged = (scores > daily.OUTLYING) & (np.abs(departures) >= self._least.step)
+        flagged = (scores > daily.OUTLYING) & (np.abs(departures) >= self._least.step) & self._watched
+        if panel.is_spectral and panel.width == 1:  # apodisation spreads anything real over several channels
+            flagged &= flagged.sum(axis=1, keepdims=True) >= _FEWEST_CHANNELS
         for step in steps:
             first = np.searchsorted(panel.days, step["time"])
             inside = (panel.position >= step["lowest"]) & (panel.position <= step["highest"])

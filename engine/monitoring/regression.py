@@ -11,6 +11,7 @@ from ..physics.arrays import Booleans, Floats, Integers
 NONE, TREND, RAMP, STEP = range(4)  # a ramp is a trend that begins within the record
 YEAR_DAYS = 365.25
 _MOST_CORRELATION = 0.9
+_BLOCKS = 40  # at least this many, of up to 4 weeks, measure the noise
 _PARAMETERS = np.array(
     [0, 1, 3, 4]
 )  # by kind: a term at the best of many dates takes more noise than one at a given date
@@ -91,7 +92,7 @@ class Fit:
 
     def _measure_noise(self, parameters: Integers) -> None:
         weights = self.series.weights
-        starts = np.arange(0, weights.shape[1], np.clip(weights.any(axis=0).sum() // 40, 1, 4))
+        starts = np.arange(0, weights.shape[1], np.clip(weights.any(axis=0).sum() // _BLOCKS, 1, 4))
         totals = np.add.reduceat(weights, starts, axis=1)
         means = np.add.reduceat(weights * self.residuals, starts, axis=1) / np.sqrt(np.maximum(totals, 1e-30))
         count, neighbours = (totals > 0).sum(axis=1), (totals[:, 1:] * totals[:, :-1] > 0).sum(axis=1)
@@ -123,10 +124,11 @@ class Fit:
 
     @property
     def p_values(self) -> Floats:
-        """They allow for the search for a date."""
+        """They allow for the search for dates."""
         kinds, ratios = self.terms.kinds, np.abs(self.sizes) / self.errors
         weeks = np.maximum((self.series.weights > 0).sum(axis=1, keepdims=True), 3)
-        tries = np.select([kinds == STEP, kinds == RAMP], [np.clip(ratios**2 * np.log(weeks), 1, weeks), 10], 1)
+        tries = np.select([kinds == STEP, kinds == RAMP], [np.clip(ratios**2 * np.log(weeks), 1, weeks), 20], 1)
+        tries = np.where(kinds == TREND, 1, tries.prod(axis=1, keepdims=True))  # two terms can fit noise between them
         return np.asarray(np.minimum(2 * stats.t.sf(ratios, self.freedom[:, None]) * tries, 1))
 
     def gains(self) -> tuple[Floats, Floats]:
