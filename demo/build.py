@@ -46,7 +46,7 @@ def build_demo(
     # Tuned on the first year's model columns, so that the sondes and the later years are independent of the tuning.
     read([first_year])
     engine.tune(archive, "nwp", "demo", holdout=0.2, progress=progress)
-    engine.experiment(archive, "demo", most_scenes=20, progress=progress)
+    engine.experiment(archive, "demo", most_scenes=15, progress=progress)
     engine.make_subspaces(archive, "demo", counts=(30, 40), progress=progress)
     read(later_years)
     engine.collocate(archive, progress=progress)
@@ -56,5 +56,11 @@ def build_demo(
     tests = ("tuned", "eof", product.SOURCE, "simulated-nwp")
     validations = [engine.validate(archive, test, "sonde", progress=progress) for test in tests]
     engine.assess(archive, "tuned", sites=[SITES[0].name], progress=progress)
-    engine.assess(archive, product.SOURCE, last_day=product.CHANGE_DAY.date() - timedelta(days=1), progress=progress)
+    engine.assess(
+        archive,
+        product.SOURCE,
+        sites=[site.name for site in SITES[::2]],
+        last_day=product.CHANGE_DAY.date() - timedelta(days=1),
+        progress=progress,
+    )
     return Demo(archive, files, validations, engine.monitor(archive, progress=progress))

@@ -72,7 +72,7 @@ def _table(profiles: list[_Columns]) -> pd.DataFrame:
     return rows.assign(**{name: np.concatenate([each[name] for each in profiles]) for name in levels})
 
 
-def simulate(days: int = 1090, every_days: int = 4, seed: int = 0, progress: Progress = silent) -> Campaign:
+def simulate(days: int = 1095, every_days: int = 5, seed: int = 0, progress: Progress = silent) -> Campaign:
     campaign, random = Campaign(), np.random.default_rng(seed)
     weather = [Weather(site.latitude, site.surface_pressure_hpa, random) for site in SITES]
     dates = pd.date_range(FIRST_DAY, periods=days // every_days, freq=f"{every_days}D")
@@ -81,7 +81,7 @@ def simulate(days: int = 1090, every_days: int = 4, seed: int = 0, progress: Pro
             if site.name == GAP_SITE and GAP[0] <= date <= GAP[1]:
                 continue
             # Metop passes at 21:30 local time, and one time in five we take the morning pass.
-            local_hour = 9.5 if number % 5 == 4 else 21.5
+            local_hour = 9.5 if number % 7 == 6 else 21.5
             time = date + pd.Timedelta(hours=(local_hour - site.longitude / 15 + random.uniform(-0.4, 0.4)) % 24)
             time, lag = time.round("s"), pd.Timedelta(minutes=random.uniform(10, 90))
             launch, later = (time - lag).round("min"), (time - lag + pd.Timedelta(hours=12)).round("min")

@@ -14,6 +14,7 @@ import numpy as np
 from ..physics.arrays import Booleans, Floats, Integers
 from ..physics.instrument import CHANNELS, WAVENUMBERS
 from . import ancillary
+from .kernel import compiled
 from .nodes import Jacobians, Nodes, Paths
 from .scene import Scene
 from .table import ROOT_STEP
@@ -46,6 +47,22 @@ class Block:
     weights: Floats  # (node, channel)
 
 
+@compiled
+def _weighted_by_blocks(weights: Floats, shapes: Integers, columns: Floats) -> Floats:
+    """In one call, since threads that each made one for every block would queue for the interpreter's lock."""
+    result = np.empty((shapes[:, 1].sum(), columns.shape[1]), np.float32)
+    node = channel = start = 0
+    for block in range(len(shapes)):
+        nodes, channels = shapes[block]
+        own = weights[start : start + nodes * channels].reshape(channels, nodes)
+        if columns.shape[1] == 1:
+            np.dot(own, columns[node : node + nodes].reshape(-1), result[channel : channel + channels].reshape(-1))
+        elif columns.shape[1]:
+            np.dot(own, columns[node : node + nodes], result[channel : channel + channels])
+        node, channel, start = node + nodes, channel + channels, start + nodes * channels
+    return result
+
+
 class FastModel:
     """Clear-sky IASI radiances and Jacobians, in mW/(m² sr cm⁻¹)."""
 
@@ -53,6 +70,8 @@ class FastModel:
         self.blocks = blocks
         self.channels: Integers = np.concatenate([block.channels for block in blocks])
         self.wavenumber: Floats = WAVENUMBERS[self.channels - 1]
+        self._shapes = np.array([block.weights.shape for block in blocks])
+        self._weights = np.concatenate([block.weights.T.ravel() for block in blocks]).astype(np.float32)
         self.nodes = Nodes(
             np.concatenate([block.wavenumber for block in blocks]),
             np.concatenate([block.coefficients for block in blocks], axis=-1),
@@ -71,15 +90,11 @@ class FastModel:
 
     def to_channels(self, at_nodes: Floats) -> Floats:
         """From nodes to channels on the last axis. It is linear, so Jacobians can be projected first."""
-        at_nodes = at_nodes.astype(np.float32, copy=False)
         # Channels come first in memory, so that each block fills a stretch of it, as the solver wants them.
-        result = np.empty((len(self.channels), *at_nodes.shape[:-1]), np.float32)
-        node = channel = 0
-        for block in self.blocks:
-            nodes, channels = block.weights.shape
-            np.dot(block.weights.T, at_nodes.T[node : node + nodes], out=result[channel : channel + channels])
-            node, channel = node + nodes, channel + channels
-        return result.T
+        columns = np.ascontiguousarray(at_nodes.reshape(-1, at_nodes.shape[-1]).T, np.float32)
+        return _weighted_by_blocks(self._weights, self._shapes, columns).T.reshape(
+            *at_nodes.shape[:-1], len(self.channels)
+        )
 
     def radiances(self, scenes: Sequence[Scene]) -> Floats:
         """(scene, channel)."""

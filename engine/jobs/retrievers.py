@@ -12,7 +12,7 @@ from ..forward.model import shipped_model
 from ..forward.scene import Atmosphere, Emissivity
 from ..forward.surface import choose_surface
 from ..physics.arrays import Floats
-from ..physics.instrument import WAVENUMBERS, warmest_window_k
+from ..physics.instrument import MOST_CLOUD_WHEN_CLEAR, WAVENUMBERS, warmest_window_k
 from ..physics.planck import planck_slope
 from ..physics.vertical import LEVEL_COUNT
 from ..retrieval import regression as eof
@@ -61,7 +61,7 @@ def setting_of(observed: Observed, land_emissivity: Emissivity | None) -> Settin
         raise ArithmeticError("no viewing angle")
     skin_k = warmest_window_k(observed.radiance)
     surface = choose_surface(row.land_fraction, skin_k, row.satellite_zenith_deg, land_emissivity, shipped_ancillary())
-    return Setting(climatology_at(row), surface, row.satellite_zenith_deg)
+    return Setting(climatology_at(row), surface, row.satellite_zenith_deg, row.cloud_fraction > MOST_CLOUD_WHEN_CLEAR)
 
 
 @dataclass(frozen=True)

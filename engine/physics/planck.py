@@ -9,17 +9,19 @@ C2 = 1.438776877  # cm K
 
 
 def planck_radiance(wavenumber: Floats, temperature_k: Floats | float) -> Floats:
-    return np.asarray(C1 * wavenumber**3 / np.expm1(C2 * wavenumber / temperature_k))
+    return np.asarray(C1 * wavenumber * wavenumber * wavenumber / np.expm1(C2 * wavenumber / temperature_k))
 
 
 def planck_slope(wavenumber: Floats, temperature_k: Floats | float) -> Floats:
     """dB/dT, the radiance that one kelvin is worth."""
     exponent = C2 * wavenumber / temperature_k
-    radiance = planck_radiance(wavenumber, temperature_k)
-    return np.asarray(radiance * exponent / temperature_k / -np.expm1(-exponent))
+    occupancy = 1 / np.expm1(exponent)
+    return np.asarray(
+        C1 * wavenumber * wavenumber * wavenumber * occupancy * (1 + occupancy) * exponent / temperature_k
+    )
 
 
 def brightness_temperature_k(wavenumber: Floats, radiance: Floats) -> Floats:
     """NaN where the radiance is not positive, as noise makes it in cold short-wave scenes."""
     positive = np.where(radiance > 0, radiance, np.nan)
-    return np.asarray(C2 * wavenumber / np.log1p(C1 * wavenumber**3 / positive))
+    return np.asarray(C2 * wavenumber / np.log1p(C1 * wavenumber * wavenumber * wavenumber / positive))

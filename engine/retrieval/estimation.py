@@ -11,13 +11,14 @@ from ..physics.arrays import Floats
 from . import limits
 from .basis import Basis
 from .measurement import Measurement, Observation
-from .solver import Linearisation, Point, Solution, solve
+from .solver import MOST_ITERATIONS, Linearisation, Point, Solution, solve
 from .state import OZONE, WETTEST_LOG_HUMIDITY, Prior, air_and_skin, state_jacobian
 
 # Far from the solution, only the broadest structures can be trusted to be linear.
 _DAMPING_AT_PRIOR, _DAMPING_AT_FIRST_GUESS = 1000.0, 10.0
 # The prior's part of the cost is on average the degrees of freedom for signal. RFMIP's profiles reach three times that.
 _MOST_PRIOR_COST = 6.0
+_ITERATIONS_IN_CLOUD = 6
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Setting:
     climatology: Atmosphere
     surface: Surface
     zenith_deg: float
+    cloudy: bool = False  # no clear air will fit, so it gets one short try
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,11 @@ class Estimator:
     def estimate(self, observation: Observation, setting: Setting, first_guess: Floats | None = None) -> Estimate:
         """A doubtful result from a first guess is tried again from the prior, and the lower cost wins."""
         problem, count = Problem(self, observation, setting), len(self._root)
-        solutions = {}
+        solutions, most = {}, _ITERATIONS_IN_CLOUD if setting.cloudy else MOST_ITERATIONS
         if first_guess is not None:
-            solutions["eof"] = solve(problem.point_at, problem.unknowns_of(first_guess), _DAMPING_AT_FIRST_GUESS)
-        if first_guess is None or self._quality(solutions["eof"]) != "good":
-            solutions["prior"] = solve(problem.point_at, problem.unknowns_of(problem.mean), _DAMPING_AT_PRIOR)
+            solutions["eof"] = solve(problem.point_at, problem.unknowns_of(first_guess), _DAMPING_AT_FIRST_GUESS, most)
+        if first_guess is None or (self._quality(solutions["eof"]) != "good" and not setting.cloudy):
+            solutions["prior"] = solve(problem.point_at, problem.unknowns_of(problem.mean), _DAMPING_AT_PRIOR, most)
         started_from, solution = min(solutions.items(), key=lambda each: each[1].cost)
         whitened, scene = solution.covariance[:count, :count], problem.scene_at(solution.unknowns)
         prior, prior_skin_k = air_and_skin(problem.mean, setting.climatology)

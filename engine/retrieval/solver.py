@@ -55,7 +55,12 @@ class Solution:
     converged: bool
 
 
-def solve(point_at: Callable[[Floats], Point], first_guess: Floats, damping: float = 0.0) -> Solution:
+def solve(
+    point_at: Callable[[Floats], Point],
+    first_guess: Floats,
+    damping: float = 0.0,
+    most_iterations: int = MOST_ITERATIONS,
+) -> Solution:
     """Iterate until d², the fall in cost that a full Gauss-Newton step promises, is under n/10.
 
     A spectrum that the model cannot fit makes that step a poor guide. So it has also converged when the cost has
@@ -64,7 +69,7 @@ def solve(point_at: Callable[[Floats], Point], first_guess: Floats, damping: flo
     """
     unknowns, count, converged = first_guess, len(first_guess), False
     point = point_at(unknowns)
-    for iteration in range(1, MOST_ITERATIONS + 1):  # noqa: B007 - the count is reported
+    for iteration in range(1, most_iterations + 1):  # noqa: B007 - the count is reported
         here = point.linearise()
         misfit, products = float(here.products[-1, -1]), here.products[:-1]
         if not (np.isfinite(cost := _cost(misfit, unknowns, point.excess)) and np.isfinite(products).all()):
@@ -114,18 +119,21 @@ class _Quadratic:
             binding = slopes[active]
             aim = _divide(damped + binding.T @ binding, self.downhill - excess[active] @ binding)
             if np.array_equal(excess + slopes @ aim > 0, active):
-                return aim, self._fall(aim, self.curvature)
+                return aim, float(self._fall(aim, self.curvature))
             # Jumping from one set to the next can go round in a circle; going only downhill cannot.
             trials = step + 0.5 ** np.arange(12)[:, None] * (aim - step)
-            falls = [self._fall(trial, damped) for trial in trials]
-            if max(falls) <= value:
+            falls = self._fall(trials, damped)
+            if falls.max() <= value:
                 break
-            step, value = trials[np.argmax(falls)], max(falls)
-        return step, self._fall(step, self.curvature)
+            step, value = trials[falls.argmax()], falls.max()
+        return step, float(self._fall(step, self.curvature))
 
-    def _fall(self, step: Floats, curvature: Floats) -> float:
-        before, after = self.excess, self.excess + self.slopes @ step
-        return float(step @ (2 * self.downhill - curvature @ step)) + _penalty(before) - _penalty(after)
+    def _fall(self, steps: Floats, curvature: Floats) -> Floats:
+        """For one step, or for each row."""
+        after = np.maximum(self.excess + steps @ self.slopes.T, 0)
+        return np.asarray(
+            np.vecdot(steps, 2 * self.downhill - steps @ curvature) + _penalty(self.excess) - np.vecdot(after, after)
+        )
 
 
 def _divide(symmetric: Floats, right: Floats) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky, cholesky_banded
+from scipy.linalg import cholesky, cholesky_banded
 from scipy.linalg.lapack import dtrtri
 
 from ..forward.kernel import compiled
@@ -33,8 +33,7 @@ class BandedWeighting:
         return self._without_shared(columns).reshape(by_channel.shape)
 
     def whiten_transposed(self, columns: Floats) -> Floats:
-        coloured = lower_band_times(self._factor, np.ascontiguousarray(self._without_shared(columns.copy())))
-        return np.asarray(cho_solve_banded((self._factor, True), coloured))
+        return _substitute_backward(self._factor, np.ascontiguousarray(self._without_shared(columns.copy())))
 
     @cached_property
     def _middle(self) -> Floats:
@@ -104,4 +103,19 @@ def _substitute(factor: Floats, columns: Floats) -> Floats:
             earlier, weight = solved[channel - lag], scale * factor[lag, channel - lag]
             for i in range(len(row)):
                 row[i] -= weight * earlier[i]
+    return solved
+
+
+@compiled
+def _substitute_backward(factor: Floats, columns: Floats) -> Floats:
+    """The same for the factor's transpose."""
+    solved = np.empty(columns.shape)
+    for channel in range(len(columns) - 1, -1, -1):
+        given, row, scale = columns[channel], solved[channel], 1 / factor[0, channel]
+        for i in range(len(row)):
+            row[i] = scale * given[i]
+        for lag in range(1, min(len(factor), len(columns) - channel)):
+            later, weight = solved[channel + lag], scale * factor[lag, channel]
+            for i in range(len(row)):
+                row[i] -= weight * later[i]
     return solved
