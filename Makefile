@@ -14,7 +14,7 @@ demo: setup
 	$(BIN)/obscalc demo
 
 test: setup
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
 # The checkout is the package, whatever its folder is called, so mypy gets a link with the package's name.
 lint: setup

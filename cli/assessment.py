@@ -15,6 +15,7 @@ from .common import (
     HeldOut,
     Kind,
     LastDay,
+    Sites,
     Test,
     counted,
     label,
@@ -37,7 +38,7 @@ class Derivation(StrEnum):
 
 def assess(
     test: Test,
-    site: Annotated[list[str] | None, typer.Option(metavar="S", help="Give it for each. Default: all.")] = None,
+    site: Sites = None,
     first_day: FirstDay = None,
     last_day: LastDay = None,
     by: Annotated[Literal["year", "season", "month"] | None, typer.Option(help="A budget for each.")] = None,

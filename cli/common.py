@@ -33,6 +33,7 @@ FirstDay = Annotated[
     datetime | None, typer.Option("--from", formats=["%Y-%m-%d"], metavar="DAY", help="As 2023-01-31.")
 ]
 LastDay = Annotated[datetime | None, typer.Option("--to", formats=["%Y-%m-%d"], metavar="DAY", help="Inclusive.")]
+Sites = Annotated[list[str] | None, typer.Option(metavar="S", help="Give it for each. Default: all.")]
 HeldOut = Annotated[
     bool, typer.Option("--held-out", help="Leave out the scenes and references that trained the tuning.")
 ]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from .. import engine
+from ..engine.monitoring.wording import described
 from . import summaries
 from .common import DEFAULT_ARCHIVE, ArchiveOption, FirstDay, LastDay, label, say, shown_progress, warn
 
@@ -20,31 +21,6 @@ FailOn = Annotated[
 ]
 Site = Annotated[str | None, typer.Option(metavar="S")]
 Platform = Annotated[str | None, typer.Option(metavar="P", help="Such as Metop-B.")]
-
-_UNITS = {"temperature": "K", "relative_humidity": "%", "bt": "K"}
-
-
-def _described(alert: dict[str, Any]) -> str:
-    unit, kind = _UNITS.get(alert["variable"], ""), alert["kind"]
-    series = "OBS−CALC" if alert["test"] == "obs-calc" else f"{alert['test']} less {alert['reference']}"
-    parts: list[Any] = [
-        series,
-        alert["platform"],
-        alert["site"],
-        alert["variable"] not in ("bt", None) and alert["variable"].replace("_", " "),
-    ]
-    parts += [alert[name] and f"{name.replace('_', ' ')} {alert[name]:g}" for name in ("detector", "scan_position")]
-    if alert["lowest"] is not None:
-        ends = "–".join(dict.fromkeys(f"{alert[end]:g}" for end in ("lowest", "highest")))
-        parts.append(f"channels {ends}" if alert["variable"] == "bt" else f"{ends} hPa")
-    size = f"{alert['size']:g} days" if kind == "gap" else f"{alert['size']:+.3g} {unit}{' a year' * (kind == 'drift')}"
-    lines = [
-        f"{alert['alert_id']}  {alert['severity']:12}  {alert['time'][:10]}  {kind}, {size}: "
-        f"{', '.join(filter(None, parts))}"
-    ]
-    if why := ": ".join(filter(None, (alert["cause"], alert["evidence"]))):
-        lines.append(f"{'':36}{why}")
-    return "\n".join(lines)
 
 
 def report_alerts(summary: "MonitoringSummary | None", output: str = "text", **more: Any) -> None:
@@ -61,7 +37,11 @@ def report_alerts(summary: "MonitoringSummary | None", output: str = "text", **m
             f"acknowledged{simulated}."
         )
         for alert in open_ones:
-            say(_described(alert))
+            what, why = described(alert)
+            say(
+                f"{alert['alert_id']}  {alert['severity']:12}  {alert['time'][:10]}  {what}"
+                + (why and f"\n{'':36}{why}")
+            )
 
 
 def monitor(output: Output = "text", fail_on: FailOn = None, archive: ArchiveOption = DEFAULT_ARCHIVE) -> None:

@@ -46,9 +46,13 @@ def sql(
 
 
 def _print_csv(names: list[str], rows: Iterator[tuple[Any, ...]]) -> None:
+    from ..sql.spreadsheets import defused
+
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(names)
-    writer.writerows([json.dumps(_plain(v)) if isinstance(v, bool | list | dict) else v for v in row] for row in rows)
+    writer.writerow(map(defused, names))
+    writer.writerows(
+        [json.dumps(_plain(v)) if isinstance(v, bool | list | dict) else defused(v) for v in row] for row in rows
+    )
 
 
 def _print_json(names: list[str], rows: Iterator[tuple[Any, ...]]) -> None:

@@ -1,25 +1,48 @@
 """The script that Streamlit runs. The archive is `$OBSCALC_ARCHIVE`."""
 
+from functools import partial
+from importlib import import_module
+
 import streamlit as st
 
-from obscalc.dashboard import drift_page, sql_page, tuning_page, validation_page
+from obscalc.dashboard import sidebar, state
+from obscalc.dashboard.data import plain, query
 from obscalc.errors import ObscalcError
-from obscalc.sql import Archive
+from obscalc.sql.archive import SIMULATED_INPUT
 
-st.set_page_config(page_title="obscalc", layout="wide")
-st.html("<style>.stMainBlockContainer {padding-top: 4rem}</style>")
-page = st.navigation(
-    [
-        st.Page(validation_page.show, title="Validation", url_path="validation", default=True),
-        st.Page(drift_page.show, title="Drift", url_path="drift"),
-        st.Page(tuning_page.show, title="Tuning", url_path="tuning"),
-        st.Page(sql_page.show, title="SQL", url_path="sql"),
-    ],
-    position="top",
+PAGES = {
+    "Overview": "overview",
+    "Validation": "validation",
+    "Drift": "drift",
+    "Tuning": "tuning",
+    "Error budget": "budget",
+    "Matchup": "matchup",
+    "Archive": "archive",
+    "SQL": "sql",
+}
+
+
+def render(name: str) -> None:
+    state.start()
+    try:
+        if len(query(SIMULATED_INPUT)):
+            st.warning(
+                "**Simulated data.** This archive holds simulated input. Results made from it are not measurements."
+            )
+        import_module(f"obscalc.dashboard.{name}_page").render(sidebar.choose())
+    except ObscalcError as error:
+        st.info(plain(error))
+    state.finish()
+
+
+st.set_page_config(page_title="obscalc", layout="wide", initial_sidebar_state=260)
+st.html(
+    "<style>.stMainBlockContainer {padding: 4.2rem 2.5rem 3rem} [data-testid=stAlertContainer] {padding-block: 0.4rem}"
+    "[data-testid=stMetricValue] {font-size: 1.6rem} h3 {font-size: 1.2rem !important} textarea "
+    "{font-family: monospace !important}</style>"
 )
-try:
-    if Archive().holds_simulated_data():
-        st.warning("**Simulated data.** This archive holds simulated input. Results made from it are not measurements.")
-    page.run()
-except ObscalcError as error:
-    st.info(str(error))
+st.session_state["pages"] = pages = {
+    title: st.Page(partial(render, name), title=title, url_path=name, default=name == "overview")
+    for title, name in PAGES.items()
+}
+st.navigation(list(pages.values()), position="top").run()

@@ -1,32 +1,110 @@
-"""Queries for the pages, cached until the archive's next commit."""
+"""Queries for the pages, cached until the archive's next commit, and figures with the numbers behind them."""
 
+import re
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
+import plotly.graph_objects as go
 import streamlit as st
 
+from .. import engine
+from ..errors import ObscalcError
 from ..sql import Archive
+from ..sql.spreadsheets import as_text
+
+NOTHING_SELECTED = "There is nothing at these sites and dates. Widen the selection."
 
 
-def query(sql: str, **values: Any) -> pd.DataFrame:
-    archive = Archive()
-    return _cached(str(archive.folder), archive.last_commit(), sql, values)
+def query(sql: str) -> pd.DataFrame:
+    return _query(str(Archive().folder), Archive().last_commit(), sql)
 
 
-@st.cache_data(max_entries=200, show_spinner=False)
-def _cached(folder: str, commit: str, sql: str, values: dict[str, Any]) -> pd.DataFrame:
-    return Archive(folder).query(sql, values)
+@st.cache_data(max_entries=300, show_spinner=False)
+def _query(folder: str, commit: str, sql: str) -> pd.DataFrame:
+    return Archive(folder).query(sql)
 
 
-def show_table(table: pd.DataFrame, file_name: str) -> None:
+def call(function: str, *arguments: str) -> Any:
+    """One of the engine's functions that only read."""
+    return _call(str(Archive().folder), Archive().last_commit(), function, arguments)
+
+
+@st.cache_resource(max_entries=30, show_spinner="Reading…")
+def _call(folder: str, commit: str, function: str, arguments: tuple[str, ...]) -> Any:
+    return getattr(engine, function)(folder, *arguments)
+
+
+def required(sql: str, otherwise: str = NOTHING_SELECTED) -> pd.DataFrame:
+    if (table := query(sql)).empty:
+        raise ObscalcError(otherwise)
+    return table
+
+
+def plain(text: object) -> str:
+    """For where Streamlit reads Markdown. The joiner keeps an address from becoming a link."""
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(str(text).split())).replace("\\:\\/", "\\:\u2060\\/")
+
+
+def show_table(table: pd.DataFrame, name: str) -> None:
     # Streamlit's four decimals would show a humidity in kg/kg as zero.
-    digits = {str(name): st.column_config.NumberColumn(format="%.6g") for name in table.select_dtypes("float")}
+    digits = {str(column): st.column_config.NumberColumn(format="%.6g") for column in table.select_dtypes("float")}
+    days = [name for name, times in table.select_dtypes("datetime").items() if times.dt.floor("D").equals(times)]
+    digits |= {str(name): st.column_config.DateColumn(format="YYYY-MM-DD") for name in days}
     st.dataframe(table, hide_index=True, column_config=digits)
-    label = f"Download {len(table):,} rows as CSV"
-    st.download_button(label, lambda: table.to_csv(index=False), file_name, "text/csv", on_click="ignore")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        files: dict[str, Callable[[], Any]] = {
+            "CSV": lambda: as_text(table).to_csv(index=False),
+            "Parquet": lambda: table.to_parquet(index=False),
+        }
+        for kind, content in files.items():
+            st.download_button(
+                f"Download {kind}", content, f"{name}.{kind.lower()}", on_click="ignore", key=f"{name} {kind}"
+            )
+        st.caption(f"{len(table):,} rows")
 
 
-def offer(table: pd.DataFrame, file_name: str) -> None:
-    """The numbers behind a figure."""
-    with st.expander("Data"):
-        show_table(table, file_name)
+def offer(table: pd.DataFrame, source: str, name: str, language: str = "sql") -> None:
+    with (
+        drawer := st.expander(
+            "Data and SQL" if language == "sql" else "Data and code",
+            key=f"{name} data",
+            on_change="rerun",
+            type="compact",
+        )
+    ):
+        if drawer.open:
+            show_table(table, name)
+            st.code(source, language, wrap_lines=True)
+
+
+def chart(figure: go.Figure, name: str, *, clickable: bool = False) -> dict[str, Any] | None:
+    """Gives the point that was just clicked."""
+    saving = {"displaylogo": False, "toImageButtonOptions": {"format": "svg", "filename": name}}
+    if not clickable:
+        st.plotly_chart(figure, config=saving, key=name)
+        return None
+    # A new key forgets the click, so that it acts once.
+    key = f"{name} {st.session_state.setdefault('clicks', 0)}"
+    points = st.plotly_chart(
+        figure, config=saving, key=key, on_select="rerun", selection_mode="points"
+    ).selection.points
+    st.session_state["clicks"] += bool(points)
+    return dict(points[0]) if points else None
+
+
+def show(
+    sql: str,
+    draw: Callable[[pd.DataFrame], go.Figure],
+    name: str,
+    otherwise: str = NOTHING_SELECTED,
+    *,
+    clickable: bool = False,
+) -> dict[str, Any] | None:
+    """A figure with its data and its SQL, or a sentence if there is no data."""
+    if (table := query(sql)).empty:
+        st.info(otherwise)
+        return None
+    clicked = chart(draw(table), name, clickable=clickable)
+    offer(table, sql, name)
+    return clicked

@@ -1,26 +1,141 @@
-"""How does the bias move with time?"""
+"""What changed, and when?"""
 
+import pandas as pd
 import streamlit as st
 
-from . import figures
-from .data import offer
-from .selection import choose
+from ..sql.catalogue import literal
+from . import state
+from .data import chart, offer, query, required, show
+from .drilling import alerts_sql, list_alerts, list_pairs
+from .figures import statistics
+from .selection import Selection
+from .sidebar import require_validation
 
-_FREQUENCIES = {"month": "MS", "week": "W-MON", "day": "D"}
+_SERIES = {"profiles": "Test less reference", "spectra": "OBS−CALC"}
+_GROUPS = ["all", *(f"detector {each}" for each in range(1, 5)), *(f"scan_position {each}" for each in range(1, 31))]
 
 
-def show() -> None:
-    st.header("Bias against time")
-    selection = choose()
-    left, right, _ = st.columns([1, 1, 2])
-    period = right.selectbox("Mean over each", list(_FREQUENCIES))
-    table, unit = selection.statistics(period), selection.variable.unit
-    levels = sorted(set(table["pressure_hpa"]), reverse=True)
-    nearest_500 = min(range(len(levels)), key=lambda index: abs(levels[index] - 500))
-    level = left.selectbox("Level", levels, nearest_500, format_func="{:g} hPa".format)
-    st.plotly_chart(figures.bias_by_time(table[table["pressure_hpa"] == level], unit))
-    st.text(f"{selection.variable.label} at {level:g} hPa, {selection.title}. Bars are 95 % intervals.")
-    total = table["site"].iloc[0]
-    st.plotly_chart(figures.bias_section(table[table["site"] == total], unit, _FREQUENCIES[period]))
-    st.text(f"The same at every level: {total}.")
-    offer(table, "bias-against-time.csv")
+def render(selection: Selection) -> None:
+    controls = st.columns(4)
+    with controls[0]:
+        series = state.one_of(
+            "Series", "series", list(_SERIES), None if selection.version_id else "spectra", _SERIES.__getitem__
+        )
+    with controls[1]:
+        period = state.one_of("Mean over each", "period", list(statistics.FREQUENCIES))
+    if series == "profiles":
+        require_validation(selection)
+        table = required(selection.by_site(period=period))
+        with controls[2]:
+            level = state.level(sorted(set(table["pressure_hpa"]), reverse=True))
+        _of_profiles(selection, period, level)
+    else:
+        required("FROM stored.departure_counts LIMIT 1", "There is no daily OBS−CALC yet. Run: obscalc monitor")
+        with controls[2]:
+            channel = state.channel(1021)
+        with controls[3]:
+            group = state.one_of(
+                "Of",
+                "group",
+                _GROUPS,
+                name=lambda each: each.replace("_", " ").replace("all", "all scenes").capitalize(),
+            )
+        _of_spectra(selection, period, channel, group)
+
+
+def _draw(selection: Selection, sql: str, title: str, period: str, trends: pd.DataFrame, alerts: pd.DataFrame) -> None:
+    table, where = required(sql), selection.where(sites=False)
+    sites = f"coalesce(site IN ({', '.join(map(literal, selection.sites)) or 'site'}), true)"
+    events = query(f"SELECT day::TIMESTAMP AS time, 'event' AS kind, note FROM events WHERE {where} AND {sites}")
+    alerts = alerts[alerts["label"].isin(table["label"]) & (alerts["kind"] != "drift")]
+    marks = pd.concat([alerts.assign(note=alerts["kind"]), events]).astype({"time": "datetime64[us]"})
+    marks = marks[
+        marks["time"].between(table["period_start"].min(), table["period_start"].max() + pd.Timedelta(days=31))
+    ]
+    trends = trends[trends["label"].isin(table["label"])]
+    figure = statistics.series(table, title, period, dict(trends[["label", "slope"]].to_numpy()), marks)
+    if clicked := chart(figure, "series", clickable=True):
+        state.go(month=str(clicked["x"])[:7])
+    for label, slope, margin in trends[["label", "slope", "margin"]].to_numpy():
+        st.text(
+            f"{label}: {slope:+.3f} ± {margin:.3f} {title[title.rindex('(') + 1 : -1]} a year over the whole record, "
+            "without its seasons and steps (95 %)."
+        )
+    if trends.empty:
+        st.caption("Trends are by site or platform, from obscalc monitor, and need a year of data.")
+    offer(table, sql, "series")
+
+
+def _alerts(selection: Selection, condition: str) -> pd.DataFrame:
+    return query(alerts_sql(selection, condition))
+
+
+def _list(selection: Selection, condition: str) -> None:
+    if len(alerts := _alerts(selection, condition)):
+        st.subheader("Alerts")
+        list_alerts(alerts, 6)
+        offer(alerts, alerts_sql(selection, condition), "alerts")
+
+
+def _of_profiles(selection: Selection, period: str, level: float) -> None:
+    variable = selection.variable
+    own = f"test = {literal(selection.test)} AND reference = {literal(selection.reference)}"
+    own += f" AND {literal(selection.version_id)} IN (SELECT version_id FROM validations WHERE is_current)"
+    trends = query(
+        f"SELECT site AS label, {variable.factor} * slope_per_year AS slope, {variable.factor} * (slope_high - "
+        "slope_per_year) AS margin "
+        f"FROM trends WHERE {own} AND variable = '{variable.name}' AND pressure_hpa = {level:g} AND "
+        f"{literal(not selection.platform)}"
+    )
+    here = f"{own} AND coalesce(variable = '{variable.name}' AND {level:g} BETWEEN lowest AND highest, true)"
+    sql = f"FROM (\n{selection.by_site(period=period)}\n) WHERE pressure_hpa = {level:g}"
+    title = f"{variable.label} bias at {level:g} hPa ({variable.unit})"
+    _draw(selection, sql, title, period, trends, _alerts(selection, here).rename(columns={"site": "label"}))
+    months = selection.statistics(selection.sites_label, period="month")
+    if clicked := show(
+        months, lambda rows: statistics.time_and_pressure(rows, variable.unit), "section", clickable=True
+    ):
+        state.go(level=float(clicked["y"]), month=str(clicked["x"])[:7])
+    list_pairs(selection, level, required(months)["period_start"].max())
+    _list(selection, own)
+
+
+def _of_spectra(selection: Selection, period: str, channel: int, group: str) -> None:
+    name, _, number = group.partition(" ")
+    of_group = " AND ".join(
+        f"{each} = {number}" if each == name else f"{each} IS NULL" for each in ("detector", "scan_position")
+    )
+    where = f"{of_group} AND {selection.where(sites=False, platform=True)}"
+    sql = f"""SELECT label, period_start, n, bias, bias - margin AS bias_low, bias + margin AS bias_high,
+       simulated FROM (
+    SELECT platform AS label, date_trunc('{period}', day) AS period_start, sum(n)::BIGINT AS n, avg(mean_k) AS bias,
+           student_t(count(*) - 1) * stddev(mean_k) / sqrt(count(*)) AS margin, bool_or(simulated) AS simulated
+    FROM departures_of({channel}) WHERE {where} GROUP BY label, period_start
+) ORDER BY label, period_start"""
+    trends = query(
+        "SELECT platform AS label, slope_per_year AS slope, slope_high - slope_per_year AS margin FROM trends "
+        f"WHERE channel = {channel} AND {literal(group == 'all')}"
+    )
+    here = f"test = 'obs-calc' AND {of_group} AND coalesce({channel} BETWEEN lowest AND highest, true)"
+    _draw(
+        selection,
+        sql,
+        f"OBS−CALC in channel {channel} (K)",
+        period,
+        trends,
+        _alerts(selection, here).rename(columns={"platform": "label"}),
+    )
+    platforms = list(required(sql)["label"].unique())
+    for platform, place in zip(platforms, st.columns(len(platforms)), strict=True):
+        blocks = f"""SELECT date_trunc('month', day) AS period_start, wavenumber_of(first_channel + 50) AS wavenumber,
+       avg(block_mean_k) - avg(avg(block_mean_k)) OVER (PARTITION BY wavenumber) AS anomaly_k,
+       bool_or(simulated) AS simulated
+FROM stored.departure_days WHERE is_named(version_id) AND platform = {literal(platform)} AND {where}
+GROUP BY period_start, wavenumber ORDER BY period_start, wavenumber"""
+        with place:
+            st.text(f"{platform}, in blocks of 25 cm⁻¹")
+            if clicked := show(blocks, statistics.time_and_channel, f"channels of {platform}", clickable=True):
+                state.go(channel=round(4 * (float(clicked["y"]) - 644.75)))
+    _list(selection, "test = 'obs-calc'")
+    if selection.version_id:
+        list_pairs(selection, 500, required(sql)["period_start"].max())

@@ -1,13 +1,10 @@
-"""The sidebar that the pages of statistics share."""
+"""What a user has chosen, and the SQL that answers it. The dashboard and the report share it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
-import pandas as pd
-import streamlit as st
-
-from ..errors import ObscalcError
-from .data import query
+from ..sql.catalogue import literal
 
 ALL_SITES = "All sites"
 
@@ -17,94 +14,119 @@ class Variable:
     name: str
     label: str
     unit: str
-    factor: float = 1.0  # from the archive's unit
+    factor: int = 1  # from the archive's unit
     decimals: int = 2
 
 
-VARIABLES = (
-    Variable("temperature", "Temperature", "K"),
-    Variable("dewpoint", "Dew point", "K"),
-    Variable("relative_humidity", "Relative humidity", "%", decimals=1),
-    Variable("water_vapour", "Water vapour", "g/kg", 1000.0, 3),
-)
-_MEASURES = ["bias", "bias_se", "sd", "rms", "reference_mean"]
+VARIABLES = {
+    each.name: each
+    for each in (
+        Variable("temperature", "Temperature", "K"),
+        Variable("dewpoint", "Dew point", "K"),
+        Variable("relative_humidity", "Relative humidity", "%", decimals=1),
+        Variable("water_vapour", "Water vapour", "g/kg", 1000, 3),
+    )
+}
 
 
 @dataclass(frozen=True)
 class Selection:
-    version_id: str
-    title: str
-    variable: Variable
-    sites: list[str]  # each is drawn beside their total
-    first_day: date
-    last_day: date
+    version_id: str | None = None  # of a validation
+    test: str = ""
+    reference: str = ""
+    variable: Variable = VARIABLES["temperature"]
+    sites: tuple[str, ...] = ()
+    first_day: date | None = None
+    last_day: date | None = None
+    platform: str | None = None
 
-    def statistics(self, period: str | None = None) -> pd.DataFrame:
-        """By site and level, in the variable's shown unit. The first group is all the chosen sites together."""
-        groups = {site: [site] for site in self.sites}
-        if len(groups) != 1:
-            groups = {"Chosen sites" if groups else ALL_SITES: self.sites} | groups
-        parts = [
-            query(
-                "FROM statistics_of($version, $first, $last, $sites, $period) WHERE variable = $variable",
-                version=self.version_id,
-                first=self.first_day,
-                last=self.last_day,
-                sites=sites or None,
-                period=period,
-                variable=self.variable.name,
-            ).assign(site=label)
-            for label, sites in groups.items()
-        ]
-        table = pd.concat(parts, ignore_index=True)
-        if table.empty:
-            raise ObscalcError("There are no pairs for this variable at these sites and dates. Widen the selection.")
-        table[_MEASURES] *= self.variable.factor
-        columns = [
-            "site",
-            *(["period_start"] if period else []),
-            "pressure_hpa",
-            "n",
-            "overpasses",
-            *_MEASURES,
-            "unit",
-            "simulated",
-        ]
-        return table.assign(unit=self.variable.unit)[columns]
+    @property
+    def title(self) -> str:
+        return f"{self.test} less {self.reference}"
 
+    def but(self, **changes: Any) -> "Selection":
+        return replace(self, **changes)
 
-def choose() -> Selection:
-    validations = query("FROM validations JOIN versions USING (version_id) WHERE is_current ORDER BY run_id")
-    if validations.empty:
-        raise ObscalcError("Nothing has been validated yet. Run: `obscalc validate --test NAME --reference sonde`")
-    titles = (
-        validations["test"]
-        + " − "
-        + validations["reference"]
-        + validations["held_out_only"].map({True: ", held out", False: ""})
-    )
-    with st.sidebar:
-        title = st.selectbox("Test − reference", list(titles), key="validation", persist_state="session")
-        version_id = validations["version_id"][titles == title].iloc[0]
-        labels = {variable.label: variable for variable in VARIABLES}
-        variable = labels[st.selectbox("Variable", list(labels), key="variable", persist_state="session")]
-        spans = query(
-            "SELECT site, min(day) AS first, max(day) AS last FROM validation_days "
-            "WHERE version_id = $id GROUP BY site ORDER BY site",
-            id=version_id,
+    def where(self, day: str = "day", *, sites: bool = True, platform: bool = False) -> str:
+        conditions = {
+            f"{day} >= {literal(self.first_day)}": self.first_day,
+            f"{day} <= {literal(self.last_day)}": self.last_day,
+            f"site IN ({', '.join(map(literal, self.sites))})": sites and self.sites,
+            f"platform = {literal(self.platform)}": platform and self.platform,
+        }
+        return " AND ".join(condition for condition, given in conditions.items() if given) or "true"
+
+    def statistics(
+        self,
+        label: str,
+        *,
+        period: str | None = None,
+        split: str | None = None,
+        layers: str = "levels",
+        smooth: bool = False,
+    ) -> str:
+        """By level, in the variable's shown unit. `label` is an expression."""
+        given: dict[str, Any] = {
+            "first_day": self.first_day,
+            "last_day": self.last_day,
+            "sites": self.sites,
+            "period": period,
+        }
+        given |= {"layers": layers != "levels" and layers, "smooth": smooth}
+        arguments = "".join(f", {name} := {literal(value)}" for name, value in given.items() if value)
+        split = "platform" if self.platform else split
+        source = (
+            f"statistics_by({literal(self.version_id)}, {literal(split)}"
+            if split
+            else f"statistics_of({literal(self.version_id)}"
         )
-        if spans.empty:
-            raise ObscalcError("The pairs of this validation have no level in common.")
-        sites = st.multiselect(
-            "Sites", list(spans["site"].dropna()), placeholder=ALL_SITES, key="sites", persist_state="session"
+        measures = ("bias", "bias_low", "bias_high", "sd", "rms")
+        scaled = [
+            f"{self.variable.factor} * {name} AS {name}" if self.variable.factor > 1 else name for name in measures
+        ]
+        columns = [f"{label} AS label", *["period_start"] * bool(period), "pressure_hpa", "n", "overpasses", *scaled]
+        columns += ["rms_pct"] * (self.variable.name == "water_vapour")
+        return (
+            f"SELECT {', '.join(columns)}, yield_pct, simulated\nFROM {source}{arguments})\n"
+            f"WHERE variable = {literal(self.variable.name)}"
+            + (f" AND split_value = {literal(self.platform)}" * bool(self.platform))
         )
-        first, last = spans["first"].min().date(), spans["last"].max().date()
-        # Left empty, the dates follow the archive as it grows.
-        days = [
-            st.date_input(
-                label, None, date(1900, 1, 1), date(2200, 1, 1), key=label, format="YYYY-MM-DD", persist_state="session"
+
+    @property
+    def sites_label(self) -> str:
+        return literal(self.sites[0] if len(self.sites) == 1 else "Chosen sites" if self.sites else ALL_SITES)
+
+    def by_site(self, **form: Any) -> str:
+        """The chosen sites together, and then each."""
+        each = [self.but(sites=(site,)) for site in self.sites if len(self.sites) > 1]
+        return together([one.statistics(one.sites_label, **form) for one in (self, *each)])
+
+    def headline(self) -> str:
+        """RMS from the ground up: temperature in 1 km layers to 100 hPa, and water in 2 km layers to 200 hPa."""
+        parts = []
+        for name, layers, measure, top_hpa, goal in (
+            ("temperature", "1 km", "rms", 100, 1),
+            ("water_vapour", "2 km", "rms_pct", 200, 10),
+        ):
+            rows = self.but(variable=VARIABLES[name]).statistics(literal(name), layers=layers)
+            parts.append(
+                f"SELECT label, sqrt(sum(n * {measure} ^ 2) / sum(n)) AS rms, {goal} AS goal, max(n) AS n, "
+                "max(yield_pct) AS yield_pct\n"
+                f"FROM ({rows})\nWHERE pressure_hpa >= {top_hpa} GROUP BY label"
             )
-            for label in ("From", "To")
-        ]
-        st.caption(f"The data run from {first} to {last}. Version {version_id}.")
-    return Selection(version_id, title, variable, sites, days[0] or first, days[1] or last)
+        return together(parts)
+
+    def pairs(self, pressure_hpa: float, most: int) -> str:
+        """Those behind a number, the largest difference first."""
+        return (
+            "SELECT time, site, platform, fov_id, test_profile_id, reference_profile_id, "
+            f"{self.variable.factor} * difference AS difference, distance_km, lag_minutes\nFROM differences_all\n"
+            f"WHERE version_id = {literal(self.version_id)} AND variable = {literal(self.variable.name)} AND "
+            "vertical = 'levels' "
+            f"AND NOT smoothed\n  AND pressure_hpa = {pressure_hpa:g} AND {self.where(platform=True)}\nORDER BY "
+            f"abs(difference) DESC LIMIT {most}"
+        )
+
+
+def together(queries: list[str]) -> str:
+    return queries[0] if len(queries) == 1 else "\nUNION ALL\n".join(f"({query})" for query in queries)

@@ -2,39 +2,116 @@
 
 import streamlit as st
 
-from ..errors import ObscalcError
-from . import figures
-from .data import offer, query
+from ..sql.catalogue import literal
+from . import state
+from .data import query, required, show, show_table
+from .figures import tuning as figures
+from .selection import Selection
 
-_SCENES = """
-SELECT CASE WHEN rejection IS NOT NULL THEN 'rejected: ' || rejection
-            WHEN held_out THEN 'held out' ELSE 'training' END AS outcome,
-       count(*) AS scenes
-FROM tuning_scenes_all JOIN footprints USING (fov_id) WHERE tuning = $tuning AND platform = $platform
-GROUP BY ALL ORDER BY scenes DESC
-"""
+_VIEWS = {
+    "spectra": "Bias and deviation",
+    "channel": "One channel",
+    "correlation": "Correlation",
+    "experiment": "The experiment",
+    "subspaces": "Subspace residuals",
+}
 
 
-def show() -> None:
-    st.header("OBS − CALC")
-    choices = query("SELECT DISTINCT tuning, platform, version_id FROM tuning_channels ORDER BY ALL")
-    if choices.empty:
-        raise ObscalcError("There is no tuning yet. Run: `obscalc tune --reference nwp --name NAME`")
-    with st.sidebar:
-        tuning = st.selectbox("Tuning", list(choices["tuning"].unique()))
-        choices = choices[choices["tuning"] == tuning]
-        platform = st.selectbox("Platform", list(choices["platform"]))
-        short_wave = st.toggle("Show beyond 2000 cm⁻¹", help="Noise is large there, and sunlight is not modelled.")
-        held_out = st.toggle("Show held-out scenes")
-        st.caption(f"Version {choices['version_id'].iloc[0]}.")
-    channels = query(
-        "FROM tuning_channels WHERE tuning = $tuning AND platform = $platform "
-        "AND ($every OR wavenumber <= 2000) ORDER BY channel",
-        tuning=tuning,
-        platform=platform,
-        every=short_wave,
+def render(selection: Selection) -> None:
+    controls = st.columns(4)
+    with controls[0]:
+        view = state.one_of("Show", "show", list(_VIEWS), name=_VIEWS.__getitem__)
+    if view == "subspaces":
+        names = required(
+            "SELECT DISTINCT subspaces FROM subspace_components ORDER BY 1",
+            "There are no subspaces yet. Run: obscalc subspaces --name NAME",
+        )
+        with controls[1]:
+            name = state.one_of("Subspaces", "subspaces", list(names["subspaces"]))
+        with controls[2]:
+            position = state.one_of("Scan position", "position", ["all", *map(str, range(1, 31))])
+        where = f"subspaces = {literal(name)} AND scan_position {'IS NULL' if position == 'all' else '= ' + position}"
+        show(
+            f"FROM subspace_residuals WHERE {where} ORDER BY spectra, channel", figures.subspace_residuals, "residuals"
+        )
+        return
+    names = required(
+        "SELECT DISTINCT tuning, platform FROM tuning_channels ORDER BY ALL",
+        "There is no tuning yet. Run: obscalc tune --reference nwp --name NAME",
     )
-    st.plotly_chart(figures.departure_spectra(channels, held_out))
-    st.text("Observed less calculated brightness temperature. Retrievals do not use the shaded channels.")
-    st.dataframe(query(_SCENES, tuning=tuning, platform=platform), hide_index=True, width="content")
-    offer(channels, "obs-minus-calc.csv")
+    with controls[1]:
+        name = state.one_of("Tuning", "tuning", list(names["tuning"].unique()))
+    platforms, own = list(names["platform"][names["tuning"] == name]), f"tuning = {literal(name)}"
+    if view == "correlation":
+        _correlation(name)
+    elif view == "experiment":
+        _experiment(own)
+    else:
+        with controls[2]:
+            platform = selection.platform if selection.platform in platforms else state.one_of("Of", "of", platforms)
+        own += f" AND platform = {literal(platform)}"
+        if view == "spectra":
+            _spectra(own, f"tuning = {literal(name)}")
+        else:
+            with controls[3]:
+                channel = state.channel(3577)
+            _channel(own, str(platform), channel)
+
+
+def _spectra(own: str, of_tuning: str) -> None:
+    columns = (
+        "channel, wavenumber, n, bias_k, sd_k, noise_k, held_out_n, held_out_bias_k, held_out_sd_k, used, simulated"
+    )
+    show(f"SELECT {columns}\nFROM tuning_channels WHERE {own} ORDER BY channel", figures.departure_spectra, "obs-calc")
+    outcomes = query(
+        "SELECT coalesce(rejection, if(held_out, 'held out', 'trained on')) AS outcome, count(*) AS n "
+        f"FROM tuning_scenes_all WHERE {of_tuning} GROUP BY ALL ORDER BY n DESC"
+    )
+    st.text(f"Shaded channels are not used. Scenes: {'; '.join(f'{n:,} {what}' for what, n in outcomes.to_numpy())}.")
+
+
+def _channel(own: str, platform: str, channel: int) -> None:
+    left, right = st.columns(2)
+    with left:
+        bins = f"FROM tuning_histograms WHERE {own} AND channel = {channel} ORDER BY departure_k"
+        show(bins, figures.histogram, "histogram", "The tuning has no scene in this channel.")
+    scans = f"""SELECT scan_position, sum(n * bias_k) / sum(n) AS bias_k, NULL::DOUBLE AS se_k,
+       bool_or(simulated) AS simulated
+FROM tuning_biases WHERE {own} AND channel = {channel} AND scan_position IS NOT NULL GROUP BY ALL ORDER BY ALL"""
+    note = "From the tuning's own scenes."
+    if query(scans).empty:
+        scans = f"""SELECT scan_position, avg(mean_k) AS bias_k, stddev(mean_k) / sqrt(count(*)) AS se_k,
+       bool_or(simulated) AS simulated
+FROM departures_of({channel}) WHERE platform = {literal(platform)} AND scan_position IS NOT NULL
+GROUP BY ALL ORDER BY ALL"""
+        note = "From all monitored days. Bars are standard errors."
+    with right:
+        show(
+            scans,
+            figures.scan_dependence,
+            "scan",
+            "For the scan dependence run: obscalc monitor, or obscalc tune --bias-by platform,scan",
+        )
+        st.caption(note if len(query(scans)) else "")
+
+
+def _correlation(name: str) -> None:
+    channels = f"(SELECT list(channel) FROM tuning_errors WHERE tuning = {literal(name)} AND channel % 33 = 0)"
+    sql = f"""SELECT wavenumber_of(channel) AS wavenumber, wavenumber_of(other_channel) AS other_wavenumber,
+       correlation, simulated
+FROM covariance_of({literal(name)}, {channels})"""
+    show(sql, figures.correlation, "correlation", "The tuning has too few channels.")
+    st.caption("Of the errors that its retrievals assume, in every 33rd channel.")
+
+
+def _experiment(own: str) -> None:
+    sql = f"""SELECT errors, variable, pressure_hpa, n, sqrt(bias ^ 2 + sd ^ 2) AS rms,
+       sqrt(predicted_bias ^ 2 + predicted_sd ^ 2) AS predicted_rms, simulated
+FROM experiment_levels WHERE {own} AND variable IN ('temperature', 'dewpoint') AND pressure_hpa >= 100 ORDER BY ALL"""
+    required(sql, "This tuning has no experiment. Run: obscalc experiment --tuning NAME")
+    show(sql, figures.experiment, "experiment")
+    st.caption("Retrieval less reference on held-out scenes, by the errors assumed. Dotted lines are linear theory.")
+    show_table(
+        query(f"SELECT * EXCLUDE (tuning, version_id) FROM experiments WHERE {own} ORDER BY variable DESC, rms"),
+        "experiments",
+    )

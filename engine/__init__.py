@@ -10,9 +10,11 @@ if TYPE_CHECKING:
     from .jobs.derive import derive
     from .jobs.diff import diff
     from .jobs.experiment import experiment
-    from .jobs.lineage import list_versions, trace
+    from .jobs.export import export
+    from .jobs.lineage import ancestry_of, list_versions, trace
     from .jobs.make_subspaces import make_subspaces
     from .jobs.monitor import monitor
+    from .jobs.one_fit import read_first_guess, read_residual
     from .jobs.records import acknowledge, exclude, lift_exclusion, record_event
     from .jobs.reproduce import reproduce
     from .jobs.retrieve import retrieve
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "acknowledge",
+    "ancestry_of",
     "assess",
     "collocate",
     "decompose",
@@ -35,10 +38,13 @@ __all__ = [
     "diff",
     "exclude",
     "experiment",
+    "export",
     "lift_exclusion",
     "list_versions",
     "make_subspaces",
     "monitor",
+    "read_first_guess",
+    "read_residual",
     "read_retrieval",
     "read_subspaces",
     "read_tuning",
@@ -57,7 +63,8 @@ __all__ = [
 
 _ELSEWHERE = {
     **dict.fromkeys(("acknowledge", "exclude", "lift_exclusion", "record_event"), ".jobs.records"),
-    **dict.fromkeys(("list_versions", "trace"), ".jobs.lineage"),
+    **dict.fromkeys(("ancestry_of", "list_versions", "trace"), ".jobs.lineage"),
+    **dict.fromkeys(("read_first_guess", "read_residual"), ".jobs.one_fit"),
     "decompose": ".jobs.stored_subspaces",
     "read_retrieval": ".jobs.stored_retrieval",
     "read_subspaces": ".jobs.stored_subspaces",

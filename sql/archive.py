@@ -22,6 +22,11 @@ if TYPE_CHECKING:
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
+_INPUT = "SELECT 1 FROM ({}) WHERE {{}} LIMIT 1".format(
+    " UNION ALL ".join(f"SELECT simulated FROM stored.{table}" for table in ("footprints", "profiles", "grid_fields"))
+)
+SIMULATED_INPUT = _INPUT.format("simulated")
+
 
 class Archive:
     """A folder of Parquet files and their catalogue. It holds nothing open, so every query sees the last commit."""
@@ -51,10 +56,16 @@ class Archive:
         return f"{status.st_ino}-{status.st_mtime_ns}"
 
     def query(
-        self, sql: str, parameters: Parameters = None, *, most_rows: int | None = None, longest_s: float | None = None
+        self,
+        sql: str,
+        parameters: Parameters = None,
+        *,
+        most_rows: int | None = None,
+        longest_s: float | None = None,
+        most_mb: int | None = None,
     ) -> "pd.DataFrame":
-        """The answer to one read-only query, cut off at `most_rows`, and given up after `longest_s`."""
-        with self.cursor(sql, parameters, longest_s=longest_s) as result:
+        """The answer to one read-only query, cut off at `most_rows`, and given up past `longest_s` or `most_mb`."""
+        with self.cursor(sql, parameters, longest_s=longest_s, most_mb=most_mb) as result:
             if most_rows is None:
                 return result.df()
             import pandas as pd
@@ -66,13 +77,13 @@ class Archive:
 
     @contextmanager
     def cursor(
-        self, sql: str, parameters: Parameters = None, *, longest_s: float | None = None
+        self, sql: str, parameters: Parameters = None, *, longest_s: float | None = None, most_mb: int | None = None
     ) -> Iterator[duckdb.DuckDBPyConnection]:
         """The same, as a DuckDB cursor, for answers too large to hold at once."""
         with self._connect() as connection:
             timer = threading.Timer(longest_s or 0, connection.interrupt)
             try:
-                guard.confine(connection, self.folder)
+                guard.confine(connection, self.folder, most_mb)
                 guard.check_reads_only(connection, sql)
                 if longest_s:
                     timer.start()
@@ -82,6 +93,8 @@ class Archive:
                     raise ObscalcError(
                         f"The query was stopped after {longest_s:g} s." if longest_s else "The query was stopped."
                     ) from None
+                if most_mb and isinstance(error, duckdb.OutOfMemoryException):
+                    raise ObscalcError(f"The query was stopped, since it needs over {most_mb:,} MB.") from None
                 raise ObscalcError(str(error)) from None
             finally:
                 timer.cancel()
@@ -93,11 +106,8 @@ class Archive:
         return self._holds("NOT simulated")
 
     def _holds(self, condition: str) -> bool:
-        inputs = " UNION ALL ".join(
-            f"SELECT simulated FROM stored.{table}" for table in ("footprints", "profiles", "grid_fields")
-        )
         with self.snapshot() as snapshot:
-            return bool(snapshot.column(f"FROM ({inputs}) WHERE {condition} LIMIT 1"))
+            return bool(snapshot.column(_INPUT.format(condition)))
 
     @contextmanager
     def snapshot(self) -> Iterator[Snapshot]:

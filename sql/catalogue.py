@@ -22,6 +22,13 @@ def quoted(text: object) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
+def literal(value: object) -> str:
+    """Any value as SQL, for queries that are shown to be run again."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(literal, value))}]"
+    return "NULL" if value is None else str(value).lower() if isinstance(value, bool | int | float) else quoted(value)
+
+
 def attach(folder: Path, file_name: str, options: str) -> duckdb.DuckDBPyConnection:
     """A connection of its own, since `duckdb.connect(path)` would share this process's oldest snapshot."""
     connection = duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": _spill_folder()})

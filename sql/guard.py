@@ -10,11 +10,18 @@ from .catalogue import searchable
 
 _EXPLAIN = re.compile(r"\s*EXPLAIN(\s+ANALY[SZ]E\b)?", re.IGNORECASE)
 # DuckDB turns a PIVOT into a CREATE TYPE and a SELECT, and calls the two together MULTI.
+# These can be called from a SELECT. Some run SQL that is given as text.
+_FUNCTIONS_THAT_ACT = re.compile(
+    r"\b((en|dis)able_(logging|profiling)|truncate_duckdb_logs|force_checkpoint|json_execute_serialized_sql)\b|\b(checkpoint|query)(?=[\s\"]*\()",
+    re.IGNORECASE,
+)
 _WORDS_THAT_WRITE = {"copy", "create", "insert", "update", "delete", "merge", "export", "attach", "call", "set"}
 
 
-def confine(connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
+def confine(connection: duckdb.DuckDBPyConnection, folder: Path, most_mb: int | None = None) -> None:
     """Shut out other files, extensions and settings. It cannot be undone on this connection."""
+    if most_mb:
+        connection.execute(f"SET memory_limit = '{most_mb:d}MB'; SET max_temp_directory_size = '{most_mb:d}MB'")
     # A view's relative path is checked as it stands, before the search path is tried.
     relative = [path for (path,) in connection.execute("SELECT path FROM catalogue.files").fetchall()]
     connection.execute("SET allowed_paths = ?", [relative])
@@ -29,12 +36,26 @@ def check_reads_only(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
     explained = _EXPLAIN.match(sql)
     body = sql[explained.end() :] if explained else sql
     kinds = [statement.type.name for statement in connection.extract_statements(body)]
+    if found := _FUNCTIONS_THAT_ACT.search(_names_in(sql)):
+        raise ObscalcError(f"The archive is read-only here, and {found[0]} does more than read.")
     if len(kinds) != 1:
         raise ObscalcError(f"Give one query at a time; this has {len(kinds)}.")
     if kinds != ["SELECT"] and not (kinds == ["MULTI"] and _is_a_reading_pivot(body)):
         raise ObscalcError(
             "The archive is read-only here: only queries (SELECT, FROM, DESCRIBE, SUMMARIZE, PIVOT) run."
         )
+
+
+def _names_in(sql: str) -> str:
+    """The query without its strings."""
+    encoded, tokens = sql.encode(), duckdb.tokenize(sql)
+    ends = [start for start, _ in tokens[1:]] + [len(encoded)] * bool(tokens)
+    spans = [
+        (start, end) for (start, kind), end in zip(tokens, ends, strict=True) if kind != duckdb.token_type.string_const
+    ]
+    return re.sub(
+        r"/\*.*?\*/|--[^\n]*", " ", b" ".join(encoded[start:end] for start, end in spans).decode(), flags=re.DOTALL
+    )
 
 
 def _is_a_reading_pivot(sql: str) -> bool:

@@ -58,7 +58,7 @@ FROM stored.validation_pairs p JOIN validations USING (version_id) WHERE is_curr
 
 CREATE VIEW differences_all AS
 WITH levels AS (
-    SELECT test, reference, site, time, test_profile_id, reference_profile_id, fov_id, overpass, variable, vertical,
+    SELECT test, reference, site, time, day, test_profile_id, reference_profile_id, fov_id, overpass, variable, vertical,
            smoothed, unnest(pressure_hpa) AS pressure_hpa, unnest(difference) AS difference,
            unnest(reference_value) AS reference_value, unnest(c.distance_km) AS distance_km,
            unnest(c.lag_minutes) AS lag_minutes, unnest(uncertainty) AS uncertainty, daylight, surface, platform,

@@ -3,6 +3,28 @@
 CREATE MACRO brightness_temperature(wavenumber, radiance) AS
     CASE WHEN radiance > 0 THEN 1.438776877 * wavenumber / ln(1 + 1.191042972e-5 * wavenumber ^ 3 / radiance) END;
 
+-- Over liquid water, in K. It inverts Hyland and Wexler's formula to 0.001 K between 170 and 320 K.
+CREATE MACRO dewpoint_of_log_hpa(x) AS 1000 / (
+    3.991534259e+00 + x * (-1.808339854e-01 + x * (-8.954135692e-04 + x * (-3.902711826e-05 + x * (
+        -1.497593409e-06 + x * (-4.499154791e-08 + x * (-5.777621089e-10 + x * (9.876512788e-12)))))))
+);
+CREATE MACRO dewpoint(specific_humidity, pressure_hpa) AS CASE WHEN specific_humidity > 0
+    THEN dewpoint_of_log_hpa(ln(pressure_hpa * specific_humidity / (0.62198 + 0.37802 * specific_humidity))) END;
+
+CREATE MACRO distance_km(latitude, longitude, other_latitude, other_longitude) AS 2 * 6371 * asin(least(1, sqrt(
+    sin(radians(other_latitude - latitude) / 2) ^ 2
+    + cos(radians(latitude)) * cos(radians(other_latitude)) * sin(radians(other_longitude - longitude) / 2) ^ 2
+))) + 0 * (latitude + longitude + other_latitude + other_longitude);
+
+-- An aggregate over a profile's levels: linear in ln p, and NULL outside them.
+CREATE MACRO interpolated(above, below, wanted_hpa) AS if(
+    above.p = below.p, above.v, above.v + (below.v - above.v) * ln(wanted_hpa / above.p) / ln(below.p / above.p)
+);
+CREATE MACRO value_at(pressure_hpa, value, wanted_hpa) AS interpolated(
+    max(if(value IS NOT NULL AND pressure_hpa > 0 AND pressure_hpa <= wanted_hpa, {p: pressure_hpa, v: value}, NULL)),
+    min(if(value IS NOT NULL AND pressure_hpa >= wanted_hpa, {p: pressure_hpa, v: value}, NULL)), wanted_hpa
+);
+
 -- Statistics from sums.
 CREATE MACRO pooled_bias(n, total) AS sum(total) / sum(n);
 CREATE MACRO pooled_rms(n, squares) AS sqrt(sum(squares) / sum(n));

@@ -1,6 +1,9 @@
+import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 from obscalc.cli.main import main
@@ -36,7 +39,14 @@ def demo(tmp_path_factory, campaign):
     """A short demo, shared by tests that only read it."""
     from obscalc.demo import build_demo
 
-    return build_demo(tmp_path_factory.mktemp("demo"), campaign)
+    # Under xdist each worker has a session of its own, and the first to come builds it for all.
+    root = tmp_path_factory.getbasetemp()
+    folder = (root.parent if "PYTEST_XDIST_WORKER" in os.environ else root) / "demo"
+    with FileLock(folder.with_suffix(".lock")):
+        if not (built := folder.with_suffix(".built")).exists():
+            build_demo(folder, campaign)
+            built.touch()
+    return SimpleNamespace(archive=Archive(folder), files=folder / "simulated-files")
 
 
 @pytest.fixture

@@ -32,7 +32,8 @@ def test_the_readme_on_your_own_files(run, demo, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    "sql", [sql for page in ("archive", "tuning", "validation") for sql in examples(f"docs/{page}.md", "sql")]
+    "sql",
+    [sql for page in ("archive", "tuning", "validation", "monitoring") for sql in examples(f"docs/{page}.md", "sql")],
 )
 def test_the_worked_queries_answer(demo, sql):
     assert len(demo.archive.query(sql))

@@ -46,6 +46,11 @@ def ancestry(snapshot: Snapshot, version: Version, depth: int = 0) -> list[tuple
     return [(depth, version, names), *(row for parent in parents for row in ancestry(snapshot, parent, depth + 1))]
 
 
+def ancestry_of(archive: ArchiveLike, wanted: str) -> list[tuple[int, Version, list[str]]]:
+    with Archive(archive).snapshot() as snapshot:
+        return ancestry(snapshot, resolve(snapshot, wanted))
+
+
 def trace(archive: ArchiveLike, wanted: str) -> Lineage:
     """For a version, or for one retrieved profile: its ancestors, and the source files with their checksums."""
     with Archive(archive).snapshot() as snapshot:

@@ -5,58 +5,91 @@ from pathlib import Path
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from obscalc import dashboard
+from obscalc import dashboard, engine
 from support.files import profile, put
 
+APP = Path(dashboard.__file__).with_name("app.py").read_text("utf-8")
+PAGES = ("overview", "validation", "drift", "tuning", "budget", "matchup", "archive", "sql")
 
-def opened(monkeypatch, archive, page=None):
+
+def opened(monkeypatch, archive, page, **choices):
     monkeypatch.setenv("OBSCALC_ARCHIVE", str(archive.folder))
-    if page:
-        app = AppTest.from_string(f"from obscalc.dashboard import {page}_page\n{page}_page.show()", default_timeout=60)
-    else:
-        app = AppTest.from_file(Path(dashboard.__file__).with_name("app.py"), default_timeout=60)
+    app = AppTest.from_string(APP.replace('name == "overview"', f'name == "{page}"'), default_timeout=120)
+    app.query_params.update(choices)
     assert not app.run().exception
     return app
 
 
-def test_the_figures_for_a_site_and_dates_equal_the_sql_answer(monkeypatch, demo):
-    app = opened(monkeypatch, demo.archive)
+@pytest.mark.parametrize(
+    ("page", "choices", "count"),
+    [
+        ("overview", {}, 2),
+        (
+            "validation",
+            {"compare": "daylight", "layers": "2 km", "reference": "smoothed", "variable": "water_vapour"},
+            2,
+        ),
+        ("validation", {"compare": "versions", "beside": "eof less sonde", "platform": "Metop-C"}, 2),
+        ("validation", {"compare": "quarter", "from": "nonsense", "level": "x", "site": "absent"}, 2),
+        ("drift", {"period": "week", "site": ["Simulated Pacific", "Simulated Plains"]}, 2),
+        ("drift", {"series": "spectra", "group": "detector 2"}, 3),
+        *(
+            ("tuning", {"show": view}, 1 + (view == "channel"))
+            for view in ("spectra", "channel", "correlation", "experiment", "subspaces")
+        ),
+        *(("matchup", {"below": view}, 3) for view in ("adequacy", "kernels", "residual")),
+    ],
+)
+def test_every_figure_has_units_and_says_that_it_is_simulated(monkeypatch, demo, page, choices, count):
+    app = opened(monkeypatch, demo.archive, page, **choices)
+    layouts = [json.loads(chart.proto.spec)["layout"] for chart in app.get("plotly_chart")]
     assert "Simulated" in app.warning[0].value
-    app.multiselect[0].select("Simulated Pacific")
-    app.date_input[0].set_value(date(2021, 1, 20))
-    app.date_input[1].set_value(date(2021, 2, 20)).run()
+    assert [layout["annotations"][-1]["text"] for layout in layouts] == ["SIMULATED"] * count
+    for axis in (layout["yaxis"] for layout in layouts if "hPa" in json.dumps(layout["yaxis"].get("title", {}))[:25]):
+        assert (axis["type"], axis["autorange"]) == ("log", "reversed")
+
+
+def test_a_platform_and_dates_narrow_the_figures_and_go_into_the_url(monkeypatch, demo):
+    app = opened(monkeypatch, demo.archive, "validation", platform="Metop-B")
+    app.sidebar.date_input[1].set_value(date(2021, 2, 20)).run()
     [[bias_k, count]] = demo.archive.query(
-        "SELECT avg(difference), count(*) FROM differences WHERE test = 'tuned' AND site = 'Simulated Pacific' "
-        "AND variable = 'temperature' AND pressure_hpa = 500 AND time::DATE BETWEEN '2021-01-20' AND '2021-02-20'"
+        "SELECT avg(difference), count(*) FROM differences WHERE test = 'tuned' AND platform = 'Metop-B' "
+        "AND variable = 'temperature' AND pressure_hpa = 500 AND day <= '2021-02-20'"
     ).to_numpy()
-    assert (app.metric[0].value, app.metric[2].value) == (f"{bias_k:+.2f} K", f"{count:.0f}")
-    app.date_input[1].set_value(date(2022, 1, 1)).run()
+    assert (app.metric[0].value, app.metric[3].value) == (f"{bias_k:+.2f} K", f"{count:.0f}")
+    assert "2021-02-20" in app.query_params["to"]
+    app.sidebar.date_input[0].set_value(date(2022, 1, 1)).run()
     assert "Widen the selection" in app.info[0].value
 
 
-@pytest.mark.parametrize(("page", "count"), [("validation", 1), ("drift", 2), ("tuning", 1)])
-def test_every_figure_of_simulated_data_says_so(monkeypatch, demo, page, count):
-    layouts = [
-        json.loads(chart.proto.spec)["layout"] for chart in opened(monkeypatch, demo.archive, page).get("plotly_chart")
-    ]
-    assert [layout["annotations"][-1]["text"] for layout in layouts] == ["SIMULATED"] * count
+def test_the_archive_page_traces_and_compares(monkeypatch, demo):
+    app = opened(monkeypatch, demo.archive, "archive")
+    assert "simulated-spectra.parquet" in " ".join(app.button[0].click().run().dataframe[0].value["path"])
+    app = opened(monkeypatch, demo.archive, "archive", list="diff")
+    assert "retrieval.method" in set(app.button[0].click().run().dataframe[0].value["setting"])
 
 
-def test_the_sql_page_answers_and_refuses(monkeypatch, demo):
+def test_the_sql_page_charts_remembers_refuses_and_caps(monkeypatch, demo):
     app = opened(monkeypatch, demo.archive, "sql")
-    assert set(app.dataframe[0].value["test"]) == {"tuned", "eof", "simulated-l2", "simulated-nwp"}
+    assert len(app.toggle[0].set_value(True).run().get("plotly_chart")) == 1
     app.text_area[0].set_value("DROP VIEW profiles")
-    app.button[0].click().run()
-    assert "read-only" in app.code[0].value
+    assert "read-only" in app.button[0].click().run().code[0].value
+    app.text_area[0].set_value("SELECT 'a' AS word FROM range(1000000)")
+    assert "first 100,000 rows" in app.button[0].click().run().warning[-1].value
+    assert app.main.selectbox[1].options[1] == "DROP VIEW profiles"
 
 
-def test_an_empty_archive_says_what_to_run_and_new_results_show_without_a_restart(monkeypatch, archive):
-    from obscalc import engine
+@pytest.mark.parametrize("page", PAGES[:-1])
+def test_each_page_says_what_fills_it(monkeypatch, archive, page):
+    assert "obscalc ingest" in opened(monkeypatch, archive, page).info[0].value
+    put(archive, profile())
+    assert "obscalc " in opened(monkeypatch, archive, page).info[0].value
 
-    app = opened(monkeypatch, archive)
-    assert "obscalc ingest" in app.info[0].value
+
+def test_new_results_show_without_a_restart_and_real_data_is_not_marked(monkeypatch, archive):
     put(archive, profile(), profile(1.0, kind="nwp"))
-    assert "obscalc validate" in app.run().info[0].value
+    app = opened(monkeypatch, archive, "validation")
     engine.validate(archive, "nwp", "sonde")
-    assert app.run().metric[0].value == "+1.00 K"
-    assert not app.warning
+    assert (app.run().metric[0].value, list(app.warning)) == ("+1.00 K", [])
+    for page in PAGES:
+        opened(monkeypatch, archive, page)

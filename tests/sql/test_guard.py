@@ -37,6 +37,8 @@ def test_queries_run(guarded, sql):
         "COPY (PIVOT footprints ON platform USING count(*)) TO '{data}'",
         "SELECT 1; COPY footprints TO '{data}'",
         "FROM '{outside}'",
+        "FROM enable_logging(storage = 'file', storage_path = '{data}.csv')",
+        "FROM query('FROM enable_logging()')",
         "DROP VIEW footprints",
         "ATTACH '{outside}.duckdb'",
         "SET enable_external_access = true",
@@ -55,3 +57,5 @@ def test_caps_on_rows_and_time(guarded):
     assert list(guarded.query("FROM range(1000000000)", most_rows=5000)["range"]) == list(range(5000))
     with pytest.raises(ObscalcError, match="stopped after"):
         guarded.query("SELECT sum(hash(range)) FROM range(100000000000)", longest_s=0.1)
+    with pytest.raises(ObscalcError, match="needs over 50 MB"):
+        guarded.query("SELECT len(list(range)) FROM range(100000000)", most_mb=50)

@@ -1,0 +1,61 @@
+"""Taking results away."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import engine
+from .common import DEFAULT_ARCHIVE, ArchiveOption, FirstDay, Kind, LastDay, Sites, say
+
+OnlyTest = Annotated[str | None, typer.Option(metavar="N", help="Only this retrieval or source. Default: all.")]
+
+
+class Subject(StrEnum):
+    matchups = "matchups"
+    statistics = "statistics"
+    retrievals = "retrievals"
+    budgets = "budgets"
+    trends = "trends"
+    alerts = "alerts"
+    adequacy = "adequacy"
+    tunings = "tunings"
+
+
+def export(
+    what: Annotated[Subject, typer.Argument()],
+    file: Annotated[Path, typer.Argument(help="Its ending chooses the format: .nc, .parquet or .csv.")],
+    test: OnlyTest = None,
+    site: Sites = None,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
+    archive: ArchiveOption = DEFAULT_ARCHIVE,
+) -> None:
+    """Write matchups or results as CF netCDF, Parquet or CSV."""
+    rows = engine.export(archive, what.value, file, test=test, sites=site or (), first_day=first_day, last_day=last_day)
+    say(f"Wrote {rows:,} rows to {file}.")
+
+
+def report(
+    file: Annotated[Path, typer.Argument(metavar="[FILE.html]")] = Path("report.html"),
+    test: OnlyTest = None,
+    reference: Annotated[Kind | None, typer.Option(help="Default: all.")] = None,
+    site: Sites = None,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
+    archive: ArchiveOption = DEFAULT_ARCHIVE,
+) -> None:
+    """Write a validation report as one self-contained HTML file."""
+    from ..dashboard import write_report
+
+    titles = write_report(
+        archive,
+        file,
+        test=test,
+        reference=reference and reference.value,
+        sites=site or (),
+        first_day=first_day,
+        last_day=last_day,
+    )
+    say(f"Wrote {file}, on {'; '.join(titles)}.")

@@ -1,0 +1,108 @@
+"""OBS−CALC, and what follows from it."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from .style import COLOURS, DIVERGING, WAVENUMBER, ZERO_LINE, against_pressure, colour_bar, finished, line
+
+ERRORS = {
+    "full": "Full",
+    "components": "Components",
+    "diagonal": "Diagonal",
+    "constant": "2 K",
+    "noise": "Instrument noise",
+}
+
+
+def _two_spectra(
+    table: pd.DataFrame, curves: list[tuple[pd.DataFrame, str, str, int, int]], titles: tuple[str, str]
+) -> go.Figure:
+    figure = make_subplots(rows=2, shared_xaxes=True, vertical_spacing=0.05)
+    for rows, measure, label, row, colour in curves:
+        trace = go.Scatter(
+            x=rows["wavenumber"], y=rows[measure], mode="lines", **line(label, colour, row == 2, width=1)
+        )
+        figure.add_trace(trace.update(hovertemplate="%{x} cm⁻¹: %{y:.3f}"), row, 1)
+    figure.update_yaxes(title=titles[0], row=1, **ZERO_LINE).update_yaxes(title=titles[1], rangemode="tozero", row=2)
+    return finished(figure.update_xaxes(title=WAVENUMBER, row=2), 500, table)
+
+
+def departure_spectra(channels: pd.DataFrame) -> go.Figure:
+    curves = [
+        ("bias_k", "Training scenes", 1, 0),
+        ("sd_k", "Training scenes", 2, 0),
+        ("noise_k", "Instrument noise", 2, 6),
+    ]
+    if channels["held_out_n"].any():
+        curves = [("held_out_bias_k", "Held-out scenes", 1, 1), ("held_out_sd_k", "Held-out scenes", 2, 1), *curves]
+    figure = _two_spectra(channels, [(channels, *each) for each in curves], ("Bias (K)", "Standard deviation (K)"))
+    figure.update_yaxes(type="log", tickvals=(0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30), row=2)
+    wavenumber = channels["wavenumber"].to_numpy()
+    for first, end in np.flatnonzero(np.diff(np.r_[0, ~channels["used"].to_numpy(bool), 0])).reshape(-1, 2)[:50]:
+        shade = {"fillcolor": "#888888", "opacity": 0.13, "line_width": 0, "layer": "below"}
+        figure.add_shape(type="rect", x0=wavenumber[first], x1=wavenumber[end - 1], y0=0, y1=1, yref="paper", **shade)
+    return figure
+
+
+def subspace_residuals(table: pd.DataFrame) -> go.Figure:
+    labels = {"observed": "Observed, outside the model space", "calculated": "Calculated, outside the signal space"}
+    curves = [
+        (table[table["spectra"] == spectra], measure, label, row, colour)
+        for colour, (spectra, label) in enumerate(labels.items())
+        for row, measure in enumerate(("mean_over_noise", "sd_over_noise"), 1)
+    ]
+    return _two_spectra(table, curves, ("Mean / noise", "Deviation / noise"))
+
+
+def histogram(bins: pd.DataFrame) -> go.Figure:
+    figure = go.Figure(
+        go.Bar(x=bins["departure_k"], y=bins["n"], width=bins["bin_width_k"], name="Scenes", marker_color=COLOURS[0])
+    )
+    figure.add_scatter(x=bins["departure_k"], y=bins["gaussian_n"], mode="lines", **line("Gaussian", 1, shape="spline"))
+    return finished(figure.update_xaxes(title="OBS−CALC (K)").update_yaxes(title="Scenes"), 380, bins)
+
+
+def scan_dependence(table: pd.DataFrame) -> go.Figure:
+    errors = {"array": table["se_k"], "thickness": 1, "width": 2}
+    figure = go.Figure(
+        go.Scatter(x=table["scan_position"], y=table["bias_k"], error_y=errors, mode="lines+markers", **line("Bias", 0))
+    )
+    figure.update_xaxes(title="Scan position", range=(0, 31)).update_yaxes(
+        title="Bias (K)", rangemode="tozero", **ZERO_LINE
+    )
+    return finished(figure, 380, table).update_layout(showlegend=False)
+
+
+def correlation(table: pd.DataFrame) -> go.Figure:
+    grid = table.pivot(index="other_wavenumber", columns="wavenumber", values="correlation")
+    figure = go.Figure(
+        go.Heatmap(
+            x=grid.columns,
+            y=grid.index,
+            z=grid,
+            zmin=-1,
+            zmax=1,
+            colorbar=colour_bar("Correlation"),
+            **DIVERGING,
+        )
+    )
+    figure.update_xaxes(title=WAVENUMBER, constrain="domain").update_yaxes(
+        title=WAVENUMBER, scaleanchor="x", constrain="domain"
+    )
+    return finished(figure, 540, table)
+
+
+def experiment(table: pd.DataFrame) -> go.Figure:
+    figure = make_subplots(cols=2, shared_yaxes=True, horizontal_spacing=0.04)
+    for column, (variable, title) in enumerate({"temperature": "Temperature", "dewpoint": "Dew point"}.items(), 1):
+        for colour, (errors, label) in enumerate(ERRORS.items()):
+            if len(rows := table[(table["variable"] == variable) & (table["errors"] == errors)]):
+                for measure, dash in (("rms", "solid"), ("predicted_rms", "dot")):
+                    style = line(label, colour, column == 1 and dash == "solid", dash=dash)
+                    figure.add_trace(
+                        go.Scatter(x=rows[measure], y=rows["pressure_hpa"], mode="lines", **style), 1, column
+                    )
+        figure.update_xaxes(title=f"{title} RMS (K)", rangemode="tozero", col=column)
+    return finished(against_pressure(figure), 500, table)

@@ -1,0 +1,131 @@
+"""`obscalc report`: one HTML file that needs nothing else."""
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from datetime import date
+from html import escape
+from importlib.metadata import version as installed_version
+from pathlib import Path
+
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.offline import get_plotlyjs
+
+from .. import engine
+from ..errors import ObscalcError
+from ..sql import Archive, ArchiveLike
+from ..sql.catalogue import literal
+from .figures import budget, statistics
+from .selection import VARIABLES, Selection
+
+_STYLE = """
+body {font: 15px/1.5 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em; color: #222}
+table {border-collapse: collapse; font-size: 13px} td,
+  th {padding: 2px 10px; border-bottom: 1px solid #ddd; text-align: left}
+td {overflow-wrap: anywhere} .simulated {background: #fff3cd; padding: 0.6em 1em}
+"""
+
+
+def write_report(
+    archive: ArchiveLike,
+    path: str | os.PathLike[str],
+    *,
+    test: str | None = None,
+    reference: str | None = None,
+    sites: Sequence[str] = (),
+    first_day: date | str | None = None,
+    last_day: date | str | None = None,
+) -> list[str]:
+    """Of each current validation, or those of one test or reference. Gives the titles of those that had pairs."""
+    archive, days = Archive(archive), [pd.Timestamp(day).date() if day else None for day in (first_day, last_day)]
+    found = archive.query(
+        "SELECT version_id, test, reference FROM validations WHERE is_current AND test = coalesce(?, test) "
+        "AND reference = coalesce(?, reference) ORDER BY test, reference",
+        [test, reference],
+    )
+    selections = [
+        Selection(*row).but(sites=tuple(sites), first_day=days[0], last_day=days[1]) for row in found.to_numpy()
+    ]
+    sections = {each.title: body for each in selections if (body := "\n".join(_section(archive, each)))}
+    if not sections:
+        raise ObscalcError(
+            "No validation has pairs at these sites and dates. Run obscalc validate, or widen the selection."
+        )
+    about = f"{', '.join(sites) or 'All sites'}, from {days[0] or 'the first day'} to {days[1] or 'the last'}."
+    page = [
+        '<!doctype html><html lang="en"><meta charset="utf-8"><title>IASI validation report</title>',
+        f"<style>{_STYLE}</style><script>{get_plotlyjs()}</script><h1>IASI validation report</h1>",
+        '<p class="simulated"><b>SIMULATED data.</b> These are not measurements.</p>' * archive.holds_simulated_data(),
+        f"<p>{escape(about)} Made by obscalc {installed_version('obscalc')} on {date.today()}.</p>",
+        *(f"<h2>{escape(title)}</h2>{body}" for title, body in sections.items()),
+    ]
+    try:
+        Path(path).write_text("\n".join(page), "utf-8")
+    except OSError as error:
+        raise ObscalcError(f"{path}: it cannot be written ({error.strerror}).") from None
+    return list(sections)
+
+
+def _figure(figure: go.Figure) -> str:
+    figure.update_layout(template="plotly_white", margin={"l": 70, "b": 50})
+    return str(figure.to_html(full_html=False, include_plotlyjs=False, config={"displaylogo": False}))
+
+
+def _table(title: str, table: pd.DataFrame, *, folded: bool = False) -> str:
+    rows = (
+        table.to_html(index=False, border=0, na_rep="", float_format="{:.4g}".format) if len(table) else "<p>None.</p>"
+    )
+    return f"<details><summary>{title}</summary>{rows}</details>" if folded else f"<h3>{title}</h3>{rows}"
+
+
+def _section(archive: Archive, selection: Selection) -> Iterator[str]:
+    if archive.query(selection.by_site()).empty:
+        return
+    for name, rms, goal, count, _ in archive.query(selection.headline()).to_numpy():
+        what, unit = (
+            ("temperature in 1 km layers up to 100", "K")
+            if name == "temperature"
+            else ("water in 2 km layers up to 200", "%")
+        )
+        yield f"<p>RMS of {what} hPa: <b>{rms:.2f} {unit}</b>, from {count:,} pairs. The goal is {goal} {unit}.</p>"
+    yield "<p>Differences include the mismatch and the reference's error."
+    yield "Bars are 95 % intervals that count overpasses.</p>"
+    test, sites = f"test = {literal(selection.test)}", selection.but(first_day=None, last_day=None).where()
+    for variable in (VARIABLES["temperature"], VARIABLES["relative_humidity"]):
+        own = selection.but(variable=variable)
+        if len(table := archive.query(own.by_site())):
+            months = archive.query(own.statistics(own.sites_label, period="month"))
+            yield f"<h3>{variable.label}</h3>{_figure(statistics.by_level(table, variable.unit))}"
+            yield _figure(statistics.time_and_pressure(months, variable.unit)) + _table(
+                "The numbers", table, folded=True
+            )
+        budgets = archive.query(
+            f"SELECT b.*, first_day, last_day FROM error_budgets b JOIN (FROM assessments WHERE {sites}) USING "
+            "(version_id, period, variable) "
+            f"WHERE b.{test} AND variable = '{variable.name}' AND {literal(selection.reference == 'sonde')} "
+            f"AND {selection.where('first_day', sites=False)} AND {selection.where('last_day', sites=False)} ORDER "
+            "BY b.site, period, pressure_hpa"
+        )
+        for (site, first, last), rows in budgets.groupby(["site", "first_day", "last_day"]):
+            yield f"<h4>Error budget at {escape(str(site))}, {first:%Y-%m-%d} to {last:%Y-%m-%d}</h4>"
+            yield _figure(budget.terms(rows, variable.unit))
+    yield _table(
+        "Alerts",
+        archive.query(
+            "SELECT time::DATE::VARCHAR AS day, kind, severity, site, variable, size, concat_ws(': ', cause, "
+            "evidence) AS why FROM alerts "
+            f"WHERE {test} AND reference = {literal(selection.reference)} AND {selection.where('time::DATE')} ORDER "
+            "BY time"
+        ),
+    )
+    yield _table(
+        "Exclusions",
+        archive.query("SELECT COLUMNS(* EXCLUDE (lifted, run_id))::VARCHAR FROM exclusions WHERE NOT lifted"),
+    )
+    lineage = engine.trace(archive, str(selection.version_id))
+    versions = [
+        (each.kind, ", ".join(names), each.id, json.dumps(each.settings)) for _, each, names in lineage.versions
+    ]
+    yield _table("Versions", pd.DataFrame(versions, columns=["kind", "name", "id", "settings"]))
+    yield _table(f"The {len(lineage.files):,} source files of those versions", lineage.files, folded=True)

@@ -1,0 +1,100 @@
+"""Choices that last from page to page, and stand in the URL so that a view can be sent to a colleague."""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+from typing import Any, TypeVar
+
+import streamlit as st
+
+from ..sql.spans import EARLIEST, LATEST
+
+Option = TypeVar("Option")
+
+SHARED = ("version", "variable", "site", "platform", "from", "to")
+
+
+def start() -> None:
+    """The URL is read once. From then on it follows the choices."""
+    if "choices" not in st.session_state:
+        st.session_state["choices"] = {key: st.query_params.get_all(key) for key in st.query_params}
+    st.session_state["shown"] = set(SHARED)
+
+
+def finish() -> None:
+    choices = st.session_state["choices"]
+    wanted = {key: choices[key] for key in sorted(st.session_state["shown"]) if choices.get(key)}
+    if wanted != {key: st.query_params.get_all(key) for key in st.query_params}:
+        st.query_params.from_dict(wanted)
+
+
+def _texts(value: Any) -> list[str]:
+    values = value if isinstance(value, list | tuple) else [value]
+    return [f"{each:g}" if isinstance(each, float) else str(each) for each in values if each is not None]
+
+
+def get(key: str) -> str | None:
+    st.session_state["shown"].add(key)
+    return next(iter(st.session_state["choices"].get(key, [])), None)
+
+
+def put(**choices: Any) -> None:
+    st.session_state["choices"] |= {key.removesuffix("_"): _texts(value) for key, value in choices.items()}
+
+
+def go(page: str | None = None, **choices: Any) -> None:
+    """Drills down: to another page, or on this one."""
+    put(**choices)
+    if page:
+        st.switch_page(st.session_state["pages"][page])
+    st.rerun()
+
+
+def _bound(key: str, value: Any) -> dict[str, Any]:
+    st.session_state[widget := f"widget {key}"] = value
+    return {"key": widget, "on_change": lambda: put(**{key: st.session_state[widget]})}
+
+
+def one_of(
+    label: str, key: str, options: Sequence[Option], default: Option | None = None, name: Callable[[Any], str] = str
+) -> Option:
+    """A choice that is not among the options gives way to the default, or the first."""
+    by_text = {_texts(option)[0]: option for option in options}
+    value = by_text.get(get(key) or "", default if default is not None and default in options else options[0])
+    st.selectbox(label, options, format_func=name, **_bound(key, value))
+    return value
+
+
+def some_of(label: str, key: str, options: Sequence[str], placeholder: str) -> list[str]:
+    get(key)
+    value = [each for each in st.session_state["choices"].get(key, []) if each in options]
+    st.multiselect(label, options, placeholder=placeholder, **_bound(key, value))
+    return value
+
+
+def level(levels_hpa: Sequence[float]) -> float:
+    """The nearest to what was asked for."""
+    try:
+        wanted = float(get("level") or 500)
+    except ValueError:
+        wanted = 500
+    value = min(levels_hpa, key=lambda each: abs(each - wanted))
+    st.selectbox("Level", levels_hpa, format_func="{:g} hPa".format, **_bound("level", value))
+    return value
+
+
+def channel(default: int) -> int:
+    asked = get("channel") or ""
+    value = min(max(int(asked), 1), 8461) if asked.isdecimal() else default
+    st.number_input(f"Channel, at {644.75 + value / 4:g} cm⁻¹", 1, 8461, **_bound("channel", value))
+    return value
+
+
+def day(label: str, key: str) -> date | None:
+    """Left empty, it follows the archive as it grows."""
+    try:
+        value = date.fromisoformat(get(key) or "")
+    except ValueError:
+        value = None
+    value = value if value and EARLIEST <= value <= LATEST else None
+    st.date_input(label, None, EARLIEST, LATEST, format="YYYY-MM-DD", **_bound(key, value))
+    return value

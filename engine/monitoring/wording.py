@@ -1,0 +1,24 @@
+"""An alert in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_UNITS = {"temperature": "K", "relative_humidity": "%", "bt": "K"}
+
+
+def described(alert: Mapping[Any, Any]) -> tuple[str, str]:
+    """What happened, and what points to its cause. Missing is None."""
+    kind, variable = alert["kind"], alert["variable"]
+    series = "OBS−CALC" if alert["test"] == "obs-calc" else f"{alert['test']} less {alert['reference']}"
+    parts = [series, alert["platform"], alert["site"], variable not in ("bt", None) and variable.replace("_", " ")]
+    parts += [alert[name] and f"{name.replace('_', ' ')} {alert[name]:g}" for name in ("detector", "scan_position")]
+    if alert["lowest"] is not None:
+        ends = "–".join(dict.fromkeys(f"{alert[end]:g}" for end in ("lowest", "highest")))
+        parts.append(f"channels {ends}" if variable == "bt" else f"{ends} hPa")
+    size = (
+        f"{alert['size']:g} days"
+        if kind == "gap"
+        else f"{alert['size']:+.3g} {_UNITS[variable]}{' a year' * (kind == 'drift')}"
+    )
+    what = f"{kind}, {size}: {', '.join(str(each) for each in parts if each)}"
+    return what, ": ".join(filter(None, (alert["cause"], alert["evidence"])))

@@ -1,0 +1,51 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from obscalc import engine
+from support.files import TEMPERATURES_K, profile, put
+
+
+def test_matchups_in_each_format(archive, run, tmp_path):
+    put(
+        archive,
+        profile(site="=SUM(1)"),
+        *(profile(k, kind="product", source="l2", latitude=10 + k / 4)[: 6 - k] for k in (1, 2)),
+    )
+    engine.validate(archive, "l2", "sonde")
+    for ending in ("nc", "csv", "parquet"):
+        assert run("export", "matchups", tmp_path / f"out.{ending}", "--test", "l2", "--from", "2020-03-25")[0] == 0
+    with xr.open_dataset(tmp_path / "out.nc") as file:
+        at = file.sortby("latitude").sel(pressure=[500, 300])
+        wanted = [TEMPERATURES_K[3:] + 1, [TEMPERATURES_K[3] + 2, np.nan]]
+        assert at["temperature_test_value"].to_numpy() == pytest.approx(np.array(wanted), nan_ok=True)
+        assert [file[f"{name}_difference"].units for name in ("temperature", "water_vapour")] == ["K", "kg kg-1"]
+        assert (file["site"].to_numpy().tolist(), file["time"].dt.hour.to_numpy().tolist()) == (
+            ["=SUM(1)"] * 2,
+            [21, 21],
+        )
+    table, text = pd.read_parquet(tmp_path / "out.parquet"), pd.read_csv(tmp_path / "out.csv")
+    assert (set(table["site"]), set(text["site"])) == ({"=SUM(1)"}, {"'=SUM(1)"})
+    assert text["difference"].to_numpy() == pytest.approx(table["difference"].to_numpy(), rel=1e-14)
+    status, _, err = run("export", "matchups", tmp_path / "out.xlsx")
+    assert (status, ".parquet" in err) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("what", "name", "column"),
+    [
+        ("statistics", "temperature_bias", "bias"),
+        ("retrievals", "temperature_k", "temperature_k"),
+        ("adequacy", "temperature_score", "score"),
+        ("tunings", "bias_k", "bias_k"),
+    ],
+)
+def test_netcdf_holds_what_the_table_does(demo, tmp_path, what, name, column):
+    for ending in ("nc", "parquet"):
+        engine.export(demo.archive, what, tmp_path / f"out.{ending}")
+    table = pd.read_parquet(tmp_path / "out.parquet")
+    wanted = table[table["variable"] == "temperature"][column] if "variable" in table else table[column]
+    with xr.open_dataset(tmp_path / "out.nc") as file:
+        assert np.sort(file[name].to_series().dropna()) == pytest.approx(np.sort(wanted.dropna()))
+        assert "SIMULATED" in file.title
