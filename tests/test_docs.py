@@ -28,7 +28,7 @@ def test_the_readme_on_your_own_files(run, demo, tmp_path, monkeypatch, capsys):
             assert status == 0, err
     assert "Simulated Pacific" in out
     exec(examples("README.md", "python")[0], {})
-    assert "reference_mean" in capsys.readouterr().out
+    assert "bias_se" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,8 @@ def read_soundings(snapshot: Snapshot, profile_ids: Iterable[str]) -> dict[str, 
     names = ("pressure_hpa", "temperature_k", "specific_humidity", "ozone_ppmv")
     return {
         profile_id: Sounding(
-            **{name: fields[name] for name in (*names, "surface_pressure_hpa")},
+            **{name: fields[name] if len(fields[name]) else np.nan * fields["pressure_hpa"] for name in names},
+            surface_pressure_hpa=fields["surface_pressure_hpa"],
             humidity_top_hpa=SONDE_HUMIDITY_TOP_HPA if fields["kind"] == "sonde" else 0.0,
         )
         for profile_id, fields in profile_fields(snapshot, profile_ids, names).items()

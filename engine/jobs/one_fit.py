@@ -84,7 +84,7 @@ def read_residual(archive: ArchiveLike, profile_id: str) -> pd.DataFrame:
     )
     noise, used = (
         shipped_ancillary().noise_radiance(),
-        np.isin(CHANNELS, tuning.channels(bool(len(sounding.ozone_ppmv)))),
+        np.isin(CHANNELS, tuning.channels(bool(np.isfinite(sounding.ozone_ppmv).any()))),
     )
     columns = {
         "residual_k": obs_minus_calc_k(WAVENUMBERS, observed.radiance, calculated, noise) - bias_k,

@@ -82,8 +82,9 @@ def test_from_an_alert_to_its_series_and_on_to_one_matchup(address, page):
     page.mouse.click(point["x"] + point["width"] / 2, point["y"] + point["height"] / 2, delay=100)
     page.get_by_text("in April 2020").wait_for()
     browser.settle(page)
-    click(page, page.get_by_role("button", name="Open", exact=True).first)
-    assert "/matchup" in page.url and "pair=202004" in page.url
+    page.get_by_test_id("stButton").get_by_role("button", name="Open").first.click()
+    page.wait_for_url("**/matchup*pair=202004*")
+    browser.settle(page)
     assert page.locator(".legendtext").all_text_contents()[:2] == ["sonde 12:00", "l2"]
 
 
