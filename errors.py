@@ -7,3 +7,7 @@ class ObscalcError(Exception):
 
 class BadInput(ObscalcError):
     """A file, or a part of one, that cannot be read."""
+
+
+class WorkersLost(ObscalcError):
+    """The processes or machines that did the work have gone. What they finished is kept."""

@@ -12,6 +12,10 @@ def silent(task: str, done: int, total: int) -> None:
     """Reports nothing."""
 
 
+def waiting(progress: Progress) -> Callable[[], None]:
+    return lambda: progress("Waiting for another writer", 0, 1)
+
+
 def tracked(items: Iterable[Item], task: str, total: int, progress: Progress) -> Iterator[Item]:
     progress(task, 0, total)
     for done, item in enumerate(items, 1):

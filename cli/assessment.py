@@ -15,8 +15,10 @@ from .common import (
     HeldOut,
     Kind,
     LastDay,
+    Scheduler,
     Sites,
     Test,
+    Workers,
     counted,
     label,
     say,
@@ -103,11 +105,20 @@ def adequacy(
         str, typer.Option(metavar="N|none", help="Fitted on other references than those scored.")
     ] = "none",
     reference: Annotated[Kind | None, typer.Option(help="Default: sonde and nwp.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """Score each reference profile against its spectra."""
     with shown_progress() as progress:
-        summary = engine.score_adequacy(archive, tuning, reference=reference and reference.value, progress=progress)
+        summary = engine.score_adequacy(
+            archive,
+            tuning,
+            reference=reference and reference.value,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
     say(
         f"Adequacy is version {summary.version.id}: {summary.new:,} new matchups{label(summary.simulated)}. "
         f"A score up to {summary.version.settings['threshold']:g} passes."

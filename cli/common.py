@@ -37,6 +37,10 @@ Sites = Annotated[list[str] | None, typer.Option(metavar="S", help="Give it for 
 HeldOut = Annotated[
     bool, typer.Option("--held-out", help="Leave out the scenes and references that trained the tuning.")
 ]
+Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Use this many cores. Default: all.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use a Dask cluster, whose workers share the archive's folder.")
+]
 Adequate = Annotated[bool, typer.Option("--adequate", help="Keep only the references that obscalc adequacy passed.")]
 
 

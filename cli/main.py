@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..errors import ObscalcError
-from . import assessment, monitoring, outputs, pipeline, provenance, queries, retrieval, tools
+from . import assessment, monitoring, outputs, pipeline, provenance, queries, retrieval, tools, upkeep
 from .common import say, warn
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ for command in (
     *(assessment.assess, assessment.adequacy, assessment.derive),
     *(monitoring.monitor, monitoring.update, monitoring.event, monitoring.acknowledge, monitoring.exclude),
     *(provenance.versions, provenance.diff, provenance.reproduce, outputs.export, outputs.report),
+    *(upkeep.verify, upkeep.compact),
     *(retrieval.experiment, retrieval.train_eof, retrieval.subspaces, queries.decompose),
     *(tools.dashboard, queries.sql, queries.spectrum, tools.train_model),
 ):

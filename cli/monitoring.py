@@ -9,7 +9,18 @@ import typer
 from .. import engine
 from ..engine.monitoring.wording import described
 from . import summaries
-from .common import DEFAULT_ARCHIVE, ArchiveOption, FirstDay, LastDay, label, say, shown_progress, warn
+from .common import (
+    DEFAULT_ARCHIVE,
+    ArchiveOption,
+    FirstDay,
+    LastDay,
+    Scheduler,
+    Workers,
+    label,
+    say,
+    shown_progress,
+    warn,
+)
 
 if TYPE_CHECKING:
     from ..engine.jobs.monitor import MonitoringSummary
@@ -44,16 +55,28 @@ def report_alerts(summary: "MonitoringSummary | None", output: str = "text", **m
             )
 
 
-def monitor(output: Output = "text", fail_on: FailOn = None, archive: ArchiveOption = DEFAULT_ARCHIVE) -> None:
+def monitor(
+    output: Output = "text",
+    fail_on: FailOn = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    archive: ArchiveOption = DEFAULT_ARCHIVE,
+) -> None:
     """Trends, steps, outliers and gaps, with their likely cause."""
     with shown_progress() as progress:
-        summary = engine.monitor(archive, progress=progress)
+        summary = engine.monitor(archive, workers=workers, scheduler=scheduler, progress=progress)
     report_alerts(summary, output)
     if fail_on and summary.reaches(fail_on):
         raise typer.Exit(1)
 
 
-def update(output: Output = "text", fail_on: FailOn = None, archive: ArchiveOption = DEFAULT_ARCHIVE) -> None:
+def update(
+    output: Output = "text",
+    fail_on: FailOn = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    archive: ArchiveOption = DEFAULT_ARCHIVE,
+) -> None:
     """Run every stage that has new input: the one line for cron.
 
     It reads the inputs named in obscalc.toml, and never fits a tuning or a budget again.
@@ -61,8 +84,8 @@ def update(output: Output = "text", fail_on: FailOn = None, archive: ArchiveOpti
     from ..ingest import ingest_inputs
 
     with shown_progress() as progress:
-        ingested = ingest_inputs(archive, progress=progress)
-        summary = engine.update(archive, progress=progress)
+        ingested = ingest_inputs(archive, workers=workers, scheduler=scheduler, progress=progress)
+        summary = engine.update(archive, workers=workers, scheduler=scheduler, progress=progress)
     refused = [f"{file.name}: {file.problem}" for file in ingested.refused] if ingested else []
     if output == "text":
         if ingested:

@@ -8,7 +8,18 @@ import typer
 
 from .. import engine
 from . import summaries
-from .common import DEFAULT_ARCHIVE, Adequate, ArchiveOption, HeldOut, Kind, Reference, Test, shown_progress
+from .common import (
+    DEFAULT_ARCHIVE,
+    Adequate,
+    ArchiveOption,
+    HeldOut,
+    Kind,
+    Reference,
+    Scheduler,
+    Test,
+    Workers,
+    shown_progress,
+)
 
 
 class DateOrder(StrEnum):
@@ -49,6 +60,8 @@ def ingest(
     simulated: Annotated[
         bool, typer.Option("--simulated", help="Mark all that these files hold as simulated.")
     ] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """Read IASI files, sondes, model fields and your own tables into the archive.
@@ -73,6 +86,8 @@ def ingest(
             model=model,
             model_levels=model_levels,
             simulated=simulated,
+            workers=workers,
+            scheduler=scheduler,
             progress=progress,
             **flags,
         )

@@ -8,7 +8,7 @@ import typer
 
 from .. import engine
 from . import retrieval_summaries as summaries
-from .common import DEFAULT_ARCHIVE, Adequate, ArchiveOption, Reference, shown_progress
+from .common import DEFAULT_ARCHIVE, Adequate, ArchiveOption, Reference, Scheduler, Workers, shown_progress
 
 Item = TypeVar("Item")
 
@@ -78,6 +78,8 @@ def tune(
         str | None, typer.Option(metavar="M", help="Take CALC from your own model's ingested spectra.")
     ] = None,
     adequate: Adequate = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """Fit the bias and covariance of OBS-CALC, and a prior."""
@@ -98,6 +100,8 @@ def tune(
             model=model,
             adequate=adequate,
             emissivity=emissivity,
+            workers=workers,
+            scheduler=scheduler,
             progress=progress,
         )
     summaries.of_tuning(summary)
@@ -131,6 +135,8 @@ def retrieve(
         typer.Option(metavar="P", help="With subspaces: model (the default), none, stop-gap, measurements or scores."),
     ] = None,
     emissivity: Emissivity = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """Retrieve profiles, with their errors and averaging kernels."""
@@ -150,6 +156,8 @@ def retrieve(
             subspaces=subspaces,
             projection=projection,
             emissivity=emissivity,
+            workers=workers,
+            scheduler=scheduler,
             progress=progress,
         )
     summaries.of_retrieval(summary)

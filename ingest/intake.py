@@ -1,29 +1,28 @@
 """Takes one file after another into a transaction, and keeps the record of each."""
 
 import json
-from dataclasses import asdict, replace
-from pathlib import PurePosixPath
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from ..errors import BadInput
 from ..progress import Progress
+from ..sql.parts import Part
 from ..sql.transaction import Transaction
 from ..sql.versions import checksum
 from .gridded.columns import sample_columns
 from .gridded.remembering import FieldRegister
 from .outcomes import FileOutcome, IngestSummary
-from .readers import reader_for
+from .reading import ONE_READER, contents_of, files_read, items_of
 from .records import (
     ArrayRows,
     Content,
-    Damage,
     GridFields,
     Profiles,
     ReadOptions,
-    Record,
-    Remark,
-    Skipped,
     Spectra,
     Stations,
 )
@@ -55,18 +54,50 @@ class Intake:
         }
         self._read_with = json.dumps(flags, sort_keys=True) if flags else None
         self._store, self._fields = Store(transaction, simulated), FieldRegister(transaction, simulated)
-        read = transaction.frame(
-            "SELECT file_id, kept, coalesce(read_with, '') AS read_with FROM stored.source_files "
-            "WHERE status IN ('read', 'skipped') ORDER BY run_id DESC"
-        )
-        self._read_before = set(zip(read["file_id"], read["kept"], strict=True))
-        self._first_read_with = dict(zip(read["file_id"], read["read_with"], strict=True))
+        read = files_read(transaction)
+        self._read_before = {(file_id, kept) for file_id, kept, _ in read}
+        self._first_read_with = {file_id: read_with for file_id, _, read_with in read}
         self._file_rows: list[dict[str, object]] = []
         self._unplaced = 0
 
     def take(self, item: Item, selection: Selection) -> FileOutcome:
+        def read(file_id: str, outcome: FileOutcome) -> None:
+            for content in contents_of(item, self._options, selection, outcome):
+                self._add(content, item, file_id)
+
+        file_id, size_bytes = (checksum(item.local), item.local.stat().st_size) if item.has_content else (None, None)
+        return self._take(item, file_id, size_bytes, selection, read)
+
+    def take_file(self, path: Path, selection: Selection, part: Part | None = None) -> list[FileOutcome]:
+        """From the part that a worker made of it, if that will do."""
+        if part is None or "items" not in part.notes or not self._store.can_take(part):
+            with ONE_READER:
+                return [self.take(item, selection) for item in items_of(path, selection)]
+        outcomes = []
+        for noted in part.notes["items"]:
+            item, read = Item(path, noted["member"], path, noted["problem"]), partial(self._add_gathered, part, noted)
+            outcomes.append(self._take(item, noted["file_id"], noted["bytes"], selection, read))
+        return outcomes
+
+    def _add_gathered(self, part: Part, noted: dict[str, Any], file_id: str, outcome: FileOutcome) -> None:
+        found = FileOutcome(**noted["outcome"])
+        outcome.format, outcome.holds_data, outcome.went_in = found.format, found.holds_data, found.went_in
+        outcome.problems += found.problems
+        outcome.remarks += found.remarks
+        outcome.skipped.update(found.skipped)
+        for files in noted["batches"]:
+            self._store.add_gathered(part, files)
+
+    def _take(
+        self,
+        item: Item,
+        file_id: str | None,
+        size_bytes: int | None,
+        selection: Selection,
+        read: Callable[[str, FileOutcome], None],
+    ) -> FileOutcome:
         outcome = FileOutcome(item.label, problems=[item.problem] if item.problem else [])
-        file_id, path, kept = checksum(item.local) if item.has_content else None, str(item.path.resolve()), None
+        path, kept = str(item.path.resolve()), None
         if file_id:
             outcome.repeated = bool({(file_id, "all"), (file_id, selection.key)} & self._read_before)
             if outcome.repeated and self._read_with not in (None, self._first_read_with.get(file_id, self._read_with)):
@@ -78,7 +109,7 @@ class Intake:
             if outcome.repeated and known_at in (None, path):
                 return outcome
             if not outcome.repeated:
-                self._read(item, file_id, selection, outcome)
+                read(file_id, outcome)
             kept = selection.key if any(what.endswith(selection.reason) for what in outcome.skipped) else "all"
             if not outcome.problems:
                 self._read_before.add((file_id, kept))
@@ -87,7 +118,7 @@ class Intake:
                 "file_id": file_id,
                 "path": path,
                 "member": item.member,
-                "bytes": item.local.stat().st_size if file_id else None,
+                "bytes": size_bytes,
                 "format": outcome.format,
                 "status": outcome.status.replace("already there", "read"),
                 "kept": kept,
@@ -98,21 +129,7 @@ class Intake:
         )
         return outcome
 
-    def _read(self, item: Item, file_id: str, selection: Selection, outcome: FileOutcome) -> None:
-        try:
-            reader = reader_for(item.local)
-            outcome.format, outcome.holds_data = reader.name, reader.holds_data
-            if item.problem and not reader.knows_its_cuts:
-                return
-            options = replace(self._options, file_name=PurePosixPath(item.member or item.path.name).name)
-            for record in reader.records(item.local, options):
-                outcome.went_in |= isinstance(record, Content)
-                for part in selection.applied(record):
-                    self._add(part, item, file_id, outcome)
-        except BadInput as error:
-            outcome.problems.append(str(error))
-
-    def _add(self, record: Record, item: Item, file_id: str, outcome: FileOutcome) -> None:
+    def _add(self, record: Content, item: Item, file_id: str) -> None:
         match record:
             case Spectra():
                 self._store.add_spectra(record, file_id)
@@ -124,12 +141,6 @@ class Intake:
                 self._store.sites.add(record, file_id)
             case GridFields():
                 self._store.counts["model fields"] += self._fields.add(record, file_id, str(item.path.resolve()))
-            case Skipped(what, count) if count:
-                outcome.skipped[what] += count
-            case Remark(message) if message not in outcome.remarks:
-                outcome.remarks.append(message)
-            case Damage(message):
-                outcome.problems.append(message)
 
     def settle_sondes(self) -> None:
         store = self._store

@@ -1,22 +1,30 @@
 """`obscalc ingest`."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Literal
 
 from ..errors import ObscalcError
 from ..progress import Progress, silent, tracked
-from ..sql import Archive, ArchiveLike
+from ..sql import Archive, ArchiveLike, Version
+from ..sql.parts import Part, make_parts
+from ..sql.transaction import Transaction
+from ..sql.workers import WORTH_PROCESSES_S
 from .intake import Intake
 from .outcomes import FileOutcome, IngestSummary
 from .readers import eps, is_from_satellite
 from .readers.tables.headings import check_renamings
+from .reading import ReadingStage
 from .records import ReadOptions
 from .selection import Selection, near_sites
 from .unpacking import list_files, unpacked
 
 PathLike = str | os.PathLike[str]
+
+_WORTH_A_PART_BYTES = 1_000_000
+_BYTES_A_SECOND = 70e6  # on one core
 
 
 def ingest(
@@ -31,6 +39,8 @@ def ingest(
     model: str | None = None,
     model_levels: int | None = None,
     simulated: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
     progress: Progress = silent,
 ) -> IngestSummary:
     """Read files, folders and packed files into the archive, in one commit, making it if there is none.
@@ -49,7 +59,7 @@ def ingest(
     options = ReadOptions(
         date_order, encoding, False, dict(columns or {}), platform, model, model_levels, choice.level2_water_vapour
     )
-    with archive.write("ingest", progress, create=True) as transaction:
+    with archive.write("ingest", progress, create=True, workers=workers, scheduler=scheduler) as transaction:
         intake = Intake(transaction, options, simulated)
         if choice.keep == "near-sites":
             outcomes, files = _all_but_the_satellite(intake, files, progress)
@@ -57,9 +67,10 @@ def ingest(
             selection = near_sites(transaction, settings) if files else Selection()
         else:
             outcomes, selection = [], Selection(choice.keep)
-        for path in tracked(files, "Reading files", len(files), progress):
-            items = (item for item in unpacked(path) if selection.sites is None or is_from_satellite(item))
-            outcomes += [intake.take(item, selection) for item in items]
+        recipe = Version("ingest", 1, {"options": asdict(options), "simulated": simulated, "keep": selection.key})
+        with_parts = _with_parts(transaction, recipe, files, selection)
+        for path, part in tracked(with_parts, "Reading files", len(files), progress):
+            outcomes += intake.take_file(path, selection, part)
         summary = intake.finish(outcomes, progress)
         transaction.report(
             len(outcomes) - len(summary.refused),
@@ -74,11 +85,32 @@ def ingest(
     return summary
 
 
-def ingest_inputs(archive: ArchiveLike, *, progress: Progress = silent) -> IngestSummary | None:
+def ingest_inputs(
+    archive: ArchiveLike, *, workers: int | None = None, scheduler: str | None = None, progress: Progress = silent
+) -> IngestSummary | None:
     """The files and folders that the archive's settings name. None if they hold no file."""
     archive = Archive(archive)
     paths = [archive.folder / Path(each).expanduser() for each in archive.settings.update.inputs]
-    return ingest(archive, paths, progress=progress) if list_files(paths) else None
+    return (
+        ingest(archive, paths, workers=workers, scheduler=scheduler, progress=progress) if list_files(paths) else None
+    )
+
+
+def _with_parts(
+    transaction: Transaction, recipe: Version, files: list[Path], selection: Selection
+) -> Iterator[tuple[Path, Part | None]]:
+    """Workers read the large files, where there is enough to share out."""
+    large = {path: path.stat() for path in files if path.is_file() and path.stat().st_size > _WORTH_A_PART_BYTES}
+    core_seconds = sum(status.st_size for status in large.values()) / _BYTES_A_SECOND
+    if not (transaction.workers.were_asked_for or (len(large) > 1 and core_seconds > WORTH_PROCESSES_S)):
+        large = {}
+    known_by = {path.absolute(): [status.st_size, status.st_mtime_ns] for path, status in large.items()}
+    pieces = [(path, selection) for path in known_by]
+    parts = make_parts(
+        transaction, ReadingStage, recipe, pieces, lambda piece: [str(piece[0]), *known_by[piece[0]]], core_seconds
+    )
+    for path in files:
+        yield path, next(parts) if path in large else None
 
 
 def _all_but_the_satellite(

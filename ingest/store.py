@@ -2,42 +2,36 @@
 
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..sql.columns import list_column
+from ..engine.physics.arrays import Integers
+from ..sql.files import read_rows
+from ..sql.parts import Part
 from ..sql.transaction import Transaction
-from ..sql.versions import digest
-from .footprints import OPTIONAL_COLUMNS, QUALITY_COLUMNS
-from .profile_rows import ProfileRow, level_lists, profile_row
+from .gathering import BUFFER_BYTES, Gatherer
 from .records import ArrayRows, Profiles, Spectra
 from .scan_lines import ScanLines
 from .sondes.sites import Sites
 from .supersession import Settled, settle
 
-_BUFFER_BYTES = 32 << 20
-_DESCRIPTION = ["latitude", "longitude", "simulated", *OPTIONAL_COLUMNS, *QUALITY_COLUMNS]
-_ALL_BANDS = 7
+_SPECTRUM_KEYS = ["spectrum_id", "fov_id", "rank", "file_id"]
+_PROFILE_KEYS = ["profile_id", "subject", "rank", "file_ids", "kind", "time", "marks"]
 
 
 class Store:
-    """Buffers rows, so that many small inputs make few files."""
-
     def __init__(self, transaction: Transaction, simulated: bool) -> None:
         self._transaction = transaction
         self._simulated = simulated
         self._lines = ScanLines(transaction)
-        self._spectra: list[pa.Table] = []
-        self._footprints: list[pd.DataFrame] = []
-        self._profiles: list[ProfileRow] = []
+        self._gatherer = Gatherer(transaction, simulated, self._write, self._lines.relabelled)
         self._array_rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        self._array_bytes = 0
         self._channel_sets = set(transaction.column("SELECT channel_set_id FROM stored.channel_sets"))
-        self._buffered_bytes = 0
         self.sites = Sites()
         self.counts: Counter[str] = Counter()
         self.marked: Counter[str] = Counter()  # new sondes, by mark
@@ -45,58 +39,31 @@ class Store:
         self.sonde_days: set[pd.Timestamp] = set()  # on which the current sondes have changed
 
     def add_spectra(self, spectra: Spectra, file_id: str) -> None:
-        scale, count = spectra.radiance_per_count, len(spectra.values)
-        channel_set_id = digest([spectra.channels.tolist(), None if scale is None else scale.tolist()])
-        if channel_set_id not in self._channel_sets:
-            self._channel_sets.add(channel_set_id)
-            lists = {
-                "channels": list_column([spectra.channels]),
-                "radiance_per_count": None if scale is None else list_column([scale]),
-            }
-            self._transaction.append("channel_sets", {"channel_set_id": channel_set_id} | lists)
-        footprints = self._as_stored(spectra.footprints, file_id)
-        # A subset of channels never takes the place of a whole spectrum.
-        rank = f"{len(spectra.channels):04d} {spectra.rank}"
-        described = footprints[_DESCRIPTION].astype(float).round(5).fillna(np.inf).to_numpy()
-        stored_values = np.ma.filled(spectra.values, np.iinfo(np.int16).min)
-        contents = (
-            f"{fov_id}{channel_set_id}{rank}".encode() + about.tobytes() + values.tobytes()
-            for fov_id, about, values in zip(footprints["fov_id"].tolist(), described, stored_values, strict=True)
-        )
-        ids = [hashlib.sha256(content).hexdigest()[:20] for content in contents]
-        bad_bands = np.where(footprints["degraded"] == 1, _ALL_BANDS, footprints["bad_bands"].fillna(0))
-        self._footprints.append(footprints.assign(spectrum_id=ids, rank=rank))
-        columns = {
-            "spectrum_id": ids,
-            "fov_id": pa.array(footprints["fov_id"], pa.string()),
-            "channel_set_id": [channel_set_id] * count,
-            "rank": [rank] * count,
-            "bad_bands": bad_bands.astype(int),
-            "radiance" if scale is None else "counts": list_column(spectra.values),
-            "file_id": [file_id] * count,
-        }
-        self._spectra.append(pa.table(columns))
-        self._grew(spectra.values.nbytes + 500 * count)
+        self._gatherer.add_spectra(spectra, file_id)
 
     def add_profiles(self, profiles: Profiles, file_ids: Sequence[str]) -> None:
-        renamed: dict[str | None, str] = {}
-        if profiles.footprints is not None:
-            footprints = self._as_stored(profiles.footprints, file_ids[0])
-            renamed = dict(zip(profiles.footprints["fov_id"].tolist(), footprints["fov_id"].tolist(), strict=True))
-            self._footprints.append(footprints.assign(spectrum_id=None, rank=profiles.profiles[0].rank))
-        size_bytes = 0
         for profile in profiles.profiles:
-            if self._simulated or renamed.get(profile.fov_id) != profile.fov_id:
-                profile = replace(
-                    profile, fov_id=renamed.get(profile.fov_id), simulated=self._simulated or profile.simulated
-                )
-            self._profiles.append(row := profile_row(profile, file_ids))
             self.sites.note(profile)
-            size_bytes += 3000 + 8 * (len(row.levels) + 6) * len(profile.pressure_hpa)
-            if size_bytes > _BUFFER_BYTES:
-                self._grew(size_bytes)
-                size_bytes = 0
-        self._grew(size_bytes)
+        self._gatherer.add_profiles(profiles, file_ids)
+
+    def can_take(self, part: Part) -> bool:
+        """Not if the archive knows one of its scan lines by another second, which the worker could not know."""
+        return not any(
+            self._lines.relabelled(rows.select(["fov_id"]).to_pandas()) for rows in part.tables("footprints")
+        )
+
+    def add_gathered(self, part: Part, files: Mapping[str, int]) -> None:
+        """What a worker gathered, as the number of its file for each table."""
+        self._gatherer.flush()
+        tables = {table: read_rows(part.path(index)) for table, index in files.items() if table != "spectra"}
+        current_spectra = set[str]()
+        if (index := files.get("spectra")) is not None:
+            current_spectra, order = self._settle_spectra(read_rows(part.path(index), _SPECTRUM_KEYS))
+            if np.array_equal(order, np.arange(part.files[index].rows)):
+                self._transaction.append_file(part, index)
+            else:
+                self._transaction.append("spectra", read_rows(part.path(index)).take(order))
+        self._write(tables, current_spectra)
 
     def add_array_rows(self, given: ArrayRows, file_id: str) -> None:
         for row in given.rows:
@@ -107,28 +74,30 @@ class Store:
                     name.encode() + (value.tobytes() if isinstance(value, np.ndarray) else str(value).encode())
                 )
             self._array_rows[given.table].append(row | {"id": content.hexdigest()[:20], "file_id": file_id})
-            self._grew(sum(value.nbytes for value in row.values() if isinstance(value, np.ndarray)))
+            self._array_bytes += sum(value.nbytes for value in row.values() if isinstance(value, np.ndarray))
+            if self._array_bytes > BUFFER_BYTES:
+                self.flush()
 
     def flush(self) -> None:
-        current_spectra = self._write_spectra() if self._spectra else set()
-        if self._footprints:
-            self._write_footprints(current_spectra)
-        if self._profiles:
-            self._write_profiles()
+        self._gatherer.flush()
         for table, rows in self._array_rows.items():
             self._write_array_rows(table, rows)
-        self._spectra, self._footprints, self._profiles, self._buffered_bytes = [], [], [], 0
         self._array_rows.clear()
+        self._array_bytes = 0
 
-    def _as_stored(self, footprints: pd.DataFrame, file_id: str) -> pd.DataFrame:
-        if renamed := self._lines.relabelled(footprints):
-            footprints = footprints.assign(fov_id=footprints["fov_id"].map(renamed).fillna(footprints["fov_id"]))
-        return footprints.assign(file_id=file_id, simulated=footprints["simulated"] | self._simulated)
-
-    def _grew(self, size_bytes: int) -> None:
-        self._buffered_bytes += size_bytes
-        if self._buffered_bytes > _BUFFER_BYTES:
-            self.flush()
+    def _write(self, tables: Mapping[str, pa.Table], current_spectra: Collection[str] = ()) -> None:
+        if (sets := tables.get("channel_sets")) is not None:
+            ids = sets["channel_set_id"].to_pylist()
+            self._transaction.append("channel_sets", sets.filter([key not in self._channel_sets for key in ids]))
+            self._channel_sets.update(ids)
+        if (spectra := tables.get("spectra")) is not None:
+            current_spectra, order = self._settle_spectra(spectra)
+            is_in_order = np.array_equal(order, np.arange(len(spectra)))
+            self._transaction.append("spectra", spectra if is_in_order else spectra.take(order))
+        if "footprints" in tables:
+            self._write_footprints(tables["footprints"].to_pandas(), current_spectra)
+        if "profiles" in tables:
+            self._write_profiles(tables["profiles"])
 
     def _settle(self, what: str, keys: pd.DataFrame, stored_sql: str) -> Settled:
         """The columns of `keys` are the id, the subject, the rank and the origin."""
@@ -138,24 +107,18 @@ class Store:
         self.counts.update(settled.counts)
         return settled
 
-    def _write_spectra(self) -> set[str]:
-        spectra = pa.concat_tables(self._spectra, promote_options="permissive")
-        self._spectra = []
+    def _settle_spectra(self, spectra: pa.Table) -> tuple[set[str], Integers]:
+        """Gives the ids that become current, and the rows to store, in their order."""
         settled = self._settle(
             "spectra",
-            spectra.select(["spectrum_id", "fov_id", "rank", "file_id"]).to_pandas(),
+            spectra.select(_SPECTRUM_KEYS).to_pandas(),
             "SELECT spectrum_id AS id, fov_id AS subject, rank, file_id AS origin FROM stored.spectra",
         )
-        order = settled.new.sort_values("subject").index.to_numpy()
-        if not np.array_equal(order, np.arange(len(spectra))):
-            spectra = spectra.take(order)
-        self._transaction.append("spectra", spectra)
-        self.counts["spectra"] += len(order)
-        return settled.now_current
+        self.counts["spectra"] += len(settled.new)
+        return settled.now_current, settled.new.sort_values("subject").index.to_numpy()
 
-    def _write_footprints(self, current_spectra: set[str]) -> None:
+    def _write_footprints(self, rows: pd.DataFrame, current_spectra: Collection[str]) -> None:
         """A footprint is described by the file of its current spectrum, else by its product of the highest rank."""
-        rows = pd.concat(self._footprints, ignore_index=True)
         new = rows[[key in current_spectra for key in rows["spectrum_id"].tolist()]].drop_duplicates("fov_id")
         if len(without := rows[rows["spectrum_id"].isna()]):
             best = without.sort_values(["rank", "file_id"]).drop_duplicates("fov_id", keep="last")
@@ -169,16 +132,15 @@ class Store:
         self._transaction.append("footprints", new.sort_values("fov_id"))
         self.new_times.update(new["time"].dt.floor("min").unique())
 
-    def _write_profiles(self) -> None:
-        heads = pd.DataFrame([row.head for row in self._profiles])
+    def _write_profiles(self, profiles: pa.Table) -> None:
+        heads = profiles.select(_PROFILE_KEYS).to_pandas()
         settled = self._settle(
             "profiles",
             heads[["profile_id", "subject", "rank"]].assign(origin=heads["file_ids"].str.join(",")),
             "SELECT profile_id AS id, subject, rank, array_to_string(file_ids, ',') AS origin FROM stored.profiles",
         )
         new = heads.loc[settled.new.index].sort_values("profile_id")
-        levels = level_lists([self._profiles[index] for index in new.index])
-        self._transaction.append("profiles", {str(name): column for name, column in new.items()} | levels)
+        self._transaction.append("profiles", profiles.take(new.index.to_numpy()))
         self.counts.update(f"{kind} profiles" for kind in new["kind"].tolist())
         launches, sondes = new[new["kind"] == "sonde"], heads[heads["kind"] == "sonde"]
         self.marked.update(mark for marks in launches["marks"] for mark in marks)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from ..errors import ObscalcError
-from ..progress import Progress, silent
+from ..progress import Progress, silent, waiting
 from . import catalogue, guard
 from .snapshot import Snapshot
 
@@ -116,23 +116,38 @@ class Archive:
             yield Snapshot(connection)
 
     def write(
-        self, command: str, progress: Progress = silent, *, create: bool = False
+        self,
+        command: str,
+        progress: Progress = silent,
+        *,
+        create: bool = False,
+        workers: int | None = None,
+        scheduler: str | None = None,
     ) -> AbstractContextManager["Transaction"]:
-        from .transaction import writing
+        """`workers` or a Dask `scheduler` say where the run's parts are made."""
+        from .commit import writing
+        from .workers import Workers
 
         if not create:
             self._require()
-        return writing(self.folder, command, lambda: progress("Waiting for another writer", 0, 1))
+        return writing(self.folder, command, waiting(progress), Workers(workers, scheduler))
 
     def _require(self) -> None:
         if not self.exists:
+            if any(self.folder.glob("manifests/*.json")):
+                raise ObscalcError(f"{self.folder / catalogue.FILE_NAME} is lost. {catalogue.REBUILD}")
             raise ObscalcError(f"There is no archive in {self.folder}. Make one with: obscalc ingest PATH…")
 
     def _connect(self) -> duckdb.DuckDBPyConnection:
         self._require()
         connection = catalogue.attach(self.folder, catalogue.FILE_NAME, "READ_ONLY")
-        catalogue.check_format(connection, self.folder)
-        return connection
+        if catalogue.format_of(connection, self.folder) == catalogue.FORMAT:
+            return connection
+        from .commit import migrate
+
+        connection.close()
+        migrate(self.folder)
+        return self._connect()
 
 
 ArchiveLike = str | os.PathLike[str] | Archive | None

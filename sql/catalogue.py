@@ -7,13 +7,15 @@ import uuid
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
 from ..errors import ObscalcError
 
 FORMAT = 1
-FILE_NAME = "archive.duckdb"
+FILE_NAME, DRAFT_NAME, DATA_FOLDER = "archive.duckdb", "archive.draft", "data"
+REBUILD = "Make it anew with: obscalc verify --rebuild"
 _HERE = Path(__file__).parent
 
 
@@ -29,15 +31,18 @@ def literal(value: object) -> str:
     return "NULL" if value is None else str(value).lower() if isinstance(value, bool | int | float) else quoted(value)
 
 
-def attach(folder: Path, file_name: str, options: str) -> duckdb.DuckDBPyConnection:
+def attach(folder: Path, file_name: str, options: str, threads: int | None = None) -> duckdb.DuckDBPyConnection:
     """A connection of its own, since `duckdb.connect(path)` would share this process's oldest snapshot."""
-    connection = duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": _spill_folder()})
+    config: dict[str, Any] = {"autoinstall_known_extensions": False, "temp_directory": _spill_folder()}
+    connection = duckdb.connect(config=config | ({"threads": threads} if threads else {}))
     connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
     connection.execute("SET file_search_path = ?", [str(searchable(folder))])
     try:
         connection.execute(f"ATTACH {quoted(folder / file_name)} AS archive ({options}); USE archive")
     except duckdb.Error as error:
-        raise ObscalcError(f"{folder / FILE_NAME} cannot be opened: {error}") from None
+        connection.close()
+        is_damaged = file_name == FILE_NAME and "lock" not in str(error).lower().split()
+        raise ObscalcError(f"{folder / file_name} cannot be opened: {error}" + f"\n{REBUILD}" * is_damaged) from None
     return connection
 
 
@@ -61,26 +66,40 @@ def _link_folder() -> "tempfile.TemporaryDirectory[str]":
     return tempfile.TemporaryDirectory(prefix="obscalc-links-")
 
 
-def check_format(connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
+def format_of(connection: duckdb.DuckDBPyConnection, folder: Path) -> int:
     try:
         [(number,)] = connection.execute("FROM catalogue.format").fetchall()
     except duckdb.CatalogException:
         raise ObscalcError(f"{folder / FILE_NAME} is a DuckDB file, but not an obscalc archive.") from None
+    except duckdb.Error as error:
+        raise ObscalcError(f"{folder / FILE_NAME} is damaged: {error}\n{REBUILD}") from None
+    check_not_newer(number, folder)
+    return int(number)
+
+
+def check_not_newer(number: int, folder: Path) -> None:
     if number > FORMAT:
         raise ObscalcError(f"{folder} has archive format {number}, and this obscalc reads {FORMAT}. Upgrade obscalc.")
+
+
+def last_run(connection: duckdb.DuckDBPyConnection) -> int:
+    return int(connection.execute("SELECT coalesce(max(run_id), 0) FROM catalogue.runs").fetchall()[0][0])
 
 
 def install(connection: duckdb.DuckDBPyConnection) -> None:
     """Fill an empty catalogue."""
     connection.execute((_HERE / "tables.sql").read_text("utf-8"))
     connection.execute("INSERT INTO catalogue.format VALUES (?)", [FORMAT])
-    for (table,) in connection.execute(
-        "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'layout'"
-    ).fetchall():
-        point_view_at_files(connection, table)
+    point_views_at_files(connection)
     for name in ("views.sql", "retrieval_views.sql", "validation_views.sql", "monitoring_views.sql"):
         connection.execute((_HERE / name).read_text("utf-8"))
     _comment(connection)
+
+
+def point_views_at_files(connection: duckdb.DuckDBPyConnection) -> None:
+    tables = "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'layout' AND database_name = 'archive'"
+    for (table,) in connection.execute(tables).fetchall():
+        point_view_at_files(connection, table)
 
 
 def point_view_at_files(

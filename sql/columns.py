@@ -1,13 +1,15 @@
 """Between NumPy arrays and the archive's columns. Missing is NaN in the first and NULL in the second."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
+
+Rows: TypeAlias = pa.Table | pd.DataFrame | Mapping[str, Any]
 
 
 def list_column(rows: Sequence[NDArray[Any]] | NDArray[Any]) -> pa.Array:
@@ -34,7 +36,7 @@ def matrix_of(column: pa.ChunkedArray) -> NDArray[np.float64]:
     return np.asarray(flat.reshape(len(column), len(flat) // max(len(column), 1)))
 
 
-def conformed(rows: pa.Table | pd.DataFrame | Mapping[str, Any], schema: pa.Schema) -> pa.Table:
+def conformed(rows: Rows, schema: pa.Schema) -> pa.Table:
     """Rows in a table's layout. In a mapping, a single value fills its column."""
     given = (
         dict(zip(rows.column_names, rows.columns, strict=True)) if isinstance(rows, pa.Table) else dict(rows.items())
@@ -55,11 +57,17 @@ def conformed(rows: pa.Table | pd.DataFrame | Mapping[str, Any], schema: pa.Sche
     return pa.Table.from_arrays(columns, schema=schema)
 
 
+def all_conformed(batches: Sequence[Rows], schema: pa.Schema) -> pa.Table:
+    return pa.concat_tables([schema.empty_table(), *(conformed(rows, schema) for rows in batches)])
+
+
 def _without_nan(values: pa.Array) -> pa.Array:
     """NaN in Parquet makes DuckDB's filters give wrong answers."""
     if pa.types.is_floating(values.type):
         return pc.if_else(pc.is_finite(values), values, None)
     if pa.types.is_list(values.type) and pa.types.is_floating(values.type.value_type):
+        if pc.all(pc.is_finite(values.flatten()), min_count=0).as_py():
+            return values
         offsets = pa.array(np.r_[0, np.cumsum(values.value_lengths().fill_null(0))], pa.int32())
         return pa.ListArray.from_arrays(offsets, _without_nan(values.flatten()), values.type, mask=values.is_null())
     return values

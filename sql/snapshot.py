@@ -20,6 +20,12 @@ class Snapshot:
 
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self._connection = connection
+        self._layouts: dict[str, pa.Schema] = {}
+
+    def layout(self, table: str) -> "pa.Schema":
+        if table not in self._layouts:
+            self._layouts[table] = self.arrow(f"FROM layout.{table}").schema
+        return self._layouts[table]
 
     def frame(self, sql: str, /, **given: Any) -> "pd.DataFrame":
         with self._running(sql, given) as result:

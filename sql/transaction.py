@@ -1,11 +1,12 @@
-"""Writing to the archive: new Parquet files, a copy of the catalogue, and one rename that commits them all."""
+"""One run's writes: new Parquet files, and their entries in a draft of the catalogue."""
 
 import json
-import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version as installed_version
 from pathlib import Path
@@ -14,18 +15,16 @@ from typing import Any
 import duckdb
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
 
-from ..errors import ObscalcError
-from . import catalogue, settings
-from .columns import conformed
+from ..errors import ObscalcError, WorkersLost
+from . import catalogue, manifests, parts
+from .columns import Rows, all_conformed, conformed
+from .files import Contents, delete, link_or_copy, read_rows, sync, write_parquet
 from .snapshot import Snapshot
 from .spans import DATED_BY, Span, days_of, spans_of
-from .versions import Version, checksum
+from .versions import Version
+from .workers import Workers
 
-_DRAFT = "archive.draft"
 # The tables that results are made from: the column that dates a row, and the subject that its change is noted under.
 _INPUTS = {
     "footprints": ("fov_id", "'footprints'"),
@@ -36,55 +35,72 @@ _INPUTS = {
     "validation_yields": ("day", "version_id"),
     "departure_counts": ("day", "version_id"),
 }
-_ROW_GROUP_BYTES = 16 << 20  # small enough that a few spectra can be read without their whole file
+_SMALL_PART_BYTES, _GATHERED_BYTES = 4 << 20, 32 << 20
+_SHARED = "catalogue"
 
 
 def _now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
-def _sync(path: Path) -> None:
-    if path.is_dir() and os.name == "nt":  # Windows cannot open a folder
-        return
-    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
 class Transaction(Snapshot):
     """One run. Its queries see its own writes; nobody else does until it commits."""
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path, command: str) -> None:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path, command: str, workers: Workers) -> None:
         super().__init__(connection)
-        self._folder = folder
+        self.folder, self.workers, self.token = folder, workers, uuid.uuid4().hex
+        self._part_keys = {_SHARED}
         self._written: list[Path] = []
         self._retired: list[str] = []
         self._span: Span | None = None
-        self.run_id: int = self.column("SELECT coalesce(max(run_id), 0) + 1 FROM catalogue.runs")[0]
+        self.run_id = catalogue.last_run(connection) + 1
         run = [self.run_id, command, _now(), installed_version("obscalc")]
         connection.execute("INSERT INTO catalogue.runs (run_id, command, started, code) VALUES (?, ?, ?, ?)", run)
 
     def conformed(self, table: str, rows: pd.DataFrame) -> pa.Table:
         """Those of the columns that the table has, in its layout."""
-        schema = self.arrow(f"FROM layout.{table}").schema
+        schema = self.layout(table)
         return conformed(rows.filter(schema.names), schema)
 
-    def append(self, table: str, *parts: pa.Table | pd.DataFrame | Mapping[str, Any]) -> None:
+    def append(self, table: str, *batches: Rows) -> None:
         """Add rows, as one file. Columns that are not given are NULL, and so is NaN."""
-        schema = self.arrow(f"FROM layout.{table}").schema
-        arrow = pa.concat_tables([schema.empty_table(), *(conformed(rows, schema) for rows in parts)])
-        if len(arrow):
+        if len(arrow := all_conformed(batches, self.layout(table))):
             self._write(table, arrow)
             self._note_changes(table, arrow)
             self._point(table)
 
-    def remove(self, table: str, keys: pd.DataFrame) -> None:
-        """Take out the rows that match a row of `keys`, by writing their files anew without them.
+    def append_file(self, part: parts.Part, index: int) -> None:
+        """Add a worker's file as it is."""
+        source, table = part.path(index), part.files[index].table_name
+        link_or_copy(source, path := self._new_path(table))
+        self._enter(path, part.files[index])
+        if table in _INPUTS:
+            self._note_changes(table, read_rows(source, list({_INPUTS[table][0], "kind", "version_id"})))
+        self._point(table)
 
-        The old files stay on disk, for readers that are still on an older snapshot.
-        """
+    def append_parts(self, finished: Iterable[parts.Part]) -> None:
+        """Add all their rows. Small files are gathered into one."""
+        small: dict[str, list[pa.Table]] = defaultdict(list)
+        for part in finished:
+            for index, file in enumerate(part.files):
+                if file.bytes > _SMALL_PART_BYTES:
+                    self.append_file(part, index)
+                    continue
+                small[file.table_name].append(read_rows(part.path(index)))
+                if sum(rows.nbytes for rows in small[file.table_name]) > _GATHERED_BYTES:
+                    self.append(file.table_name, *small.pop(file.table_name))
+        for table, batches in small.items():
+            self.append(table, *batches)
+
+    def replace_files(self, table: str, paths: list[str], rows: Rows) -> None:
+        """With the same rows in another form, so that no result counts as outdated. It takes the first's place."""
+        path = self._new_path(table, Path(min(paths)).name.rpartition("-")[0])
+        self._enter(path, write_parquet(path, table, conformed(rows, self.layout(table))))
+        self._retire(paths)
+        self._point(table)
+
+    def remove(self, table: str, keys: pd.DataFrame) -> None:
+        """Take out the rows that match a row of `keys`, by writing their files anew without them."""
         if keys.empty or not (paths := self.files(table)):
             return
         using = f"JOIN unwanted USING ({', '.join(keys.columns)})"
@@ -97,10 +113,9 @@ class Transaction(Snapshot):
             if table in _INPUTS:
                 self._note_changes(table, self.arrow(f"FROM {source} SEMI {using}", unwanted=keys))
             kept = self.arrow(f"FROM {source} ANTI {using}", unwanted=keys)
-            self._connection.execute("DELETE FROM catalogue.files WHERE path = ?", [path])
-            self._retired.append(path)
+            self._retire([path])
             if len(kept):
-                self._write(table, conformed(kept, self.arrow(f"FROM layout.{table}").schema))
+                self._write(table, conformed(kept, self.layout(table)))
         self._point(table)
 
     def note_change(self, subject: str, days: Span) -> None:
@@ -137,26 +152,27 @@ class Transaction(Snapshot):
         source = catalogue.read_parquet(paths) if paths else f"layout.{table}"
         return self.arrow(f"FROM {source} WHERE version_id = $id", id=version.id)
 
-    def _write(self, table: str, arrow: pa.Table) -> None:
-        relative = f"data/{table}/{self.run_id:06d}-{len(self._written):05d}-{uuid.uuid4().hex[:8]}.parquet"
-        path = self._folder / relative
-        path.parent.mkdir(parents=True, exist_ok=True)
+    def _new_path(self, table: str, place: str | None = None) -> Path:
+        """A table's files are read in the order of their names."""
+        name = f"{place or f'{self.run_id:06d}-{len(self._written):06d}'}-{uuid.uuid4().hex[:8]}.parquet"
+        (path := self.folder / catalogue.DATA_FOLDER / table / name).parent.mkdir(parents=True, exist_ok=True)
         self._written.append(path)
-        pq.write_table(
-            arrow,
-            path,
-            compression="zstd",
-            row_group_size=max(
-                1,
-                min(120_000, len(arrow) * _ROW_GROUP_BYTES // (16 if table == "departure_days" else 1) // arrow.nbytes),
-            ),
-            use_dictionary=[field.name for field in arrow.schema if field.type == pa.string()],
-            column_encoding={"counts.list.element": "DELTA_BINARY_PACKED"},
+        return path
+
+    def _write(self, table: str, arrow: pa.Table) -> None:
+        self._enter(path := self._new_path(table), write_parquet(path, table, arrow))
+
+    def _enter(self, path: Path, contents: Contents) -> None:
+        entry = asdict(contents) | {"path": path.relative_to(self.folder).as_posix(), "run_id": self.run_id}
+        places = ", ".join("?" * len(entry))
+        self._connection.execute(
+            f"INSERT INTO catalogue.files ({', '.join(entry)}) VALUES ({places})", list(entry.values())
         )
-        _sync(path)
-        days = pc.min_max(days_of(arrow[DATED_BY[table]])).as_py().values() if table in DATED_BY else (None, None)
-        entry = [table, relative, len(arrow), path.stat().st_size, checksum(path), self.run_id, *days]
-        self._connection.execute("INSERT INTO catalogue.files VALUES (?, ?, ?, ?, ?, ?, ?, ?)", entry)
+
+    def _retire(self, paths: list[str]) -> None:
+        """They stay on disk, for readers that are still on an older snapshot."""
+        self._connection.execute("DELETE FROM catalogue.files WHERE path IN (SELECT unnest(?))", [paths])
+        self._retired += paths
 
     def _note_changes(self, table: str, rows: pa.Table) -> None:
         if table == "product_kernels":
@@ -205,75 +221,39 @@ class Transaction(Snapshot):
             [passed, failed, json.dumps(details), self.run_id],
         )
 
-    def seal(self) -> None:
-        """Everything short of the rename. The manifest says what this run changed."""
+    def seal(self) -> dict[str, Any]:
+        """Puts everything on disk, and gives the manifest: what this run changed."""
         self._focus(None)
         self._connection.execute("UPDATE catalogue.runs SET finished = ? WHERE run_id = ?", [_now(), self.run_id])
         manifest = {"format": catalogue.FORMAT, "retired": self._retired} | {
             table: self.arrow(f"FROM catalogue.{table} WHERE run_id = $run", run=self.run_id).to_pylist()
-            for table in ("runs", "files", "versions", "names", "changes", "updates")
+            for table in manifests.TABLES
         }
         self._connection.execute("CHECKPOINT archive")
-        self._connection.close()
-        path = self._folder / "manifests" / f"{self.run_id:06d}.json"
-        path.parent.mkdir(exist_ok=True)
-        self._written.append(path)
-        path.write_text(json.dumps(manifest, indent=1, default=str), "utf-8")
-        folders = {parent for written in self._written for parent in written.parents[:2]}
-        for unsynced in (path, self._folder / _DRAFT, *folders):
-            _sync(unsynced)
+        for folder in {parent for written in self._written for parent in written.parents[:3]}:
+            sync(folder)
+        return manifest
 
-    def abandon(self) -> None:
-        self._connection.close()
+    def abandon(self, cause: BaseException) -> None:
+        """Finished parts stay for the next try, unless the work itself was refused."""
         for path in self._written:
             path.unlink(missing_ok=True)
-        _discard_draft(self._folder)
+        if isinstance(cause, ObscalcError) and not isinstance(cause, WorkersLost):
+            self.discard_parts()
 
+    def share_with_workers(self, part_keys: Iterable[str]) -> str:
+        """Gives the name of a copy of the catalogue as it now stands. These parts go when the run has committed."""
+        self._part_keys.update(part_keys)
+        (self.folder / parts.FOLDER).mkdir(exist_ok=True)
+        name, draft = f"{parts.FOLDER}/{_SHARED}.{uuid.uuid4().hex}.duckdb", self.folder / catalogue.DRAFT_NAME
+        self._connection.execute("CHECKPOINT archive; USE memory; DETACH archive")  # an open file may be locked
+        shutil.copyfile(draft, self.folder / name)
+        self._connection.execute(f"ATTACH {catalogue.quoted(draft)} AS archive (TYPE duckdb); USE archive")
+        return name
 
-def _discard_draft(folder: Path) -> None:
-    for path in folder.glob(f"{_DRAFT}*"):
-        path.unlink()
-
-
-def _open_draft(folder: Path) -> duckdb.DuckDBPyConnection:
-    _discard_draft(folder)
-    exists = (folder / catalogue.FILE_NAME).exists()
-    if exists:
-        shutil.copyfile(folder / catalogue.FILE_NAME, folder / _DRAFT)
-    # This storage version lets DuckDB 1.2 and later open the file, and small blocks keep it quick to copy.
-    connection = catalogue.attach(
-        folder, _DRAFT, "TYPE duckdb" + ("" if exists else ", STORAGE_VERSION 'v1.2.0', BLOCK_SIZE 16384")
-    )
-    if not exists:
-        catalogue.install(connection)
-        if not (folder / settings.FILE_NAME).exists():
-            shutil.copyfile(settings.TEMPLATE, folder / settings.FILE_NAME)
-    catalogue.check_format(connection, folder)
-    return connection
-
-
-@contextmanager
-def writing(folder: Path, command: str, on_wait: Callable[[], None]) -> Iterator[Transaction]:
-    """Commits if the block ends normally, and leaves the archive as it was if not. Writers take turns."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / "archive.lock")
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            on_wait()
-            lock.acquire()
-        try:
-            transaction = Transaction(_open_draft(folder), folder, command)
-            try:
-                yield transaction
-                transaction.seal()
-            except BaseException:
-                transaction.abandon()
-                raise
-            (folder / _DRAFT).replace(folder / catalogue.FILE_NAME)
-            _sync(folder)
-        finally:
-            lock.release()
-    except (OSError, duckdb.IOException) as error:
-        raise ObscalcError(f"{command} could not write to {folder}: {error}") from error
+    def discard_parts(self) -> None:
+        for path in (self.folder / parts.FOLDER).glob("*"):
+            if path.name.partition(".")[0] in self._part_keys:
+                delete(path)
+        with suppress(OSError):  # another job's are still there
+            (self.folder / parts.FOLDER).rmdir()

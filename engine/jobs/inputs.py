@@ -13,9 +13,11 @@ from ...sql.snapshot import Snapshot
 from ..forward.completion import SONDE_HUMIDITY_TOP_HPA, Sounding
 from ..physics.arrays import Floats
 from ..physics.ascent import usable
-from ..physics.instrument import CHANNEL_COUNT, band_of
+from ..physics.instrument import CHANNEL_COUNT, CHANNELS, band_of
 
-_BATCH = 500
+_BATCH = 64  # scenes that are worked on together; their spectra stay in the cache
+READ_AT_ONCE = 16 * _BATCH
+_BAND_BITS = 1 << (band_of(CHANNELS) - 1)
 
 
 @dataclass(frozen=True)
@@ -25,30 +27,37 @@ class Observed:
 
 
 def observed_batches(snapshot: Snapshot, footprints: pd.DataFrame) -> Iterator[list[Observed]]:
-    """`footprints` has the columns fov_id and spectrum_id. Sorted by fov_id, each batch reads only its own part."""
-    sets = snapshot.arrow("FROM stored.channel_sets")
-    channels = dict(
-        zip(sets["channel_set_id"].to_pylist(), (c.astype(int) for c in arrays_of(sets["channels"])), strict=True)
-    )
-    scales = dict(zip(channels, arrays_of(sets["radiance_per_count"]), strict=True))
-    for start in range(0, len(footprints), _BATCH):
-        batch = footprints.iloc[start : start + _BATCH]
+    for rows, radiance in radiance_batches(snapshot, footprints):
+        yield list(map(Observed, rows.itertuples(), radiance))
+
+
+def radiance_batches(snapshot: Snapshot, footprints: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Floats]]:
+    """Rows of `footprints` with their spectra, (row, channel). Sorted by fov_id, each read takes only its own part."""
+    sets = snapshot.arrow("SELECT channel_set_id, channels, radiance_per_count FROM stored.channel_sets")
+    places = (slice(None) if np.array_equal(each, CHANNELS) else each.astype(int) - 1 for each in arrays_of(sets[1]))
+    by_id = dict(zip(sets[0].to_pylist(), zip(places, arrays_of(sets[2]), strict=True), strict=True))
+    for start in range(0, len(footprints), READ_AT_ONCE):
+        wanted = footprints.iloc[start : start + READ_AT_ONCE]
         stored = snapshot.arrow(
-            "FROM stored.spectra SEMI JOIN wanted USING (spectrum_id) WHERE fov_id BETWEEN $first AND $last",
-            wanted=batch[["spectrum_id"]],
-            first=batch["fov_id"].min(),
-            last=batch["fov_id"].max(),
+            "SELECT spectrum_id, channel_set_id, bad_bands, counts, radiance FROM stored.spectra "
+            "SEMI JOIN wanted USING (spectrum_id) WHERE fov_id BETWEEN $first AND $last",
+            wanted=wanted[["spectrum_id"]],
+            first=wanted["fov_id"].min(),
+            last=wanted["fov_id"].max(),
         )
-        described = stored.select(["spectrum_id", "channel_set_id", "bad_bands"]).to_pylist()
-        radiances = {}
-        for about, counts, given in zip(
-            described, arrays_of(stored["counts"]), arrays_of(stored["radiance"]), strict=True
-        ):
-            own = channels[about["channel_set_id"]]
-            values = counts * scales[about["channel_set_id"]] if len(counts) else given
-            radiances[about["spectrum_id"]] = radiance = np.full(CHANNEL_COUNT, np.nan)
-            radiance[own - 1] = np.where(about["bad_bands"] & (1 << (band_of(own) - 1)), np.nan, values)
-        yield [Observed(row, radiances[row.spectrum_id]) for row in batch.itertuples()]
+        place = {key: index for index, key in enumerate(stored["spectrum_id"].to_pylist())}
+        set_ids, bad_bands = (stored[name].to_pylist() for name in ("channel_set_id", "bad_bands"))
+        counts, given = stored["counts"], stored["radiance"]
+        for first in range(0, len(wanted), _BATCH):
+            rows = wanted.iloc[first : first + _BATCH]
+            radiances = np.full((len(rows), CHANNEL_COUNT), np.nan)
+            for radiance, index in zip(radiances, map(place.__getitem__, rows["spectrum_id"].tolist()), strict=True):
+                own, per_count = by_id[set_ids[index]]
+                values = (counts if len(per_count) else given)[index].values.to_numpy(zero_copy_only=False)
+                radiance[own] = values * per_count if len(per_count) else values
+                if bad_bands[index]:
+                    radiance[bad_bands[index] & _BAND_BITS > 0] = np.nan
+            yield rows, radiances
 
 
 def calculated_spectra(snapshot: Snapshot, calculation_ids: Iterable[str]) -> dict[str, Floats]:

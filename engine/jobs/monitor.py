@@ -67,10 +67,12 @@ class MonitoringSummary:
         )
 
 
-def monitor(archive: ArchiveLike, *, progress: Progress = silent) -> MonitoringSummary:
+def monitor(
+    archive: ArchiveLike, *, workers: int | None = None, scheduler: str | None = None, progress: Progress = silent
+) -> MonitoringSummary:
     """Bring the daily series of OBS−CALC and of the current validations up to date, and analyse them."""
     archive = Archive(archive)
-    with archive.write("monitor", progress) as transaction:
+    with archive.write("monitor", progress, workers=workers, scheduler=scheduler) as transaction:
         for version in current_validations(transaction):
             update_validation(transaction, version, progress, only_new=True)
         if series := watched_departures(transaction, archive.settings):

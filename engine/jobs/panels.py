@@ -14,7 +14,7 @@ from ...sql.snapshot import Snapshot
 from ..monitoring.daily import day_weights
 from ..physics.arrays import Floats, Integers, Times
 from ..physics.instrument import CHANNEL_COUNT, CHANNELS
-from .departures import BLOCK
+from .departures_stage import BLOCK
 from .exclusions import excluded_readings, exclusions_in_force, is_excluded
 
 KEYS = ("test", "reference", "platform", "detector", "scan_position", "site", "variable")

@@ -10,11 +10,20 @@ from pyorbital.astronomy import sun_zenith_angle
 
 from ...errors import ObscalcError
 from ...sql import Version
+from ...sql.catalogue import quoted
 from ...sql.snapshot import Snapshot
+from ...sql.spans import Span
 from ..collocation.search import Points
 from ..forward.model import shipped_revision
 from ..physics.arrays import Floats, Integers
 
+_MOST_FOOTPRINTS = 300_000
+_CUTS = """
+SELECT min(minute) FROM (
+    SELECT left(fov_id, 13) AS minute, sum(count(*)) OVER (ORDER BY minute) // $most AS share FROM stored.footprints
+    WHERE {within} GROUP BY minute
+) WHERE share > 0 GROUP BY share ORDER BY share
+"""
 KINDS = ("sonde", "nwp", "product")
 TABLE_COLUMN_REACH_KM = 100.0
 
@@ -72,6 +81,14 @@ def has_profiles_of_kind(snapshot: Snapshot, kind: str, source: str | None = Non
 def margin_days(*limits: Mapping[str, Any]) -> int:
     """How far from a day its results can reach, given windows in time. Half a day allows for flights and overpasses."""
     return 1 + int(max(each["window_min"] for each in limits) + 720) // 1440
+
+
+def footprint_ranges(snapshot: Snapshot, span: Span) -> list[str]:
+    """Conditions on fov_id that cover a span. One day of all the instrument's data is too much to hold at once."""
+    within = span.condition("fov_id")
+    cuts = snapshot.column(_CUTS.format(within=within), most=_MOST_FOOTPRINTS)
+    lower, upper = ([f"fov_id {sign} {quoted(cut)}" for cut in cuts] for sign in (">=", "<"))
+    return [f"{within} AND {a} AND {b}" for a, b in zip(["true", *lower], [*upper, "true"], strict=True)]
 
 
 def own_reach_km(columns: pd.DataFrame) -> Floats:

@@ -14,14 +14,13 @@ from ...errors import ObscalcError
 from ...progress import Progress, silent
 from ...sql import Archive, ArchiveLike, Version, settings
 from ...sql.transaction import Transaction
-from . import tune
 from .assess import assess_again
 from .collocate import update_collocation
 from .departures import update_departures
 from .experiment import run_experiment
 from .lineage import resolve
 from .monitor import analyse
-from .places import check_revisions, sql_file
+from .places import sql_file
 from .retrieve import update_retrieval
 from .score_adequacy import update_adequacy
 from .stored_tuning import stored_tuning, tuning_to_retrieve_with
@@ -33,7 +32,6 @@ TOLERANCE = 1e-4  # of a column's largest value; float32 differs this much betwe
 
 
 def _tune(transaction: Transaction, version: Version, progress: Progress) -> None:
-    check_revisions(version, tune.REVISION)
     scenes = transaction.frame(sql_file("scenes_to_tune_again"), tuning=version.id, model=version.settings["own_model"])
     prior = None if version.settings["prior"] == "references" else stored_tuning(transaction, version).prior
     fit_tuning(transaction, version, scenes.astype({"rejection": "str"}), prior, progress)
@@ -91,8 +89,8 @@ class Reproduction:
         return not (self.tables["missing"].any() or (self.tables["difference"] > TOLERANCE).any())
 
 
-class _Done(Exception):
-    pass
+class _Done(ObscalcError):
+    """Ends the run with nothing kept."""
 
 
 def reproduce(archive: ArchiveLike, wanted: str, *, progress: Progress = silent) -> Reproduction:

@@ -1,5 +1,6 @@
 """One row of the archive and its spectrum, through either method."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,13 +56,16 @@ def bias_k_of(biases: Biases, row: Any) -> Floats:
     return bias_k
 
 
-def setting_of(observed: Observed, land_emissivity: Emissivity | None) -> Setting:
-    row = observed.row
+def zenith_deg_of(row: Any) -> float:
     if np.isnan(row.satellite_zenith_deg):
         raise ArithmeticError("no viewing angle")
-    skin_k = warmest_window_k(observed.radiance)
-    surface = choose_surface(row.land_fraction, skin_k, row.satellite_zenith_deg, land_emissivity, shipped_ancillary())
-    return Setting(climatology_at(row), surface, row.satellite_zenith_deg, row.cloud_fraction > MOST_CLOUD_WHEN_CLEAR)
+    return float(row.satellite_zenith_deg)
+
+
+def setting_of(observed: Observed, land_emissivity: Emissivity | None) -> Setting:
+    row, zenith_deg, skin_k = observed.row, zenith_deg_of(observed.row), warmest_window_k(observed.radiance)
+    surface = choose_surface(row.land_fraction, skin_k, zenith_deg, land_emissivity, shipped_ancillary())
+    return Setting(climatology_at(row), surface, zenith_deg, row.cloud_fraction > MOST_CLOUD_WHEN_CLEAR)
 
 
 @dataclass(frozen=True)
@@ -76,25 +80,27 @@ class Regressor:
         self.trained = trained
         self._errors = tuning.structured_errors(tuning.own_errors, trained.regression.channels)
 
-    def regress(self, radiance: Floats, bias_k: Floats, climatology: Atmosphere, zenith_deg: float) -> Regressed | None:
-        """None for a spectrum that lacks too many of its channels."""
+    def regress(
+        self, radiance: Floats, bias_k: Floats, climatologies: Sequence[Atmosphere], zenith_deg: Sequence[float]
+    ) -> list[Regressed | None]:
+        """For spectra (scene, channel). None for one that lacks too many of its channels."""
         regression, channels = self.trained.regression, self.trained.regression.channels
-        bt_k = (scene_k(channels, radiance[channels - 1]) - bias_k[channels - 1])[None]
-        if np.isnan(bt_k).mean() > eof.MOST_MISSING:
-            return None
+        bt_k = scene_k(channels, radiance.take(channels - 1, axis=1)) - bias_k.take(channels - 1, axis=1)
+        missing = np.count_nonzero(np.isnan(bt_k), axis=1)
+        bt_k[too_few := missing > eof.MOST_MISSING * len(channels)] = regression.mean_k
         scores = regression.scores(bt_k)
-        [target] = regression.predict(scores, eof.circumstances_of(climatology, zenith_deg)[None])
-        [misfit] = regression.misfit(
-            bt_k, scores, self._errors.unshared_sd_k(planck_slope(WAVENUMBERS[channels - 1], bt_k))
-        )
+        targets = regression.predict(scores, np.array(list(map(eof.circumstances_of, climatologies, zenith_deg))))
+        sd_k = self._errors.unshared_sd_k(planck_slope(WAVENUMBERS[channels - 1], bt_k))
         # Training with less noise than the instrument's leaves a smaller misfit than any real spectrum can have.
-        return Regressed(
-            eof.state_from(target, climatology),
-            misfit / max(self.trained.usual_misfit, 1),
-            int(np.isfinite(bt_k).sum()),
-        )
+        misfits = regression.misfit(bt_k, scores, sd_k) / max(self.trained.usual_misfit, 1)
+        return [
+            None if too_few[i] else Regressed(eof.state_from(targets[i], air), misfits[i], len(channels) - missing[i])
+            for i, air in enumerate(climatologies)
+        ]
 
 
 def first_guess(regressor: Regressor | None, radiance: Floats, bias_k: Floats, setting: Setting) -> Floats | None:
-    regressed = regressor and regressor.regress(radiance, bias_k, setting.climatology, setting.zenith_deg)
+    if regressor is None:
+        return None
+    [regressed] = regressor.regress(radiance[None], bias_k[None], [setting.climatology], [setting.zenith_deg])
     return regressed.state if regressed else None

@@ -1,8 +1,9 @@
 """Matchups as scenes: each spectrum beside the one calculated from its reference."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,12 @@ from ..physics.arrays import Booleans, Floats
 from ..physics.parallel import map_on_cores
 from ..retrieval.state import state_of
 from ..tuning.bias import Group
-from ..tuning.calculation import Calculation, Calculator
-from .inputs import Observed, calculated_spectra, observed_batches, read_soundings
+from ..tuning.calculation import Calculation, Calculator, Case
+from .inputs import READ_AT_ONCE, Observed, calculated_spectra, observed_batches, read_soundings
 from .places import sql_file
 from .surroundings import climatology_at, land_emissivity
 
+SECONDS_A_SCENE = 0.002  # of OBS−CALC on one core
 Given = tuple[Observed, dict[str, Sounding], dict[str, Floats]]  # the last from a user's own model
 
 
@@ -75,34 +77,46 @@ def with_reference_surface(scenes: pd.DataFrame, kind: str) -> pd.DataFrame:
     )
 
 
-def with_soundings(snapshot: Snapshot, scenes: pd.DataFrame) -> Iterator[Given]:
-    for batch in observed_batches(snapshot, scenes):
-        ids = (each for observed in batch for each in (observed.row.profile_id, observed.row.nwp_profile_id))
-        soundings = read_soundings(snapshot, (each for each in ids if isinstance(each, str)))
-        own = [each.row.calculation_id for each in batch if isinstance(each.row.calculation_id, str)]
+def with_soundings(snapshot: Snapshot, scenes: pd.DataFrame) -> Iterator[list[Given]]:
+    """In batches."""
+    for start in range(0, len(scenes), READ_AT_ONCE):
+        rows = scenes.iloc[start : start + READ_AT_ONCE]
+        soundings = read_soundings(snapshot, [*rows["profile_id"], *rows["nwp_profile_id"].dropna()])
+        own = rows["calculation_id"].dropna().tolist()
         own_spectra = calculated_spectra(snapshot, own) if own else {}
-        yield from ((observed, soundings, own_spectra) for observed in batch)
+        for batch in observed_batches(snapshot, rows):
+            yield [(observed, soundings, own_spectra) for observed in batch]
 
 
-def calculated(
-    snapshot: Snapshot, scenes: pd.DataFrame, tuning: Version, task: str, progress: Progress
-) -> Iterator[tuple[Any, Matched | str]]:
+def calculator_for(version: Version) -> Calculator:
+    surface = settings.Surface(**version.settings["surface"])
+    return Calculator(shipped_model(), shipped_ancillary(), land_emissivity(surface))
+
+
+def calculated(calculator: Calculator, snapshot: Snapshot, scenes: pd.DataFrame) -> Iterator[tuple[Any, Matched | str]]:
     """Each row with its scene, or with why it has none."""
-    surface = settings.Surface(**tuning.settings["surface"])
-    calculator = Calculator(shipped_model(), shipped_ancillary(), land_emissivity(surface))
-    return tracked(
-        map_on_cores(partial(calculate, calculator), with_soundings(snapshot, scenes)), task, len(scenes), progress
-    )
+    return chain.from_iterable(map(partial(calculate, calculator), with_soundings(snapshot, scenes)))
 
 
 def matched(
     snapshot: Snapshot, scenes: pd.DataFrame, tuning: Version, task: str, progress: Progress
 ) -> Iterator[Matched]:
     """For scenes that the tuning accepted, all of which can be calculated."""
-    return (scene for _, scene in calculated(snapshot, scenes, tuning, task, progress) if isinstance(scene, Matched))
+    batches = map_on_cores(partial(calculate, calculator_for(tuning)), with_soundings(snapshot, scenes))
+    results = tracked(chain.from_iterable(batches), task, len(scenes), progress)
+    return (scene for _, scene in results if isinstance(scene, Matched))
 
 
-def calculate(calculator: Calculator, given: Given) -> tuple[Any, Matched | str]:
+def calculate(calculator: Calculator, batch: Sequence[Given]) -> list[tuple[Any, Matched | str]]:
+    set_up = [_set_up(calculator, given) for given in batch]
+    calculations = calculator.calculate([each[2] for each in set_up if not isinstance(each, str)])
+    return [
+        (observed.row, each if isinstance(each, str) else Matched(observed, *each[:2], next(calculations)))
+        for (observed, _, _), each in zip(batch, set_up, strict=True)
+    ]
+
+
+def _set_up(calculator: Calculator, given: Given) -> tuple[Atmosphere, Completed, Case] | str:
     observed, soundings, own_spectra = given
     row = observed.row
     background = climatology = climatology_at(row)
@@ -116,13 +130,13 @@ def calculate(calculator: Calculator, given: Given) -> tuple[Any, Matched | str]
         "the reference has no humidity": not reference.has_humidity.any(),
     }
     if lack := next((reason for reason, holds in lacks.items() if holds), None):
-        return row, lack
+        return lack
     skin_k = row.reference_skin_k if np.isnan(row.calculation_skin_k) else row.calculation_skin_k
     own_spectrum = own_spectra.get(row.calculation_id)
     try:
-        calculation = calculator.calculate(
+        case = calculator.set_up(
             observed.radiance, reference, skin_k, row.land_fraction, row.satellite_zenith_deg, own_spectrum
         )
     except (ArithmeticError, np.linalg.LinAlgError) as error:
-        return row, str(error)
-    return row, Matched(observed, climatology, reference, calculation)
+        return str(error)
+    return climatology, reference, case

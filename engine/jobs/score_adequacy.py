@@ -1,39 +1,26 @@
 """`obscalc adequacy`."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...errors import ObscalcError
-from ...progress import Progress, silent, tracked
+from ...progress import Progress, silent
 from ...sql import Archive, ArchiveLike, Version, settings
+from ...sql.parts import parts_of_rows, pieces_of
 from ...sql.transaction import Transaction
-from ..adequacy.scores import VARIABLES, Judge
-from ..forward.ancillary import shipped_ancillary
-from ..forward.model import shipped_model, shipped_revision
-from ..forward.surface import choose_surface
-from ..physics.instrument import CHANNELS, MOST_CLOUD_WHEN_CLEAR
-from ..physics.parallel import map_on_cores
-from ..physics.vertical import LEVELS_HPA, surface_level
-from ..retrieval.errors import bias_radiance
-from ..tuning.calculation import Calculator
+from ..forward.model import shipped_revision
+from .adequacy_stage import REVISION, AdequacyStage
 from .adequate import NAME
 from .collocate import criteria_in_force, pair_footprints
-from .inputs import Observed
 from .places import check_kind, check_revisions, margin_days, profiles_of_kind
 from .retrieve import SUBJECTS
-from .retrievers import basis_for, bias_k_of
-from .scenes import Given, Matched, calculate, with_reference_surface, with_soundings
-from .stored_tuning import Tuning, tuning_to_retrieve_with
-from .surroundings import inputs_of, land_emissivity, surface_for, with_surroundings
+from .scenes import with_reference_surface
+from .stored_tuning import tuning_to_retrieve_with
+from .surroundings import inputs_of, surface_for, with_surroundings
 
-REVISION = 1
-_SCENES_IN_A_FILE, _STORED_CHANNEL_STEP = 10_000, 50
-_TRAINED = "it trained the tuning"
+_SECONDS_A_SCENE = 0.025
 _TRAINING = """
 SELECT DISTINCT profile_id, source, derived_from FROM stored.tuning_scenes s JOIN profiles_all USING (profile_id)
 WHERE s.version_id = $id AND rejection IS NULL AND NOT held_out
@@ -69,14 +56,20 @@ class AdequacySummary:
 
 
 def score_adequacy(
-    archive: ArchiveLike, tuning: str | None = None, *, reference: str | None = None, progress: Progress = silent
+    archive: ArchiveLike,
+    tuning: str | None = None,
+    *,
+    reference: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
 ) -> AdequacySummary:
     """Score each reference against each of its spectra: the sondes, those derived from them, and the model columns."""
     archive = Archive(archive)
     if reference:
         check_kind(reference)
     chosen = archive.settings
-    with archive.write("adequacy", progress) as transaction:
+    with archive.write("adequacy", progress, workers=workers, scheduler=scheduler) as transaction:
         tuned = tuning_to_retrieve_with(transaction, tuning)
         surface, kinds = surface_for(tuned.version, chosen.surface), [reference] if reference else ["sonde", "nwp"]
         recipe = {
@@ -106,10 +99,7 @@ def update_adequacy(transaction: Transaction, version: Version, progress: Progre
     """Gives how many matchups it had to score."""
     check_revisions(version, REVISION)
     recipe, new = version.settings, 0
-    scorer, training = (
-        _Scorer(version, tuning_to_retrieve_with(transaction, recipe["tuning"])),
-        transaction.frame(_TRAINING, id=recipe["tuning"] or ""),
-    )
+    training = transaction.frame(_TRAINING, id=recipe["tuning"] or "")
     margin = margin_days(recipe["surface"], *recipe["criteria"].values())
     for span in transaction.spans(version, SUBJECTS, margin, only_new=only_new):
         scenes = _scenes(transaction, version, settings.Surface(**recipe["surface"]), training)
@@ -121,9 +111,10 @@ def update_adequacy(transaction: Transaction, version: Version, progress: Progre
         )
         transaction.remove("adequacy", done[~done["inputs"].isin(scenes["inputs"])])
         to_do = scenes[~scenes["inputs"].isin(done["inputs"])]
-        results = tracked(map_on_cores(scorer, with_soundings(transaction, to_do)), "Scoring", len(to_do), progress)
-        while batch := [row for rows in islice(results, _SCENES_IN_A_FILE) for row in rows]:
-            transaction.append("adequacy", pd.DataFrame(batch, dtype=object))
+        pieces = pieces_of(to_do, _SECONDS_A_SCENE)
+        transaction.append_parts(
+            parts_of_rows(transaction, AdequacyStage, version, pieces, _SECONDS_A_SCENE, "Scoring", progress)
+        )
         new += len(to_do)
     return new
 
@@ -169,67 +160,3 @@ def _scenes(
         calculation_id=None,
         inputs=inputs_of(scenes, "profile_id", "nwp_profile_id"),
     )
-
-
-class _Scorer:
-    def __init__(self, version: Version, tuning: Tuning) -> None:
-        self._version, self._tuning, recipe = version, tuning, version.settings
-        self._on_land = land_emissivity(settings.Surface(**recipe["surface"]))
-        self._calculator = Calculator(shipped_model(), shipped_ancillary(), self._on_land, fit_emissivity=False)
-        # The tuning's shared patterns are the shapes of wrong references, so to weigh by them would excuse just those.
-        errors = tuning.structured_errors("diagonal" if tuning.version else "noise", tuning.used)
-        # Ozone is free, since few references have it.
-        basis = basis_for(tuning, settings.Retrieval(components=recipe["components"], ozone=True))
-        self._judge = Judge(shipped_model(), errors, tuning.prior, basis)
-
-    def __call__(self, given: Given) -> list[dict[str, Any]]:
-        row = given[0].row
-        keys = {name: getattr(row, name) for name in ("inputs", "fov_id", "profile_id")}
-        keys |= {"version_id": self._version.id, "simulated": row.simulated or self._tuning.simulated}
-        keys["continued_from"] = "nwp" if isinstance(row.nwp_profile_id, str) else "climatology"
-        try:
-            with np.errstate(all="ignore"):
-                return [keys | each for each in self._scored(given)]
-        except (ArithmeticError, np.linalg.LinAlgError) as error:
-            return [keys | {"variable": variable, "no_verdict": str(error)} for variable in VARIABLES]
-
-    def _scored(self, given: Given) -> Iterator[dict[str, Any]]:
-        observed, row = given[0], given[0].row
-        if row.cloud_fraction > MOST_CLOUD_WHEN_CLEAR:
-            raise ArithmeticError("cloud, by the file")
-        radiance = observed.radiance + bias_radiance(CHANNELS, observed.radiance, -bias_k_of(self._tuning.biases, row))
-        if isinstance(scene := calculate(self._calculator, (Observed(row, radiance), *given[1:]))[1], str):
-            raise ArithmeticError(scene)
-        fitted = scene.calculation.scene
-        if self._is_too_cold(scene):
-            raise ArithmeticError("cloud, by the skin temperature")
-        surface = choose_surface(
-            row.land_fraction, fitted.skin_temperature_k, fitted.zenith_deg, self._on_land, shipped_ancillary()
-        )
-        assessment = self._judge.assess(radiance, fitted, scene.reference, surface)
-        some = slice(None, None, _STORED_CHANNEL_STEP)
-        spectrum = {
-            "channels": assessment.channels[some],
-            "running_rms": assessment.running_rms[some],
-            "running_rms_k": (assessment.running_rms / assessment.per_k)[some],
-        }
-        for variable, judged in assessment.variables.items():
-            no_verdict = _TRAINED if row.trained else "the reference fills no layer" if np.isnan(judged.score) else None
-            levels = np.flatnonzero(judged.measured)[::-1]
-            yield {
-                "variable": variable,
-                "score": judged.score,
-                "adequate": None if no_verdict else judged.score <= self._version.settings["threshold"],
-                "no_verdict": no_verdict,
-                "skin_temperature_k": fitted.skin_temperature_k,
-                "pressure_hpa": LEVELS_HPA[levels],
-                **{name: getattr(judged, name)[levels] for name in ("departure", "deviation", "retrieval_sd")},
-                **(spectrum if variable == "temperature" else {}),
-            }
-
-    def _is_too_cold(self, scene: Matched) -> bool:
-        """The other tests of a tuning would take a wrong reference for cloud."""
-        limits_k, fitted = self._version.settings["cloud"], scene.calculation.scene
-        air_k = fitted.atmosphere.temperature_k[surface_level(fitted.atmosphere.surface_pressure_hpa)]
-        sea_k = scene.observed.row.model_skin_k if scene.calculation.surface.origin == "sea" else np.nan
-        return bool(fitted.skin_temperature_k < np.fmax(air_k - limits_k["skin_k"], sea_k - limits_k["window_k"]))

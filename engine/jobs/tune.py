@@ -27,8 +27,8 @@ from .scenes import with_reference_surface
 from .stored_tuning import UNTUNED
 from .surroundings import LandEmissivity, inputs_of, with_surroundings
 from .tuning_fit import fit_tuning
+from .tuning_stages import REVISION
 
-REVISION = 3
 _FITTED = """
 SELECT count(*) FILTER (used) AS channels_used, count(*) FILTER (asked_for AND NOT gaussian) AS not_gaussian,
        (SELECT count(*) FROM stored.tuning_biases WHERE version_id = $id) AS bias_groups,
@@ -72,6 +72,8 @@ def tune(
     emissivity: LandEmissivity | None = None,
     model: str | None = None,
     adequate: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
     progress: Progress = silent,
 ) -> TuningSummary:
     """Fit the bias and the covariance of OBS−CALC, and a prior, to the matchups with one kind of reference.
@@ -99,7 +101,7 @@ def tune(
         raise ObscalcError("No channel lies within those wavenumbers. IASI has 645 to 2760 cm⁻¹.")
     given_prior, prior_label = _given_prior(choice.prior, Path() if prior else archive.folder)
     surface = settings.surface.overridden(emissivity=emissivity)
-    with archive.write("tune", progress) as transaction:
+    with archive.write("tune", progress, workers=workers, scheduler=scheduler) as transaction:
         collocation = current_collocation(transaction, reference, settings)
         candidates = transaction.frame(sql_file("tuning_candidates"), collocation=collocation.id, model=model)
         if candidates.empty:

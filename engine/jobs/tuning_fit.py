@@ -1,6 +1,6 @@
 """A tuning's passes over its scenes: one to choose them, and one for all the statistics."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache, lru_cache
 from typing import Any
 
@@ -10,24 +10,27 @@ import pandas as pd
 from ...errors import ObscalcError
 from ...progress import Progress
 from ...sql import Version
+from ...sql.columns import matrix_of
+from ...sql.parts import Part, Stage, parts_of_rows, pieces_of
 from ...sql.transaction import Transaction
 from ..forward.ancillary import shipped_ancillary
 from ..forward.model import shipped_model
-from ..physics.arrays import Booleans, Floats, Integers
+from ..physics.arrays import Floats, Integers
 from ..physics.instrument import CHANNELS, OZONE_BAND, SCAN_STEP_S, band_of, channels_within
-from ..physics.vertical import levels_down_to
 from ..retrieval.state import Prior, climatological_covariance
 from ..tuning.holdout import hold_out
 from ..tuning.patterns import Patterns, patterns_of, simulated_departures
 from ..tuning.prior import ReferenceStatistics
-from ..tuning.selection import CloudSigns, cloud_signs, cloud_tests, rejection_by_place
+from ..tuning.selection import CloudSigns, cloud_tests, rejection_by_place
 from ..tuning.statistics import DepartureStatistics
 from .places import group_numbers
-from .scenes import Matched, calculated, group_of, is_continued_by_a_column
+from .scenes import SECONDS_A_SCENE, group_of
 from .stored_tuning import write_tuning
+from .tuning_stages import CloudStage, DepartureStage
 
 _FEWEST_SCENES = 2
 _ROWS_IN_A_FILE = 50_000
+_MOST_SCENES_IN_A_PART = 500  # each has two whole spectra
 _KEPT = (
     *("fov_id", "spectrum_id", "profile_id", "nwp_profile_id", "held_out", "rejection", "surface_pressure_hpa"),
     *("surface_pressure_from", "land_fraction", "simulated", *CloudSigns._fields),
@@ -45,21 +48,23 @@ def fit_tuning(
     statistics = DepartureStatistics(
         choice["bias_by"], _patterns(tuple(map(tuple, choice["wavenumbers"])), choice["components"]), in_full
     )
-    references, in_prior, rows = ReferenceStatistics(), set(), []
-    for row, scene in calculated(transaction, scenes[accepted], version, "OBS−CALC", progress):
-        rows.append({name: getattr(row, name) for name in _KEPT} | {"version_id": version.id})
-        if isinstance(scene, str):
-            scenes.loc[row.Index, "rejection"] = rows[-1]["rejection"] = scene
-        else:
-            statistics.add(group_of(row), scene.calculation.departure_k, scene.calculation.noise_k, row.held_out)
-            rows[-1] |= _provenance(row, scene)
-            if not row.held_out and row.profile_id not in in_prior:
-                in_prior.add(row.profile_id)
-                references.add(scene.state, scene.measured)
-        if len(rows) == _ROWS_IN_A_FILE:
-            transaction.append("tuning_scenes", pd.DataFrame(rows, dtype=object))
-            rows = []
-    transaction.append("tuning_scenes", pd.DataFrame(rows, dtype=object))
+    references, in_prior, gathered = ReferenceStatistics(), set(), list[pd.DataFrame]()
+    for piece, part in _in_parts(transaction, DepartureStage, version, scenes[accepted], "OBS−CALC", progress):
+        [found] = (table.to_pandas().set_axis(piece.index) for table in part.tables("scenes"))
+        gathered.append(piece[list(_KEPT)].assign(version_id=version.id, **dict(found.items())))
+        if len(failures := gathered[-1]["rejection"].dropna()):
+            scenes.loc[failures.index, "rejection"] = failures
+        for arrays in part.tables("arrays"):
+            rows = piece.drop(index=failures.index).itertuples()
+            for row, departure_k, noise_k, state, measured in zip(rows, *map(matrix_of, arrays.columns), strict=True):
+                statistics.add(group_of(row), departure_k, noise_k, row.held_out)
+                if not row.held_out and row.profile_id not in in_prior:
+                    in_prior.add(row.profile_id)
+                    references.add(state, measured.astype(bool))
+        if sum(map(len, gathered)) >= _ROWS_IN_A_FILE:
+            transaction.append("tuning_scenes", *gathered)
+            gathered = []
+    transaction.append("tuning_scenes", *gathered)
 
     training = scenes[scenes["rejection"].isna() & ~scenes["held_out"]]
     if len(training) < _FEWEST_SCENES:
@@ -108,15 +113,20 @@ def _chosen(transaction: Transaction, version: Version, scenes: pd.DataFrame, pr
 def _tested_for_cloud(
     transaction: Transaction, version: Version, scenes: pd.DataFrame, progress: Progress
 ) -> tuple[Floats, "pd.Series[str]"]:
-    signs, others = np.full((len(scenes), len(CloudSigns._fields)), np.nan), list[str | None]()
-    for index, (_, scene) in enumerate(calculated(transaction, scenes, version, "Testing for cloud", progress)):
-        if isinstance(scene, str):
-            others.append(scene)
-        else:
-            signs[index] = cloud_signs(scene.observed.radiance, scene.calculation)
-            others.append(None if scene.calculation.surface.origin == "sea" else "sea ice")
+    names = list(CloudSigns._fields)
+    parts = _in_parts(transaction, CloudStage, version, scenes, "Testing for cloud", progress)
+    found = [table.to_pandas() for _, part in parts for table in part.tables("signs")]
+    tested = (pd.concat(found) if found else pd.DataFrame(columns=[*names, "rejection"])).set_axis(scenes.index)
+    signs = tested[names].to_numpy(float)
     rejection = cloud_rejections(signs, fields_of_regard(scenes), version.settings["cloud"]).set_axis(scenes.index)
-    return signs, rejection.fillna(pd.Series(others, scenes.index, "str"))
+    return signs, rejection.fillna(tested["rejection"].astype("str"))
+
+
+def _in_parts(
+    transaction: Transaction, stage: Stage, version: Version, scenes: pd.DataFrame, task: str, progress: Progress
+) -> Iterator[tuple[pd.DataFrame, Part]]:
+    pieces = pieces_of(scenes, SECONDS_A_SCENE, _MOST_SCENES_IN_A_PART)
+    return zip(pieces, parts_of_rows(transaction, stage, version, pieces, SECONDS_A_SCENE, task, progress), strict=True)
 
 
 def place_rejections(scenes: pd.DataFrame) -> "pd.Series[str]":
@@ -138,20 +148,3 @@ def fields_of_regard(scenes: pd.DataFrame) -> Any:
     alone = ordered[["scan_position", "detector"]].isna().any(axis=1)
     starts = step | (keys != keys.shift()).any(axis=1) | alone | alone.shift(fill_value=False)
     return starts.cumsum().reindex(scenes.index).to_numpy(int)
-
-
-def _provenance(row: Any, scene: Matched) -> dict[str, Any]:
-    levels_hpa, calculation = levels_down_to(row.surface_pressure_hpa), scene.calculation
-
-    def top_hpa(measured: Booleans) -> float:
-        return float(levels_hpa[measured].min()) if measured.any() else np.nan
-
-    whole = scene.reference.has_temperature.all() and scene.reference.has_humidity.all()
-    return {
-        "skin_temperature_k": calculation.scene.skin_temperature_k if scene.has_skin else np.nan,
-        "skin_temperature_from": calculation.skin_origin,
-        "emissivity_from": "model" if calculation.skin_origin == "model" else calculation.surface.origin,
-        "reference_top_hpa": top_hpa(scene.reference.has_temperature),
-        "humidity_top_hpa": top_hpa(scene.reference.has_humidity),
-        "continued_from": None if whole else "nwp" if is_continued_by_a_column(row) else "climatology",
-    }

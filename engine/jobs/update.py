@@ -25,14 +25,16 @@ class UpdateSummary:
     monitoring: monitor.MonitoringSummary | None = None
 
 
-def update(archive: ArchiveLike, *, progress: Progress = silent) -> UpdateSummary:
+def update(
+    archive: ArchiveLike, *, workers: int | None = None, scheduler: str | None = None, progress: Progress = silent
+) -> UpdateSummary:
     """Bring every named collocation, retrieval, adequacy and validation up to date, and then monitor.
 
     Each keeps its recipe. No tuning and no error budget is fitted again.
     """
     archive = Archive(archive)
-    chosen, ran = archive.settings, list(_set_up(archive, progress))
-    with archive.write("update", progress) as transaction:
+    chosen, ran = archive.settings, list(_set_up(archive, workers, scheduler, progress))
+    with archive.write("update", progress, workers=workers, scheduler=scheduler) as transaction:
 
         def run(stage: Callable[..., Any], version: Version, subjects: Sequence[str], title: str) -> None:
             if transaction.changed_days(subjects, transaction.last_update(version)):
@@ -78,7 +80,7 @@ def _named(snapshot: Snapshot, kind: str) -> list[tuple[str, Version]]:
     return [(name, snapshot.require(kind, name, "")) for name in names]
 
 
-def _set_up(archive: Archive, progress: Progress) -> Iterator[str]:
+def _set_up(archive: Archive, workers: int | None, scheduler: str | None, progress: Progress) -> Iterator[str]:
     """What the settings ask for and no name holds yet."""
     wanted = archive.settings.update
     for method in wanted.derive:
@@ -99,7 +101,7 @@ def _set_up(archive: Archive, progress: Progress) -> Iterator[str]:
             there = snapshot.find("retrieval", wanted.retrieval)
             has_spectra = snapshot.column("SELECT 1 FROM stored.spectra LIMIT 1")
         if has_spectra and (there is None or there.settings["tuning"] != pinned):
-            retrieve(archive, wanted.tuning, wanted.retrieval, progress=progress)
+            retrieve(archive, wanted.tuning, wanted.retrieval, workers=workers, scheduler=scheduler, progress=progress)
             yield f"retrieve {wanted.retrieval}"
 
 

@@ -1,5 +1,6 @@
 """CALC for one matchup: the spectrum that its reference should give."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,16 +9,25 @@ import numpy as np
 from ..forward.ancillary import Ancillary
 from ..forward.completion import Completed
 from ..forward.model import FastModel
+from ..forward.nodes import Paths
 from ..forward.scene import Emissivity, Scene
 from ..forward.surface import Surface, choose_surface
 from ..physics.arrays import Floats
 from ..physics.instrument import WAVENUMBERS, warmest_window_k
-from ..physics.planck import brightness_temperature_k, planck_slope
 from ..physics.vertical import surface_level
-from .departures import obs_minus_calc_k
+from .departures import departure_and_noise_k
 from .surface_fit import WINDOW_CHANNELS, fit_surface
 
 SkinOrigin = Literal["reference", "adjusted", "fitted", "model"]
+
+
+@dataclass(frozen=True)
+class Case:
+    radiance: Floats  # observed
+    scene: Scene
+    surface: Surface
+    skin_origin: SkinOrigin
+    given: Floats | None
 
 
 @dataclass(frozen=True)
@@ -38,7 +48,7 @@ class Calculator:
         self._ancillary, self._land_emissivity = ancillary, land_emissivity
         self._noise = ancillary.noise_radiance()
 
-    def calculate(
+    def set_up(
         self,
         radiance: Floats,
         reference: Completed,
@@ -46,7 +56,7 @@ class Calculator:
         land_fraction: float,
         zenith_deg: float,
         given: Floats | None = None,
-    ) -> Calculation:
+    ) -> Case:
         """`skin_k` and `land_fraction` are NaN where they are unknown. A `given` CALC is taken as it is."""
         atmosphere, fit_skin = reference.atmosphere, bool(np.isnan(skin_k))
         surface = choose_surface(
@@ -63,9 +73,15 @@ class Calculator:
         scene = Scene(atmosphere, skin_k, surface.emissivity, zenith_deg)
         if given is None and (fit_skin or surface.unknown_count):
             scene = fit_surface(self._window, radiance, self._noise, scene, surface, skin_is_known=not fit_skin)
-        calculated = self._model.radiance(scene) if given is None else given
-        departure_k = obs_minus_calc_k(WAVENUMBERS, radiance, calculated, self._noise)
-        noise_k = self._noise / planck_slope(WAVENUMBERS, brightness_temperature_k(WAVENUMBERS, calculated))
         origin: SkinOrigin = "fitted" if fit_skin else "adjusted" if surface.unknown_count else "reference"
-        origin = origin if given is None else "model"
-        return Calculation(scene, surface, origin, departure_k, np.where(np.isnan(departure_k), np.nan, noise_k))
+        return Case(radiance, scene, surface, origin if given is None else "model", given)
+
+    def calculate(self, cases: Sequence[Case]) -> Iterator[Calculation]:
+        """Together, so that each piece of the model's table is read once for all."""
+        scenes = [case.scene for case in cases if case.given is None]
+        at_nodes = iter(self._model.nodes.radiances(Paths.through(scenes)) if scenes else ())
+        for case in cases:
+            # A matrix product would round a scene differently in another batch.
+            calculated = self._model.to_channels(next(at_nodes)).astype(float) if case.given is None else case.given
+            departure_k, noise_k = departure_and_noise_k(WAVENUMBERS, case.radiance, calculated, self._noise)
+            yield Calculation(case.scene, case.surface, case.skin_origin, departure_k, noise_k)

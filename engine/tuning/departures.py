@@ -14,7 +14,16 @@ def obs_minus_calc_k(wavenumber: Floats, observed: Floats, calculated: Floats, n
     Near the noise, brightness temperature bends so much that noise alone would bias a mean, and a negative
     radiance has none. The choice follows the calculated radiance, which has no noise.
     """
+    return departure_and_noise_k(wavenumber, observed, calculated, noise_radiance)[0]
+
+
+def departure_and_noise_k(
+    wavenumber: Floats, observed: Floats, calculated: Floats, noise_radiance: Floats
+) -> tuple[Floats, Floats]:
+    """`obs_minus_calc_k`, and the noise in the same kelvins. Both are NaN where a spectrum is."""
     calculated_k = brightness_temperature_k(wavenumber, calculated)
+    k_per_radiance = 1 / planck_slope(wavenumber, calculated_k)
     exact = brightness_temperature_k(wavenumber, observed) - calculated_k
-    linear = (observed - calculated) / planck_slope(wavenumber, calculated_k)
-    return np.where((calculated > _LEAST_SIGNAL_TO_NOISE * noise_radiance) & (observed > 0), exact, linear)
+    is_bright = (calculated > _LEAST_SIGNAL_TO_NOISE * noise_radiance) & (observed > 0)
+    departure_k = np.where(is_bright, exact, (observed - calculated) * k_per_radiance)
+    return departure_k, np.where(np.isnan(departure_k), np.nan, noise_radiance * k_per_radiance)

@@ -1,0 +1,114 @@
+"""Spectra and profiles as the archive's rows, gathered so that many small inputs make few files."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ..sql.columns import Rows, all_conformed, list_column
+from ..sql.snapshot import Snapshot
+from ..sql.versions import digest
+from .footprints import OPTIONAL_COLUMNS, QUALITY_COLUMNS
+from .profile_rows import ProfileRow, level_lists, profile_row
+from .records import Profiles, Spectra
+
+BUFFER_BYTES = 32 << 20
+_DESCRIPTION = ["latitude", "longitude", "simulated", *OPTIONAL_COLUMNS, *QUALITY_COLUMNS]
+_ALL_BANDS = 7
+
+
+class Gatherer:
+    """It asks nothing of what the archive holds, so a worker can do this for one file by itself."""
+
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        simulated: bool,
+        on_full: Callable[[dict[str, pa.Table]], None],
+        relabelled: Callable[[pd.DataFrame], dict[str, str]] = lambda footprints: {},
+    ) -> None:
+        self._layout, self._simulated, self._on_full, self._relabelled = snapshot.layout, simulated, on_full, relabelled
+        self._rows: dict[str, list[Rows]] = defaultdict(list)
+        self._footprints: list[pd.DataFrame] = []
+        self._profiles: list[ProfileRow] = []
+        self._channel_sets: set[str] = set()
+        self._buffered_bytes = 0
+
+    def add_spectra(self, spectra: Spectra, file_id: str) -> None:
+        scale, count = spectra.radiance_per_count, len(spectra.values)
+        channel_set_id = digest([spectra.channels.tolist(), None if scale is None else scale.tolist()])
+        if channel_set_id not in self._channel_sets:
+            self._channel_sets.add(channel_set_id)
+            lists = {
+                "channels": list_column([spectra.channels]),
+                "radiance_per_count": None if scale is None else list_column([scale]),
+            }
+            self._rows["channel_sets"].append({"channel_set_id": channel_set_id} | lists)
+        footprints = self._as_stored(spectra.footprints, file_id)
+        # A subset of channels never takes the place of a whole spectrum.
+        rank = f"{len(spectra.channels):04d} {spectra.rank}"
+        described = footprints[_DESCRIPTION].astype(float).round(5).fillna(np.inf).to_numpy()
+        stored_values = np.ma.filled(spectra.values, np.iinfo(np.int16).min)
+        contents = (
+            f"{fov_id}{channel_set_id}{rank}".encode() + about.tobytes() + values.tobytes()
+            for fov_id, about, values in zip(footprints["fov_id"].tolist(), described, stored_values, strict=True)
+        )
+        ids = [hashlib.sha256(content).hexdigest()[:20] for content in contents]
+        bad_bands = np.where(footprints["degraded"] == 1, _ALL_BANDS, footprints["bad_bands"].fillna(0))
+        self._footprints.append(footprints.assign(spectrum_id=ids, rank=rank))
+        columns = {
+            "spectrum_id": ids,
+            "fov_id": pa.array(footprints["fov_id"], pa.string()),
+            "channel_set_id": [channel_set_id] * count,
+            "rank": [rank] * count,
+            "bad_bands": bad_bands.astype(int),
+            "radiance" if scale is None else "counts": list_column(spectra.values),
+            "file_id": [file_id] * count,
+        }
+        self._rows["spectra"].append(pa.table(columns))
+        self._grew(spectra.values.nbytes + 500 * count)
+
+    def add_profiles(self, profiles: Profiles, file_ids: Sequence[str]) -> None:
+        renamed: dict[str | None, str] = {}
+        if profiles.footprints is not None:
+            footprints = self._as_stored(profiles.footprints, file_ids[0])
+            renamed = dict(zip(profiles.footprints["fov_id"].tolist(), footprints["fov_id"].tolist(), strict=True))
+            self._footprints.append(footprints.assign(spectrum_id=None, rank=profiles.profiles[0].rank))
+        size_bytes = 0
+        for profile in profiles.profiles:
+            if self._simulated or renamed.get(profile.fov_id) != profile.fov_id:
+                profile = replace(
+                    profile, fov_id=renamed.get(profile.fov_id), simulated=self._simulated or profile.simulated
+                )
+            self._profiles.append(row := profile_row(profile, file_ids))
+            size_bytes += 3000 + 8 * (len(row.levels) + 6) * len(profile.pressure_hpa)
+            if size_bytes > BUFFER_BYTES:
+                self._grew(size_bytes)
+                size_bytes = 0
+        self._grew(size_bytes)
+
+    def flush(self) -> None:
+        if self._footprints:
+            self._rows["footprints"].append(pd.concat(self._footprints, ignore_index=True))
+        if self._profiles:
+            heads = pd.DataFrame([row.head for row in self._profiles])
+            self._rows["profiles"].append(
+                {str(name): each for name, each in heads.items()} | level_lists(self._profiles)
+            )
+        tables = {table: all_conformed(batches, self._layout(table)) for table, batches in self._rows.items()}
+        self._rows, self._footprints, self._profiles, self._buffered_bytes = defaultdict(list), [], [], 0
+        self._on_full(tables)
+
+    def _as_stored(self, footprints: pd.DataFrame, file_id: str) -> pd.DataFrame:
+        if renamed := self._relabelled(footprints):
+            footprints = footprints.assign(fov_id=footprints["fov_id"].map(renamed).fillna(footprints["fov_id"]))
+        return footprints.assign(file_id=file_id, simulated=footprints["simulated"] | self._simulated)
+
+    def _grew(self, size_bytes: int) -> None:
+        self._buffered_bytes += size_bytes
+        if self._buffered_bytes > BUFFER_BYTES:
+            self.flush()

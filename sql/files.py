@@ -1,0 +1,95 @@
+"""Single files on disk: Parquet as the archive writes it, and making them last."""
+
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from .spans import DATED_BY, days_of
+from .versions import checksum
+
+_ROW_GROUP_BYTES = 16 << 20  # small enough that a few spectra can be read without their whole file
+_FINE_ROW_GROUP_BYTES = {"departure_days": 1 << 20}  # one channel is read over all days
+_MOST_ROWS_IN_A_GROUP = 120_000
+# What a query asks for at once lies together in a file.
+SORTED_BY = {
+    "departure_days": ["version_id", "first_channel"],
+    "validation_days": ["version_id", "vertical", "smoothed", "variable", "site"],
+}
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What the catalogue knows of a file."""
+
+    table_name: str
+    rows: int
+    bytes: int
+    sha256: str
+    first_day: str | None
+    last_day: str | None
+    version_ids: list[str]
+
+
+def write_parquet(path: Path, table: str, rows: pa.Table) -> Contents:
+    if table in SORTED_BY:
+        rows = rows.sort_by([(name, "ascending") for name in SORTED_BY[table]])
+    group_rows = len(rows) * _FINE_ROW_GROUP_BYTES.get(table, _ROW_GROUP_BYTES) // rows.nbytes
+    pq.write_table(
+        rows,
+        path,
+        compression="zstd",
+        row_group_size=min(max(group_rows, 1), _MOST_ROWS_IN_A_GROUP),
+        use_dictionary=[field.name for field in rows.schema if field.type == pa.string()],
+        column_encoding={"counts.list.element": "DELTA_BINARY_PACKED"},
+    )
+    sync(path)
+    days = pc.min_max(days_of(rows[DATED_BY[table]])).as_py().values() if table in DATED_BY else (None, None)
+    first_day, last_day = (day and day.isoformat() for day in days)
+    version_ids = (
+        sorted(rows["version_id"].drop_null().unique().to_pylist()) if "version_id" in rows.schema.names else []
+    )
+    return Contents(table, len(rows), path.stat().st_size, checksum(path), first_day, last_day, version_ids)
+
+
+def read_rows(path: Path, columns: list[str] | None = None) -> pa.Table:
+    with pq.ParquetFile(path) as file:  # `read_table` would make a column of a folder named like `year=2020`
+        return file.read(columns and [name for name in columns if name in file.schema_arrow.names], use_threads=False)
+
+
+def damage_to(path: Path, size_bytes: int, sha256: str) -> str | None:
+    try:
+        if (found := path.stat().st_size) != size_bytes:
+            return f"it has {found:,} bytes, and was written with {size_bytes:,}"
+        return None if checksum(path) == sha256 else "its checksum differs"
+    except OSError as error:
+        return "it is missing" if isinstance(error, FileNotFoundError) else f"it cannot be read ({error.strerror})"
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # some file systems have no hard links
+        shutil.copyfile(source, target)
+        sync(target)
+
+
+def delete(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)  # a worker that was thought dead may still write in it
+    else:
+        path.unlink(missing_ok=True)
+
+
+def sync(path: Path) -> None:
+    if path.is_dir() and os.name == "nt":  # Windows cannot open a folder
+        return
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
