@@ -216,32 +216,41 @@ def radiances(
 
 
 @compiled
-def jacobians(
-    table: Any, wavenumber: Floats, layers: Any, skin_k: Any, emissivity: Floats, profile: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """One scene's radiance and its derivatives by skin temperature and emissivity, each (tile, TILE).
+def work_for(layers: Any) -> Any:
+    return np.empty(len(layers) + 1, _WORK)
 
-    `profile` (3, level, tile, TILE) comes zeroed. It receives the derivatives by temperature, specific
-    humidity and ozone in ppmv.
+
+@compiled
+def linearise_tile(
+    table: Any, wavenumber: Floats, layers: Any, skin_k: Any, emissivity: Floats, work: Any, surface: Floats
+) -> None:
+    """`surface` (3, TILE) receives the radiance, and its derivatives by skin temperature and emissivity.
+
+    Each level of `work` is left with those by temperature, specific humidity and ozone in ppmv.
     """
-    radiance, per_skin = np.empty_like(emissivity), np.empty_like(emissivity)
-    per_emissivity = np.empty_like(emissivity)
-    work = np.empty(len(layers) + 1, _WORK)
     ground, skin = work[len(layers) - 1], work[len(layers)]
+    _descend(table, wavenumber, layers, work, True)
+    _planck(wavenumber, skin_k, skin)
+    radiance, per_skin, per_emissivity = surface[0], surface[1], surface[2]
+    for i in range(TILE):
+        ground.upwelling[i] = ground.sky[i] + emissivity[i] * (skin.planck[i] - ground.sky[i])
+        ground.per_sky[i] = ground.to_space[i] * (f4(1) - emissivity[i])
+        radiance[i] = ground.emitted[i] + ground.to_space[i] * ground.upwelling[i]
+        per_skin[i] = ground.to_space[i] * emissivity[i] * skin.planck_per_k[i]
+        per_emissivity[i] = ground.to_space[i] * (skin.planck[i] - ground.sky[i])
+    _ascend(layers, work)
+
+
+@compiled
+def jacobians(table: Any, wavenumber: Floats, layers: Any, skin_k: Any, emissivity: Floats, profile: Floats) -> Floats:
+    """`linearise_tile` for all tiles: the surface's (3, tile, TILE). `profile` (3, level, tile, TILE) comes zeroed."""
+    surface, work = np.empty((3, len(table), TILE), np.float32), work_for(layers)
     for tile in range(len(table)):
-        _descend(table[tile], wavenumber[tile], layers, work, True)
-        _planck(wavenumber[tile], skin_k, skin)
-        for i in range(TILE):
-            ground.upwelling[i] = ground.sky[i] + emissivity[tile, i] * (skin.planck[i] - ground.sky[i])
-            ground.per_sky[i] = ground.to_space[i] * (f4(1) - emissivity[tile, i])
-            radiance[tile, i] = ground.emitted[i] + ground.to_space[i] * ground.upwelling[i]
-            per_skin[tile, i] = ground.to_space[i] * emissivity[tile, i] * skin.planck_per_k[i]
-            per_emissivity[tile, i] = ground.to_space[i] * (skin.planck[i] - ground.sky[i])
-        _ascend(layers, work)
+        linearise_tile(table[tile], wavenumber[tile], layers, skin_k, emissivity[tile], work, surface[:, tile])
         for index in range(len(layers)):
             level = work[index]
             for i in range(TILE):
                 profile[0, index, tile, i] = level.per_k[i]
                 profile[1, index, tile, i] = level.per_humidity[i]
                 profile[2, index, tile, i] = level.per_ozone[i]
-    return radiance, per_skin, per_emissivity
+    return surface

@@ -11,6 +11,7 @@ from ..physics.arrays import Floats, Integers
 from ..physics.vertical import LEVEL_COUNT
 from . import kernel
 from .layers import layers_of, secants
+from .projection import Directions, projected_jacobians
 from .scene import Scene
 from .table import AMOUNT_UNIT, ROOT_STEP, table_input
 
@@ -25,6 +26,13 @@ class Jacobians:
     log_ozone: Floats  # (level, ·)
     skin_temperature: Floats  # per K
     emissivity: Floats  # by the emissivity at that same wavenumber
+
+
+@dataclass(frozen=True)
+class Projected:
+    radiance: Floats
+    by_node: Floats  # (node, direction), in single precision, with spare columns of zeros up to a cache line's end
+    emissivity: Floats
 
 
 @dataclass(frozen=True)
@@ -77,21 +85,25 @@ class Nodes:
         return radiance.reshape(len(skin_k), -1)[:, : len(self.wavenumber)]
 
     def jacobians(self, scene: Scene) -> Jacobians:
-        paths, count = Paths.through([scene]), len(self.wavenumber)
-        profile = np.zeros((3, LEVEL_COUNT, len(self._table), kernel.TILE), np.float32)
-        radiance, per_skin, per_emissivity = kernel.jacobians(
-            self._table,
-            self._tiled_wavenumber,
-            paths.layers[0, : paths.level_counts[0]],
-            np.float32(scene.skin_temperature_k),
-            self._emissivity(scene),
-            profile,
-        )
+        count, profile = len(self.wavenumber), np.zeros((3, LEVEL_COUNT, len(self._table), kernel.TILE), np.float32)
+        radiance, per_skin, per_emissivity = kernel.jacobians(*self._given(scene), profile).reshape(3, -1)[:, :count]
         temperature, humidity, ozone = profile.reshape(3, LEVEL_COUNT, -1)[..., :count]
         humidity *= scene.atmosphere.specific_humidity.astype(np.float32)[:, None]
         ozone *= scene.atmosphere.ozone_ppmv.astype(np.float32)[:, None]
-        radiance, per_skin, per_emissivity = (a.ravel()[:count] for a in (radiance, per_skin, per_emissivity))
         return Jacobians(radiance, temperature, humidity, ozone, per_skin, per_emissivity)
+
+    def projected(self, scene: Scene, along: Directions, spare_columns: int) -> Projected:
+        air, count = scene.atmosphere, len(self.wavenumber)
+        surface, by_node = projected_jacobians(
+            *self._given(scene), air.specific_humidity, air.ozone_ppmv, along, spare_columns
+        )
+        radiance, _, per_emissivity = surface.reshape(3, -1)[:, :count]
+        return Projected(radiance, by_node[:count], per_emissivity)
+
+    def _given(self, scene: Scene) -> tuple[NDArray[Any], Floats, NDArray[Any], np.float32, Floats]:
+        paths = Paths.through([scene])
+        layers, skin_k = paths.layers[0, : paths.level_counts[0]], np.float32(scene.skin_temperature_k)
+        return self._table, self._tiled_wavenumber, layers, skin_k, self._emissivity(scene)
 
     def _emissivity(self, scene: Scene) -> Floats:
         return scene.emissivity.at(self._padded).astype(np.float32).reshape(-1, kernel.TILE)

@@ -8,27 +8,36 @@ from scipy.linalg import cholesky_banded
 
 from ..physics.arrays import Booleans, Floats, Integers
 from ..physics.instrument import WAVENUMBERS, noise_correlation
-from ..physics.planck import brightness_temperature_k, planck_radiance, planck_slope
+from ..physics.planck import C1, C2, planck_radiance
 from .weighting import BandedWeighting, DenseWeighting, band_times, inverse_root_of, lower_band_times
 
 _BANDWIDTH = 4  # channels further apart share under 0.1 % of their noise
-_FAINTEST_K = 150.0
+TYPICAL_K = 260.0  # a scene at which to judge which errors are large
+_FAINTEST_RADIANCE = planck_radiance(WAVENUMBERS, 150.0)
+
+
+def _planck_terms(channels: Integers, radiance: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Of B = a / (exp(b / T) − 1): B, a, b and b / T. B has a floor, for what noise has made faint or negative."""
+    wavenumber, floored = WAVENUMBERS[channels - 1], np.maximum(radiance, _FAINTEST_RADIANCE[channels - 1])
+    scale = C1 * wavenumber * wavenumber * wavenumber
+    return floored, scale, C2 * wavenumber, np.log(1 + scale / floored)
 
 
 def scene_k(channels: Integers, radiance: Floats) -> Floats:
-    """Brightness temperature, with a floor for what noise has made faint or negative."""
-    wavenumber = WAVENUMBERS[channels - 1]
-    return brightness_temperature_k(wavenumber, np.maximum(radiance, planck_radiance(wavenumber, _FAINTEST_K)))
+    """Brightness temperature, and no less than 150 K."""
+    *_, photon_k, exponent = _planck_terms(channels, radiance)
+    return photon_k / exponent
 
 
 def radiance_per_k(channels: Integers, radiance: Floats) -> Floats:
-    return planck_slope(WAVENUMBERS[channels - 1], scene_k(channels, radiance))
+    floored, scale, photon_k, exponent = _planck_terms(channels, radiance)
+    return np.asarray(floored * (1 + floored / scale) * exponent * exponent / photon_k)
 
 
 def bias_radiance(channels: Integers, radiance: Floats, bias_k: Floats) -> Floats:
     """What a bias adds to a scene this bright."""
-    wavenumber, unbiased_k = WAVENUMBERS[channels - 1], scene_k(channels, radiance)
-    return planck_radiance(wavenumber, unbiased_k + bias_k) - planck_radiance(wavenumber, unbiased_k)
+    floored, scale, photon_k, exponent = _planck_terms(channels, radiance)
+    return np.asarray(scale / (np.exp(photon_k / (photon_k / exponent + bias_k)) - 1) - floored)
 
 
 def noise_band(channels: Integers, sd: Floats) -> Floats:

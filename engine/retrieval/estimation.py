@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..forward.nodes import Jacobians, Paths
+from ..forward.nodes import Paths, Projected
+from ..forward.projection import Directions
 from ..forward.scene import Atmosphere, Scene
 from ..forward.surface import Surface
 from ..physics.arrays import Floats
@@ -12,7 +13,7 @@ from . import limits
 from .basis import Basis
 from .measurement import Measurement, Observation
 from .solver import MOST_ITERATIONS, Linearisation, Point, Solution, solve
-from .state import OZONE, WETTEST_LOG_HUMIDITY, Prior, air_and_skin, state_jacobian
+from .state import WETTEST_LOG_HUMIDITY, Prior, air_and_skin
 
 # Far from the solution, only the broadest structures can be trusted to be linear.
 _DAMPING_AT_PRIOR, _DAMPING_AT_FIRST_GUESS = 1000.0, 10.0
@@ -53,15 +54,16 @@ class Estimator:
     ) -> None:
         """`poor_fit` is the χ² for each measurement beyond which a fit is flagged."""
         self.measurement, self.prior, self.limited, self._poor_fit = measurement, prior, limited, poor_fit
-        self._root = np.linalg.cholesky(basis.to_coefficients @ prior.covariance @ basis.to_coefficients.T)
-        self._inverse_root = np.linalg.inv(self._root)
-        self.to_state = basis.vectors @ self._root
-        self.retrieved_to_state = self.to_state[: OZONE.stop if basis.has_ozone else OZONE.start].astype(np.float32)
+        self.root = np.linalg.cholesky(basis.to_coefficients @ prior.covariance @ basis.to_coefficients.T)
+        self._inverse_root = np.linalg.inv(self.root)
+        self.to_state = basis.vectors @ self.root
+        wettest = float(np.exp(WETTEST_LOG_HUMIDITY - 1e-9))
+        self.directions = Directions.of(basis.temperature, basis.log_humidity, basis.log_ozone, wettest)
         self.to_unknowns = self._inverse_root @ basis.to_coefficients
 
     def estimate(self, observation: Observation, setting: Setting, first_guess: Floats | None = None) -> Estimate:
         """A doubtful result from a first guess is tried again from the prior, and the lower cost wins."""
-        problem, count = Problem(self, observation, setting), len(self._root)
+        problem, count = Problem(self, observation, setting), len(self.root)
         solutions, most = {}, _ITERATIONS_IN_CLOUD if setting.cloudy else MOST_ITERATIONS
         if first_guess is not None:
             solutions["eof"] = solve(problem.point_at, problem.unknowns_of(first_guess), _DAMPING_AT_FIRST_GUESS, most)
@@ -74,8 +76,8 @@ class Estimator:
             scene=replace(scene, atmosphere=limits.within_limits(scene.atmosphere)) if self.limited else scene,
             prior=prior,
             prior_skin_k=prior_skin_k,
-            covariance=self._root @ whitened @ self._root.T,
-            averaging_kernel=self._root @ (np.eye(count) - whitened) @ self._inverse_root,
+            covariance=self.root @ whitened @ self.root.T,
+            averaging_kernel=self.root @ (np.eye(count) - whitened) @ self._inverse_root,
             information_bits=float(-np.linalg.slogdet(whitened)[1] / np.log(4)),
             solution=solution,
             channel_count=len(observation.channels),
@@ -98,11 +100,18 @@ class Problem:
     def __init__(self, estimator: Estimator, observation: Observation, setting: Setting) -> None:
         self._estimator, self._observation, self._setting = estimator, observation, setting
         self.mean = estimator.prior.mean_at(setting.climatology)
-        self.to_state = np.pad(estimator.to_state, ((0, 0), (0, setting.surface.unknown_count)))
-        self._of_surface = slice(estimator.to_state.shape[1], None)
+        known, self._count = len(estimator.root), len(estimator.root) + setting.surface.unknown_count
+        self._of_surface = slice(known, self._count)
+        # From the unknowns to the basis's coefficients. The emissivity's unknowns and the residual pass through.
+        self._root = np.eye(self._count + 1)
+        self._root[:known, :known] = estimator.root
+        self.to_state = np.zeros((len(self.mean), self._count))
+        self.to_state[:, :known] = estimator.to_state
 
     def unknowns_of(self, state: Floats) -> Floats:
-        return np.pad(self._estimator.to_unknowns @ (state - self.mean), (0, self._setting.surface.unknown_count))
+        return np.append(
+            self._estimator.to_unknowns @ (state - self.mean), np.zeros(self._setting.surface.unknown_count)
+        )
 
     def scene_at(self, unknowns: Floats) -> Scene:
         air, skin_k = air_and_skin(self.mean + self.to_state @ unknowns, self._setting.climatology)
@@ -114,37 +123,26 @@ class Problem:
 
     def calculated_and_jacobian(self, unknowns: Floats) -> tuple[Floats, Floats]:
         """The Jacobian is (measurement, unknown)."""
-        scene = self.scene_at(unknowns)
-        at_nodes = self._estimator.measurement.nodes.jacobians(scene)
-        jacobian = self._with_jacobian(unknowns, scene, at_nodes)
-        return jacobian[:, -1].astype(float), jacobian[:, :-1]
+        at_nodes, from_nodes = self._at_nodes(unknowns, self.scene_at(unknowns)), self._observation.from_nodes
+        by_coefficient = from_nodes(at_nodes.by_node[:, : self._count].T).T
+        return from_nodes(at_nodes.radiance).astype(float), by_coefficient @ self._root[:-1, :-1]
 
     def point_at(self, unknowns: Floats) -> Point:
-        scene, observation, limited = self.scene_at(unknowns), self._observation, self._estimator.limited
-        at_nodes = self._estimator.measurement.nodes.jacobians(scene)
-        calculated = observation.from_nodes(at_nodes.radiance).astype(float)
-        residual = observation.corrected - calculated
+        scene, limited = self.scene_at(unknowns), self._estimator.limited
+        fit = self._observation.fit(self._at_nodes(unknowns, scene), self._count)
 
         def linearise() -> Linearisation:
-            columns = self._with_jacobian(unknowns, scene, at_nodes)
-            columns[:, -1] = residual
             slopes = limits.excess_jacobian(scene.atmosphere, self.to_state) if limited else self.to_state[:0]
-            return Linearisation(observation.weigh(calculated, True).products(columns), slopes)
+            return Linearisation(self._root.T @ fit.products() @ self._root, slopes)
 
-        misfit = observation.weigh(calculated, False).products(residual[:, None]).item()
-        return Point(misfit, len(residual), limits.excesses(scene.atmosphere) if limited else np.empty(0), linearise)
+        excess = limits.excesses(scene.atmosphere) if limited else np.empty(0)
+        return Point(fit.misfit, len(self._observation.channels), excess, linearise)
 
-    def _with_jacobian(self, unknowns: Floats, scene: Scene, at_nodes: Jacobians) -> Floats:
-        """(measurement, unknown), and then a column of the calculated."""
-        # Where the humidity is held at its limit, the spectrum does not answer to it.
-        at_nodes.log_humidity[scene.atmosphere.specific_humidity > np.exp(WETTEST_LOG_HUMIDITY - 1e-9)] = 0
-        by_state = state_jacobian(at_nodes, scene.atmosphere.surface_pressure_hpa)
-        to_state, rows = (
-            self._estimator.retrieved_to_state,
-            np.empty((len(unknowns) + 1, by_state.shape[1]), np.float32),
-        )
-        np.matmul(to_state.T, by_state[: len(to_state)], out=rows[: to_state.shape[1]])
-        wavenumber = self._estimator.measurement.nodes.wavenumber
-        by_emissivity = self._setting.surface.derivative(unknowns[self._of_surface], wavenumber)
-        rows[to_state.shape[1] : -1], rows[-1] = by_emissivity * at_nodes.emissivity, at_nodes.radiance
-        return self._observation.from_nodes(rows).T
+    def _at_nodes(self, unknowns: Floats, scene: Scene) -> Projected:
+        """The columns are the basis's coefficients, the emissivity's unknowns, and one to spare."""
+        nodes, surface = self._estimator.measurement.nodes, self._setting.surface
+        at_nodes = nodes.projected(scene, self._estimator.directions, surface.unknown_count + 1)
+        if surface.unknown_count:
+            by_emissivity = surface.derivative(unknowns[self._of_surface], nodes.wavenumber)
+            at_nodes.by_node[:, self._of_surface] = (by_emissivity * at_nodes.emissivity).T
+        return at_nodes

@@ -1,0 +1,161 @@
+"""The weights of a few linear combinations of many channels, band by band and mostly in single precision.
+
+The combinations are first whitened for a typical scene, which changes no cost. Each scene's covariance is then
+well conditioned apart from the shared patterns, and only their product with themselves needs double precision.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..forward.kernel import compiled
+from ..forward.products import (
+    DOUBLES,
+    ROWS,
+    SINGLES,
+    add_product,
+    add_weighted_rows,
+    aligned_zeros,
+    mirror,
+    padded,
+    rounded_up,
+)
+from ..physics.arrays import Floats
+from ..physics.instrument import WAVENUMBERS
+from ..physics.planck import planck_slope
+from .errors import TYPICAL_K, MeasurementErrors
+from .roots import negated_root, whiten_in_place
+from .weighting import band_times, inverse_root_of
+
+_AT_ONCE = 64  # channels or nodes, so that both factors stay in the nearest cache
+_NEGLIGIBLE = 1e-5  # an error of a channel's own, over its noise
+_DOUBLE = np.dtype(float)  # Numba is slow to recognise the class that Python would pass
+
+
+@dataclass(frozen=True)
+class _Band:
+    """Measurements that draw on the same stretch of channels."""
+
+    rows: slice
+    channels: slice
+    nodes: slice
+    by_channel: Floats  # (channel, measurement), padded
+    by_node: Floats
+
+
+def _stretch(matrix: Floats) -> slice:
+    """The rows outside which it is zero."""
+    used = np.flatnonzero(matrix.any(axis=1))
+    return slice(used[0], used[-1] + 1) if len(used) else slice(0, 0)
+
+
+class FilterLayout:
+    """What is the same for every scene."""
+
+    def __init__(
+        self, errors: MeasurementErrors, matrix: Floats, offset: Floats, by_node: Floats, added: Floats | float
+    ) -> None:
+        """`matrix` is (measurement, channel), `by_node` (node, measurement), and `added` a covariance."""
+        used = matrix != 0
+        starts, ends = used.argmax(axis=1), used.shape[1] - used[:, ::-1].argmax(axis=1)
+        apart = np.maximum.accumulate(ends)[:-1] <= np.minimum.accumulate(starts[::-1])[::-1][1:]
+        groups = [slice(*each) for each in pairwise([0, *(np.flatnonzero(apart) + 1), len(matrix)])]
+        fixed = matrix @ band_times(errors.noise_band, matrix.T) + added
+        own = matrix * (errors.own_k * planck_slope(WAVENUMBERS[errors.channels - 1], TYPICAL_K))
+        whiten = block_diag(*(inverse_root_of(fixed[rows, rows] + own[rows] @ own[rows].T) for rows in groups))
+        by_channel, by_node = matrix.T @ whiten.T, by_node @ whiten.T
+        self.bands = []
+        for rows in groups:
+            channels, nodes = _stretch(by_channel[:, rows]), _stretch(by_node[:, rows])
+            parts = padded(by_channel[channels, rows], SINGLES), padded(by_node[nodes, rows], ROWS)
+            self.bands.append(_Band(rows, channels, nodes, *parts))
+        # Each band's padding lands on the next one's rows, where it adds nothing.
+        self.size = rounded_up(max(band.rows.start + band.by_channel.shape[1] for band in self.bands), DOUBLES)
+        self.offset, self.fixed = np.pad(whiten @ offset, (0, self.size - len(matrix))), np.eye(self.size)
+        self.fixed[: len(matrix), : len(matrix)] = whiten @ fixed @ whiten.T
+        self.own_k, self.noise_radiance = errors.own_k, errors.noise_radiance
+        self.shared_k = padded(errors.shared_k, ROWS)
+
+
+class FilterWeighting:
+    def __init__(self, layout: FilterLayout, per_k: Floats, corrected_radiance: Floats) -> None:
+        self._bands, self._measured = layout.bands, layout.offset.copy()
+        covariance = aligned_zeros(layout.size, layout.size, _DOUBLE)
+        shared = aligned_zeros(layout.shared_k.shape[1], layout.size, _DOUBLE)
+        own = layout.own_k * per_k
+        own[own < _NEGLIGIBLE * layout.noise_radiance] = 0
+        for band in layout.bands:
+            part = band.channels
+            given = corrected_radiance[part], per_k[part], own[part], layout.shared_k[part]
+            _add_band(band.by_channel, *given, band.rows.start, self._measured, covariance, shared)
+        self._root = _root_of(layout.fixed, covariance, shared)
+
+    def products(self, at_nodes: Floats, by_node: Floats, count: int) -> Floats:
+        """Of [K r] with itself, where K is the first `count` columns of `by_node`."""
+        columns, calculated = aligned_zeros(len(self._root), by_node.shape[1], _DOUBLE), np.zeros(len(self._root))
+        for band in self._bands:
+            start = band.rows.start
+            _add_nodes(band.by_node, at_nodes[band.nodes], by_node[band.nodes], calculated[start:], columns[start:])
+        columns[:, count] = self._measured - calculated
+        return _whitened_products(self._root, columns)[: count + 1, : count + 1]
+
+
+@compiled
+def _add_band(
+    by_channel: Floats,
+    radiance: Floats,
+    per_k: Floats,
+    own_radiance: Floats,
+    shared_k: Floats,
+    start: int,
+    measured: Floats,
+    covariance: Floats,
+    shared: Floats,
+) -> None:
+    """To the measurements, the lower triangle of their own errors' covariance, and the patterns as they see them."""
+    width = by_channel.shape[1]
+    scaled, of_own, waiting = aligned_zeros(_AT_ONCE, width, np.float32), aligned_zeros(_AT_ONCE, width, np.float32), 0
+    for first in range(0, len(by_channel), _AT_ONCE):
+        last = min(first + _AT_ONCE, len(by_channel))
+        add_weighted_rows(by_channel[first:last], radiance[first:last], measured[start : start + width])
+        for channel in range(first, last):
+            scale, sd = np.float32(per_k[channel]), np.float32(own_radiance[channel])
+            for i in range(width):
+                scaled[channel - first, i] = scale * by_channel[channel, i]
+            if sd:
+                for i in range(width):
+                    of_own[waiting, i] = sd * by_channel[channel, i]
+                waiting += 1
+            if waiting == _AT_ONCE or channel == len(by_channel) - 1:
+                add_product(of_own[:waiting], of_own[:waiting], covariance[start:, start:], True)
+                waiting = 0
+        add_product(shared_k[first:last], scaled[: last - first], shared[:, start:], False)
+
+
+@compiled
+def _root_of(fixed: Floats, covariance: Floats, shared: Floats) -> Floats:
+    add_product(shared, shared, covariance, True)
+    for row in range(len(fixed)):
+        for i in range(row + 1):
+            covariance[row, i] += fixed[row, i]
+    mirror(covariance)
+    return negated_root(covariance)
+
+
+@compiled
+def _add_nodes(weights: Floats, at_nodes: Floats, by_node: Floats, calculated: Floats, columns: Floats) -> None:
+    for first in range(0, len(weights), _AT_ONCE):
+        nodes = slice(first, first + _AT_ONCE)
+        add_weighted_rows(weights[nodes], at_nodes[nodes], calculated[: weights.shape[1]])
+        add_product(weights[nodes], by_node[nodes], columns, False)
+
+
+@compiled
+def _whitened_products(root: Floats, columns: Floats) -> Floats:
+    whiten_in_place(root, columns)
+    products = aligned_zeros(columns.shape[1], columns.shape[1], np.float64)
+    add_product(columns, columns, products, True)
+    mirror(products)
+    return products

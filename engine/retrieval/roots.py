@@ -1,0 +1,48 @@
+"""Cholesky's factor of a small matrix, and division by it, for compiled code. Sizes are whole cache lines."""
+
+import numpy as np
+
+from ..forward.kernel import compiled
+from ..forward.products import DOUBLES, ROWS, add_product, aligned_zeros
+from ..physics.arrays import Floats
+
+
+@compiled
+def negated_root(covariance: Floats) -> Floats:
+    """−R, upper triangular, with Rᵀ R the covariance. It reads the upper triangle, and spoils it.
+
+    The sign lets `add_product` subtract. A matrix that is not positive definite gives NaN.
+    """
+    size = len(covariance)
+    root = aligned_zeros(size, size, np.float64)
+    for first in range(0, size, ROWS):
+        left, last = first - first % DOUBLES, first + ROWS
+        add_product(root[:first, first:last], covariance[:first, left:], covariance[first:last, left:], False)
+        for row in range(first, last):
+            values, negated = covariance[row, row:], root[row, row:]
+            for earlier in range(first, row):
+                _add_times(root[earlier, row], covariance[earlier, row:], values)
+            scale = 1 / np.sqrt(values[0])
+            for i in range(len(values)):
+                values[i] *= scale
+                negated[i] = -values[i]
+    return root
+
+
+@compiled
+def whiten_in_place(root: Floats, columns: Floats) -> None:
+    """C becomes R⁻ᵀ C, given `negated_root`."""
+    for first in range(0, len(root), ROWS):
+        add_product(root[:first, first : first + ROWS], columns[:first], columns[first : first + ROWS], False)
+        for row in range(first, first + ROWS):
+            values, scale = columns[row], -1 / root[row, row]
+            for earlier in range(first, row):
+                _add_times(root[earlier, row], columns[earlier], values)
+            for i in range(len(values)):
+                values[i] *= scale
+
+
+@compiled
+def _add_times(weight: float, values: Floats, total: Floats) -> None:
+    for i in range(len(total)):
+        total[i] += weight * values[i]

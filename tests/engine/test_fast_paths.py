@@ -1,0 +1,144 @@
+"""Each compiled short cut of the retrieval, beside its plain NumPy twin."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag, solve_triangular
+
+from obscalc.engine.forward.ancillary import shipped_ancillary
+from obscalc.engine.forward.model import shipped_model
+from obscalc.engine.forward.products import add_product, padded
+from obscalc.engine.forward.projection import Directions
+from obscalc.engine.physics.instrument import WAVENUMBERS
+from obscalc.engine.physics.planck import brightness_temperature_k, planck_radiance, planck_slope
+from obscalc.engine.retrieval.basis import Basis
+from obscalc.engine.retrieval.errors import MeasurementErrors, bias_radiance, radiance_per_k, scene_k
+from obscalc.engine.retrieval.measurement import Channels, Filter, Filtered, Observation
+from obscalc.engine.retrieval.roots import negated_root, whiten_in_place
+from obscalc.engine.retrieval.state import climatological_covariance, state_jacobian
+from support.files import sea_scene
+from support.jacobians import SCENES
+from support.simulation import instrument_noise
+
+PRIOR = climatological_covariance(shipped_ancillary())
+NO_BIAS_K = np.zeros(8461)
+
+
+def directions_of(basis, wettest=1.0):
+    return Directions.of(basis.temperature, basis.log_humidity, basis.log_ozone, wettest)
+
+
+def warmer(scene, by_k):
+    air = replace(scene.atmosphere, temperature_k=scene.atmosphere.temperature_k + by_k)
+    return replace(scene, atmosphere=air, skin_temperature_k=scene.skin_temperature_k + by_k)
+
+
+def errors_on(channels, pattern_count):
+    """The largest patterns look like the air's own signal, as a reference's errors do. Those cancel the most."""
+    random, model = np.random.default_rng(0), shipped_model()
+    jacobians = model.jacobians(sea_scene())
+    by_level = np.vstack([jacobians.temperature, jacobians.log_humidity])[:, channels - 1]
+    like_air_k = (random.normal(size=(pattern_count, 202)) @ by_level).T
+    like_air_k /= radiance_per_k(channels, jacobians.radiance[channels - 1])[:, None]
+    shared_k = like_air_k * 2 * 0.6 ** np.arange(pattern_count) + random.normal(0, 0.005, like_air_k.shape)
+    own_k = np.maximum(random.normal(0, 0.1, len(channels)), 0)
+    return MeasurementErrors(channels, shipped_ancillary().noise_radiance()[channels - 1], own_k, shared_k)
+
+
+def spectrum():
+    return shipped_model().radiance(sea_scene()) + instrument_noise(1, np.random.default_rng(1))[0]
+
+
+def assert_fits_as_its_twin(measurement, radiance):
+    """Along a path on which the weights are first kept, and then made anew."""
+    basis = Basis.of(PRIOR, (30, 30, 15))
+    root = block_diag(np.linalg.cholesky(basis.to_coefficients @ PRIOR @ basis.to_coefficients.T), 1)
+    observation, count = measurement.observe(radiance, NO_BIAS_K), len(root) - 1
+    for by_k in (3, 2.8, 0.1):
+        at_nodes = measurement.nodes.projected(warmer(sea_scene(), by_k), directions_of(basis), 1)
+        plain, quick = Observation.fit(observation, at_nodes, count), observation.fit(at_nodes, count)
+        assert quick.misfit == pytest.approx(plain.misfit, rel=1e-4)
+        expected, found = (root.T @ fit.products() @ root + np.eye(count + 1) for fit in (plain, quick))
+        in_errors = np.linalg.inv(np.linalg.cholesky(expected))
+        assert in_errors @ found @ in_errors.T == pytest.approx(np.eye(count + 1), abs=1e-3)
+
+
+@pytest.mark.parametrize(("given", "total"), [("f4", "f4"), ("f4", "f8"), ("f8", "f8")])
+def test_a_product_of_padded_matrices_is_numpys(given, total):
+    random = np.random.default_rng(0)
+    left, right, start = random.normal(size=(37, 10)), random.normal(size=(37, 21)), random.normal(size=(12, 32))
+    found = start.astype(total)
+    add_product(padded(left, 4, given), padded(right, 16, given), found, False)
+    assert found == pytest.approx(start + np.pad(left.T @ right, ((0, 2), (0, 11))), abs=1e-5)
+    with pytest.raises(IndexError):
+        add_product(left.astype(given), right.astype(given), found, False)
+
+
+def test_the_compiled_root_whitens_as_lapacks_does():
+    random = np.random.default_rng(0)
+    covariance, columns = np.cov(random.normal(size=(24, 40))), random.normal(size=(24, 8))
+    expected = solve_triangular(np.linalg.cholesky(covariance), columns, lower=True)
+    whiten_in_place(negated_root(covariance), columns)
+    assert columns == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("counts", [(30, 30, 0), (7, 17, 5), (101, 101, 101)])
+@pytest.mark.parametrize("scene", SCENES)
+def test_projecting_in_the_kernel_is_projecting_after_it(scene, counts):
+    scene, basis, nodes = SCENES[scene], Basis.of(PRIOR, counts), shipped_model().nodes
+    on_levels, found = nodes.jacobians(scene), nodes.projected(scene, directions_of(basis, 0.003), 9)
+    on_levels.log_humidity[scene.atmosphere.specific_humidity > 0.003] = 0
+    expected = state_jacobian(on_levels, scene.atmosphere.surface_pressure_hpa).T @ basis.vectors
+    count = expected.shape[1]
+    assert (np.abs(found.by_node[:, :count] - expected) <= 1e-5 * np.abs(expected).max(axis=0)).all()
+    assert found.by_node.shape[1] >= count + 9 and not found.by_node[:, count:].any()
+    assert found.radiance == pytest.approx(on_levels.radiance) and found.emissivity == pytest.approx(
+        on_levels.emissivity
+    )
+
+
+@pytest.mark.parametrize("pattern_count", [0, 3, 40])
+@pytest.mark.parametrize("gaps", [False, True])
+def test_weighing_at_the_nodes_is_weighing_the_channels(pattern_count, gaps):
+    radiance = spectrum()
+    if gaps:  # blocks with no channel, and with fewer than the noise's bandwidth
+        radiance[np.r_[390:808, 810:1300, 2000:3000:3]] = np.nan
+    assert_fits_as_its_twin(Channels(shipped_model(), errors_on(np.arange(1, 4000), pattern_count)), radiance)
+
+
+@pytest.mark.parametrize("filters_model", [True, False])
+def test_weighing_a_filter_band_by_band_is_weighing_it_whole(filters_model):
+    random, channels = np.random.default_rng(0), np.arange(1, 2501)
+    stands_for = np.r_[20:1000:45, 1030:2500:40]
+    bands = block_diag(np.ones((22, 1000)), np.ones((37, 1500)))
+    matrix = bands * (random.normal(0, 1e-4, bands.shape) + (stands_for[:, None] == channels))
+    added = 0.0 if filters_model else np.cov(random.normal(0, 0.1, (59, 80)))
+    offset = (spectrum()[stands_for - 1] - matrix @ spectrum()[:2500]) * (not filters_model)
+    through = Filter(channels, matrix, offset, stands_for, filters_model, added)
+    measurement = Filtered(shipped_model(), errors_on(channels, 21), through)
+    assert len(measurement.layout.bands) == 2
+    assert_fits_as_its_twin(measurement, spectrum())
+
+
+def test_a_fit_is_the_same_on_any_thread_after_any_other():
+    measurement, radiance = Channels(shipped_model(), errors_on(np.arange(1, 3000), 20)), spectrum()
+    directions = directions_of(Basis.of(PRIOR, (30, 30, 0)))
+
+    def products(by_k):
+        at_nodes = measurement.nodes.projected(warmer(sea_scene(), by_k), directions, 1)
+        return measurement.observe(radiance, NO_BIAS_K).fit(at_nodes, 61).products()
+
+    with ThreadPoolExecutor(3) as pool:
+        assert np.array_equal(list(pool.map(products, range(9)))[::-1], [products(k) for k in range(8, -1, -1)])
+
+
+def test_conversions_between_kelvin_and_radiance_are_plancks():
+    channels, radiance = np.array([1, 2000, 5000, 8461]), np.array([50.0, 30.0, -1.0, 0.2])
+    wavenumber = WAVENUMBERS[channels - 1]
+    expected_k = np.nan_to_num(brightness_temperature_k(wavenumber, radiance), nan=150)
+    assert scene_k(channels, radiance) == pytest.approx(expected_k, rel=1e-12)
+    assert radiance_per_k(channels, radiance) == pytest.approx(planck_slope(wavenumber, expected_k), rel=1e-12)
+    added = planck_radiance(wavenumber, expected_k + 0.3) - planck_radiance(wavenumber, expected_k)
+    assert bias_radiance(channels, radiance, np.full(4, 0.3)) == pytest.approx(added, rel=1e-9)
