@@ -12,6 +12,7 @@ import numpy as np
 
 from ..physics.arrays import Floats, Integers
 from ..physics.planck import C1, C2
+from .instructions import LINE_BYTES, prefetch
 from .table import GROUPS, OZONE_GROUP, ROOT, ROOT_STEP
 
 TILE = 64
@@ -22,7 +23,8 @@ LAYER = np.dtype(
     [
         *((name, "f4") for name in ("top_k", "coordinate", "coordinate_per_k", "secant_up", "secant_down")),
         ("amount", "f4", _GROUP_COUNT),
-        ("amount_per_humidity", "f4", _GROUP_COUNT),
+        ("water_per_humidity", "f4", OZONE_GROUP),  # the groups before ozone are water's
+        ("dry_per_humidity", "f4"),  # relative, and the same for all the others
         ("amount_per_ozone", "f4"),
     ]
 )
@@ -58,6 +60,15 @@ def compiled(function: _Function) -> _Function:
         "forceinline": True,
     }
     return cast(_Function, numba.njit(**options)(function))
+
+
+@compiled
+def records_on_cache_lines(count: int, dtype: Any) -> Any:
+    """Not zeroed. A vector that straddles two lines takes twice as long to read."""
+    size = count * np.empty(0, dtype).itemsize
+    spare = np.empty(size + LINE_BYTES, np.uint8)
+    start = -np.int64(spare.ctypes.data) % LINE_BYTES
+    return spare[start : start + size].view(dtype)
 
 
 @compiled
@@ -100,37 +111,58 @@ def _root(parabola: Any, u: Any, i: int) -> Any:
 
 
 @compiled
+def _parabola(table: Any, group: int) -> Any:
+    """Of one layer. The next layer's lies after it, and would otherwise keep the processor waiting."""
+    prefetch(table, _GROUP_COUNT + group, 1)
+    return table[group]
+
+
+@compiled
 def _absorb(table: Any, layer: Any, work: Any) -> None:
     u = layer.coordinate
     for i in range(TILE):
         work.depth[i] = 0
     for group in range(_GROUP_COUNT):
-        parabola, amount = table[group], layer.amount[group]
+        parabola, amount = _parabola(table, group), layer.amount[group]
         if parabola.absorbs and amount != 0:
             for i in range(TILE):
                 work.depth[i] += amount * _root(parabola, u, i) ** ROOT
 
 
 @compiled
+def _absorption(parabola: Any, u: Any, i: int) -> Any:
+    """Of a unit amount, and its derivative by u over ROOT × ROOT_STEP."""
+    root = _root(parabola, u, i)
+    all_but_one = root ** (ROOT - 1)
+    return all_but_one * root, all_but_one * (f4(parabola.linear[i]) + f4(2) * u * f4(parabola.square[i]))
+
+
+@compiled
 def _absorb_with_derivatives(table: Any, layer: Any, work: Any) -> None:
-    u = layer.coordinate
+    u, per_k = layer.coordinate, f4(ROOT * ROOT_STEP) * layer.coordinate_per_k
+    parabola, amount, per_ozone = _parabola(table, OZONE_GROUP), layer.amount[OZONE_GROUP], layer.amount_per_ozone
     for i in range(TILE):
-        work.depth[i] = work.depth_per_k[i] = work.depth_per_humidity[i] = work.depth_per_ozone[i] = 0
-    for group in range(_GROUP_COUNT):
-        parabola, amount = table[group], layer.amount[group]
-        per_humidity = layer.amount_per_humidity[group]
-        per_k = amount * f4(ROOT * ROOT_STEP) * layer.coordinate_per_k
-        per_ozone = layer.amount_per_ozone if group == OZONE_GROUP else f4(0)
+        unit, slope = _absorption(parabola, u, i)
+        work.depth[i], work.depth_per_k[i] = amount * unit, amount * per_k * slope
+        work.depth_per_ozone[i] = per_ozone * unit
+    for group in range(OZONE_GROUP + 1, _GROUP_COUNT):
+        parabola, amount = _parabola(table, group), layer.amount[group]
         if parabola.absorbs and amount != 0:
             for i in range(TILE):
-                root = _root(parabola, u, i)
-                all_but_one = root ** (ROOT - 1)
-                work.depth[i] += amount * (all_but_one * root)
-                work.depth_per_k[i] += (
-                    per_k * all_but_one * (f4(parabola.linear[i]) + f4(2) * u * f4(parabola.square[i]))
-                )
-                work.depth_per_humidity[i] += per_humidity * (all_but_one * root)
-                work.depth_per_ozone[i] += per_ozone * (all_but_one * root)
+                unit, slope = _absorption(parabola, u, i)
+                work.depth[i] += amount * unit
+                work.depth_per_k[i] += amount * per_k * slope
+    displaced = layer.dry_per_humidity
+    for i in range(TILE):
+        work.depth_per_humidity[i] = displaced * work.depth[i]
+    for group in range(OZONE_GROUP):
+        parabola, amount, per_humidity = _parabola(table, group), layer.amount[group], layer.water_per_humidity[group]
+        if parabola.absorbs and amount != 0:
+            for i in range(TILE):
+                unit, slope = _absorption(parabola, u, i)
+                work.depth[i] += amount * unit
+                work.depth_per_k[i] += amount * per_k * slope
+                work.depth_per_humidity[i] += per_humidity * unit
 
 
 @compiled
@@ -202,7 +234,7 @@ def radiances(
 ) -> Floats:
     """Radiance (scene, tile, TILE). Scenes are the inner loop, so that a tile stays in the cache."""
     radiance = np.empty(emissivity.shape, np.float32)
-    work = np.empty(layers.shape[1] + 1, _WORK)
+    work = records_on_cache_lines(layers.shape[1] + 1, _WORK)
     for tile in range(len(table)):
         for scene in range(len(layers)):
             count = level_counts[scene]
@@ -217,7 +249,7 @@ def radiances(
 
 @compiled
 def work_for(layers: Any) -> Any:
-    return np.empty(len(layers) + 1, _WORK)
+    return records_on_cache_lines(len(layers) + 1, _WORK)
 
 
 @compiled

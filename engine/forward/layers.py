@@ -13,10 +13,10 @@ from .scene import Atmosphere, Scene
 LAYERS_HPA = (LEVELS_HPA[1:] + LEVELS_HPA[:-1]) / 2
 DIFFUSIVITY_SECANT = 1.66
 
-_AVOGADRO = 6.02214076e23
+AVOGADRO = 6.02214076e23
 _HEIGHT_KM = np.maximum(7.2 * np.log(STANDARD_SURFACE_HPA / LAYERS_HPA), 0)
-_RADIUS_RATIO = EARTH_RADIUS_KM / (EARTH_RADIUS_KM + _HEIGHT_KM)
-_GRAMS_PER_CM2_PER_HPA = 10 / (9.80665 * _RADIUS_RATIO**2)
+RADIUS_RATIO = EARTH_RADIUS_KM / (EARTH_RADIUS_KM + _HEIGHT_KM)
+GRAMS_PER_CM2_PER_HPA = 10 / (9.80665 * RADIUS_RATIO**2)
 
 
 @dataclass(frozen=True)
@@ -46,16 +46,16 @@ def layers_of(atmosphere: Atmosphere) -> Layers:
         return (on_levels[:count] + on_levels[1 : count + 1]) / 2
 
     levels_hpa = levels_down_to(atmosphere.surface_pressure_hpa)
-    grams = np.diff(levels_hpa[: count + 1]) * _GRAMS_PER_CM2_PER_HPA[:count]
+    grams = np.diff(levels_hpa[: count + 1]) * GRAMS_PER_CM2_PER_HPA[:count]
     humidity = mean(atmosphere.specific_humidity)
-    dry_air = grams * (1 - humidity) * (_AVOGADRO / DRY_AIR_G_PER_MOL)
+    dry_air = grams * (1 - humidity) * (AVOGADRO / DRY_AIR_G_PER_MOL)
     per_ppmv = dry_air * 1e-6
     return Layers(
         pressure_hpa=mean(levels_hpa),
         temperature_k=mean(atmosphere.temperature_k),
         specific_humidity=humidity,
         dry_air=dry_air,
-        h2o=grams * humidity * (_AVOGADRO / WATER_G_PER_MOL),
+        h2o=grams * humidity * (AVOGADRO / WATER_G_PER_MOL),
         co2=mean(atmosphere.co2_ppmv) * per_ppmv,
         o3=mean(atmosphere.ozone_ppmv) * per_ppmv,
         n2o=mean(atmosphere.n2o_ppmv) * per_ppmv,
@@ -68,5 +68,5 @@ def secants(scene: Scene) -> tuple[Floats, Floats]:
     """Path length over thickness in each layer: up to the satellite, and down for the reflected sky."""
     count = surface_level(scene.atmosphere.surface_pressure_hpa)
     # The Earth curves away under a slant path, which so gets steeper with height.
-    up = 1 / np.sqrt(1 - (np.sin(np.radians(scene.zenith_deg)) * _RADIUS_RATIO[:count]) ** 2)
+    up = 1 / np.sqrt(1 - (np.sin(np.radians(scene.zenith_deg)) * RADIUS_RATIO[:count]) ** 2)
     return up, up if scene.emissivity.specular else np.full(count, DIFFUSIVITY_SECANT)

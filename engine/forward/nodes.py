@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from ..physics.arrays import Floats, Integers
 from ..physics.vertical import LEVEL_COUNT
 from . import kernel
-from .layers import layers_of, secants
+from .packing import pack
 from .projection import Directions, projected_jacobians
 from .scene import Scene
-from .table import AMOUNT_UNIT, ROOT_STEP, table_input
+from .table import ROOT_STEP
 
 
 @dataclass(frozen=True)
@@ -46,18 +46,7 @@ class Paths:
     @classmethod
     def through(cls, scenes: Sequence[Scene]) -> "Paths":
         rows = np.zeros((len(scenes), LEVEL_COUNT), kernel.LAYER)
-        level_counts = np.empty(len(scenes), np.int64)
-        for index, scene in enumerate(scenes):
-            layers = layers_of(scene.atmosphere)
-            given = table_input(layers)
-            level_counts[index] = len(given.coordinate) + 1
-            rows["top_k"][index] = scene.atmosphere.temperature_k
-            row = rows[index, : len(given.coordinate)]
-            row["coordinate"], row["coordinate_per_k"] = given.coordinate, given.coordinate_per_k
-            row["amount"], row["amount_per_humidity"] = given.amount, given.amount_per_humidity
-            row["amount_per_ozone"] = layers.dry_air * (1e-6 / AMOUNT_UNIT)
-            row["secant_up"], row["secant_down"] = secants(scene)
-        return cls(scenes, rows, level_counts)
+        return cls(scenes, rows, np.array([pack(scene, rows[index]) for index, scene in enumerate(scenes)], np.int64))
 
 
 class Nodes:
@@ -70,7 +59,7 @@ class Nodes:
         padding = [(0, 0)] * 3 + [(0, len(self._padded) - len(wavenumber))]
         tiled = np.pad(coefficients, padding).reshape(*coefficients.shape[:3], -1, kernel.TILE)
         tiled = np.moveaxis(np.round(tiled / ROOT_STEP), (3, 2), (1, 0))
-        self._table = np.zeros(tiled.shape[1:4], kernel.PARABOLA)
+        self._table = kernel.records_on_cache_lines(tiled[0, ..., 0].size, kernel.PARABOLA).reshape(tiled.shape[1:4])
         self._table["constant"], self._table["linear"], self._table["square"] = tiled
         self._table["absorbs"] = tiled[0].any(axis=-1)
         self._tiled_wavenumber = self._padded.astype(np.float32).reshape(-1, kernel.TILE)
@@ -101,8 +90,8 @@ class Nodes:
         return Projected(radiance, by_node[:count], per_emissivity)
 
     def _given(self, scene: Scene) -> tuple[NDArray[Any], Floats, NDArray[Any], np.float32, Floats]:
-        paths = Paths.through([scene])
-        layers, skin_k = paths.layers[0, : paths.level_counts[0]], np.float32(scene.skin_temperature_k)
+        rows = np.zeros(LEVEL_COUNT, kernel.LAYER)
+        layers, skin_k = rows[: pack(scene, rows)], np.float32(scene.skin_temperature_k)
         return self._table, self._tiled_wavenumber, layers, skin_k, self._emissivity(scene)
 
     def _emissivity(self, scene: Scene) -> Floats:

@@ -21,16 +21,16 @@ ROOT_STEP = 1e-4  # coefficients are kept as 16-bit counts of this, which rounds
 AMOUNT_UNIT = 1e20  # molecules per cm²; keeps amounts and coefficients well inside float32
 MOIST_WATER_FRACTION = np.maximum(0.03 * (LAYERS_HPA / 1000) ** 2, 1e-3)
 
-_CENTRE_K = np.interp(
+CENTRE_K = np.interp(
     np.log(LAYERS_HPA), np.log([0.005, 0.1, 1, 10, 100, 200, 500, 1100]), [195, 228, 255, 226, 204, 216, 248, 278]
 )
-_HALF_RANGE_K = 36.0
-_FURTHEST = 2.5  # half-ranges; beyond this a parabola is no guide, so absorption stops following temperature
+HALF_RANGE_K = 36.0
+FURTHEST = 2.5  # half-ranges; beyond this a parabola is no guide, so absorption stops following temperature
 
 
 def tabulated_temperatures_k() -> Floats:
     """(3, layer): where the temperature coordinate is −1, 0 and 1."""
-    return np.asarray(_CENTRE_K / (1 - np.array([[-1], [0], [1]]) * _HALF_RANGE_K / _CENTRE_K))
+    return np.asarray(CENTRE_K / (1 - np.array([[-1], [0], [1]]) * HALF_RANGE_K / CENTRE_K))
 
 
 def fit_parabolas(cross_section_cm2: Floats) -> Floats:
@@ -53,9 +53,9 @@ class TableInput:
 
 def table_input(layers: Layers) -> TableInput:
     count = len(layers.temperature_k)
-    centre_k, moist = _CENTRE_K[:count], MOIST_WATER_FRACTION[:count]
-    coordinate = (1 - centre_k / layers.temperature_k) * centre_k / _HALF_RANGE_K
-    per_k = (centre_k / layers.temperature_k) ** 2 / _HALF_RANGE_K * (np.abs(coordinate) < _FURTHEST)
+    centre_k, moist = CENTRE_K[:count], MOIST_WATER_FRACTION[:count]
+    coordinate = (1 - centre_k / layers.temperature_k) * centre_k / HALF_RANGE_K
+    per_k = (centre_k / layers.temperature_k) ** 2 / HALF_RANGE_K * (np.abs(coordinate) < FURTHEST)
 
     humidity, fraction = layers.specific_humidity, layers.water_fraction
     moist_share = fraction / moist
@@ -66,7 +66,7 @@ def table_input(layers: Layers) -> TableInput:
     per_humidity[0] = water[0] / humidity - layers.h2o * share_per_humidity
     per_humidity[1:3] = water[1] / humidity + layers.h2o * share_per_humidity
     return TableInput(
-        np.clip(coordinate, -_FURTHEST, _FURTHEST), per_k, amount.T / AMOUNT_UNIT, per_humidity.T / AMOUNT_UNIT
+        np.clip(coordinate, -FURTHEST, FURTHEST), per_k, amount.T / AMOUNT_UNIT, per_humidity.T / AMOUNT_UNIT
     )
 
 

@@ -1,5 +1,7 @@
 """Conversions between measures of humidity, over liquid water unless they say otherwise."""
 
+from typing import Any
+
 import numpy as np
 
 from .arrays import Floats
@@ -10,17 +12,19 @@ DRY_AIR_G_PER_MOL = 28.9644
 MASS_RATIO = WATER_G_PER_MOL / DRY_AIR_G_PER_MOL
 
 
-def saturation_pressure_hpa(temperature_k: Floats) -> Floats:
-    """Hyland and Wexler (1983), the formula that GRUAN uses."""
+def log_saturation_pa(temperature_k: Any) -> Any:
+    """Hyland and Wexler (1983), the formula that GRUAN uses. Compiled code calls it on single numbers."""
     t = temperature_k
     polynomial = 1.3914993 + t * (-4.8640239e-2 + t * (4.1764768e-5 - 1.4452093e-8 * t))
-    return np.asarray(np.exp(-5800.2206 / t + polynomial + 6.5459673 * np.log(t)) / 100)
+    return -5800.2206 / t + polynomial + 6.5459673 * np.log(t)
+
+
+def saturation_pressure_hpa(temperature_k: Floats) -> Floats:
+    return np.asarray(np.exp(log_saturation_pa(temperature_k)) / 100)
 
 
 def log_saturation_per_k(temperature_k: Floats) -> Floats:
-    return np.asarray(
-        np.log(saturation_pressure_hpa(temperature_k + 0.5) / saturation_pressure_hpa(temperature_k - 0.5))
-    )
+    return np.asarray(log_saturation_pa(temperature_k + 0.5) - log_saturation_pa(temperature_k - 0.5))
 
 
 def mole_fraction(specific_humidity: Floats) -> Floats:

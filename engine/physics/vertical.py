@@ -17,7 +17,7 @@ def levels_down_to(surface_pressure_hpa: float) -> Floats:
 
 def surface_level(surface_pressure_hpa: float) -> int:
     """Index of the level that stands for the air at the surface."""
-    return min(int(np.searchsorted(LEVELS_HPA, surface_pressure_hpa)), LEVEL_COUNT - 1)
+    return min(int(LEVELS_HPA.searchsorted(surface_pressure_hpa)), LEVEL_COUNT - 1)
 
 
 def without_underground(pressure_hpa: Floats, surface_pressure_hpa: float) -> Floats:

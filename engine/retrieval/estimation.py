@@ -130,12 +130,13 @@ class Problem:
     def point_at(self, unknowns: Floats) -> Point:
         scene, limited = self.scene_at(unknowns), self._estimator.limited
         fit = self._observation.fit(self._at_nodes(unknowns, scene), self._count)
+        excess, slopes = (
+            limits.excesses(scene.atmosphere, self.to_state) if limited else (np.empty(0), self.to_state[:0])
+        )
 
         def linearise() -> Linearisation:
-            slopes = limits.excess_jacobian(scene.atmosphere, self.to_state) if limited else self.to_state[:0]
             return Linearisation(self._root.T @ fit.products() @ self._root, slopes)
 
-        excess = limits.excesses(scene.atmosphere) if limited else np.empty(0)
         return Point(fit.misfit, len(self._observation.channels), excess, linearise)
 
     def _at_nodes(self, unknowns: Floats, scene: Scene) -> Projected:

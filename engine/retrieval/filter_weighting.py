@@ -10,10 +10,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import block_diag
 
+from ..forward.instructions import ROWS, prefetch
 from ..forward.kernel import compiled
 from ..forward.products import (
     DOUBLES,
-    ROWS,
     SINGLES,
     add_product,
     add_weighted_rows,
@@ -121,6 +121,8 @@ def _add_band(
         last = min(first + _AT_ONCE, len(by_channel))
         add_weighted_rows(by_channel[first:last], radiance[first:last], measured[start : start + width])
         for channel in range(first, last):
+            prefetch(by_channel, (channel + _AT_ONCE) * width, width)
+            prefetch(shared_k, (channel + _AT_ONCE) * shared_k.shape[1], shared_k.shape[1])
             scale, sd = np.float32(per_k[channel]), np.float32(own_radiance[channel])
             for i in range(width):
                 scaled[channel - first, i] = scale * by_channel[channel, i]

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..forward.instructions import ROWS, prefetch
 from ..forward.kernel import compiled
 from ..forward.model import FastModel
-from ..forward.products import DOUBLES, ROWS, SINGLES, add_product, aligned_zeros, copy_rows, mirror, padded, rounded_up
+from ..forward.products import DOUBLES, SINGLES, add_product, aligned_zeros, copy_rows, mirror, padded, rounded_up
 from ..physics.arrays import Floats, Integers
 from ..physics.planck import planck_slope
 from .errors import TYPICAL_K, MeasurementErrors
@@ -21,6 +22,7 @@ _CARRIED = 4  # the noise's bandwidth
 # Woodbury's identity cancels to one part in a pattern's squared size, here in units of the unshared errors.
 # Single precision for all of them would put variances off by 2 %.
 _LARGEST_IN_SINGLE = 8.0
+_AHEAD = 16  # channels
 _NEGLIGIBLE = 1e-15  # what is carried dies away, and subnormal numbers are slow
 
 
@@ -121,6 +123,9 @@ def _whiten_block(
         exact[row, strong + row] = 1
     for index in range(edges[block + 1] - edges[block]):
         channel, row = edges[block] + index, _CARRIED + index
+        prefetch(layout.strong_k, (channel + _AHEAD) * strong, strong)
+        prefetch(layout.weak_k, (channel + _AHEAD) * weak.shape[1], weak.shape[1])
+        prefetch(layout.weights, start + (index + _AHEAD) * nodes, nodes)
         scale, single_scale = per_k[channel], np.float32(per_k[channel])
         for i in range(strong):
             exact[row, i] = scale * layout.strong_k[channel, i]
@@ -195,6 +200,10 @@ def _products(node_edges: Integers, weighted: _Weighted, by_node: Floats, count:
     for block in range(len(node_edges) - 1):
         rows = slice(weighted.row_edges[block], weighted.row_edges[block + 1])
         size, end = rows.stop - rows.start, _CARRIED + node_edges[block + 1] - node_edges[block]
+        for row in range(rows.start, rows.start + end):
+            prefetch(weighted.with_nodes, row * widest, size)
+        prefetch(weighted.with_strong, rows.start * strong, end * strong)
+        prefetch(weighted.with_weak, rows.start * weighted.with_weak.shape[1], end * weighted.with_weak.shape[1])
         copy_rows(carried, exact[:_CARRIED])
         copy_rows(by_node[node_edges[block] :], exact[_CARRIED:end])
         copy_rows(exact, rounded[:end])

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..forward.instructions import ROWS
 from ..forward.kernel import compiled
-from ..forward.products import DOUBLES, ROWS, add_product, aligned_zeros
+from ..forward.products import DOUBLES, add_product, aligned_zeros
 from ..physics.arrays import Floats
 
 
@@ -11,7 +12,7 @@ from ..physics.arrays import Floats
 def negated_root(covariance: Floats) -> Floats:
     """−R, upper triangular, with Rᵀ R the covariance. It reads the upper triangle, and spoils it.
 
-    The sign lets `add_product` subtract. A matrix that is not positive definite gives NaN.
+    The sign lets `add_product` subtract.
     """
     size = len(covariance)
     root = aligned_zeros(size, size, np.float64)
@@ -22,6 +23,8 @@ def negated_root(covariance: Floats) -> Floats:
             values, negated = covariance[row, row:], root[row, row:]
             for earlier in range(first, row):
                 _add_times(root[earlier, row], covariance[earlier, row:], values)
+            if values[0] <= 0:
+                raise ArithmeticError("a covariance or a curvature is not positive definite")
             scale = 1 / np.sqrt(values[0])
             for i in range(len(values)):
                 values[i] *= scale
@@ -40,6 +43,21 @@ def whiten_in_place(root: Floats, columns: Floats) -> None:
                 _add_times(root[earlier, row], columns[earlier], values)
             for i in range(len(values)):
                 values[i] *= scale
+
+
+@compiled
+def divide_by_square(root: Floats, vector: Floats) -> Floats:
+    """(Rᵀ R)⁻¹ v, given `negated_root`, which may be padded."""
+    result, count = vector.copy(), len(vector)
+    for row in range(count):
+        result[row] /= -root[row, row]
+        _add_times(result[row], root[row, row + 1 :], result[row + 1 :])
+    for row in range(count - 1, -1, -1):
+        total, values, later = result[row], root[row, row + 1 :], result[row + 1 :]
+        for i in range(len(later)):
+            total += values[i] * later[i]
+        result[row] = -total / root[row, row]
+    return result
 
 
 @compiled

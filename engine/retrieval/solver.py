@@ -10,13 +10,13 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from ..physics.arrays import Floats
+from .quadratic import Quadratic
 
 MOST_ITERATIONS = 30
 _MOST_DAMPING = 1e9
 _NEAR, _THERE = 0.1, 0.001  # d² for each unknown
 _STALLED = 1e-3  # of the cost
 _FAIR_FIT = 2.0
-_MOST_ACTIVE_SETS = 20
 
 
 @dataclass(frozen=True)
@@ -68,13 +68,14 @@ def solve(
     to n/1000, since at n/10 a moist level can still be an error away, and its stated error wrong by half.
     """
     unknowns, count, converged = first_guess, len(first_guess), False
-    point = point_at(unknowns)
+    point, identity = point_at(unknowns), np.eye(count)
     for iteration in range(1, most_iterations + 1):  # noqa: B007 - the count is reported
         here = point.linearise()
         misfit, products = float(here.products[-1, -1]), here.products[:-1]
         if not (np.isfinite(cost := _cost(misfit, unknowns, point.excess)) and np.isfinite(products).all()):
             raise ArithmeticError("the forward model gave no finite spectrum")
-        model = _Quadratic(products[:, :-1] + np.eye(count), products[:, -1] - unknowns, point.excess, here.slopes)
+        excess, slopes = np.ascontiguousarray(point.excess, float), np.ascontiguousarray(here.slopes, float)
+        model = Quadratic(products[:, :-1] + identity, products[:, -1] - unknowns, excess, slopes)
         step, promised = model.step(0.0)
         # A fit that is worse than its assumed errors knows the solution that much less well.
         distance = promised / count / max(1, cost / point.count)
@@ -98,42 +99,7 @@ def solve(
         if not gain or (converged and not worth_polishing):
             break
     chi_square = misfit / point.count
-    return Solution(unknowns, _divide(model.curvature, np.eye(count)), cost - gain, chi_square, iteration, converged)
-
-
-@dataclass(frozen=True)
-class _Quadratic:
-    """The cost near one point."""
-
-    curvature: Floats
-    downhill: Floats
-    excess: Floats
-    slopes: Floats
-
-    def step(self, damping: float) -> tuple[Floats, float]:
-        """The best step, and the fall in cost that it promises. Which limits bind is settled without the model."""
-        damped, excess, slopes = self.curvature + damping * np.eye(len(self.downhill)), self.excess, self.slopes
-        step, value = np.zeros(len(self.downhill)), 0.0
-        for _ in range(_MOST_ACTIVE_SETS):
-            active = excess + slopes @ step > 0
-            binding = slopes[active]
-            aim = _divide(damped + binding.T @ binding, self.downhill - excess[active] @ binding)
-            if np.array_equal(excess + slopes @ aim > 0, active):
-                return aim, float(self._fall(aim, self.curvature))
-            # Jumping from one set to the next can go round in a circle; going only downhill cannot.
-            trials = step + 0.5 ** np.arange(12)[:, None] * (aim - step)
-            falls = self._fall(trials, damped)
-            if falls.max() <= value:
-                break
-            step, value = trials[falls.argmax()], falls.max()
-        return step, float(self._fall(step, self.curvature))
-
-    def _fall(self, steps: Floats, curvature: Floats) -> Floats:
-        """For one step, or for each row."""
-        after = np.maximum(self.excess + steps @ self.slopes.T, 0)
-        return np.asarray(
-            np.vecdot(steps, 2 * self.downhill - steps @ curvature) + _penalty(self.excess) - np.vecdot(after, after)
-        )
+    return Solution(unknowns, _divide(model.curvature, identity), cost - gain, chi_square, iteration, converged)
 
 
 def _divide(symmetric: Floats, right: Floats) -> Floats:

@@ -17,6 +17,11 @@ STATE_SIZE: int = OZONE.stop
 WETTEST_LOG_HUMIDITY = np.log(0.08)
 
 _POSSIBLE_K = (120.0, 380.0)
+_LEAST, _MOST = np.repeat(
+    np.transpose([_POSSIBLE_K, (np.log(1e-9), WETTEST_LOG_HUMIDITY), (-np.inf, np.inf), (-5, 3)]),
+    [LEVEL_COUNT, LEVEL_COUNT, 1, LEVEL_COUNT],
+    axis=1,
+)
 _SKIN_CONTRAST_SD_K = 6.0  # wide enough for land by day
 # A few hundred profiles do not show every shape that air can take, so each level also gets a little freedom.
 _FINE_SD = (0.5, 0.1, 0.05)  # K, ln q, ln ozone
@@ -31,14 +36,15 @@ def state_of(atmosphere: Atmosphere, skin_temperature_k: float, climatology: Atm
 
 def air_and_skin(state: Floats, climatology: Atmosphere) -> tuple[Atmosphere, float]:
     """The inverse of `state_of`, held within what the forward model can take."""
+    held = np.minimum(np.maximum(state, _LEAST), _MOST)
     atmosphere = replace(
         climatology,
-        temperature_k=np.clip(state[TEMPERATURE], *_POSSIBLE_K),
-        specific_humidity=np.exp(np.clip(state[HUMIDITY], np.log(1e-9), WETTEST_LOG_HUMIDITY)),
-        ozone_ppmv=climatology.ozone_ppmv * np.exp(np.clip(state[OZONE], -5, 3)),
+        temperature_k=held[TEMPERATURE],
+        specific_humidity=np.exp(held[HUMIDITY]),
+        ozone_ppmv=climatology.ozone_ppmv * np.exp(held[OZONE]),
     )
-    skin_k = state[surface_level(climatology.surface_pressure_hpa)] + state[SKIN]
-    return atmosphere, float(np.clip(skin_k, *_POSSIBLE_K))
+    skin_k = float(state[surface_level(climatology.surface_pressure_hpa)] + state[SKIN])
+    return atmosphere, min(max(skin_k, _POSSIBLE_K[0]), _POSSIBLE_K[1])
 
 
 def state_jacobian(jacobians: Jacobians, surface_pressure_hpa: float) -> Floats:

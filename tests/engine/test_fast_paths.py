@@ -6,18 +6,26 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.linalg import block_diag, solve_triangular
+from scipy.optimize import least_squares
 
 from obscalc.engine.forward.ancillary import shipped_ancillary
+from obscalc.engine.forward.layers import layers_of, secants
 from obscalc.engine.forward.model import shipped_model
+from obscalc.engine.forward.nodes import Paths
 from obscalc.engine.forward.products import add_product, padded
 from obscalc.engine.forward.projection import Directions
+from obscalc.engine.forward.table import table_input
+from obscalc.engine.physics.humidity import relative_humidity_pct
 from obscalc.engine.physics.instrument import WAVENUMBERS
 from obscalc.engine.physics.planck import brightness_temperature_k, planck_radiance, planck_slope
+from obscalc.engine.physics.vertical import levels_down_to, surface_level
+from obscalc.engine.retrieval import limits
 from obscalc.engine.retrieval.basis import Basis
 from obscalc.engine.retrieval.errors import MeasurementErrors, bias_radiance, radiance_per_k, scene_k
 from obscalc.engine.retrieval.measurement import Channels, Filter, Filtered, Observation
+from obscalc.engine.retrieval.quadratic import Quadratic
 from obscalc.engine.retrieval.roots import negated_root, whiten_in_place
-from obscalc.engine.retrieval.state import climatological_covariance, state_jacobian
+from obscalc.engine.retrieval.state import HUMIDITY, TEMPERATURE, climatological_covariance, state_jacobian
 from support.files import sea_scene
 from support.jacobians import SCENES
 from support.simulation import instrument_noise
@@ -142,3 +150,59 @@ def test_conversions_between_kelvin_and_radiance_are_plancks():
     assert radiance_per_k(channels, radiance) == pytest.approx(planck_slope(wavenumber, expected_k), rel=1e-12)
     added = planck_radiance(wavenumber, expected_k + 0.3) - planck_radiance(wavenumber, expected_k)
     assert bias_radiance(channels, radiance, np.full(4, 0.3)) == pytest.approx(added, rel=1e-9)
+
+
+@pytest.mark.parametrize("scene", [*SCENES.values(), warmer(sea_scene(), -70)])
+def test_a_scene_is_packed_as_the_plain_model_sees_it(scene):
+    paths, layers = Paths.through([scene]), layers_of(scene.atmosphere)
+    given, rows = table_input(layers), paths.layers[0, : paths.level_counts[0] - 1]
+    up, down = secants(scene)
+    expected = {
+        "top_k": scene.atmosphere.temperature_k[: len(up)],
+        "coordinate": given.coordinate,
+        "coordinate_per_k": given.coordinate_per_k,
+        "secant_up": up,
+        "secant_down": down,
+        "amount": given.amount,
+        "water_per_humidity": given.amount_per_humidity[:, :3],
+        "dry_per_humidity": given.amount_per_humidity[:, -1] / given.amount[:, -1],
+        "amount_per_ozone": given.amount[:, -1] / 1e6,
+    }
+    for name in rows.dtype.names:
+        assert rows[name] == pytest.approx(expected[name], rel=1e-6, abs=0), name
+
+
+def test_the_excesses_are_of_relative_humidity_and_potential_temperature_and_so_are_their_slopes():
+    air, to_state = sea_scene(850.0).atmosphere, np.random.default_rng(0).normal(size=(len(PRIOR), 3))
+    count = surface_level(air.surface_pressure_hpa) + 1
+    pressure_hpa = levels_down_to(air.surface_pressure_hpa)[:count]
+
+    def plain(unknowns):
+        temperature_k = (air.temperature_k + to_state[TEMPERATURE] @ unknowns)[:count]
+        specific = (air.specific_humidity * np.exp(to_state[HUMIDITY] @ unknowns))[:count]
+        exner = pressure_hpa ** (2 / 7)
+        saturation = np.log(relative_humidity_pct(specific, temperature_k, pressure_hpa) / 100)
+        return np.r_[saturation / 0.01, np.diff(temperature_k / exner) * exner[:-1] / 0.05]
+
+    excess, slopes = limits.excesses(air, to_state)
+    assert excess == pytest.approx(plain(np.zeros(3)))
+    assert pytest.approx(np.array([plain(h) - plain(-h) for h in 1e-5 * np.eye(3)]) / 2e-5, abs=1e-3) == slopes.T
+
+
+@pytest.mark.parametrize("damping", [0, 10])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_compiled_step_is_scipys_minimum(seed, damping):
+    random = np.random.default_rng(seed)
+    k, y, slopes, excess = (random.normal(size=shape) for shape in ((30, 13), 30, (20, 13), 20))
+
+    def residuals(x, damping=damping):
+        return np.r_[y - k @ x, np.sqrt(damping) * x, np.maximum(excess + 10 * slopes @ x, 0)]
+
+    step, promised = Quadratic(k.T @ k, k.T @ y, excess, 10 * slopes).step(damping)
+    assert step == pytest.approx(least_squares(residuals, np.zeros(13), xtol=1e-14, ftol=1e-14).x, abs=1e-5)
+    assert promised == pytest.approx(np.sum(residuals(0 * step, 0) ** 2 - residuals(step, 0) ** 2))
+
+
+def test_a_cost_with_no_minimum_gives_no_step():
+    with pytest.raises(ArithmeticError):
+        Quadratic(-np.eye(2), np.ones(2), np.empty(0), np.empty((0, 2))).step(0)
