@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test lint
+.PHONY: setup demo test lint bench
 
 setup: .venv/installed
 
@@ -15,6 +15,15 @@ demo: setup
 
 test: setup
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+
+# HARP is Debian's package `harp`, and is left out where it is absent. DATA is a folder with a real IASI file.
+bench: setup
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/peer_retrieval.py
+	$(BIN)/python benchmarks/peer_collocation.py
+	$(BIN)/python benchmarks/ingest_speed.py $(DATA)
+	$(BIN)/python benchmarks/throughput.py
 
 # The checkout is the package, whatever its folder is called, so mypy gets a link with the package's name.
 lint: setup

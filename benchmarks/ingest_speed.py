@@ -1,23 +1,26 @@
 """Ingest of a whole orbit in the native format beside HARP, and BUFR by whole arrays beside key by key.
 
-    python benchmarks/ingest_speed.py DATA
+    python benchmarks/ingest_speed.py [DATA]
 
-The orbit is built from one real scan line, and needs 5 GB in the temporary folder.
+The orbit is built from one real scan line, and needs 10 GB in the temporary folder. With no DATA the line is made up,
+and its size in the archive means nothing.
 """
 
 import shutil
-import subprocess
 import sys
 import tempfile
-import time
 import timeit
+from functools import partial
 from pathlib import Path
 
+import netCDF4
 import numpy as np
+from workload import OBSCALC, cost_of
 
 from obscalc.ingest.readers import bufr, wmo_bufr
 from obscalc.ingest.readers.codes import eccodes
 from obscalc.ingest.records import ReadOptions, Spectra
+from obscalc.sql import Archive
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import iasi_files as iasi
@@ -43,43 +46,56 @@ def key_by_key(path):
 
 
 def report(what, count, *command):
-    start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        peak_kb = 0
-        while process.poll() is None:
-            # The kernel's own high-water mark. getrusage would count this process's memory at the fork too.
-            status = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2].split()
-            peak_kb = int(status[0]) if status else peak_kb
-            time.sleep(0.02)
-    seconds = time.perf_counter() - start
-    failed = " FAILED" * bool(process.returncode)
-    print(f"{what:<34}{seconds:6.1f} s {count / seconds:7.0f} a second {peak_kb / 1000:6.0f} MB{failed}")
+    cost = cost_of(*command)
+    print(f"{what:<44}{cost.seconds:6.1f} s {count / cost.seconds:7.0f} a second {cost.peak_mb:6.0f} MB")
 
 
-def orbits(counts, folder):
-    random, obscalc = np.random.default_rng(0), Path(sys.executable).with_name("obscalc")
-    with (level_1 := folder / "level-1.nat").open("wb") as file:
-        file.write(iasi.main_header("1C", LINES, TOTAL_GIADR=2) + iasi.PIXEL_SHAPES + iasi.SCALE_FACTORS)
-        for line in range(LINES):
+def write_level_1(path, counts, lines):
+    random = np.random.default_rng(lines[0])
+    with path.open("wb") as file:
+        file.write(iasi.main_header("1C", len(lines), TOTAL_GIADR=2) + iasi.PIXEL_SHAPES + iasi.SCALE_FACTORS)
+        for line in lines:
             # Noise, so that no two lines are alike to the compressor.
             noisy = counts + random.integers(-8, 9, counts.shape)
             file.write(iasi.level_1_line(line, counts=noisy, north_deg=line / 10))
+
+
+def orbits(counts, folder):
+    def ingest(what, count, path, archive):
+        report(what, count, OBSCALC, "ingest", path, "--archive", folder / archive)
+
+    (granules := folder / "granules").mkdir()
+    for number, lines in enumerate(np.array_split(range(LINES), 10)):
+        write_level_1(granules / f"{number}.nat", counts, lines.tolist())
+    ingest("Level 1C, a tenth of an orbit", 120 * (LINES // 10 + 1), granules / "0.nat", "tenth")
+    ingest("Level 1C, an orbit in ten files", 120 * LINES, granules, "ten")
+    for done in (granules, folder / "ten"):
+        shutil.rmtree(done)
+    write_level_1(level_1 := folder / "level-1.nat", counts, range(LINES))
     (level_2 := folder / "level-2.nat").write_bytes(iasi.native_level_2(*map(iasi.level_2_line, range(LINES))))
-    print(f"Level 1C: {level_1.stat().st_size / 1e9:.2f} GB. Level 2: {level_2.stat().st_size / 1e6:.0f} MB.")
-    report("Level 1C, obscalc ingest", 120 * LINES, obscalc, "ingest", level_1, "--archive", folder / "archive")
+    ingest(f"Level 1C, an orbit in one file of {level_1.stat().st_size / 1e9:.1f} GB", 120 * LINES, level_1, "archive")
     stored = sum(path.stat().st_size for path in (folder / "archive").rglob("*"))
     print(f"{stored / 120 / LINES / 1000:.1f} KB a spectrum in the archive")
-    report("Level 2, obscalc ingest", 120 * LINES, obscalc, "ingest", level_2, "--archive", folder / "archive")
-    shutil.rmtree(folder / "archive")
-    if shutil.which("harpconvert"):
-        report("Level 1C, harpconvert", 120 * LINES, "harpconvert", level_1, folder / "harp.nc")
+    ingest("Level 2, an orbit", 120 * LINES, level_2, "archive")
+    if not shutil.which("harpconvert"):
+        return True
+    report("Level 1C, harpconvert", 120 * LINES, "harpconvert", level_1, folder / "harp.nc")
+    last = "SELECT radiance FROM spectrum_channels WHERE fov_id = (SELECT max(fov_id) FROM footprints) ORDER BY channel"
+    with netCDF4.Dataset(folder / "harp.nc") as harp:
+        theirs = harp["wavenumber_radiance"][-1, :8461] * 1e5
+    return np.allclose(Archive(folder / "archive").query(last)["radiance"], theirs, rtol=1e-6, atol=0)
 
 
-if __name__ == "__main__":
-    [path] = Path(sys.argv[1]).rglob("ias1_240.bufr")
+def real_counts(data):
+    [path] = Path(data).rglob("ias1_240.bufr")
     counts = np.asarray(by_arrays(path))
     print("The same counts both ways:", np.array_equal(counts, key_by_key(path)))
     for decode in (by_arrays, key_by_key):
-        print(f"BUFR, {decode.__name__}: {min(timeit.repeat(lambda: decode(path), number=1, repeat=5)):.2f} s")  # noqa: B023
+        print(f"BUFR, {decode.__name__}: {min(timeit.repeat(partial(decode, path), number=1, repeat=5)):.2f} s")
+    return counts
+
+
+if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        orbits(counts, Path(folder))
+        agrees = orbits(real_counts(sys.argv[1]) if sys.argv[1:] else iasi.COUNTS, Path(folder))
+    sys.exit(None if agrees else "HARP reads other radiances from the last spectrum.")

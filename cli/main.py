@@ -9,6 +9,8 @@ from ..errors import ObscalcError
 from . import assessment, monitoring, outputs, pipeline, provenance, queries, retrieval, tools, upkeep
 from .common import say, warn
 
+_INTERRUPTED = 130
+
 app = typer.Typer(
     help="A validation archive for IASI. Start with: obscalc demo",
     no_args_is_help=True,
@@ -47,9 +49,13 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exit status: 0 done, 1 some input was refused or the work could not be done, 2 wrong usage."""
+    """Exit status: 0 done, 1 some input was refused or the work could not be done, 2 wrong usage, 130 Ctrl-C."""
     try:
         app(arguments, prog_name="obscalc")
     except ObscalcError as error:
         warn(f"error: {error}")
         sys.exit(1)
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            warn("Stopped. The archive is as its last commit left it. Run the command again to go on.")
+        raise

@@ -1,6 +1,7 @@
 """Making and opening archive.duckdb."""
 
 import hashlib
+import shutil
 import tempfile
 import tomllib
 import uuid
@@ -16,6 +17,9 @@ from ..errors import ObscalcError
 FORMAT = 1
 FILE_NAME, DRAFT_NAME, DATA_FOLDER = "archive.duckdb", "archive.draft", "data"
 REBUILD = "Make it anew with: obscalc verify --rebuild"
+AS_A_DRAFT = "TYPE duckdb, RECOVERY_MODE no_wal_writes"  # a draft that is not finished is thrown away
+# This storage version lets DuckDB 1.2 and later open the file, and small blocks keep it quick to copy.
+_OF_A_NEW_FILE = "STORAGE_VERSION 'v1.2.0', BLOCK_SIZE 16384"
 _HERE = Path(__file__).parent
 
 
@@ -86,10 +90,28 @@ def last_run(connection: duckdb.DuckDBPyConnection) -> int:
     return int(connection.execute("SELECT coalesce(max(run_id), 0) FROM catalogue.runs").fetchall()[0][0])
 
 
-def install(connection: duckdb.DuckDBPyConnection) -> None:
-    """Fill an empty catalogue."""
+def start_draft(folder: Path, *, empty: bool) -> duckdb.DuckDBPyConnection:
+    """A catalogue to write in: a copy of the archive's, or one with this release's tables and views and no rows."""
+    if empty:
+        (folder / DRAFT_NAME).write_bytes(_empty_file(FORMAT))
+    else:
+        shutil.copyfile(folder / FILE_NAME, folder / DRAFT_NAME)
+    return attach(folder, DRAFT_NAME, AS_A_DRAFT)
+
+
+@cache
+def _empty_file(number: int) -> bytes:
+    with tempfile.TemporaryDirectory(prefix="obscalc-") as name:
+        with attach(folder := Path(name), DRAFT_NAME, f"{AS_A_DRAFT}, {_OF_A_NEW_FILE}") as connection:
+            connection.execute("BEGIN")
+            _install(connection, number)
+            connection.execute("COMMIT; CHECKPOINT archive")
+        return (folder / DRAFT_NAME).read_bytes()
+
+
+def _install(connection: duckdb.DuckDBPyConnection, number: int) -> None:
     connection.execute((_HERE / "tables.sql").read_text("utf-8"))
-    connection.execute("INSERT INTO catalogue.format VALUES (?)", [FORMAT])
+    connection.execute("INSERT INTO catalogue.format VALUES (?)", [number])
     point_views_at_files(connection)
     for name in ("views.sql", "retrieval_views.sql", "validation_views.sql", "monitoring_views.sql"):
         connection.execute((_HERE / name).read_text("utf-8"))

@@ -15,8 +15,6 @@ from .transaction import Transaction
 from .workers import Workers
 
 LOCK_NAME = "archive.lock"
-# This storage version lets DuckDB 1.2 and later open the file, and small blocks keep it quick to copy.
-_OF_A_NEW_FILE = "TYPE duckdb, STORAGE_VERSION 'v1.2.0', BLOCK_SIZE 16384"
 
 
 @contextmanager
@@ -64,7 +62,7 @@ def rebuild_catalogue(folder: Path, on_wait: Callable[[], None]) -> int:
             raise ObscalcError(f"{folder} has no manifests to rebuild from.")
         if _last_run_in_catalogue(folder) > count:
             raise ObscalcError(f"{catalogue.FILE_NAME} holds runs whose manifests are lost. A rebuild would drop them.")
-        with catalogue.attach(folder, catalogue.DRAFT_NAME, _OF_A_NEW_FILE) as connection:
+        with catalogue.start_draft(folder, empty=True) as connection:
             manifests.replay(connection, folder)
             connection.execute("CHECKPOINT archive")
         if (old := folder / catalogue.FILE_NAME).exists():
@@ -105,14 +103,10 @@ def _put_draft_in_place(folder: Path) -> None:
 
 
 def _open_draft(folder: Path) -> duckdb.DuckDBPyConnection:
-    if (folder / catalogue.FILE_NAME).exists():
-        shutil.copyfile(folder / catalogue.FILE_NAME, folder / catalogue.DRAFT_NAME)
-        return catalogue.attach(folder, catalogue.DRAFT_NAME, "TYPE duckdb")
-    if not (own_settings := folder / settings.FILE_NAME).exists():
+    is_new = not (folder / catalogue.FILE_NAME).exists()
+    if is_new and not (own_settings := folder / settings.FILE_NAME).exists():
         shutil.copyfile(settings.TEMPLATE, own_settings.with_suffix(".new")).replace(own_settings)
-    connection = catalogue.attach(folder, catalogue.DRAFT_NAME, _OF_A_NEW_FILE)
-    catalogue.install(connection)
-    return connection
+    return catalogue.start_draft(folder, empty=is_new)
 
 
 def _migrate(folder: Path) -> None:
@@ -125,8 +119,7 @@ def _migrate(folder: Path) -> None:
         raise ObscalcError(f"{folder / catalogue.FILE_NAME} is lost, or older than its folder. {catalogue.REBUILD}")
     if number == catalogue.FORMAT:
         return
-    connection = catalogue.attach(folder, catalogue.DRAFT_NAME, _OF_A_NEW_FILE)
-    catalogue.install(connection)
+    connection = catalogue.start_draft(folder, empty=True)
     connection.execute(f"ATTACH {catalogue.quoted(folder / catalogue.FILE_NAME)} AS earlier (READ_ONLY)")
     for table in manifests.TABLES:
         connection.execute(f"INSERT INTO archive.catalogue.{table} BY NAME FROM earlier.catalogue.{table}")

@@ -93,7 +93,6 @@ def replay(connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
     """Fill an empty catalogue. It gets the format of the last commit."""
     count = last_run(folder)
     catalogue.check_not_newer(number := read(folder, count)["format"], folder)
-    catalogue.install(connection)
     connection.execute("UPDATE catalogue.format SET number = ?", [number])
     for table, rows in added_up(read(folder, run_id) for run_id in range(1, count + 1)).items():
         if rows:

@@ -248,7 +248,7 @@ class Transaction(Snapshot):
         name, draft = f"{parts.FOLDER}/{_SHARED}.{uuid.uuid4().hex}.duckdb", self.folder / catalogue.DRAFT_NAME
         self._connection.execute("CHECKPOINT archive; USE memory; DETACH archive")  # an open file may be locked
         shutil.copyfile(draft, self.folder / name)
-        self._connection.execute(f"ATTACH {catalogue.quoted(draft)} AS archive (TYPE duckdb); USE archive")
+        self._connection.execute(f"ATTACH {catalogue.quoted(draft)} AS archive ({catalogue.AS_A_DRAFT}); USE archive")
         return name
 
     def discard_parts(self) -> None:

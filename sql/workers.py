@@ -59,12 +59,12 @@ class Workers:
         pending: deque[Any] = deque()
         submit: Callable[[Task], Any]
         with ExitStack() as stack:
+            stack.enter_context(threadpool_limits(1))
             count = self._count or core_count()
             if self._scheduler or (count > 1 and (self._count or self._submit or core_seconds > WORTH_PROCESSES_S)):
                 self._submit = self._submit or (self._connect() if self._scheduler else self._start_processes(count))
                 submit = partial(self._submit, _on_one_thread, work)
             else:
-                stack.enter_context(threadpool_limits(1))
                 threads: Any = stack.enter_context(ThreadPoolExecutor(min(count, _MOST_THREADS)))
                 submit = partial(threads.submit, work)
             try:

@@ -1,6 +1,7 @@
 """Pairs of points that are close on the sphere and in time."""
 
 from dataclasses import dataclass, fields
+from itertools import product
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,7 +10,10 @@ from ..physics.arrays import Booleans, Floats, Integers, Times
 from ..physics.sphere import arc_km, chord_of, unit_vectors
 
 _MINUTE = np.timedelta64(1, "m")
-_POINTS_AT_ONCE = 200_000
+_POINTS_AT_ONCE = 100_000
+_CELLS = 1 << 23  # several cells share a number, which only lets a few more points through
+_CELL_STRIDES = np.array([1, 389, 151_717, 3_370_001])
+_NEIGHBOURS = np.array(list(product((-1, 0, 1), repeat=4))) @ _CELL_STRIDES
 
 
 @dataclass(frozen=True)
@@ -55,19 +59,33 @@ def find_pairs(
         # The tree only proposes, with a margin for rounding. The exact tests decide.
         box = chord_of(reach_km.max()) * 1.001 + 1e-7
         per_minute = box / (window_min * 1.001 + 1e-3)
-        here, there = (_coordinates(points, second.time[0], per_minute) for points in (first, second))
-        tree = KDTree(there)
-        for start in range(0, len(here), _POINTS_AT_ONCE):
-            part = KDTree(here[start : start + _POINTS_AT_ONCE], balanced_tree=False, compact_nodes=False)
+        tree = KDTree(there := _coordinates(second, slice(None), second.time[0], per_minute))
+        is_near = _cells_around(there / box) if len(there) * len(_NEIGHBOURS) < len(first.time) else None
+        for start in range(0, len(first.time), _POINTS_AT_ONCE):
+            here = _coordinates(first, slice(start, start + _POINTS_AT_ONCE), second.time[0], per_minute)
+            kept = np.arange(len(here)) if is_near is None else np.flatnonzero(is_near[_cell_of(here / box)])
+            part = KDTree(here[kept], balanced_tree=False, compact_nodes=False)
             proposed = part.sparse_distance_matrix(tree, box, p=np.inf, output_type="ndarray")
-            i, j = proposed["i"] + start, proposed["j"]
-            distance_km = arc_km(np.linalg.norm(here[i, :3] - there[j, :3], axis=1))
+            own, j = kept[proposed["i"]], proposed["j"]
+            i, distance_km = own + start, arc_km(np.linalg.norm(here[own, :3] - there[j, :3], axis=1))
             pairs = Pairs(i, j, distance_km, (first.time[i] - second.time[j]) / _MINUTE)
             pairs = pairs[(distance_km <= reach_km[j]) & (np.abs(pairs.lag_minutes) <= window_min)]
             found.append(pairs.nearest_by(pairs.first) if nearest else pairs[np.lexsort((pairs.second, pairs.first))])
     return Pairs(*(np.concatenate([getattr(pairs, field.name) for pairs in found]) for field in fields(Pairs)))
 
 
-def _coordinates(points: Points, epoch: np.datetime64, per_minute: float) -> Floats:
-    minutes = (points.time - epoch) / _MINUTE
-    return np.column_stack([unit_vectors(points.latitude_deg, points.longitude_deg), minutes * per_minute])
+def _coordinates(points: Points, which: slice, epoch: np.datetime64, per_minute: float) -> Floats:
+    minutes = (points.time[which] - epoch) / _MINUTE
+    place = unit_vectors(points.latitude_deg[which], points.longitude_deg[which])
+    return np.column_stack([place, minutes * per_minute])
+
+
+def _cell_of(in_boxes: Floats) -> Integers:
+    return np.asarray(np.floor(in_boxes).astype(np.int64) @ _CELL_STRIDES & (_CELLS - 1))
+
+
+def _cells_around(in_boxes: Floats) -> Booleans:
+    """Most footprints are far from any sonde, and a look in this table is quicker than putting them in a tree."""
+    is_near = np.zeros(_CELLS, bool)
+    is_near[(_cell_of(in_boxes)[:, None] + _NEIGHBOURS) & (_CELLS - 1)] = True
+    return is_near

@@ -23,10 +23,11 @@ def around(random, count, latitude, longitude):
     st.sampled_from([(90, 0), (-90, 0), (0, 180), (60, -180), (45, 0)]),
     st.floats(20, 500),
     st.integers(0, 300),
+    st.sampled_from([(300, 80), (2000, 20)]),  # few against many, which a table of cells sifts first
 )
-def test_the_pairs_are_those_of_brute_force(seed, place, radius_km, window_min):
+def test_the_pairs_are_those_of_brute_force(seed, place, radius_km, window_min, counts):
     random = np.random.default_rng(seed)
-    first, second = around(random, 300, *place), around(random, 80, *place)
+    first, second = (around(random, count, *place) for count in counts)
     distance_km, lag = distances_and_lags(first, second)
     inside = (distance_km <= radius_km) & (np.abs(lag) <= window_min)
     pairs = find_pairs(first, second, radius_km, window_min)
