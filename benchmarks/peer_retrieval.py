@@ -1,84 +1,167 @@
-"""One retrieval given to pyOptimalEstimation too, with our forward model and Jacobians.
+"""One retrieval given to pyOptimalEstimation too, with our forward model and Jacobians: the answers, and the time.
 
 python benchmarks/peer_retrieval.py
+
+Times are the processor's, on one core, without either side's set-up. It exits with 1 if a timed answer disagrees.
 """
 
 import sys
+import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyOptimalEstimation
+from threadpoolctl import threadpool_limits
 
 from obscalc.engine.forward.ancillary import shipped_ancillary
 from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.forward.surface import Surface
 from obscalc.engine.physics.gases import gases_at
 from obscalc.engine.retrieval.basis import Basis
-from obscalc.engine.retrieval.errors import MeasurementErrors
+from obscalc.engine.retrieval.errors import MeasurementErrors, noise_band
 from obscalc.engine.retrieval.estimation import Estimator, Problem, Setting
 from obscalc.engine.retrieval.measurement import Channels
 from obscalc.engine.retrieval.state import Prior, climatological_covariance
+from obscalc.engine.retrieval.weighting import band_times
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.simulation import instrument_noise, matchups
 
+TARGETS = {210: 30, 1000: 100}  # times the peer's speed, by the number of channels
+TIMED_SCENES, REPEATS = 4, 5
+TOLERANCE = 0.1  # of the stated errors
+# Ours starts with the same damping, lowers it tenfold after a good step, and stops at the same d².
+AS_OURS = {"gammaFactor": [1000, 100, 10], "convergenceFactor": 1000}
+TO_THE_END = {"gammaFactor": [1000, 300, 100, 30, 10, 3], "convergenceFactor": 1e5}
 
-def disagreement(seed):
-    """The largest differences: of state and covariance in units of the errors, and of the kernel."""
-    random, ancillary = np.random.default_rng(seed), shipped_ancillary()
+
+@dataclass
+class Clock:
+    """Adds up the time in the functions that it wraps."""
+
+    seconds: float = 0.0
+
+    def around(self, function):
+        def timed(*arguments, **options):
+            start = time.process_time()
+            result = function(*arguments, **options)
+            self.seconds += time.process_time() - start
+            return result
+
+        return timed
+
+
+class Comparison:
+    def __init__(self, channels):
+        ancillary = shipped_ancillary()
+        noise, prior = ancillary.noise_radiance()[channels - 1], Prior(climatological_covariance(ancillary))
+        self.basis, errors = Basis.of(prior.covariance, (30, 30, 0)), MeasurementErrors.independent(channels, noise, 0)
+        self.estimator = Estimator(Channels(shipped_model(), errors), prior, self.basis, limited=False)
+        self.noise_covariance = band_times(noise_band(channels, noise), np.eye(len(channels)))
+        # The peer works on the components' own coefficients, with their covariance as it is.
+        covariance = self.basis.to_coefficients @ prior.covariance @ self.basis.to_coefficients.T
+        self.prior_covariance = (covariance + covariance.T) / 2
+        self.in_model, nodes = Clock(), self.estimator.measurement.nodes
+        nodes.projected = self.in_model.around(nodes.projected)
+
+    def ours(self, radiance, setting):
+        whole, self.in_model.seconds = Clock(), 0.0
+        observation = whole.around(self.estimator.measurement.observe)(radiance, np.zeros(8461))
+        observation.from_nodes = self.in_model.around(observation.from_nodes)
+        estimate = whole.around(self.estimator.estimate)(observation, setting)
+        return estimate, times_ms(whole, self.in_model) | {"iterations": estimate.solution.iterations}
+
+    def peers(self, radiance, setting, options, most_iterations):
+        observation, whole, in_model = self.estimator.measurement.observe(radiance, np.zeros(8461)), Clock(), Clock()
+        problem = Problem(self.estimator, observation, setting)
+        to_unknowns = self.estimator.to_unknowns @ self.basis.vectors
+        peer = pyOptimalEstimation.optimalEstimation(
+            [f"x{i}" for i in range(len(to_unknowns))],
+            np.zeros(len(to_unknowns)),
+            self.prior_covariance,
+            [f"y{i}" for i in observation.channels],
+            radiance[observation.channels - 1],
+            self.noise_covariance,
+            in_model.around(lambda x: problem.calculated(to_unknowns @ np.asarray(x))),
+            userJacobian=in_model.around(
+                lambda x, *_: problem.calculated_and_jacobian(to_unknowns @ np.asarray(x))[1] @ to_unknowns
+            ),
+            verbose=False,
+            **options,
+        )
+        whole.around(peer.doRetrieval)(maxIter=most_iterations)
+        return peer, times_ms(whole, in_model) | {"iterations": peer.convI + 1}
+
+    def disagreement(self, ours, peer):
+        """The largest differences: of state and covariance in units of the errors, and of the kernel."""
+        on_levels = self.basis.vectors[:203]
+        covariance, our_covariance = (
+            on_levels @ each @ on_levels.T for each in (peer.S_op.to_numpy(), ours.covariance)
+        )
+        sd, prior_sd = np.sqrt(np.diag(covariance)), np.sqrt(np.diag(self.prior_covariance))
+        state = on_levels @ peer.x_op.to_numpy() - self.estimator.to_state[:203] @ ours.solution.unknowns
+        kernel = ours.averaging_kernel - np.asarray(peer.A_i[peer.convI])
+        return {
+            "state": np.abs(state / sd).max(),
+            "covariance": np.abs((our_covariance - covariance) / np.outer(sd, sd)).max(),
+            "kernel": np.abs(kernel * prior_sd / prior_sd[:, None]).max(),
+        }
+
+
+def times_ms(whole, in_model):
+    return {"whole": 1000 * whole.seconds, "solver": 1000 * (whole.seconds - in_model.seconds)}
+
+
+def simulated(seed):
+    """A noisy spectrum, and what else is known of its scene."""
+    random = np.random.default_rng(seed)
     scenes = matchups(1, random)
     [truth], [place] = scenes.truths, scenes.places.itertuples()
-    radiance, channels = shipped_model().radiance(truth) + instrument_noise(1, random)[0], np.r_[1:1300:9, 1800:5000:21]
-    noise, prior = ancillary.noise_radiance()[channels - 1], Prior(climatological_covariance(ancillary))
-    basis = Basis.of(prior.covariance, (30, 30, 0))
-    estimator = Estimator(
-        Channels(shipped_model(), MeasurementErrors.independent(channels, noise, 0)), prior, basis, limited=False
-    )
-    climatology = ancillary.atmosphere(
+    climatology = shipped_ancillary().atmosphere(
         place.latitude, truth.atmosphere.surface_pressure_hpa, gases_at(place.time.to_datetime64())
     )
-    observation, setting = (
-        estimator.measurement.observe(radiance, np.zeros(8461)),
-        Setting(climatology, Surface(truth.emissivity, "sea"), truth.zenith_deg),
-    )
-    ours, problem = estimator.estimate(observation, setting), Problem(estimator, observation, setting)
+    radiance = shipped_model().radiance(truth) + instrument_noise(1, random)[0]
+    return radiance, Setting(climatology, Surface(truth.emissivity, "sea"), truth.zenith_deg)
 
-    # The peer works on the components' own coefficients, with their covariance as it is.
-    to_unknowns, x_names, y_names = (
-        estimator.to_unknowns @ basis.vectors,
-        [f"x{i}" for i in range(61)],
-        [f"y{i}" for i in channels],
+
+def answers():
+    both = Comparison(np.r_[1:1300:9, 1800:5000:21])
+    found = pd.DataFrame(
+        both.disagreement(both.ours(*scene)[0], both.peers(*scene, TO_THE_END, 40)[0])
+        for scene in map(simulated, range(20))
     )
-    prior_covariance = basis.to_coefficients @ prior.covariance @ basis.to_coefficients.T
-    peer = pyOptimalEstimation.optimalEstimation(
-        x_names,
-        np.zeros(61),
-        (prior_covariance + prior_covariance.T) / 2,
-        y_names,
-        radiance[channels - 1],
-        np.diag(noise**2),
-        lambda x: problem.calculated(to_unknowns @ np.asarray(x)),
-        userJacobian=lambda x, *_: problem.calculated_and_jacobian(to_unknowns @ np.asarray(x))[1] @ to_unknowns,
-        gammaFactor=[1000, 300, 100, 30, 10, 3],
-        convergenceFactor=1e5,
-        verbose=False,
-    )
-    assert peer.doRetrieval(maxIter=40)
-    on_levels = basis.vectors[:203]
-    covariance, our_covariance = (on_levels @ each @ on_levels.T for each in (peer.S_op.to_numpy(), ours.covariance))
-    sd = np.sqrt(np.diag(covariance))
-    state = on_levels @ peer.x_op.to_numpy() - estimator.to_state[:203] @ ours.solution.unknowns
-    prior_sd = np.sqrt(np.diag(prior_covariance))
-    return {
-        "state": np.abs(state / sd).max(),
-        "covariance": np.abs((our_covariance - covariance) / np.outer(sd, sd)).max(),
-        "kernel": np.abs(
-            (ours.averaging_kernel - np.asarray(peer.A_i[peer.convI])) * prior_sd / prior_sd[:, None]
-        ).max(),
-    }
+    print("Over 20 simulated scenes:", found.agg(["median", "max"]), "Within 0.05:", (found < 0.05).sum(), sep="\n")
+
+
+def speed(count):
+    """Gives whether the answers agree."""
+    usable = np.r_[1:1300, 1800:5000]
+    both, our_times, peer_times, worst = Comparison(usable[np.arange(count) * len(usable) // count]), [], [], 0.0
+    for scene in map(simulated, range(TIMED_SCENES)):
+        ours, _ = both.ours(*scene)  # the first call loads the compiled code
+        peer, taken = both.peers(*scene, AS_OURS, 12)
+        if not peer.converged:  # it cannot refuse a step, so it can go round in a circle
+            continue
+        peer_times.append(taken)
+        our_times += [both.ours(*scene)[1] for _ in range(REPEATS)]
+        worst = max(worst, *both.disagreement(ours, peer).values())
+    if not peer_times:
+        sys.exit(f"With {count:,} channels, pyOptimalEstimation converged on no scene.")
+    we, they = (pd.DataFrame(each).mean() for each in (our_times, peer_times))
+    print(f"\n{count:,} channels, from the prior. The target is {TARGETS[count]} times the peer's speed.")
+    print(f"Means over the {len(peer_times)} of {TIMED_SCENES} scenes on which the peer converges:")
+    print(f"{'':<18}{'obscalc':>12}{'peer':>13}")
+    for name, key in (("Whole retrieval", "whole"), ("Solver alone", "solver")):
+        print(f"{name:<18}{we[key]:9.1f} ms{they[key]:10.1f} ms{they[key] / we[key]:8.0f} times")
+    print(f"{'Iterations':<18}{we['iterations']:9.1f}{they['iterations']:13.1f}")
+    print(f"The answers {'agree' if worst < TOLERANCE else 'DISAGREE'}: the largest difference is {worst:.3f} errors.")
+    return worst < TOLERANCE
 
 
 if __name__ == "__main__":
-    found = pd.DataFrame(map(disagreement, range(20)))
-    print("Over 20 simulated scenes:", found.agg(["median", "max"]), "Within 0.05:", (found < 0.05).sum(), sep="\n")
+    with threadpool_limits(1):
+        answers()
+        agreed = [speed(count) for count in TARGETS]
+    sys.exit(not all(agreed))
