@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import UTC, date, datetime
 from html import escape
 from importlib.metadata import version as installed_version
 from pathlib import Path
@@ -57,7 +57,7 @@ def write_report(
         '<!doctype html><html lang="en"><meta charset="utf-8"><title>IASI validation report</title>',
         f"<style>{_STYLE}</style><script>{get_plotlyjs()}</script><h1>IASI validation report</h1>",
         '<p class="simulated"><b>SIMULATED data.</b> These are not measurements.</p>' * archive.holds_simulated_data(),
-        f"<p>{escape(about)} Made by obscalc {installed_version('obscalc')} on {date.today()}.</p>",
+        f"<p>{escape(about)} Made by obscalc {installed_version('obscalc')} on {datetime.now(UTC).date()}.</p>",
         *(f"<h2>{escape(title)}</h2>{body}" for title, body in sections.items()),
     ]
     try:

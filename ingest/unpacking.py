@@ -1,33 +1,36 @@
 """From the paths that a user gives to plain files: folders are walked, and packed files unpacked."""
 
 import bz2
+import copy
 import gzip
 import lzma
 import os
+import stat
 import struct
 import tarfile
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO
 
+from ..errors import BadInput
 from ..sql.catalogue import FILE_NAME as CATALOGUE_NAME
+from . import limits
 
 Opener = Callable[[], Any]
 IsEnough = Callable[[bytes], bool]
 
 START_BYTES = 4096  # enough to tell a format by
 _PIECE_BYTES = 1 << 14  # small, because a tar gives nothing of the piece in which it is cut
-_DEEPEST_NESTING = 4
 _COMPRESSIONS: dict[bytes, Callable[[Path], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _ZIP_HEADER = struct.Struct("<8xH16xHH")
 _UNPACKING_ERRORS = (
-    *(OSError, EOFError, RuntimeError, ValueError, struct.error),
+    *(OSError, EOFError, RuntimeError, ValueError, struct.error, MemoryError, OverflowError),
     *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, tarfile.TarError),
 )
 
@@ -45,6 +48,27 @@ class Item:
     @property
     def label(self) -> str:
         return f"{self.path}:{self.member}" if self.member else str(self.path)
+
+
+class _Allowance:
+    """What one file may unpack to. All its members and layers share it, or nesting would multiply the limits."""
+
+    def __init__(self, packed_bytes: int) -> None:
+        most_bytes = max(limits.UNPACKED_BYTES.most, limits.UNPACKED_RATIO * packed_bytes)
+        self._limit = replace(limits.UNPACKED_BYTES, most=most_bytes)
+        self._bytes = self._members = 0
+
+    def expect(self, declared_bytes: int) -> None:
+        self._limit.check(self._bytes + declared_bytes)
+
+    def spend(self, piece: bytes) -> bytes:
+        self.expect(len(piece))
+        self._bytes += len(piece)
+        return piece
+
+    def count_members(self, count: int) -> None:
+        self._members += count
+        limits.MEMBERS.check(self._members)
 
 
 def _is_clutter(name: str) -> bool:
@@ -81,27 +105,33 @@ def _is_archive(folder: Path) -> bool:
 
 def unpacked(path: Path, start_is_enough: IsEnough = lambda start: False) -> Generator[Item]:
     """Each item's `local` lasts until the next is asked for. It holds only a member's start if that is enough."""
-    return _unpacked(Item(path, None, path), 0, start_is_enough)
+    item = Item(path, None, path)
+    try:
+        if stat.S_IFMT((status := path.stat()).st_mode) not in (stat.S_IFREG, stat.S_IFDIR):
+            raise BadInput("it is a pipe or a device, which cannot be read twice. Save it as a file.")
+        yield from _unpacked(item, 0, start_is_enough, _Allowance(status.st_size))
+    except (BadInput, OSError) as error:
+        yield replace(item, problem=_cause(error), has_content=False)
 
 
-def _unpacked(item: Item, depth: int, start_is_enough: IsEnough) -> Generator[Item]:
+def _unpacked(item: Item, depth: int, start_is_enough: IsEnough, allowance: _Allowance) -> Generator[Item]:
     try:
         with ExitStack() as stack:
-            if (members := _members(item, stack)) is None:
+            if (members := _members(item, stack, allowance)) is None:
                 yield item
                 return
             count = 0
             for name, opened in members:
                 if not _is_clutter(PurePosixPath(name).name):
                     count += 1
-                    yield from _member(item, name, opened, depth, start_is_enough)
+                    yield from _member(item, name, opened, depth, start_is_enough, allowance)
             if item.problem or not count:
                 yield replace(item, problem=item.problem or "there is no file inside it.", has_content=False)
     except _UNPACKING_ERRORS as error:
         yield replace(item, problem=_cause(error), has_content=False)
 
 
-def _members(item: Item, stack: ExitStack) -> Iterable[tuple[str, Opener]] | None:
+def _members(item: Item, stack: ExitStack, allowance: _Allowance) -> Iterable[tuple[str, Opener]] | None:
     """None for a plain file."""
     with item.local.open("rb") as file:
         start = file.read(512)
@@ -109,8 +139,7 @@ def _members(item: Item, stack: ExitStack) -> Iterable[tuple[str, Opener]] | Non
         if start.startswith(magic):
             return [(PurePosixPath(item.member or item.path.name).stem, partial(opened, item.local))]
     if start[257:262] == b"ustar":
-        tar = stack.enter_context(tarfile.TarFile(item.local))
-        return ((entry.name, partial(tar.extractfile, entry)) for entry in tar if entry.isfile())
+        return _tar_members(stack.enter_context(tarfile.TarFile(item.local, encoding="utf-8")), allowance)
     if not start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return None
     if not zipfile.is_zipfile(item.local) and len(start) > _ZIP_HEADER.size:
@@ -119,7 +148,36 @@ def _members(item: Item, stack: ExitStack) -> Iterable[tuple[str, Opener]] | Non
     packed = stack.enter_context(zipfile.ZipFile(item.local))
     if "xl/workbook.xml" in packed.namelist():  # an Excel workbook is a zip too
         return None
-    return [(entry.filename, partial(packed.open, entry)) for entry in packed.infolist() if not entry.is_dir()]
+    entries = packed.infolist()
+    allowance.count_members(len(entries))
+    allowance.expect(sum(entry.file_size for entry in entries))
+    return [
+        (entry.filename, partial(_zip_member, packed, entry)) for entry in entries if not entry.filename.endswith("/")
+    ]
+
+
+def _tar_members(tar: tarfile.TarFile, allowance: _Allowance) -> Iterator[tuple[str, Opener]]:
+    for entry in tar:
+        allowance.count_members(1)
+        if entry.size < 0 or tar.offset <= entry.offset:  # tarfile would step back, and go round for ever
+            raise tarfile.HeaderError("a member has a negative size")
+        if entry.isfile():
+            allowance.expect(entry.size)  # of a sparse member, with its holes
+            yield entry.name, partial(tar.extractfile, entry)
+
+
+@contextmanager
+def _zip_member(packed: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Iterator[Any]:
+    if entry.compress_type != zipfile.ZIP_BZIP2:
+        with packed.open(entry) as member:
+            yield member
+        return
+    # zipfile unpacks each piece of bzip2 whole, and a few kilobytes can be gigabytes. bzip2 has its own checksums.
+    as_stored = copy.copy(entry)
+    as_stored.compress_type, as_stored.file_size = zipfile.ZIP_STORED, entry.compress_size
+    del as_stored.CRC
+    with packed.open(as_stored) as stored, bz2.open(stored) as plain:
+        yield plain
 
 
 class _FirstOfCutZip(AbstractContextManager["_FirstOfCutZip"]):
@@ -142,18 +200,21 @@ class _FirstOfCutZip(AbstractContextManager["_FirstOfCutZip"]):
         self._file.close()
 
 
-def _member(parent: Item, name: str, opened: Opener, depth: int, start_is_enough: IsEnough) -> Iterator[Item]:
+def _member(
+    parent: Item, name: str, opened: Opener, depth: int, start_is_enough: IsEnough, allowance: _Allowance
+) -> Iterator[Item]:
+    name = name.encode("utf-8", "replace").decode()  # a tar's names can be in any code page
     with tempfile.TemporaryDirectory(prefix="obscalc-") as folder:
         # The name inside the zip never chooses where anything is written.
         item = Item(parent.path, f"{parent.member}:{name}" if parent.member else name, Path(folder) / "member")
-        if depth >= _DEEPEST_NESTING:
-            yield replace(item, problem=f"packed more than {_DEEPEST_NESTING} deep.", has_content=False)
+        if depth >= limits.NESTING.most:
+            yield replace(item, problem=limits.NESTING.refusal, has_content=False)
             return
         try:
             with opened() as source, item.local.open("wb") as target:
-                target.write(start := source.read1(START_BYTES))
+                target.write(start := allowance.spend(source.read1(START_BYTES)))
                 while not start_is_enough(start) and (more := source.read1(_PIECE_BYTES)):
-                    target.write(more)
+                    target.write(allowance.spend(more))
         except _UNPACKING_ERRORS as error:
             # What stands before a cut is sound. After a wrong checksum, nothing is known to be.
             is_cut = (
@@ -162,10 +223,14 @@ def _member(parent: Item, name: str, opened: Opener, depth: int, start_is_enough
                 and item.local.stat().st_size > 0
             )
             item = replace(item, problem=_cause(error), has_content=is_cut)
-        yield from _unpacked(item, depth + 1, start_is_enough) if item.has_content else [item]
+        yield from _unpacked(item, depth + 1, start_is_enough, allowance) if item.has_content else [item]
 
 
 def _cause(error: Exception) -> str:
+    if isinstance(error, BadInput):
+        return str(error)
+    if isinstance(error, MemoryError | OverflowError):
+        return "its header asks for more memory than there is. Download it again."
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror.lower()}."
     if isinstance(error, EOFError):

@@ -15,7 +15,7 @@ from .style import COLOURS, GREY, colour_bar, finished, line, text
 @cache
 def _coasts() -> list[list[float | None]]:
     """Natural Earth's, at 1:110 million."""
-    lines = json.loads(Path(__file__).with_name("coastlines.json").read_text())
+    lines = json.loads(Path(__file__).with_name("coastlines.json").read_text("utf-8"))
     return [[point[axis] for each in lines for point in (*each, (None, None))] for axis in (0, 1)]
 
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 from ...errors import ObscalcError
 from ...sql.snapshot import Snapshot
+from .export import write_netcdf
 
 _UNITS = {"temperature": ("K", "K2"), "relative_humidity": ("percent", "percent2")}
 _KEYS = ["site", "period", "pressure_hpa"]
@@ -43,6 +44,7 @@ def write_budget_file(path: Path, snapshot: Snapshot, budgets: pd.DataFrame, mat
     dataset = dataset.rename(pressure_hpa="pressure", other_pressure_hpa="other_pressure")
     for axis in ("pressure", "other_pressure"):
         dataset[axis].attrs = {"standard_name": "air_pressure", "units": "hPa"}
+        dataset[axis].encoding = {"_FillValue": None}
     dataset = dataset.assign_coords({name: dataset[name].to_numpy().astype(str) for name in ("site", "period")})
     dataset["version_id"] = (
         "site",
@@ -51,6 +53,6 @@ def write_budget_file(path: Path, snapshot: Snapshot, budgets: pd.DataFrame, mat
     simulated = " (SIMULATED data)" * bool(budgets["simulated"].any())
     dataset.attrs = {"Conventions": "CF-1.11", "title": f"Error budget of {budgets['test'].iloc[0]}{simulated}"}
     try:
-        dataset.to_netcdf(path, encoding={axis: {"_FillValue": None} for axis in ("pressure", "other_pressure")})
+        write_netcdf(dataset, path.expanduser())
     except OSError as error:
         raise ObscalcError(f"{path}: it cannot be written ({error.strerror}).") from None

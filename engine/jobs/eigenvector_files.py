@@ -1,5 +1,6 @@
 """EUMETSAT's files of IASI eigenvectors, one for each band."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -35,16 +36,19 @@ def read_eigenvectors(paths: Sequence[Path], counts: Sequence[int]) -> list[Band
 
 def _read(path: Path) -> Band:
     try:
-        with netCDF4.Dataset(path) as file:
+        # By name, the library needs a lock, and rewrites some names.
+        with netCDF4.Dataset("eigenvectors", memory=path.read_bytes()) as file:
             if lacking := [name for name in _VARIABLES if name not in file.variables] + ["FirstChannel"] * (
                 "FirstChannel" not in file.ncattrs()
             ):
                 raise ObscalcError(f"{path}: it is not a file of IASI eigenvectors, since it has no {lacking[0]}.")
+            if any(math.prod(file[name].shape) > len(CHANNELS) ** 2 for name in _VARIABLES):
+                raise ObscalcError(f"{path}: it declares more values than IASI's channels can have.")
             noise, mean, variances, vectors = (
                 np.ma.filled(file[name][...].astype(float), np.nan) for name in _VARIABLES
             )
             channels = int(np.ravel(file.FirstChannel)[0]) + np.arange(noise.size)
-    except (OSError, RuntimeError) as error:
+    except (OSError, RuntimeError, ValueError) as error:
         raise ObscalcError(f"{path}: it cannot be read as HDF5 ({getattr(error, 'strerror', error)}).") from None
     if not any(np.array_equal(channels, CHANNELS[band_of(CHANNELS) == band]) for band in (1, 2, 3)):
         raise ObscalcError(f"{path}: its {len(channels)} channels are not one whole band of IASI.")

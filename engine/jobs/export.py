@@ -2,6 +2,8 @@
 
 import os
 import re
+import shutil
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -87,7 +89,7 @@ def export(
     last_day: date | str | None = None,
 ) -> int:
     """Write current results as .nc, .parquet or .csv, and give the number of rows."""
-    archive, path = Archive(archive), Path(path)
+    archive, path = Archive(archive), Path(path).expanduser()
     check_choice("thing to export", what, tuple(SUBJECTS))
     check_choice("file's ending", path.suffix.lower(), (".nc", ".parquet", ".csv"))
     subject, conditions = SUBJECTS[what], ["true"]
@@ -108,14 +110,27 @@ def export(
         raise ObscalcError(f"The archive has no {what} in this selection.")
     try:
         if path.suffix.lower() == ".nc":
-            _dataset(table, subject, dict(archive.query(_COMMENTS, [subject.view]).to_numpy()), what).to_netcdf(path)
+            write_netcdf(
+                _dataset(table, subject, dict(archive.query(_COMMENTS, [subject.view]).to_numpy()), what), path
+            )
         elif path.suffix.lower() == ".csv":
             as_text(table).to_csv(path, index=False)
         else:
-            table.to_parquet(path, index=False)
+            path.write_bytes(table.to_parquet(index=False))  # PyArrow fails on a name that is not UTF-8
     except OSError as error:
         raise ObscalcError(f"{path}: it cannot be written ({error.strerror or error}).") from None
     return len(table)
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    """By way of a local file. HDF5 empties its target before it asks for a lock, which a viewer or a disk can deny."""
+    with tempfile.TemporaryDirectory(prefix="obscalc-") as folder:
+        try:
+            dataset.to_netcdf(local := Path(folder) / "export.nc", engine="netcdf4")
+        except RuntimeError as error:  # as when the disk is full
+            raise ObscalcError(f"{path}: it cannot be made in {tempfile.gettempdir()} ({error}).") from None
+        with local.open("rb") as source, path.open("wb") as target:
+            shutil.copyfileobj(source, target)
 
 
 def _dataset(table: pd.DataFrame, subject: Subject, comments: dict[str, str], what: str) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """A user's own prior, from netCDF."""
 
+import math
 from pathlib import Path
 
 import netCDF4
@@ -14,6 +15,8 @@ from ..physics.vertical import STANDARD_SURFACE_HPA
 from ..retrieval.state import Prior, climatological_covariance
 from ..tuning.prior import prior_on_levels
 
+MOST_LEVELS, MOST_VALUES = 2_000, 100_000_000
+_PADDING = b"\xff" * 65_536  # the library reads ahead of a small file's end; as numbers, these are NaN
 _POSSIBLE = {"pressure_hpa": (1e-5, 1150), "temperature_k": (100, 400), "specific_humidity": (1e-12, 0.06)}
 _BLOCKS = ("temperature_covariance", "log_humidity_covariance")
 _CROSS = "temperature_log_humidity_covariance"
@@ -21,12 +24,18 @@ _CROSS = "temperature_log_humidity_covariance"
 
 def read_prior(path: Path) -> Prior:
     try:
-        with netCDF4.Dataset(path) as file:
-            wanted = (name for name in (*_POSSIBLE, *_BLOCKS, _CROSS) if name in file.variables)
+        # By name, the library needs a lock, rewrites some names, and reads zeros past the end of a cut file.
+        with netCDF4.Dataset("prior", memory=path.read_bytes() + _PADDING) as file:
+            wanted = [name for name in (*_POSSIBLE, *_BLOCKS, _CROSS) if name in file.variables]
+            for name in wanted:
+                if math.prod(file[name].shape) > (MOST_LEVELS if name == "pressure_hpa" else MOST_VALUES):
+                    raise ValueError(f"{name} is past the limit of {MOST_LEVELS:,} levels or {MOST_VALUES:,} values.")
             given = {name: np.ma.filled(file[name][...].astype(float), np.nan) for name in wanted}
         mean, covariance = _mean_and_covariance(given)
     except OSError as error:
         raise ObscalcError(f"{path}: {error.strerror}. A prior is references, climatology, or a netCDF file.") from None
+    except RuntimeError as error:
+        raise ObscalcError(f"{path}: it is cut short or damaged ({error}).") from None
     except ValueError as error:
         raise ObscalcError(f"{path}: {error}") from None
     ancillary = shipped_ancillary()

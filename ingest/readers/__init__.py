@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import BadInput
-from ..records import ReadOptions, Record
+from .. import limits
+from ..records import Profiles, ReadOptions, Record
 from ..unpacking import Item
 from . import arm, ecmwf_netcdf, eps, grib, gruan, iasi_netcdf, igra, igra_stations, wmo_bufr, wyoming
 from .sample import Sample
@@ -24,9 +25,14 @@ class Reader:
     def records(self, path: Path, options: ReadOptions) -> Iterator[Record]:
         """A fault that the reader did not foresee still costs only this file."""
         try:
-            yield from self.read(path, options)
+            for record in self.read(path, options):
+                for profile in record.profiles if isinstance(record, Profiles) else ():
+                    limits.LEVELS.check(len(profile.pressure_hpa))
+                yield record
         except BadInput:
             raise
+        except MemoryError:
+            raise BadInput("there is too little memory to read it. If it is sound, split it.") from None
         except Exception as error:
             raise BadInput(f"it cannot be read as {self.name} ({type(error).__name__}: {error}).") from error
 

@@ -5,6 +5,7 @@ import numpy as np
 from ...engine.physics.arrays import Floats
 from ...engine.physics.sphere import wrap_longitude
 from ...errors import BadInput
+from .. import limits
 from . import netcdf
 
 
@@ -30,3 +31,4 @@ def check_series(file: netcdf.Dataset, *names: str) -> None:
     shapes = {file[name].shape for name in names if name in file.variables}
     if len(shapes) != 1 or len(shape := shapes.pop()) != 1 or not shape[0]:
         raise BadInput("it has no levels, or its variables are not one series of them.")
+    limits.LEVELS.check(shape[0])

@@ -1,5 +1,6 @@
 """BUFR messages as whole arrays, which is several times quicker than asking for each key."""
 
+import math
 import mmap
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,12 +13,15 @@ from numpy.typing import NDArray
 
 from ...engine.physics.arrays import Booleans, Floats, Integers
 from ...errors import BadInput
+from .. import limits
 from .codes import eccodes
 from .framing import LOST_MESSAGE, hides_a_message
 
 MESSAGE_START = re.compile(rb"BUFR(...)[\x02-\x04]", re.DOTALL)
 _MISSING_BELOW = -1e99
 _YEAR = 4001  # month, day, hour, minute and second follow it in Table B
+_FEWEST_COMPRESSED_BITS = 7  # of an element that is the same in all subsets
+_SEQUENCE_DESCRIPTORS = 1000  # allowed for each sequence, whose length is not known until it is unrolled
 _MISFIT = "its values do not fit its descriptors"
 
 
@@ -106,6 +110,7 @@ def decode(message: bytes, text_keys: Iterable[str] = ()) -> list[Subsets]:
     library, handle = eccodes(), None
     try:
         handle = library.codes_new_from_message(message)
+        _check_size(handle, len(message))
         library.codes_set(handle, "skipExtraKeyAttributes", 1)
         library.codes_set(handle, "unpack", 1)
         keys = ("numberOfSubsets", "compressedData", "updateSequenceNumber")
@@ -132,6 +137,30 @@ def decode(message: bytes, text_keys: Iterable[str] = ()) -> list[Subsets]:
     if position != len(values):
         raise BadInput(_MISFIT)
     return groups
+
+
+def _check_size(handle: Any, message_bytes: int) -> None:
+    """ecCodes makes room for all that a message declares, and aborts the process if there is none."""
+    library = eccodes()
+    limits.BUFR_SUBSETS.check(subsets := library.codes_get(handle, "numberOfSubsets"))
+    limits.BUFR_DESCRIPTORS.check(_unrolled_length(library.codes_get_array(handle, "unexpandedDescriptors").tolist()))
+    if library.codes_get(handle, "compressedData"):  # otherwise every value takes room in the message
+        template = library.codes_get_array(handle, "expandedDescriptors")
+        is_delayed = (template // 100_000 == 1).any()
+        limits.VALUES.check(subsets * (8 * message_bytes // _FEWEST_COMPRESSED_BITS if is_delayed else len(template)))
+
+
+def _unrolled_length(descriptors: list[int]) -> int:
+    """With each fixed replication (1XXYYY: the next XX descriptors, YYY times) written out."""
+    length, replications = 0, list[tuple[int, int]]()  # the last place of each, and its count
+    for place, descriptor in enumerate(descriptors):
+        replications = [(last, times) for last, times in replications if place <= last]
+        if descriptor // 100_000 == 1:
+            replications.append((place + descriptor // 1000 % 100, descriptor % 1000 or 1))
+        else:
+            own = _SEQUENCE_DESCRIPTORS if descriptor // 100_000 == 3 else 1
+            length += own * math.prod(times for _, times in replications)
+    return length
 
 
 def _texts(handle: Any, key: str, subsets: int) -> NDArray[np.str_] | None:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ...engine.physics.arrays import Floats
 from ...errors import BadInput
 from ...sql.versions import digest
+from .. import limits
 from ..gridded.grids import AT_THE_SURFACE, NOTHING_NEEDED, ON_LEVELS, Grid, with_serving_limits
 from ..records import GridFields, ReadOptions, Record, Remark, Skipped
 from . import netcdf
@@ -26,7 +27,6 @@ _UNITS["sp"] = {unit: (100 * factor, 0.0) for unit, (factor, _) in netcdf.HECTOP
 _KNOWN_LEVEL_COUNTS = (91, 137)
 _ERA5T = 5  # its expver
 _CHUNK_CACHE_BYTES = 128 << 20  # new files are compressed in blocks of many levels
-_MOST_FIELDS = 2_000_000
 
 
 def recognises(sample: Sample) -> bool:
@@ -43,9 +43,10 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
         gridded += [name for name in (*ON_LEVELS, *AT_THE_SURFACE) if name in file.variables and name not in gridded]
         needed = [name for name in gridded if name in (*ON_LEVELS, *AT_THE_SURFACE)]
         points = math.prod(len(file.dimensions[name]) for name in horizontal) or 1
+        limits.GRID_POINTS.check(points)
         yield Skipped(
             "model fields that are not needed",
-            sum(int(file[name].size) // points for name in gridded if name not in needed),
+            sum(netcdf.count(file[name]) // points for name in gridded if name not in needed),
         )
         if not needed:
             yield Remark(NOTHING_NEEDED)
@@ -102,7 +103,8 @@ def _fields_of(file: netcdf.Dataset, variable: netcdf.Variable, horizontal: list
         netcdf.conversion(variable, _UNITS[variable.name])
     leading = [name for name in variable.dimensions if name not in horizontal]
     sizes = [len(file.dimensions[name]) for name in leading]
-    if not 0 < math.prod(sizes) <= _MOST_FIELDS or not set(horizontal) <= set(variable.dimensions):
+    limits.FIELDS.check(math.prod(sizes))
+    if 0 in sizes or not set(horizontal) <= set(variable.dimensions):
         raise BadInput(f"its variable {variable.name} has the shape {variable.shape}, which is no series of fields.")
 
     def coordinate(names: tuple[str, ...], read: Callable[[netcdf.Variable], NDArray[Any]], otherwise: Any) -> Any:

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from ...engine.physics.instrument import PLATFORMS, platform_name
 from ...errors import BadInput
+from .. import limits
 from ..records import Damage, ReadOptions, Record, Skipped
 from . import iasi
 from .eps_level1 import Level1
@@ -39,6 +40,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
         except BadInput as error:
             raise BadInput(f"{error}.") from None
         declared = int(count) if (count := header.get("TOTAL_MDR", "")).isdecimal() else None
+        limits.SCAN_LINES.check(declared or 0)
         yield from _scan_lines(records, level, declared)
 
 

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from ...engine.physics.arrays import Floats
 from ...errors import BadInput
+from .. import limits
 
 HEADER_BYTES = 20
-MAIN_HEADER, AUXILIARY, MEASUREMENT = 1, 5, 8  # record classes
+AUXILIARY, MEASUREMENT = 5, 8  # record classes
 DATA_GAP = 13  # the instrument group of a dummy measurement
-_LARGEST_RECORD_BYTES = 1 << 25  # IASI's are under 3 MB
 _TIME = np.dtype([("day", ">u2"), ("millisecond", ">u4")])
 _EPOCH = np.datetime64("2000-01-01", "ms")
 
@@ -65,7 +65,7 @@ def records_in(file: BinaryIO) -> Iterator[EpsRecord]:
     while header := file.read(HEADER_BYTES):
         record_class, group, subclass, version, size = struct.unpack_from(">4BI", header.ljust(HEADER_BYTES, b"\0"))
         if len(header) == HEADER_BYTES and not (
-            1 <= record_class <= MEASUREMENT and HEADER_BYTES <= size <= _LARGEST_RECORD_BYTES
+            1 <= record_class <= MEASUREMENT and HEADER_BYTES <= size <= limits.EPS_RECORD_BYTES.most
         ):
             raise BadInput(f"the header of the record at byte {offset} is damaged")
         content = header + file.read(max(size - HEADER_BYTES, 0))

@@ -15,6 +15,7 @@ import pandas as pd
 from ...engine.physics.arrays import Floats
 from ...errors import BadInput
 from ...sql.versions import digest
+from .. import limits
 from ..gridded.grids import AT_THE_SURFACE, NOTHING_NEEDED, ON_LEVELS, Grid, with_serving_limits
 from ..records import Damage, GridFields, ReadOptions, Record, Remark, Skipped
 from .codes import eccodes
@@ -24,6 +25,8 @@ from .sample import Sample
 _LEVEL_TYPES = {"isobaricInhPa": ("pressure", 1.0), "isobaricInPa": ("pressure", 0.01), "hybrid": ("model", 1.0)}
 _GRID_TYPES = ("regular_ll", "regular_gg", "reduced_gg")
 _MODELS = {"ea": "era5", "ei": "era-interim"}
+_INDICATOR_BYTES, _DATA_SECTION = 16, 7  # of GRIB 2
+_PRESSURE_KEYS = ("scaledValueOfFirstFixedSurface", "scaleFactorOfFirstFixedSurface")
 _CORNERS = [f"{axis}Of{end}GridPointInDegrees" for axis in ("latitude", "longitude") for end in ("First", "Last")]
 
 
@@ -47,6 +50,11 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
                 if handle is None:
                     break
                 sound_until = start + library.codes_get(handle, "totalLength", int)
+                if (field_count := _field_count(content, start, sound_until)) > 1:
+                    yield Damage(
+                        f"message {number} holds {field_count} fields, and only the first is read. "
+                        "Split them with grib_copy."
+                    )
                 if row := _describe(handle):
                     if row["grid_id"] not in grids:
                         grids[row["grid_id"]] = _grid(handle)
@@ -58,7 +66,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
                 else:
                     unused += 1
             except BadInput as error:
-                yield Damage(f"message {number}: {error}.")
+                yield Damage(f"message {number}: {str(error).removesuffix('.')}.")
             except (library.CodesInternalError, ValueError) as error:
                 yield Damage(f"message {number} is cut short or damaged ({error}); any after it are lost too.")
                 break
@@ -71,6 +79,19 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
         yield Remark(NOTHING_NEEDED)
     if rows:
         yield GridFields(with_serving_limits(pd.DataFrame(rows)), grids, hybrid)
+
+
+def _field_count(content: mmap.mmap, start: int, end: int) -> int:
+    """GRIB 2 can repeat its sections. ecCodes passes in silence over all fields but the first, and over broken ones."""
+    if content[start + 7] == 1:
+        return 1
+    fields, offset, closing = 0, start + _INDICATOR_BYTES, end - len(b"7777")
+    while offset < closing and (section_bytes := int.from_bytes(content[offset : offset + 4])):
+        fields += content[offset + 4] == _DATA_SECTION
+        offset += section_bytes
+    if offset != closing or not fields:
+        raise BadInput("its sections do not add up to its length")
+    return fields
 
 
 def _describe(handle: Any) -> dict[str, Any] | None:
@@ -88,11 +109,18 @@ def _describe(handle: Any) -> dict[str, Any] | None:
         level_type, per_unit = _LEVEL_TYPES[get("typeOfLevel")]
         level = round(get("level", float) * per_unit, 6)
         if level_type == "pressure" and get("edition") == 2:  # `level` is cut to whole hPa
-            level = round(get("scaledValueOfFirstFixedSurface") / 10 ** (get("scaleFactorOfFirstFixedSurface") + 2), 6)
+            if any(library.codes_is_missing(handle, key) for key in _PRESSURE_KEYS):
+                raise BadInput("the pressure of its level is missing")
+            scaled_pa, digits = map(get, _PRESSURE_KEYS)
+            level = round(scaled_pa / 10 ** (digits + 2), 6)
     else:
         return None
     if get("gridType") not in _GRID_TYPES:
         raise BadInput(f"its grid is {get('gridType')}, and only latitude-longitude and Gaussian grids are read")
+    limits.GRID_POINTS.check(max(library.codes_get(handle, key) for key in ("numberOfDataPoints", "numberOfValues")))
+    limits.GAUSSIAN_ROWS.check(get("N") or 0)
+    if get("alternativeRowScanning"):  # ecCodes gives the points as if all rows ran one way
+        raise BadInput("its rows run to and fro, which is not read")
     if get("number", int) or get("dataType") in ("es", "pf"):
         raise BadInput("it is a perturbed member or the spread of an ensemble. Retrieve the control or the analysis")
     if level_type == "model" and (get("NV") % 2 or not 1 <= level < get("NV") // 2):

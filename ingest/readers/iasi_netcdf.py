@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ...engine.physics.arrays import Floats
 from ...engine.physics.instrument import CHANNEL_COUNT, PLATFORMS, platform_name
 from ...errors import BadInput
+from .. import limits
 from ..records import ReadOptions, Record, Remark, Skipped
 from . import iasi, iasi_level2, netcdf
 from .iasi import PIXELS
@@ -48,6 +49,7 @@ class _Swath:
         if len(along) != 1 or [sizes.get(name) for name in across] not in ([30, 4], [PIXELS]):
             raise BadInput(f"lat has the dimensions {sizes}, and not whole scan lines (across_track, or snot and pn).")
         self._along, self.line_count = along[0], sizes[along[0]]
+        limits.SCAN_LINES.check(self.line_count)
         self.pixel = np.tile(np.arange(PIXELS), len(range(self.line_count)[lines]))
 
     def _index(self, variable: netcdf.Variable) -> tuple[slice, ...]:
@@ -84,7 +86,7 @@ class _Swath:
 
     def times(self, name: str) -> netcdf.Times:
         variable = netcdf.variable(self._file, name)
-        return self._by_pixel(variable, netcdf.times(variable, _SECONDS)[self._index(variable)])
+        return self._by_pixel(variable, netcdf.times(variable, self._index(variable), otherwise=_SECONDS))
 
 
 def _swaths(file: netcdf.Dataset) -> Iterator[tuple[_Swath, str]]:
@@ -209,6 +211,7 @@ def _retrieved(
 ) -> iasi_level2.Retrieved:
     def on_levels(grid: str, unit: dict[str, netcdf.Conversion], *names: str) -> OnLevels:
         levels = netcdf.variable(file, f"pressure_levels_{grid}")
+        limits.LEVELS.check(netcdf.count(levels))
         variable = netcdf.variable(file, *(f"{prefix}atmospheric_{name}" for name in names))
         factor, offset = netcdf.conversion(variable, unit, next(iter(unit)))
         pressure_hpa = netcdf.numbers(levels, as_written=True) * netcdf.conversion(levels, netcdf.HECTOPASCAL, "Pa")[0]

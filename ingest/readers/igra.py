@@ -10,6 +10,7 @@ import numpy as np
 from ...engine.physics.arrays import Floats
 from ...engine.physics.humidity import ZERO_CELSIUS_K
 from ...errors import BadInput
+from .. import limits
 from ..records import NOMINAL_LAUNCH, Damage, Profile, Profiles, ReadOptions, Record, Skipped
 from ..sondes.sites import site_of
 from .sample import Sample
@@ -46,6 +47,7 @@ def _soundings(path: Path) -> Iterator[tuple[int, list[str]]]:
             yield start, lines
             lines = []
         start = start if lines else number
+        limits.LEVELS.check(len(lines))
         lines.append(line)
     if lines:
         yield start, lines

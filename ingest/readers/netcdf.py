@@ -1,10 +1,14 @@
 """What the readers of netCDF files share."""
 
+import math
+import mmap
+import re
+import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +16,7 @@ from numpy.typing import NDArray
 from ...engine.physics.arrays import Floats
 from ...engine.physics.humidity import ZERO_CELSIUS_K
 from ...errors import BadInput
+from .. import limits
 
 Dataset: TypeAlias = Any
 Variable: TypeAlias = Any
@@ -26,23 +31,53 @@ HECTOPASCAL = dict.fromkeys(("hpa", "mb", "mbar", "millibar", "millibars"), _SAM
 }
 PERCENT = {"%": _SAME, "percent": _SAME, "1": (100.0, 0.0)}
 KG_PER_KG = dict.fromkeys(("kg/kg", "kgkg**-1", "kgkg-1", "kg.kg-1", "kgkg^-1", "1"), _SAME) | {"g/kg": (1e-3, 0.0)}
+_TIME_UNIT = re.compile(
+    r"(?P<step>\w+) since (?P<day>\d{1,4}-\d\d?-\d\d?)(?:[ T](?P<hour>\d\d?)(?P<rest>:\d\d?(?::\d\d?(?:\.\d*)?)?)?)?"
+    r"(?: ?(?:Z|UTC|GMT))?(?: ?(?P<offset>[+-]\d\d?(?::?\d\d)?)| 0?0:00)?",
+    re.IGNORECASE,
+)
 _LONGEST_US = 1e17  # over 3,000 years
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[Dataset]:
-    import netCDF4
-
     try:
         _check_whole(path)
-        with netCDF4.Dataset(path) as file:
-            sizes = (variable.size * np.dtype(variable.dtype).itemsize for variable in file.variables.values())
+        with _dataset(path) as file:
+            sizes = (count(variable) * np.dtype(variable.dtype).itemsize for variable in file.variables.values())
             if file.data_model == "NETCDF3_64BIT_DATA" and path.stat().st_size < sum(sizes):
                 raise BadInput("the netCDF file is cut short. Download it again.")
             yield file
     except (OSError, RuntimeError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise BadInput(f"the netCDF file is cut short or damaged ({cause}). Download it again.") from None
+
+
+def _dataset(path: Path) -> Dataset:
+    import netCDF4
+
+    with path.open("rb") as file:
+        if file.read(4) == b"\x89HDF" and not _can_be_locked(file):
+            return netCDF4.Dataset("mapped", memory=mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+        name = str(path.absolute())
+        # The library turns backslashes round, and fails on a name that is not in the locale's encoding.
+        is_garbled = sys.platform != "win32" and ("\\" in name or not name.isprintable())
+        return netCDF4.Dataset(f"/dev/fd/{file.fileno()}" if is_garbled else name)
+
+
+def _can_be_locked(file: BinaryIO) -> bool:
+    """HDF5 opens no file without a lock, which some network disks do not give."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    try:
+        fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise BadInput("another program has it open for writing. Ingest it when that has closed it.") from None
+    except OSError:
+        return False
+    return True
 
 
 def _check_whole(path: Path) -> None:
@@ -71,22 +106,40 @@ def variable(file: Dataset, *names: str) -> Variable:
     raise BadInput(f"it has no variable {' or '.join(names)}.")
 
 
+def count(variable: Variable, index: Any = ...) -> int:
+    """Of the values that an index of slices and numbers takes. The library's own `size` can overflow."""
+    parts = [slice(None)] * variable.ndim if index is ... else index
+    taken = (range(size)[part] for size, part in zip(variable.shape, parts, strict=True) if isinstance(part, slice))
+    return math.prod(map(len, taken))
+
+
 def stored(variable: Variable, index: Any = ...) -> "np.ma.MaskedArray[Any, Any]":
     """Unscaled, with fill values masked. A `valid_min` masks nothing: the tropopause can be colder than ARM's."""
-    import netCDF4
-
+    limits.VALUES.check(count(variable, index))
     variable.set_auto_maskandscale(False)
     values = np.asarray(variable[index])
     if values.dtype.kind not in "fiu":
         raise BadInput(f"its variable {variable.name} does not hold numbers.")
-    fills = [variable.getncattr(name) for name in ("_FillValue", "missing_value") if name in variable.ncattrs()]
-    if "_FillValue" not in variable.ncattrs() and values.dtype.itemsize > 1:
-        fills.append(netCDF4.default_fillvals[values.dtype.str[1:]])
-    with np.errstate(all="ignore"):
-        filled = np.isin(values, np.hstack([np.empty(0), *fills]).astype(float).astype(values.dtype))
-    if attribute(variable, "_Unsigned") == "true" and values.dtype.kind == "i":
+    filled = np.isin(values, _fill_values(variable, values.dtype))
+    if attribute(variable, "_Unsigned") in ("true", "True") and values.dtype.kind == "i":
         values = values.view(values.dtype.str.replace("i", "u"))
     return np.ma.masked_array(values, filled)
+
+
+def _fill_values(variable: Variable, kind: np.dtype[Any]) -> NDArray[Any]:
+    """A `missing_value` can be of any type. One that whole numbers cannot hold must not be rounded to one of them."""
+    import netCDF4
+
+    given = [variable.getncattr(name) for name in ("_FillValue", "missing_value") if name in variable.ncattrs()]
+    if "_FillValue" not in variable.ncattrs() and kind.itemsize > 1:
+        given.append(netCDF4.default_fillvals[kind.str[1:]])
+    fills = [float(fill) if isinstance(fill, str) else fill for each in given for fill in np.ravel(each).tolist()]
+    if kind.kind != "f":
+        span = 1 << 8 * kind.itemsize  # signed or not, since _Unsigned may say either
+        whole = [int(fill) % span for fill in fills if -span // 2 <= fill < span and fill % 1 == 0]
+        return np.array(whole, np.uint64).astype(kind)
+    with np.errstate(over="ignore"):
+        return np.array(fills, float).astype(kind)
 
 
 def numbers(variable: Variable, index: Any = ..., *, as_written: bool = False) -> Floats:
@@ -117,19 +170,32 @@ def measured(variable: Variable, known: Mapping[str, Conversion]) -> Floats:
         return (numbers(variable, as_written=True) * factor + offset).round(8)
 
 
-def times(variable: Variable, otherwise: str | None = None) -> Times:
+def times(variable: Variable, index: Any = ..., *, otherwise: str | None = None) -> Times:
     """In UTC, NaT for missing. `otherwise` is the format's own unit, for a variable that names no epoch."""
     import netCDF4
 
     unit = attribute(variable, "units") or ""
     unit = unit if " since " in unit or otherwise is None else otherwise
+    calendar = (attribute(variable, "calendar") or "standard").lower()
+    if calendar not in ("standard", "gregorian", "proleptic_gregorian"):
+        raise BadInput(f"its variable {variable.name} has the calendar '{calendar}', whose dates are not real ones.")
     try:
-        moments = netCDF4.num2date([0, 1], unit, only_use_cftime_datetimes=False, only_use_python_datetimes=True)
+        moments = netCDF4.num2date(
+            [0, 1], _in_full(unit), calendar, only_use_cftime_datetimes=False, only_use_python_datetimes=True
+        )
     except (ValueError, TypeError, OverflowError):
         raise BadInput(
             f"its variable {variable.name} has the unit '{unit}', which is not a time since a date."
         ) from None
     epoch, later = np.array(moments, "datetime64[us]")
     with np.errstate(all="ignore"):
-        since_us = np.round(numbers(variable) * (later - epoch).astype(float))
+        since_us = np.round(numbers(variable, index) * (later - epoch).astype(float))
         return np.asarray(epoch + np.where(np.abs(since_us) < _LONGEST_US, since_us, np.nan).astype("timedelta64[us]"))
+
+
+def _in_full(time_unit: str) -> str:
+    """The library drops in silence whatever it cannot parse at the end, such as a lone hour, or CET."""
+    if not (match := _TIME_UNIT.fullmatch(" ".join(time_unit.split()))):
+        raise ValueError(time_unit)
+    of_day = f"{match['hour'] or 0}{match['rest'] or ':00'}"
+    return f"{match['step']} since {match['day']} {of_day} {match['offset'] or ''}".strip()

@@ -5,10 +5,9 @@ from functools import cached_property
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ..unpacking import START_BYTES
-from . import netcdf
+from . import netcdf, parquet
 from .text import start_of_text
 
 
@@ -34,7 +33,10 @@ class Sample:
         if self.is_netcdf:
             with netcdf.opened(self._path) as file:
                 return {*file.variables, *file.ncattrs()}
+        if not self.is_parquet:
+            return set()
         try:
-            return set(pq.read_schema(self._path).names) if self.is_parquet else set()
+            with parquet.opened(self._path) as file:
+                return set(file.schema_arrow.names)
         except (pa.ArrowException, OSError, ValueError):  # its reader says what is wrong
             return set()

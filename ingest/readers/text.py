@@ -3,8 +3,10 @@
 import codecs
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TextIO
 
 from ...errors import BadInput
+from .. import limits
 
 FALLBACK_ENCODING = "cp1252"
 _MARKS = (
@@ -32,13 +34,19 @@ def start_of_text(head: bytes) -> str:
     return head.decode(marked_encoding(head) or "utf-8", errors="replace")
 
 
+def bounded_lines(text: TextIO) -> Iterator[str]:
+    while line := text.readline(limits.LINE_CHARACTERS.most + 1):
+        limits.LINE_CHARACTERS.check(len(line))
+        yield line
+
+
 def lines_of(path: Path, encoding: str | None = None) -> Iterator[tuple[int, str]]:
     """Numbered and trimmed on the right, without the empty ones. For formats in ASCII, which may be very long."""
     with path.open("rb") as file:
         marked = marked_encoding(file.read(64))
     try:
         with path.open(encoding=marked or encoding or "utf-8", errors="replace") as text:
-            for number, line in enumerate(text, 1):
+            for number, line in enumerate(bounded_lines(text), 1):
                 if trimmed := line.lstrip("\ufeff").rstrip().rstrip("\x1a"):
                     yield number, trimmed
     except LookupError as error:

@@ -26,7 +26,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
         try:
             groups = bufr.decode(message, temp_bufr.TEXT_KEYS if bufr.category(message) == _SOUNDINGS else ())
         except BadInput as error:
-            groups, records = [], [Damage(f"{error}.")]
+            groups, records = [], [Damage(f"{str(error).removesuffix('.')}.")]
         for subsets in groups:
             try:
                 records += list(_records_of(subsets, bufr.category(message)))

@@ -4,6 +4,7 @@ import html
 import re
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 from ...engine.physics.arrays import Floats
 from ...engine.physics.humidity import ZERO_CELSIUS_K
 from ...errors import BadInput
+from .. import limits
 from ..records import NOMINAL_LAUNCH, Damage, Profile, Profiles, ReadOptions, Record
 from ..sondes.sites import site_of
 from . import balloon
@@ -49,8 +51,8 @@ def is_csv(sample: Sample) -> bool:
 
 def read_listing(path: Path, options: ReadOptions) -> Iterator[Record]:
     start, lines, found = 0, list[str](), False
-    for number, line in (*lines_of(path, options.encoding), (0, None)):
-        text = "" if line is None else html.unescape(re.sub(r"<[^>]*>", "", line)).replace("\xa0", " ").rstrip()
+    for number, line in chain(lines_of(path, options.encoding), [(0, None)]):
+        text = "" if line is None else html.unescape(re.sub(r"<[^<>]*>", "", line)).replace("\xa0", " ").rstrip()
         refusal = _NO_DATA.search(text)
         if line is None or refusal or _TITLE.search(text):
             if lines:
@@ -62,6 +64,7 @@ def read_listing(path: Path, options: ReadOptions) -> Iterator[Record]:
             if refusal:
                 yield Damage(f"line {number}: the server's reply that it has no sounding: {refusal[0].rstrip('.')!r}.")
         elif lines and text:
+            limits.LEVELS.check(len(lines))
             lines.append(text)
         elif text.split()[:2] == ["PRES", "HGHT"]:
             yield Damage(f"sounding at line {number}: it has no title with its station and time.")

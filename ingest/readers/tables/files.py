@@ -3,8 +3,6 @@
 import csv
 import io
 import re
-import zipfile
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -13,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ....errors import BadInput
+from ... import limits
 from ...records import ReadOptions, Record, Remark, Skipped
-from .. import netcdf, text
+from .. import excel, netcdf, parquet, text
 from ..sample import Sample
 from .calculations import calculations_from
 from .headings import is_header, kind_of, meaning_of
@@ -47,8 +45,13 @@ def _records(raw: pd.DataFrame, options: ReadOptions) -> Iterator[Record]:
     yield from (*table.notes, *records)
 
 
-def _under_header(rows: Iterable[tuple[int, Sequence[Any]]], place: str, is_header: IsHeader) -> pd.DataFrame | None:
-    """The numbered rows after the header, without titles, empty rows, comments or repeats of the header."""
+def _under_header(
+    rows: Iterable[tuple[int, Sequence[Any]]], place: str, is_header: IsHeader, *, ragged: bool = False
+) -> pd.DataFrame | None:
+    """The numbered rows after the header, without titles, empty rows, comments or repeats of the header.
+
+    `ragged` rows may leave out the empty cells at their ends.
+    """
     header: list[Any] | None = None
     body = {}
     for number, row in rows:
@@ -59,9 +62,10 @@ def _under_header(rows: Iterable[tuple[int, Sequence[Any]]], place: str, is_head
             if is_header(list(row)):
                 header = ["" if cell is None else cell for cell in row[: filled[-1] + 1]]
         elif filled and not _is_comment(row, header) and list(row[: len(header)]) != header:
-            if filled[-1] >= len(header) or len(row) < len(header):
+            if filled[-1] >= len(header) or (len(row) < len(header) and not ragged):
                 raise BadInput(f"{place} {number} has {len(row)} cells, and the header has {len(header)}.")
-            body[number] = row[: len(header)]
+            body[number] = (*row[: len(header)], *[None] * (len(header) - len(row)))
+            limits.VALUES.check(len(body) * len(header))
     if header is None:
         return None
     return pd.DataFrame(list(body.values()), pd.Index(list(body), name=place), header, dtype=object)
@@ -73,11 +77,12 @@ def _is_comment(row: Sequence[Any], header: list[Any]) -> bool:
 
 
 def raw_text_table(path: Path, options: ReadOptions, is_header: IsHeader) -> tuple[pd.DataFrame, list[Remark]]:
+    limits.TABLE_BYTES.check(path.stat().st_size)
     content, assumed = text.decode(path.read_bytes(), options.encoding)
     remarks = [Remark("it is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding.")] * assumed
     for delimiter in _DELIMITERS:
         lines = io.StringIO(content.rstrip("\x1a").replace("\ufeff", ""), newline=None)
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        reader = csv.reader(text.bounded_lines(lines), delimiter=delimiter, skipinitialspace=True)
         try:
             raw = _under_header(((reader.line_num, row) for row in reader), "line", is_header)
         except csv.Error as error:
@@ -97,25 +102,11 @@ def read_text(path: Path, options: ReadOptions) -> Iterator[Record]:
 
 
 def read_excel(path: Path, options: ReadOptions) -> Iterator[Record]:
-    import openpyxl
-
-    try:
-        with path.open("rb") as file:  # given a path, openpyxl would judge it by its suffix
-            sheets = {sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(file, data_only=True)}
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        OSError,
-        EOFError,
-        RuntimeError,
-        LookupError,
-        ValueError,
-        TypeError,
-        SyntaxError,
-    ) as error:
-        raise BadInput(f"the workbook is damaged ({error}).") from None
+    sheets = excel.sheets(path)
     tables = {
-        title: _under_header(enumerate(rows, 1), f"sheet '{title}', row", partial(is_header, options=options))
+        title: _under_header(
+            enumerate(rows, 1), f"sheet '{title}', row", partial(is_header, options=options), ragged=True
+        )
         for title, rows in sheets.items()
     }
     if all(raw is None for raw in tables.values()):
@@ -123,7 +114,7 @@ def read_excel(path: Path, options: ReadOptions) -> Iterator[Record]:
     for title, raw in tables.items():
         if raw is not None:
             yield from _records(raw, options)
-        elif sheets[title]:
+        elif any(sheets[title]):
             yield Skipped("sheets with no table of profiles", 1)
 
 
@@ -148,12 +139,11 @@ def read_binary(path: Path, options: ReadOptions) -> Iterator[Record]:
 
 def _parquet_parts(path: Path, options: ReadOptions) -> Iterator[pd.DataFrame]:
     try:
-        with pq.ParquetFile(path) as file:
+        with parquet.opened(path) as file:
             # A profile can span any rows, so a table of profiles is read whole.
-            kind = kind_of(file.schema_arrow.names, options)
-            streamed = kind in _ROWS_AT_ONCE and file.metadata.num_rows
-            for batch in file.iter_batches(_ROWS_AT_ONCE[kind]) if streamed else [file.read()]:
-                yield batch.to_pandas(ignore_metadata=True)
+            yield from parquet.parts(file, _ROWS_AT_ONCE.get(kind_of(file.schema_arrow.names, options)))
+    except MemoryError:  # PyArrow's is an ArrowException too, and no sign of damage
+        raise
     except (pa.ArrowException, OSError, ValueError) as error:
         raise BadInput(f"the Parquet file is cut short or damaged ({' '.join(str(error).split())})") from None
 
@@ -170,6 +160,7 @@ def _netcdf_parts(path: Path, options: ReadOptions) -> Iterator[pd.DataFrame]:
         along = next((each.dimensions[0] for each in one_a_row if each.ndim > (each.dtype == "S1")), None)
         along = along or (known["radiance"].dimensions[0] if kind == "spectra" and known["radiance"].ndim > 1 else None)
         count = len(file.dimensions[along]) if along else 1
+        limits.ROWS.check(count)
         for first in range(0, max(count, 1), _ROWS_AT_ONCE[kind]):
             part = range(first, min(first + _ROWS_AT_ONCE[kind], count))
             yield pd.DataFrame({each.name: _netcdf_column(each, along, part) for each in known.values()})
@@ -179,11 +170,12 @@ def _netcdf_column(variable: Any, along: str | None, part: range) -> Any:
     import netCDF4
 
     index = tuple(slice(part.start, part.stop) if name == along else slice(None) for name in variable.dimensions)
+    limits.VALUES.check(netcdf.count(variable, index))
     values: Any = np.ma.asarray(variable[index or ...])
     if values.dtype == "S1":
         values = np.ma.asarray(netCDF4.chartostring(values))
     elif " since " in getattr(variable, "units", ""):
-        values = np.ma.asarray(netcdf.times(variable)[index or ...])
+        values = np.ma.asarray(netcdf.times(variable, index or ...))
     if np.ma.is_masked(values):
         values = (
             values.astype(float).filled(np.nan) if values.dtype.kind in "fiu" else np.array(values.tolist(), object)
