@@ -38,10 +38,10 @@ def _read(path: Path) -> Band:
     try:
         # By name, the library needs a lock, and rewrites some names.
         with netCDF4.Dataset("eigenvectors", memory=path.read_bytes()) as file:
-            if lacking := [name for name in _VARIABLES if name not in file.variables] + ["FirstChannel"] * (
-                "FirstChannel" not in file.ncattrs()
-            ):
-                raise ObscalcError(f"{path}: it is not a file of IASI eigenvectors, since it has no {lacking[0]}.")
+            lacking = [name for name in _VARIABLES if name not in file.variables]
+            if lacking or "FirstChannel" not in file.ncattrs():
+                name = lacking[0] if lacking else "FirstChannel"
+                raise ObscalcError(f"{path}: it is not a file of IASI eigenvectors, since it has no {name}.")
             if any(math.prod(file[name].shape) > len(CHANNELS) ** 2 for name in _VARIABLES):
                 raise ObscalcError(f"{path}: it declares more values than IASI's channels can have.")
             noise, mean, variances, vectors = (

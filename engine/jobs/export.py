@@ -52,22 +52,18 @@ SUBJECTS = {
     "tunings": Subject("FROM tuning_channels", "tuning_channels", "tuning platform channel", test="tuning"),
 }
 _UNITS = {"temperature": "K", "dewpoint": "K", "bt": "K", "relative_humidity": "percent", "water_vapour": "kg kg-1"}
-_BY_NAME = {
-    **{
-        "_k": "K",
-        "_pct": "percent",
-        "_km": "km",
-        "_minutes": "min",
-        "_hpa": "hPa",
-        "_ppmv": "1e-6",
-        "wavenumber": "cm-1",
-    },
-    **{
-        "latitude": "degrees_north",
-        "longitude": "degrees_east",
-        "specific_humidity": "kg kg-1",
-        "years_to_detect": "year",
-    },
+_UNITS_BY_ENDING = {
+    "_k": "K",
+    "_pct": "percent",
+    "_km": "km",
+    "_minutes": "min",
+    "_hpa": "hPa",
+    "_ppmv": "1e-6",
+    "wavenumber": "cm-1",
+    "latitude": "degrees_north",
+    "longitude": "degrees_east",
+    "specific_humidity": "kg kg-1",
+    "years_to_detect": "year",
 }
 _IN_THE_VARIABLES_UNIT = re.compile(
     r"difference|.*_value|reference_mean|uncertainty|bias|rms|sd|.*_(se|sd|low|high|spread|per_year)"
@@ -191,5 +187,5 @@ def _attributes(name: str, variable: str, comments: dict[str, str], values: pd.S
             if variable and _IN_THE_VARIABLES_UNIT.fullmatch(name)
             else "1"
         )
-        attributes["units"] = next((unit for ending, unit in _BY_NAME.items() if name.endswith(ending)), own)
+        attributes["units"] = next((unit for ending, unit in _UNITS_BY_ENDING.items() if name.endswith(ending)), own)
     return attributes

@@ -2,9 +2,9 @@
 
 import math
 import mmap
+import os
 import re
 import sys
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,12 +17,15 @@ from ...engine.physics.arrays import Floats
 from ...engine.physics.humidity import ZERO_CELSIUS_K
 from ...errors import BadInput
 from .. import limits
+from . import classic_netcdf
 
 Dataset: TypeAlias = Any
 Variable: TypeAlias = Any
 Times = NDArray[np.datetime64]
 Conversion = tuple[float, float]  # a factor, then an offset
 
+_HDF5_START = b"\x89HDF"
+STARTS = (*classic_netcdf.STARTS, _HDF5_START)
 _SAME = (1.0, 0.0)
 KELVIN = dict.fromkeys(("k", "kelvin"), _SAME) | dict.fromkeys(("c", "degc", "°c", "celsius"), (1.0, ZERO_CELSIUS_K))
 HECTOPASCAL = dict.fromkeys(("hpa", "mb", "mbar", "millibar", "millibars"), _SAME) | {
@@ -42,11 +45,7 @@ _LONGEST_US = 1e17  # over 3,000 years
 @contextmanager
 def opened(path: Path) -> Iterator[Dataset]:
     try:
-        _check_whole(path)
         with _dataset(path) as file:
-            sizes = (count(variable) * np.dtype(variable.dtype).itemsize for variable in file.variables.values())
-            if file.data_model == "NETCDF3_64BIT_DATA" and path.stat().st_size < sum(sizes):
-                raise BadInput("the netCDF file is cut short. Download it again.")
             yield file
     except (OSError, RuntimeError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or error
@@ -57,9 +56,12 @@ def _dataset(path: Path) -> Dataset:
     import netCDF4
 
     with path.open("rb") as file:
-        if file.read(4) == b"\x89HDF" and not _can_be_locked(file):
+        if (start := file.read(4)) in classic_netcdf.STARTS and not classic_netcdf.is_whole(file):
+            raise BadInput("the netCDF file is cut short or damaged. Download it again.")
+        if start == _HDF5_START and not _can_be_locked(file):
             return netCDF4.Dataset("mapped", memory=mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
         name = str(path.absolute())
+        os.lseek(file.fileno(), 0, os.SEEK_SET)  # on some systems /dev/fd shares the position
         # The library turns backslashes round, and fails on a name that is not in the locale's encoding.
         is_garbled = sys.platform != "win32" and ("\\" in name or not name.isprintable())
         return netCDF4.Dataset(f"/dev/fd/{file.fileno()}" if is_garbled else name)
@@ -78,19 +80,6 @@ def _can_be_locked(file: BinaryIO) -> bool:
     except OSError:
         return False
     return True
-
-
-def _check_whole(path: Path) -> None:
-    """The netCDF library reads zeros past the end of a classic file and says nothing. SciPy's reader notices."""
-    from scipy.io import netcdf_file
-
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        if file.read(4) in (b"CDF\x01", b"CDF\x02"):
-            file.seek(0)
-            try:
-                netcdf_file(file, mmap=True).close()
-            except (ValueError, TypeError, LookupError, MemoryError, OverflowError, AttributeError, SyntaxError):
-                raise BadInput("the netCDF file is cut short or damaged. Download it again.") from None
 
 
 def attribute(holder: Dataset | Variable, *names: str) -> str | None:

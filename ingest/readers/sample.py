@@ -16,7 +16,7 @@ class Sample:
         self._path = path
         with path.open("rb") as file:
             self.head = file.read(START_BYTES)
-        self.is_netcdf = self.head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
+        self.is_netcdf = self.head.startswith(netcdf.STARTS)
         self.is_parquet = self.head.startswith(b"PAR1")
 
     @cached_property

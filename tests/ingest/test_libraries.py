@@ -116,6 +116,20 @@ def test_netcdf_is_written_and_read_where_no_lock_is_to_be_had(tmp_path, monkeyp
         assert series_in(path) == [1.5, 2.5]
 
 
+@pytest.mark.parametrize("form", ["CLASSIC", "64BIT_OFFSET", "64BIT_DATA"])
+@pytest.mark.parametrize(("length", "others"), [(2, ["i2"]), (None, []), (None, ["i2"])])
+def test_a_classic_file_that_lacks_one_byte_of_its_data_is_refused(tmp_path, form, length, others):
+    with netCDF4.Dataset(path := tmp_path / "a.nc", "w", format=f"NETCDF3_{form}") as file:
+        file.title = "odd"
+        file.createDimension("x", length)
+        for name, kind in (*zip("b", others, strict=False), ("a", "i2")):
+            file.createVariable(name, kind, ["x"])[:] = [1, 12345]
+    assert series_in(path) == [1, 12345]
+    path.write_bytes(path.read_bytes().rpartition((12345).to_bytes(2))[0] + b"0")
+    with pytest.raises(BadInput, match="cut short"):
+        series_in(path)
+
+
 def test_a_small_classic_prior_is_read_and_a_cut_one_is_not_taken_for_zeros(tmp_path):
     means = {"pressure_hpa": [900.0, 500.0], "temperature_k": [280.0, 250.0], "specific_humidity": [5e-3, 1e-3]}
     variables = {name: ("level", values) for name, values in means.items()}

@@ -150,7 +150,8 @@ def _netcdf():
     model = {"time": ["time"], "lat": ["lat"], "lon": ["lon"], "skt": ["time", "lat", "lon"]}
     swath = dict.fromkeys(("lat", "gs_1c_spect"), ("line", "across_track"))
     table = {"latitude": ["row"], "radiance": ["row", "channel"]}
-    classic = b"CDF\x01" + struct.pack(">4I", 0, 10, 2 * 10**9, 2 * 10**9) + bytes(64)
+    dimensions = b"CDF\x01" + struct.pack(">3I", 0, 10, 2 * 10**9) + bytes(64)
+    attribute = b"CDF\x05" + struct.pack(">QIQIQQ4sIQ", 0, 0, 0, 12, 1, 1, b"a", 6, 10**8) + bytes(64)
     return {
         "sonde": (hollow_netcdf({"time": 10**9}, sonde), "100,000 levels"),
         "grid": (hollow_netcdf({"time": 1, "lat": 10**5, "lon": 10**5}, model), "points in a grid"),
@@ -158,7 +159,8 @@ def _netcdf():
         "swath": (hollow_netcdf({"line": 10**9, "across_track": 120}, swath, platform="M01"), "100,000 scan lines"),
         "netCDF rows": (hollow_netcdf({"row": 10**9, "channel": 3}, table), "rows in a Parquet or netCDF table"),
         "netCDF channels": (hollow_netcdf({"row": 5, "channel": 10**9}, table), "values read at once"),
-        "classic dimensions": (classic, "damaged"),
+        "classic dimensions": (dimensions, "cut short or damaged. Download"),
+        "classic attribute": (attribute, "cut short or damaged. Download"),
     }
 
 
