@@ -33,9 +33,10 @@ class ScanLines:
 
     def _known(self, day: str) -> set[str]:
         if day not in self._by_day:
+            source = self._snapshot.between("footprints", day, f"{day}U")
             self._by_day[day] = set(
                 self._snapshot.column(
-                    "SELECT DISTINCT left(fov_id, $length) FROM stored.footprints WHERE fov_id BETWEEN $day AND $next",
+                    f"SELECT DISTINCT left(fov_id, $length) FROM {source} WHERE fov_id BETWEEN $day AND $next",
                     length=LINE_LABEL_LENGTH,
                     day=day,
                     next=f"{day}U",

@@ -109,10 +109,10 @@ class Store:
 
     def _settle_spectra(self, spectra: pa.Table) -> tuple[set[str], Integers]:
         """Gives the ids that become current, and the rows to store, in their order."""
+        keys = spectra.select(_SPECTRUM_KEYS).to_pandas()
+        source = self._transaction.between("spectra", keys["fov_id"].min(), keys["fov_id"].max())
         settled = self._settle(
-            "spectra",
-            spectra.select(_SPECTRUM_KEYS).to_pandas(),
-            "SELECT spectrum_id AS id, fov_id AS subject, rank, file_id AS origin FROM stored.spectra",
+            "spectra", keys, f"SELECT spectrum_id AS id, fov_id AS subject, rank, file_id AS origin FROM {source}"
         )
         self.counts["spectra"] += len(settled.new)
         return settled.now_current, settled.new.sort_values("subject").index.to_numpy()
@@ -122,8 +122,9 @@ class Store:
         new = rows[[key in current_spectra for key in rows["spectrum_id"].tolist()]].drop_duplicates("fov_id")
         if len(without := rows[rows["spectrum_id"].isna()]):
             best = without.sort_values(["rank", "file_id"]).drop_duplicates("fov_id", keep="last")
+            source = self._transaction.between("footprints", best["fov_id"].min(), best["fov_id"].max())
             better_known = self._transaction.column(
-                "SELECT fov_id FROM stored.footprints s JOIN given g USING (fov_id) "
+                f"SELECT fov_id FROM {source} s JOIN given g USING (fov_id) "
                 "WHERE s.spectrum_id IS NOT NULL OR (s.rank, s.file_id) >= (g.rank, g.file_id)",
                 given=best[["fov_id", "rank", "file_id"]],
             )

@@ -113,7 +113,7 @@ class Archive:
     def snapshot(self) -> Iterator[Snapshot]:
         """Several queries on one unchanging state. It has no guard, so it is not for SQL from other people."""
         with self._connect() as connection:
-            yield Snapshot(connection)
+            yield Snapshot(connection, self.folder)
 
     def write(
         self,

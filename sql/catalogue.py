@@ -127,14 +127,17 @@ def point_views_at_files(connection: duckdb.DuckDBPyConnection) -> None:
 def point_view_at_files(
     connection: duckdb.DuckDBPyConnection, table: str, paths: list[str] | None = None, condition: str = ""
 ) -> None:
-    paths = files_of(connection, table) if paths is None else paths
-    source = read_parquet(paths) if paths else f"layout.{table}"
+    source = source_of(table, files_of(connection, table) if paths is None else paths)
     connection.execute(f"CREATE OR REPLACE VIEW stored.{table} AS FROM {source}{condition and ' WHERE '}{condition}")
 
 
 def files_of(connection: duckdb.DuckDBPyConnection, table: str, condition: str = "true") -> list[str]:
     listed = f"SELECT path FROM catalogue.files WHERE table_name = ? AND {condition} ORDER BY path"
     return [path for (path,) in connection.execute(listed, [table]).fetchall()]
+
+
+def source_of(table: str, paths: list[str]) -> str:
+    return read_parquet(paths) if paths else f"layout.{table}"
 
 
 def read_parquet(paths: list[str]) -> str:

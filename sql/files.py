@@ -2,6 +2,8 @@
 
 import os
 import shutil
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,8 +14,9 @@ import pyarrow.parquet as pq
 from .spans import DATED_BY, days_of
 from .versions import checksum
 
-_ROW_GROUP_BYTES = 16 << 20  # small enough that a few spectra can be read without their whole file
-_FINE_ROW_GROUP_BYTES = {"departure_days": 1 << 20}  # one channel is read over all days
+_ROW_GROUP_BYTES = 16 << 20
+# Of these a small share is read at a time: one channel over all days, or a few spectra.
+_FINE_ROW_GROUP_BYTES = {"departure_days": 1 << 20, "spectra": 2 << 20}
 _MOST_ROWS_IN_A_GROUP = 120_000
 # What a query asks for at once lies together in a file.
 SORTED_BY = {
@@ -32,6 +35,8 @@ class Contents:
     sha256: str
     first_day: str | None
     last_day: str | None
+    first_id: str | None  # of the column that dates its rows
+    last_id: str | None
     version_ids: list[str]
 
 
@@ -48,17 +53,29 @@ def write_parquet(path: Path, table: str, rows: pa.Table) -> Contents:
         column_encoding={"counts.list.element": "DELTA_BINARY_PACKED"},
     )
     sync(path)
-    days = pc.min_max(days_of(rows[DATED_BY[table]])).as_py().values() if table in DATED_BY else (None, None)
-    first_day, last_day = (day and day.isoformat() for day in days)
-    version_ids = (
-        sorted(rows["version_id"].drop_null().unique().to_pylist()) if "version_id" in rows.schema.names else []
+    days, ids = [None, None], [None, None]
+    if column := DATED_BY.get(table):
+        days = [day and day.isoformat() for day in pc.min_max(days_of(rows[column])).as_py().values()]
+        ids = ids if column == "day" else list(pc.min_max(rows[column]).as_py().values())
+    versions = rows["version_id"].drop_null().unique().to_pylist() if "version_id" in rows.column_names else []
+    return Contents(
+        table, len(rows), path.stat().st_size, checksum(path), days[0], days[1], ids[0], ids[1], sorted(versions)
     )
-    return Contents(table, len(rows), path.stat().st_size, checksum(path), first_day, last_day, version_ids)
 
 
 def read_rows(path: Path, columns: list[str] | None = None) -> pa.Table:
     with pq.ParquetFile(path) as file:  # `read_table` would make a column of a folder named like `year=2020`
         return file.read(columns and [name for name in columns if name in file.schema_arrow.names], use_threads=False)
+
+
+def row_groups_with(path: Path, key: str, wanted: Sequence[str], columns: list[str]) -> Iterator[pa.Table]:
+    """Those that may hold one of the wanted values, which are sorted."""
+    with pq.ParquetFile(path) as file:
+        place = [column.path for column in file.schema].index(key)
+        for index in range(file.num_row_groups):
+            known = file.metadata.row_group(index).column(place).statistics
+            if bisect_left(wanted, known.min) < bisect_right(wanted, known.max):
+                yield file.read_row_group(index, columns, use_threads=False)
 
 
 def damage_to(path: Path, size_bytes: int, sha256: str) -> str | None:

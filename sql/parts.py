@@ -1,6 +1,5 @@
 """Independent parts of a job. Any worker makes one as Parquet files, and it stays until its run commits."""
 
-import hashlib
 import json
 import threading
 import uuid
@@ -21,7 +20,7 @@ from . import catalogue
 from .columns import Rows, all_conformed
 from .files import Contents, damage_to, delete, read_rows, write_parquet
 from .snapshot import Snapshot
-from .versions import Version, digest
+from .versions import Version, digest, digest_of_text
 
 if TYPE_CHECKING:
     from .transaction import Transaction
@@ -136,7 +135,7 @@ def make_parts(
 
 
 def _hash_of_rows(rows: pd.DataFrame) -> str:
-    return hashlib.sha256(pd.util.hash_pandas_object(rows, index=False).to_numpy().tobytes()).hexdigest()
+    return digest_of_text(rows.to_json(orient="values", date_format="iso", date_unit="us", double_precision=15))
 
 
 @cache
@@ -159,7 +158,7 @@ def _make(task: _Task) -> tuple[str, list[Contents], dict[str, Any]]:
         delete(folder)
         (draft := folder.with_name(f"{task.key}.{uuid.uuid4().hex}")).mkdir()
         with catalogue.attach(job.folder, task.catalogue_name, "READ_ONLY", threads=1) as connection:
-            writer = PartWriter(Snapshot(connection), draft)
+            writer = PartWriter(Snapshot(connection, job.folder), draft)
             with _PREPARING:
                 if not (prepared := _prepared(job)):
                     prepared.append(job.stage(writer.snapshot, Version.from_recipe(job.recipe)))

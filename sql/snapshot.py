@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import duckdb
 
 from ..errors import ObscalcError
+from . import catalogue
 from .versions import Version
 
 if TYPE_CHECKING:
@@ -18,8 +20,8 @@ if TYPE_CHECKING:
 class Snapshot:
     """Keyword arguments of a query are its `$name` values; those that are tables become tables of that name."""
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
-        self._connection = connection
+    def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
+        self._connection, self.folder = connection, folder
         self._layouts: dict[str, pa.Schema] = {}
 
     def layout(self, table: str) -> "pa.Schema":
@@ -38,6 +40,15 @@ class Snapshot:
     def column(self, sql: str, /, **given: Any) -> list[Any]:
         with self._running(sql, given) as result:
             return [row[0] for row in result.fetchall()]
+
+    def files_between(self, table: str, first_id: str, last_id: str) -> list[str]:
+        """Those that may hold such ids, in the column that dates the table."""
+        overlaps = f"first_id <= {catalogue.quoted(last_id)} AND last_id >= {catalogue.quoted(first_id)}"
+        return catalogue.files_of(self._connection, table, overlaps)
+
+    def between(self, table: str, first_id: str, last_id: str) -> str:
+        """For a FROM clause. The view would open every file, and so take longer as the archive grows."""
+        return catalogue.source_of(table, self.files_between(table, first_id, last_id))
 
     def find(self, kind: str, name: str) -> Version | None:
         """The version that a name points to, or that has this id."""

@@ -47,8 +47,8 @@ class Transaction(Snapshot):
     """One run. Its queries see its own writes; nobody else does until it commits."""
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path, command: str, workers: Workers) -> None:
-        super().__init__(connection)
-        self.folder, self.workers, self.token = folder, workers, uuid.uuid4().hex
+        super().__init__(connection, folder)
+        self.workers, self.token = workers, uuid.uuid4().hex
         self._part_keys = {_SHARED}
         self._written: list[Path] = []
         self._retired: list[str] = []
@@ -101,7 +101,10 @@ class Transaction(Snapshot):
 
     def remove(self, table: str, keys: pd.DataFrame) -> None:
         """Take out the rows that match a row of `keys`, by writing their files anew without them."""
-        if keys.empty or not (paths := self.files(table)):
+        if keys.empty:
+            return
+        ids = keys.get(DATED_BY.get(table, "")) if DATED_BY.get(table) != "day" else None
+        if not (paths := self.files(table) if ids is None else self.files_between(table, ids.min(), ids.max())):
             return
         using = f"JOIN unwanted USING ({', '.join(keys.columns)})"
         touched = self.column(
@@ -149,8 +152,7 @@ class Transaction(Snapshot):
             self._point(table)
 
     def rows_in(self, table: str, version: Version, paths: list[str]) -> pa.Table:
-        source = catalogue.read_parquet(paths) if paths else f"layout.{table}"
-        return self.arrow(f"FROM {source} WHERE version_id = $id", id=version.id)
+        return self.arrow(f"FROM {catalogue.source_of(table, paths)} WHERE version_id = $id", id=version.id)
 
     def _new_path(self, table: str, place: str | None = None) -> Path:
         """A table's files are read in the order of their names."""

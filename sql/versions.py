@@ -11,7 +11,11 @@ from typing import Any
 
 def digest(content: Any) -> str:
     """A short hash of anything that JSON can hold."""
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+    return digest_of_text(json.dumps(content, sort_keys=True))
+
+
+def digest_of_text(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def checksum(path: Path) -> str:

@@ -152,11 +152,11 @@ def update_collocation(
     for span in transaction.spans(version, subjects_of(version), margin_days(criteria), only_new=only_new):
         references = profiles_of_kind(transaction, kind, criteria["source"])
         # A product's own footprints would only find themselves.
-        footprints = transaction.frame(
+        footprints = transaction.arrow(  # by way of Arrow, the ids never become Python's strings
             "SELECT fov_id, platform, time, latitude, longitude, simulated, spectrum_id IS NOT NULL AS has_spectrum "
             "FROM footprints WHERE $kind <> 'product' OR spectrum_id IS NOT NULL ORDER BY fov_id",
             kind=kind,
-        )
+        ).to_pandas()
         own = span.holds(footprints["fov_id"]).to_numpy()
         pairs = pair_footprints(footprints, references, kind, criteria)
         pairs = pairs[own[pairs.first]]

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...sql.columns import arrays_of
+from ...sql.files import row_groups_with
 from ...sql.snapshot import Snapshot
 from ..forward.completion import SONDE_HUMIDITY_TOP_HPA, Sounding
 from ..physics.arrays import Floats
@@ -27,37 +28,36 @@ class Observed:
 
 
 def observed_batches(snapshot: Snapshot, footprints: pd.DataFrame) -> Iterator[list[Observed]]:
-    for rows, radiance in radiance_batches(snapshot, footprints):
-        yield list(map(Observed, rows.itertuples(), radiance))
-
-
-def radiance_batches(snapshot: Snapshot, footprints: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Floats]]:
-    """Rows of `footprints` with their spectra, (row, channel). Sorted by fov_id, each read takes only its own part."""
+    """`footprints` has the columns fov_id and spectrum_id. Sorted by fov_id, each read takes only its own part."""
     sets = snapshot.arrow("SELECT channel_set_id, channels, radiance_per_count FROM stored.channel_sets")
     places = (slice(None) if np.array_equal(each, CHANNELS) else each.astype(int) - 1 for each in arrays_of(sets[1]))
     by_id = dict(zip(sets[0].to_pylist(), zip(places, arrays_of(sets[2]), strict=True), strict=True))
     for start in range(0, len(footprints), READ_AT_ONCE):
         wanted = footprints.iloc[start : start + READ_AT_ONCE]
-        stored = snapshot.arrow(
-            "SELECT spectrum_id, channel_set_id, bad_bands, counts, radiance FROM stored.spectra "
-            "SEMI JOIN wanted USING (spectrum_id) WHERE fov_id BETWEEN $first AND $last",
-            wanted=wanted[["spectrum_id"]],
-            first=wanted["fov_id"].min(),
-            last=wanted["fov_id"].max(),
-        )
-        place = {key: index for index, key in enumerate(stored["spectrum_id"].to_pylist())}
-        set_ids, bad_bands = (stored[name].to_pylist() for name in ("channel_set_id", "bad_bands"))
-        counts, given = stored["counts"], stored["radiance"]
-        for first in range(0, len(wanted), _BATCH):
-            rows = wanted.iloc[first : first + _BATCH]
-            radiances = np.full((len(rows), CHANNEL_COUNT), np.nan)
-            for radiance, index in zip(radiances, map(place.__getitem__, rows["spectrum_id"].tolist()), strict=True):
-                own, per_count = by_id[set_ids[index]]
-                values = (counts if len(per_count) else given)[index].values.to_numpy(zero_copy_only=False)
+        stored, rows = _stored_spectra(snapshot, wanted), list(wanted.itertuples())
+        for batch in (rows[first : first + _BATCH] for first in range(0, len(rows), _BATCH)):
+            radiances = np.full((len(batch), CHANNEL_COUNT), np.nan)
+            for row, radiance in zip(batch, radiances, strict=True):
+                channel_set_id, bad_bands, values = stored[str(row.spectrum_id)]
+                own, per_count = by_id[channel_set_id]
                 radiance[own] = values * per_count if len(per_count) else values
-                if bad_bands[index]:
-                    radiance[bad_bands[index] & _BAND_BITS > 0] = np.nan
-            yield rows, radiances
+                if bad_bands:
+                    radiance[bad_bands & _BAND_BITS > 0] = np.nan
+            yield list(map(Observed, batch, radiances))
+
+
+def _stored_spectra(snapshot: Snapshot, footprints: pd.DataFrame) -> dict[str, tuple[str, int, Floats]]:
+    """By id: the channel set, the bad bands, and counts or radiances. Arrow reads long lists quicker than DuckDB."""
+    fov_ids, wanted, found = sorted(footprints["fov_id"].tolist()), set(footprints["spectrum_id"].tolist()), {}
+    columns = ["spectrum_id", "channel_set_id", "bad_bands", "counts", "radiance"]
+    for path in snapshot.files_between("spectra", fov_ids[0], fov_ids[-1]):
+        for group in row_groups_with(snapshot.folder / path, "fov_id", fov_ids, columns):
+            heads = (column.to_pylist() for column in group.columns[:3])
+            for key, channel_set_id, bad_bands, counts, radiance in zip(*heads, *group.columns[3:], strict=True):
+                if key in wanted:
+                    values = (counts if counts.is_valid else radiance).values.to_numpy(zero_copy_only=False)
+                    found[key] = channel_set_id, bad_bands, values.copy()  # a view would keep its whole group
+    return found
 
 
 def calculated_spectra(snapshot: Snapshot, calculation_ids: Iterable[str]) -> dict[str, Floats]:
@@ -84,7 +84,7 @@ def profile_fields(
         return {}
     stored = snapshot.arrow(
         f"SELECT profile_id, kind, coalesce(surface_pressure_hpa, 'nan') AS surface_pressure_hpa, level_marks, "
-        f"{', '.join(names)} FROM stored.profiles SEMI JOIN wanted USING (profile_id) "
+        f"{', '.join(names)} FROM {snapshot.between('profiles', ids[0], ids[-1])} SEMI JOIN wanted USING (profile_id) "
         "WHERE profile_id BETWEEN $first AND $last",
         wanted=pa.table({"profile_id": ids}),
         first=ids[0],

@@ -12,7 +12,7 @@ import pyarrow as pa
 from ...sql import Version
 from ...sql.columns import lists_from_flat
 from ...sql.parts import PartWriter
-from ...sql.versions import digest
+from ...sql.versions import digest_of_text
 from ..forward.scene import Atmosphere
 from ..physics import humidity
 from ..physics.arrays import Floats
@@ -130,7 +130,7 @@ def _rows(version: Version, scenes: pd.DataFrame, found: list[Retrieved]) -> tup
     relative_pct = humidity.relative_humidity_pct(specific, temperature_k, pressure_hpa)
     per_k = humidity.log_saturation_per_k(temperature_k)
     log_relative_variance = humidity_sd**2 + (per_k * temperature_sd) ** 2 - 2 * per_k * together
-    hashes = [digest([version.id, inputs])[:14] for inputs in scenes["inputs"].tolist()]
+    hashes = [digest_of_text(version.id + inputs)[:14] for inputs in scenes["inputs"].tolist()]
     keys = {"version_id": version.id, "profile_id": scenes["time"].dt.strftime("%Y%m%dT%H%M-retrieval-") + hashes}
     retrievals = {
         **{name: scenes[name] for name in _OF_THE_SCENE},

@@ -1,7 +1,6 @@
 """What a worker does with its share of a retrieval's scenes."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +8,9 @@ import pandas as pd
 from ...sql import Version, settings
 from ...sql.parts import PartWriter
 from ...sql.snapshot import Snapshot
-from ..physics.arrays import Floats
 from ..retrieval.regression import MOST_MISSING
 from ..tuning.bias import Biases
-from .inputs import Observed, radiance_batches
+from .inputs import Observed, observed_batches
 from .places import check_revisions
 from .retrieval_rows import Retrieved, errors_by_surface_level, of_estimate, of_regressed, write_rows
 from .retrievers import Regressor, bias_k_of, estimator_for, first_guess, setting_of, zenith_deg_of
@@ -44,16 +42,15 @@ class RetrievalStage:
 
     def __call__(self, scenes: pd.DataFrame, writer: PartWriter) -> None:
         method = self._regressed if self._version.settings["method"] == "eof" else self._estimated
-        rows, outcomes = list(scenes.itertuples()), list[Retrieved | str]()
         with np.errstate(all="ignore"):  # a wild spectrum shows in its cost
-            for _, radiances in radiance_batches(writer.snapshot, scenes):
-                outcomes += method(rows[len(outcomes) : len(outcomes) + len(radiances)], radiances)
+            outcomes = [each for batch in observed_batches(writer.snapshot, scenes) for each in method(batch)]
             write_rows(writer, self._version, scenes, outcomes)
 
-    def _estimated(self, rows: list[Any], radiances: Floats) -> Iterator[Retrieved | str]:
-        for row, radiance in zip(rows, radiances, strict=True):
+    def _estimated(self, batch: list[Observed]) -> Iterator[Retrieved | str]:
+        for observed in batch:
             try:
-                bias_k, setting = bias_k_of(self._biases, row), setting_of(Observed(row, radiance), self._on_land)
+                radiance, bias_k = observed.radiance, bias_k_of(self._biases, observed.row)
+                setting = setting_of(observed, self._on_land)
                 observation = self._estimator.measurement.observe(radiance, bias_k)
                 guess = first_guess(self._regressor, radiance, bias_k, setting)
                 estimate = self._estimator.estimate(observation, setting, guess)
@@ -61,8 +58,9 @@ class RetrievalStage:
             except (ArithmeticError, ValueError) as error:  # a singular matrix is a ValueError too
                 yield str(error)
 
-    def _regressed(self, rows: list[Any], radiances: Floats) -> Iterator[Retrieved | str]:
+    def _regressed(self, batch: list[Observed]) -> Iterator[Retrieved | str]:
         assert self._regressor is not None
+        rows, radiances = [each.row for each in batch], np.array([each.radiance for each in batch])
         bias_k, zenith_deg, failures = np.empty_like(radiances), [0.0] * len(rows), {}
         for index, row in enumerate(rows):
             try:

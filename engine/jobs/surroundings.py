@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...sql import Version, settings
 from ...sql.snapshot import Snapshot
-from ...sql.versions import digest
+from ...sql.versions import digest_of_text
 from ..collocation.search import find_pairs
 from ..forward.ancillary import shipped_ancillary
 from ..forward.scene import Atmosphere, Emissivity
@@ -44,7 +44,8 @@ def climatology_at(row: Any) -> Atmosphere:
 def inputs_of(scenes: pd.DataFrame, *more: str) -> list[str]:
     """For each row that `with_surroundings` made, a hash of what its result depends on."""
     columns = ["spectrum_id", "surface_profile_id", "land_fraction", "simulated", *more]
-    return [digest(row) for row in scenes[columns].astype(str).fillna("").to_numpy().tolist()]
+    rows = zip(*(scenes[name].astype(object).where(scenes[name].notna(), "").tolist() for name in columns), strict=True)
+    return [digest_of_text("|".join(map(str, row))) for row in rows]
 
 
 def with_surroundings(snapshot: Snapshot, footprints: pd.DataFrame, surface: settings.Surface) -> pd.DataFrame:
