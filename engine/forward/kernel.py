@@ -181,12 +181,16 @@ def _descend(table: Any, wavenumber: Floats, layers: Any, work: Any, derivatives
         _planck(wavenumber, layers[index + 1].top_k, bottom)
         secant_up, secant_down = layer.secant_up, layer.secant_down
         for i in range(TILE):
-            depth = max(top.depth[i], f4(0))
-            passed_up, passed_down = _exp(-depth * secant_up), _exp(-depth * secant_down)
+            top.depth[i] = depth = max(top.depth[i], f4(0))
+            top.passed_up[i] = top.passed_down[i] = _exp(-depth * secant_up)
+        if secant_down != secant_up:  # the sea's mirror makes them the same
+            for i in range(TILE):
+                top.passed_down[i] = _exp(-top.depth[i] * secant_down)
+        for i in range(TILE):
+            depth, passed_up, passed_down = top.depth[i], top.passed_up[i], top.passed_down[i]
             step = bottom.planck[i] - top.planck[i]
             source_up = top.planck[i] + step * _far_side(depth * secant_up)[0]
             source_down = bottom.planck[i] - step * _far_side(depth * secant_down)[0]
-            top.depth[i], top.passed_up[i], top.passed_down[i] = depth, passed_up, passed_down
             bottom.emitted[i] = top.emitted[i] + top.to_space[i] * (f4(1) - passed_up) * source_up
             bottom.to_space[i] = max(top.to_space[i] * passed_up, f4(1e-12))
             bottom.sky[i] = source_down + (top.sky[i] - source_down) * passed_down
