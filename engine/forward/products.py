@@ -36,17 +36,28 @@ def padded(matrix: Floats, multiple: int, dtype: Any = np.float32) -> Floats:
 
 
 @compiled
-def add_product(left: Floats, right: Floats, total: Floats, lower: bool = False) -> None:
-    """Adds leftᵀ right to `total`, which may be of higher precision. All have contiguous rows.
-
-    With `lower`, only the lower triangle is sure to be done.
-    """
-    (depth, rows), columns, lanes = left.shape, right.shape[1], LINE_BYTES // right.itemsize
-    if rows % ROWS or columns % lanes or len(right) != depth or len(total) < rows or total.shape[1] < columns:
-        raise IndexError("the matrices are not padded to fit")
-    for column in range(0, columns, lanes):
-        for row in range(column if lower else 0, rows, ROWS):
+def add_product(left: Floats, right: Floats, total: Floats) -> None:
+    """Adds leftᵀ right to `total`, which may be of higher precision. All have contiguous rows."""
+    for column in range(0, right.shape[1], _lanes(left.shape, right.shape, total.shape, right.itemsize)):
+        for row in range(0, left.shape[1], ROWS):
             add_patch(left, right, total, row, column)
+
+
+@compiled
+def add_lower_product(left: Floats, right: Floats, total: Floats) -> None:
+    """The same, but only the lower triangle is sure to be done."""
+    for column in range(0, right.shape[1], _lanes(left.shape, right.shape, total.shape, right.itemsize)):
+        for row in range(column, left.shape[1], ROWS):
+            add_patch(left, right, total, row, column)
+
+
+@compiled
+def _lanes(left: tuple[int, ...], right: tuple[int, ...], total: tuple[int, ...], item_bytes: int) -> int:
+    """How many numbers fill a cache line, given that these shapes fit."""
+    lanes = LINE_BYTES // item_bytes
+    if left[1] % ROWS or right[1] % lanes or left[0] != right[0] or total[0] < left[1] or total[1] < right[1]:
+        raise IndexError("the matrices are not padded to fit")
+    return lanes
 
 
 @compiled

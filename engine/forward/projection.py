@@ -63,7 +63,7 @@ def projected_jacobians(
         for i in range(TILE):
             own[i, skin] = surface[1, tile, i]
             ground.per_k[i] += surface[1, tile, i]
-        add_product(work.per_k[:count], along.temperature[:count], own, False)
-        add_product(work.per_humidity[:count], humidity, own[:, along.humidity_column :], False)
-        add_product(work.per_ozone[:count], ozone, own[:, skin + 1 :], False)
+        add_product(work.per_k[:count], along.temperature[:count], own)
+        add_product(work.per_humidity[:count], humidity, own[:, along.humidity_column :])
+        add_product(work.per_ozone[:count], ozone, own[:, skin + 1 :])
     return surface, by_node

@@ -15,6 +15,7 @@ from ..forward.kernel import compiled
 from ..forward.products import (
     DOUBLES,
     SINGLES,
+    add_lower_product,
     add_product,
     add_weighted_rows,
     aligned_zeros,
@@ -131,14 +132,14 @@ def _add_band(
                     of_own[waiting, i] = sd * by_channel[channel, i]
                 waiting += 1
             if waiting == _AT_ONCE or channel == len(by_channel) - 1:
-                add_product(of_own[:waiting], of_own[:waiting], covariance[start:, start:], True)
+                add_lower_product(of_own[:waiting], of_own[:waiting], covariance[start:, start:])
                 waiting = 0
-        add_product(shared_k[first:last], scaled[: last - first], shared[:, start:], False)
+        add_product(shared_k[first:last], scaled[: last - first], shared[:, start:])
 
 
 @compiled
 def _root_of(fixed: Floats, covariance: Floats, shared: Floats) -> Floats:
-    add_product(shared, shared, covariance, True)
+    add_lower_product(shared, shared, covariance)
     for row in range(len(fixed)):
         for i in range(row + 1):
             covariance[row, i] += fixed[row, i]
@@ -151,13 +152,13 @@ def _add_nodes(weights: Floats, at_nodes: Floats, by_node: Floats, calculated: F
     for first in range(0, len(weights), _AT_ONCE):
         nodes = slice(first, first + _AT_ONCE)
         add_weighted_rows(weights[nodes], at_nodes[nodes], calculated[: weights.shape[1]])
-        add_product(weights[nodes], by_node[nodes], columns, False)
+        add_product(weights[nodes], by_node[nodes], columns)
 
 
 @compiled
 def _whitened_products(root: Floats, columns: Floats) -> Floats:
     whiten_in_place(root, columns)
     products = aligned_zeros(columns.shape[1], columns.shape[1], np.float64)
-    add_product(columns, columns, products, True)
+    add_lower_product(columns, columns, products)
     mirror(products)
     return products

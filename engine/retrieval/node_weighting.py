@@ -12,7 +12,17 @@ import numpy as np
 from ..forward.instructions import ROWS, prefetch
 from ..forward.kernel import compiled
 from ..forward.model import FastModel
-from ..forward.products import DOUBLES, SINGLES, add_product, aligned_zeros, copy_rows, mirror, padded, rounded_up
+from ..forward.products import (
+    DOUBLES,
+    SINGLES,
+    add_lower_product,
+    add_product,
+    aligned_zeros,
+    copy_rows,
+    mirror,
+    padded,
+    rounded_up,
+)
 from ..physics.arrays import Floats, Integers
 from ..physics.planck import planck_slope
 from .errors import TYPICAL_K, MeasurementErrors
@@ -167,7 +177,7 @@ def _weigh(
 
         own_exact, own_weak = exact[_CARRIED:], weak[_CARRIED : _CARRIED + count]
         square = aligned_zeros(width, width, np.float64)
-        add_product(own_exact[:, : strong + size], own_exact, square, True)
+        add_lower_product(own_exact[:, : strong + size], own_exact, square)
         mirror(square)
         copy_rows(square[strong:, strong:], with_nodes[rows, :size])
         copy_rows(square[strong:], with_strong[rows])
@@ -175,9 +185,9 @@ def _weigh(
             for i in range(strong):
                 shared[row, i] += square[row, i]
         copy_rows(own_exact, rounded)
-        add_product(rounded[:, strong : strong + size], own_weak, with_weak[rows], False)
-        add_product(rounded[:, :strong], own_weak, shared[:, strong:], False)
-        add_product(own_weak, own_weak, shared[strong:, strong:], True)
+        add_product(rounded[:, strong : strong + size], own_weak, with_weak[rows])
+        add_product(rounded[:, :strong], own_weak, shared[:, strong:])
+        add_lower_product(own_weak, own_weak, shared[strong:, strong:])
 
         copy_rows(exact[count:, strong:].T, carried[rows])
         copy_rows(exact[count:], ends)
@@ -208,11 +218,11 @@ def _products(node_edges: Integers, weighted: _Weighted, by_node: Floats, count:
         copy_rows(by_node[node_edges[block] :], exact[_CARRIED:end])
         copy_rows(exact, rounded[:end])
         pulled, carried = aligned_zeros(size, width, np.float64), aligned_zeros(_CARRIED, width, np.float64)
-        add_product(weighted.carried[rows][:end], exact[:end], carried, False)
-        add_product(weighted.with_nodes[rows][:end, :size], exact[:end], pulled, False)
-        add_product(exact[:end], pulled[:end], products, True)
-        add_product(weighted.with_strong[rows][:end], exact[:end], overlaps, False)
-        add_product(weighted.with_weak[rows][:end], rounded[:end], overlaps[strong:], False)
+        add_product(weighted.carried[rows][:end], exact[:end], carried)
+        add_product(weighted.with_nodes[rows][:end, :size], exact[:end], pulled)
+        add_lower_product(exact[:end], pulled[:end], products)
+        add_product(weighted.with_strong[rows][:end], exact[:end], overlaps)
+        add_product(weighted.with_weak[rows][:end], rounded[:end], overlaps[strong:])
     products[count, count] += overlaps[0, count] + weighted.with_residual[0]
     for i in range(count + 1):
         products[count, i] += overlaps[0, i]
@@ -221,7 +231,7 @@ def _products(node_edges: Integers, weighted: _Weighted, by_node: Floats, count:
         overlaps[row, count] += weighted.with_residual[row]
     whiten_in_place(weighted.root, overlaps)
     explained = aligned_zeros(width, width, np.float64)
-    add_product(overlaps, overlaps, explained, True)
+    add_lower_product(overlaps, overlaps, explained)
     for row in range(count + 1):
         for i in range(row + 1):
             products[row, i] = products[i, row] = products[row, i] - explained[row, i]

@@ -18,7 +18,7 @@ def negated_root(covariance: Floats) -> Floats:
     root = aligned_zeros(size, size, np.float64)
     for first in range(0, size, ROWS):
         left, last = first - first % DOUBLES, first + ROWS
-        add_product(root[:first, first:last], covariance[:first, left:], covariance[first:last, left:], False)
+        add_product(root[:first, first:last], covariance[:first, left:], covariance[first:last, left:])
         for row in range(first, last):
             values, negated = covariance[row, row:], root[row, row:]
             for earlier in range(first, row):
@@ -36,7 +36,7 @@ def negated_root(covariance: Floats) -> Floats:
 def whiten_in_place(root: Floats, columns: Floats) -> None:
     """C becomes R⁻ᵀ C, given `negated_root`."""
     for first in range(0, len(root), ROWS):
-        add_product(root[:first, first : first + ROWS], columns[:first], columns[first : first + ROWS], False)
+        add_product(root[:first, first : first + ROWS], columns[:first], columns[first : first + ROWS])
         for row in range(first, first + ROWS):
             values, scale = columns[row], -1 / root[row, row]
             for earlier in range(first, row):

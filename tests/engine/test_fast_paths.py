@@ -78,10 +78,10 @@ def test_a_product_of_padded_matrices_is_numpys(given, total):
     random = np.random.default_rng(0)
     left, right, start = random.normal(size=(37, 10)), random.normal(size=(37, 21)), random.normal(size=(12, 32))
     found = start.astype(total)
-    add_product(padded(left, 4, given), padded(right, 16, given), found, False)
+    add_product(padded(left, 4, given), padded(right, 16, given), found)
     assert found == pytest.approx(start + np.pad(left.T @ right, ((0, 2), (0, 11))), abs=1e-5)
     with pytest.raises(IndexError):
-        add_product(left.astype(given), right.astype(given), found, False)
+        add_product(left.astype(given), right.astype(given), found)
 
 
 def test_the_compiled_root_whitens_as_lapacks_does():
