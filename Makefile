@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test lint bench
+.PHONY: setup demo test lint bench docs
 
 setup: .venv/installed
 
@@ -15,6 +15,9 @@ demo: setup
 
 test: setup
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+
+docs: setup
+	$(BIN)/python docs/references.py
 
 # HARP is Debian's package `harp`, and is left out where it is absent. DATA is a folder with a real IASI file.
 bench: setup

@@ -29,7 +29,7 @@ from .records import (
 from .selection import Selection
 from .sondes.ascents import update_ascents
 from .store import Store
-from .unpacking import Item
+from .unpacking import Item, printable
 
 _MOST_PROBLEMS_KEPT = 100
 _UNMATCHED_CALCULATIONS = """
@@ -63,6 +63,10 @@ class Intake:
     def take(self, item: Item, selection: Selection) -> FileOutcome:
         def read(file_id: str, outcome: FileOutcome) -> None:
             for content in contents_of(item, self._options, selection, outcome):
+                if isinstance(content, GridFields) and printable(path := str(item.path.resolve())) != path:
+                    outcome.went_in = False
+                    outcome.problems.append("its path is not UTF-8, and must be kept to find it again. Rename it.")
+                    return
                 self._add(content, item, file_id)
 
         file_id, size_bytes = (checksum(item.local), item.local.stat().st_size) if item.has_content else (None, None)
@@ -97,7 +101,7 @@ class Intake:
         read: Callable[[str, FileOutcome], None],
     ) -> FileOutcome:
         outcome = FileOutcome(item.label, problems=[item.problem] if item.problem else [])
-        path, kept = str(item.path.resolve()), None
+        path, kept = printable(str(item.path.resolve())), None
         if file_id:
             outcome.repeated = bool({(file_id, "all"), (file_id, selection.key)} & self._read_before)
             if outcome.repeated and self._read_with not in (None, self._first_read_with.get(file_id, self._read_with)):
@@ -117,7 +121,7 @@ class Intake:
             {
                 "file_id": file_id,
                 "path": path,
-                "member": item.member,
+                "member": item.member and printable(item.member),
                 "bytes": size_bytes,
                 "format": outcome.format,
                 "status": outcome.status.replace("already there", "read"),

@@ -47,7 +47,12 @@ class Item:
 
     @property
     def label(self) -> str:
-        return f"{self.path}:{self.member}" if self.member else str(self.path)
+        return printable(f"{self.path}:{self.member}" if self.member else str(self.path))
+
+
+def printable(name: str) -> str:
+    """A file's name can hold bytes that are not UTF-8. They are written as \\xe9."""
+    return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
 class _Allowance:

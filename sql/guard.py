@@ -9,7 +9,6 @@ from ..errors import ObscalcError
 from .catalogue import searchable
 
 _EXPLAIN = re.compile(r"\s*EXPLAIN(\s+ANALY[SZ]E\b)?", re.IGNORECASE)
-# DuckDB turns a PIVOT into a CREATE TYPE and a SELECT, and calls the two together MULTI.
 # These can be called from a SELECT. Some run SQL that is given as text.
 _FUNCTIONS_THAT_ACT = re.compile(
     r"\b((en|dis)able_(logging|profiling)|truncate_duckdb_logs|force_checkpoint|json_execute_serialized_sql)\b|\b(checkpoint|query)(?=[\s\"]*\()",
@@ -40,6 +39,7 @@ def check_reads_only(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
         raise ObscalcError(f"The archive is read-only here, and {found[0]} does more than read.")
     if len(kinds) != 1:
         raise ObscalcError(f"Give one query at a time; this has {len(kinds)}.")
+    # DuckDB turns a PIVOT into a CREATE TYPE and a SELECT, and calls the two together MULTI.
     if kinds != ["SELECT"] and not (kinds == ["MULTI"] and _is_a_reading_pivot(body)):
         raise ObscalcError(
             "The archive is read-only here: only queries (SELECT, FROM, DESCRIBE, SUMMARIZE, PIVOT) run."

@@ -2,9 +2,9 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from ..errors import ObscalcError
 
@@ -18,8 +18,25 @@ Share = Annotated[float, Field(gt=0, le=1)]
 StateVectors = Annotated[int, Field(ge=1, le=101)]
 
 
+def _rising(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] > ends[1]:
+        raise ValueError("a range starts with its lower end")
+    return ends
+
+
+Range = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
+
+
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_no_number(cls, value: Any, about: ValidationInfo) -> Any:
+        kind = cls.model_fields[str(about.field_name)].annotation
+        if isinstance(value, bool) and bool not in (kind, *get_args(kind)):
+            raise ValueError("it takes no true or false")
+        return value
 
     def overridden(self, **flags: Any) -> Self:
         """A copy with the flags that are not None."""
@@ -86,7 +103,7 @@ class Tuning(Section):
     covariance: Literal["diagonal", "components", "full"] = "components"
     components: Annotated[int, Field(ge=1, le=400)] = 120
     shrinkage: Share | None = None
-    wavenumbers: Annotated[tuple[tuple[Positive, Positive], ...], Field(min_length=1)] = ((645, 980), (1080, 1899.75))
+    wavenumbers: Annotated[tuple[Range, ...], Field(min_length=1)] = ((645, 980), (1080, 1899.75))
     gaussian_only: bool = True
     prior: str = "references"
     cloud: CloudTests = CloudTests()
@@ -214,5 +231,8 @@ def read_settings(folder: Path) -> Settings:
 
 def _explain(error: ValidationError) -> str:
     first = error.errors()[0]
-    key = ".".join(part for part in first["loc"] if isinstance(part, str) and part.isidentifier())
-    return f"{key}: {'no such setting' if first['type'] == 'extra_forbidden' else first['msg'].lower()}."
+    if first["type"] == "extra_forbidden":
+        return f"{'.'.join(part for part in first['loc'] if isinstance(part, str))}: no such setting."
+    # Where a value can be of several types, the place ends with the name of one.
+    key = ".".join(part for part in map(str, first["loc"]) if part.isidentifier() and part not in ("str", "float"))
+    return f"{key}: {first['msg'].lower().removeprefix('value error, ')}."

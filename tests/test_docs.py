@@ -1,5 +1,6 @@
 import pkgutil
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -51,6 +52,11 @@ def test_the_index_of_equations_names_functions_and_tests_that_exist():
     for function, test in rows:
         assert callable(pkgutil.resolve_name(f"obscalc.engine.{function}"))
         assert f"def {test}(" in tests
+
+
+def test_the_generated_pages_are_current():
+    for name, text in runpy.run_path(ROOT / "docs/references.py")["pages"]().items():
+        assert (ROOT / "docs" / name).read_text("utf-8") == text, "Run: make docs"
 
 
 def test_links_between_pages_lead_somewhere():

@@ -33,6 +33,11 @@ def test_every_data_file_is_shipped():
     assert [path for path in data_files if not any(fnmatch(path, pattern) for pattern in patterns)] == []
 
 
+def test_the_citation_names_this_release():
+    release = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert f"\nversion: {release}\n" in (ROOT / "CITATION.cff").read_text()
+
+
 def test_the_command_starts_without_the_heavy_libraries():
     code = "import sys, obscalc.cli.main; print({'numpy', 'pandas', 'duckdb', 'streamlit'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

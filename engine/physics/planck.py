@@ -21,6 +21,12 @@ def planck_slope(wavenumber: Floats, temperature_k: Floats | float) -> Floats:
     )
 
 
+def planck_slope_at(wavenumber: Floats, radiance: Floats, temperature_k: Floats) -> Floats:
+    """The same with no exponential, where the radiance of that temperature is at hand."""
+    occupancy = radiance / (C1 * wavenumber * wavenumber * wavenumber)
+    return np.asarray(radiance * (1 + occupancy) * (C2 * wavenumber) / (temperature_k * temperature_k))
+
+
 def brightness_temperature_k(wavenumber: Floats, radiance: Floats) -> Floats:
     """NaN where the radiance is not positive, as noise makes it in cold short-wave scenes."""
     positive = np.where(radiance > 0, radiance, np.nan)

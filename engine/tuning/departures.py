@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..physics.arrays import Floats
-from ..physics.planck import brightness_temperature_k, planck_slope
+from ..physics.planck import brightness_temperature_k, planck_slope_at
 
 _LEAST_SIGNAL_TO_NOISE = 30.0
 
@@ -22,7 +22,7 @@ def departure_and_noise_k(
 ) -> tuple[Floats, Floats]:
     """`obs_minus_calc_k`, and the noise in the same kelvins. Both are NaN where a spectrum is."""
     calculated_k = brightness_temperature_k(wavenumber, calculated)
-    k_per_radiance = 1 / planck_slope(wavenumber, calculated_k)
+    k_per_radiance = 1 / planck_slope_at(wavenumber, calculated, calculated_k)
     exact = brightness_temperature_k(wavenumber, observed) - calculated_k
     is_bright = (calculated > _LEAST_SIGNAL_TO_NOISE * noise_radiance) & (observed > 0)
     departure_k = np.where(is_bright, exact, (observed - calculated) * k_per_radiance)

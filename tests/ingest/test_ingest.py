@@ -2,6 +2,7 @@ import bz2
 import gzip
 import hashlib
 import io
+import os
 import tarfile
 import zipfile
 
@@ -140,3 +141,13 @@ def test_any_order_of_arrival_gives_the_same_archive(tmp_path):
         for first, this in zip(results[0], results[-1], strict=True):
             pd.testing.assert_frame_equal(first, this)
     assert results[0][1]["kind"].value_counts().to_dict() == {"product": 256, "nwp": 8, "sonde": 1}
+
+
+def test_a_name_that_is_not_utf_8_is_read_unless_the_file_must_be_found_again(run, archive, tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    names = map(os.fsdecode, (b"caf\xe9.csv", b"mod\xe8le.grib"))
+    saved(folder, **dict(zip(names, (profile().to_csv(index=False), grib_message("t", 280.0, 850)), strict=True)))
+    status, _, err = run("ingest", folder)
+    assert (status, len(archive.query("FROM profiles"))) == (1, 1)
+    assert "mod\\xe8le.grib: its path is not UTF-8" in err
+    assert archive.query("SELECT min(path) FROM source_files").iat[0, 0].endswith("caf\\xe9.csv")

@@ -1,0 +1,75 @@
+"""The two promises: programs keep working, and archives keep opening."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from obscalc import engine
+from obscalc.sql import Archive, catalogue, compact, verify
+from support import released_archive, surface
+from support.files import profile, put
+
+
+def flat(entries):
+    return {(title, part) for title, parts in entries.items() for part in ("", *parts)}
+
+
+def test_no_public_name_has_vanished_and_each_new_one_is_listed():
+    listed, present = flat(surface.listed()), flat(surface.present())
+    assert not listed - present, "Programs rely on these. Put them back."
+    assert not present - listed, "Add these to the list with: python tests/support/surface.py"
+
+
+def unpacked(number, folder):
+    shutil.unpack_archive(released_archive.FOLDER / f"format-{number}.zip", folder)
+    return Archive(folder / "archive"), json.loads((folder / "expected.json").read_bytes())
+
+
+@pytest.mark.parametrize("number", range(1, catalogue.FORMAT + 1))
+def test_an_archive_of_each_released_format_opens_whole_and_takes_new_data(number, tmp_path):
+    archive, expected = unpacked(number, tmp_path)
+    for view, found in released_archive.answers(archive, expected["queries"]).items():
+        assert found == pytest.approx(expected["answers"][view], rel=1e-9), view
+    profile_id, trace = expected["kernel_trace"]
+    assert np.trace(engine.read_retrieval(archive, profile_id).averaging_kernel) == pytest.approx(trace)
+    assert verify(archive, rebuild=True).is_sound
+    assert put(archive, profile(simulated=True)).counts == {"sonde profiles": 1}
+    compact(archive, keep_hours=0)
+    assert verify(archive).is_sound
+
+
+def test_tables_and_views_change_only_with_the_format(tmp_path):
+    """An archive keeps the views that it was made with, until a migration."""
+    assert released_archive.schema_hash() == unpacked(catalogue.FORMAT, tmp_path)[1]["schema"]
+
+
+def test_a_moved_archive_gives_the_same_answers_in_another_time_zone_and_locale(tmp_path):
+    archive, _ = unpacked(catalogue.FORMAT, tmp_path)
+    profile(site="Ny-Ålesund", simulated=True).to_csv(sonde := tmp_path / "sonde.csv", index=False)
+    query = (
+        "SELECT site, count(*), max(time), max(epoch(time::TIMESTAMPTZ)), (SELECT round(sum(bias), 6) FROM "
+        "validation_statistics WHERE month = '2021-07-01') FROM profiles WHERE kind = 'sonde' GROUP BY 1 ORDER BY 1"
+    )
+    code = f"""
+import sys
+from obscalc.ingest import ingest
+from obscalc.sql import Archive, compact, verify
+ingest(sys.argv[1], sys.argv[2], workers=1)
+print(compact(sys.argv[1]).kept_for_readers, verify(sys.argv[1]).is_sound)
+print(Archive(sys.argv[1]).query({query!r}).to_json())
+"""
+    outputs = []
+    for name, place in (
+        ("plain", {"TZ": "UTC"}),
+        ('it\'s "é", [new] 100%', {"TZ": "Pacific/Kiritimati", "LC_ALL": "C"}),
+    ):
+        command = [sys.executable, "-c", code, shutil.copytree(archive.folder, tmp_path / name), sonde]
+        outputs.append(subprocess.check_output(command, env=os.environ | place, text=True))
+    assert outputs[0] == outputs[1]
+    assert "True" in outputs[0]
+    assert str(1585171800) in outputs[0]  # 2020-03-25 21:30 UTC
