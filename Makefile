@@ -19,14 +19,14 @@ test: setup
 docs: setup
 	$(BIN)/python docs/references.py
 
-# HARP is Debian's package `harp`, and is left out where it is absent. DATA is a folder with a real IASI file.
+# HARP is Debian's package `harp`, and is left out where it is absent. DATA is a folder with real IASI files.
 bench: setup
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/peer_retrieval.py
 	$(BIN)/python benchmarks/peer_collocation.py
 	$(BIN)/python benchmarks/ingest_speed.py $(DATA)
-	$(BIN)/python benchmarks/throughput.py
+	$(BIN)/python benchmarks/throughput.py $(DATA)
 
 # The checkout is the package, whatever its folder is called, so mypy gets a link with the package's name.
 lint: setup

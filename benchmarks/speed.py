@@ -1,5 +1,5 @@
-"""The forward model on one core beside its plain NumPy twin, its Jacobians' accuracy, the hot loops beside the
-core's peak, and collocation beside brute force.
+"""The forward model on one core beside its plain NumPy twin, its Jacobians' accuracy, and the hot loops beside
+the core's peak.
 
     python benchmarks/speed.py
 """
@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from obscalc.engine.collocation.search import Points, find_pairs
 from obscalc.engine.forward.ancillary import shipped_ancillary
 from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.forward.nodes import Paths
@@ -23,7 +22,6 @@ from obscalc.engine.retrieval.errors import MeasurementErrors, radiance_per_k
 from obscalc.engine.retrieval.node_weighting import Layout, NodeWeighting
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.brute_force import distances_and_lags
 from support.files import sea_scene
 from support.jacobians import SCENES, jacobian_errors, plain_radiance
 
@@ -91,29 +89,7 @@ def hot_loops():
         print(f"{what:<52}best {1000 * best:7.2f} ms, {rate:5.1f} GFLOP/s, {rate / rates[0]:4.0%} of the peak")
 
 
-def collocation():
-    random = np.random.default_rng(0)
-
-    def anywhere(count):
-        time = np.datetime64("2020-01-01T00:00:00") + np.sort(random.integers(0, 86_400, count))
-        return Points(time, np.degrees(np.arcsin(random.uniform(-1, 1, count))), random.uniform(-180, 180, count))
-
-    footprints, launches = anywhere(50_000), anywhere(1_500)
-
-    def brute_force():
-        distance_km, lag_minutes = distances_and_lags(footprints, launches)
-        return np.nonzero((distance_km <= 100) & (np.abs(lag_minutes) <= 180))
-
-    pairs = find_pairs(footprints, launches, 100, 180)
-    print(
-        len(pairs.first), "pairs; the same as brute force:", np.array_equal([pairs.first, pairs.second], brute_force())
-    )
-    report("50,000 footprints with 1,500 launches", lambda: find_pairs(footprints, launches, 100, 180), 5)
-    report("The same by brute force", brute_force, 1)
-
-
 if __name__ == "__main__":
     with threadpool_limits(1):
         forward_model()
         hot_loops()
-        collocation()

@@ -1,6 +1,9 @@
 """Each stage as a command, from archive to archive, at a usual size and at ten times that. All of it is simulated.
 
-python benchmarks/throughput.py [SPECTRA [FOLDER]]
+python benchmarks/throughput.py [DATA]
+
+DATA has EUMETSAT's eigenvector files. Without them the signal space is made of the spectra's own noise, so
+reconstructed radiances fit badly and are retrieved twice.
 
 A command's time includes its start. The last column leaves that out: the added spectra over the added time.
 """
@@ -14,6 +17,7 @@ from workload import OBSCALC, cost_of, spectra_archive
 from obscalc import engine
 from obscalc.sql import Archive
 
+USUAL_SPECTRA = 2000
 STAGES = {
     "ingest of tables": "ingest {inputs}",
     "collocate": "collocate",
@@ -35,7 +39,8 @@ def costs(folder, count):
     for name, command in STAGES.items():
         if name == "retrieve":
             engine.train_eof(archive, "t", "eof")
-            engine.make_subspaces(archive, "s")
+            files = [path for data in sys.argv[1:] for path in sorted(Path(data).rglob("IASI_EV[12]_*"))]
+            engine.make_subspaces(archive, "s", eigenvectors=files)
         arguments = command.format(inputs=folder / "inputs").split()
         found[name] = cost = cost_of(OBSCALC, *arguments, "--archive", archive.folder)
         print(f"{count:,} spectra, {name}: {cost.seconds:.1f} s. {cost.output.splitlines()[-1]}", file=sys.stderr)
@@ -43,9 +48,9 @@ def costs(folder, count):
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 2000
+    count = USUAL_SPECTRA
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(sys.argv[2] if sys.argv[2:] else name)
+        folder = Path(name)
         (_, usual), (archive, large) = (costs(folder / str(size), size) for size in (count, 10 * count))
         print(f"{'':28}{count:>9,} spectra{10 * count:>9,} spectra   a second   beyond the start")
         for stage, small in usual.items():

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from obscalc import engine
 from obscalc.sql import Archive
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -33,14 +32,6 @@ def spectra_archive(folder, count):
         spectra["time"] += pd.to_timedelta(random.uniform(0, 600, len(index)), "s")
         radiance = (clean[index] + simulation.instrument_noise(len(index), random)).astype(np.float32)
         put(archive, spectra.assign(radiance=list(radiance), simulated=True))
-    return archive
-
-
-def tuned_archive(folder, count):
-    archive = spectra_archive(folder, count)
-    engine.tune(archive, "nwp", "t", scenes="all")
-    engine.train_eof(archive, "t", "eof")
-    engine.make_subspaces(archive, "s")
     return archive
 
 

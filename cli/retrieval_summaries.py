@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ..engine.jobs.tune import TuningSummary
 
 _FEW_SCENES = 30
-_FEW_SPECTRA_PER_VECTOR = 10
+_FEW_SPECTRA_PER_VECTOR = 100
 _TITLES = {
     "temperature": "temperature, K",
     "dewpoint": "dew point, K",
@@ -104,4 +104,7 @@ def of_subspaces(summary: "SubspacesSummary") -> None:
     for row in summary.bands.itertuples():
         say(f"{row.space!s:<8}{row.band:5}{row.vectors:10}{row.condition_number:11.1f}{row.shared_directions:36}")
     if not choice["files"] and summary.spectra < _FEW_SPECTRA_PER_VECTOR * max(choice["counts"]):
-        warn("warning: with so few spectra, most of the signal space is their noise. See --eigenvectors.")
+        warn(
+            "warning: with so few spectra, much of the signal space is their own noise, and retrieving them through "
+            "it gives poor fits. See --eigenvectors."
+        )

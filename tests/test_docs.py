@@ -6,7 +6,9 @@ import shutil
 from pathlib import Path
 
 import pytest
+import typer
 
+from obscalc.cli.main import app
 from obscalc.ingest import ingest
 
 ROOT = Path(__file__).parents[1]
@@ -16,20 +18,34 @@ def examples(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-def test_the_readme_on_your_own_files(run, demo, tmp_path, monkeypatch, capsys):
+def commands_in(page):
+    found = re.findall(r'^obscalc (sql ".*?"|[^\n]*)', "".join(examples(page, "sh")), re.DOTALL | re.MULTILINE)
+    return [tuple(shlex.split(command, comments=True)) for command in found]
+
+
+def test_the_readme_and_the_tutorial_on_your_own_files(run, demo, tmp_path, monkeypatch, capsys):
     shutil.copytree(demo.files, tmp_path / "downloads")
     monkeypatch.chdir(tmp_path)
-    commands = re.findall(
-        r'^obscalc (sql ".*?"|[^\n]*)', "".join(examples("README.md", "sh")), re.DOTALL | re.MULTILINE
-    )
-    assert len(commands) == 7
+    commands = dict.fromkeys(each for page in ("README.md", "docs/tutorial.md") for each in commands_in(page))
+    del commands["dashboard",]
+    said = ""
     for command in commands:
-        if command != "dashboard":
-            status, out, err = run(*shlex.split(command, comments=True))
-            assert status == 0, err
-    assert "Simulated Pacific" in out
+        status, out, err = run(*command)
+        assert status == 0, err
+        said += out
+    assert len(commands) > 10
+    assert "Simulated Pacific" in said
+    assert "SIMULATED" in (tmp_path / "report.html").read_text("utf-8")
     exec(examples("README.md", "python")[0], {})
     assert "bias_se" in capsys.readouterr().out
+
+
+def test_every_other_command_in_the_docs_is_understood():
+    known = typer.main.get_command(app).commands
+    shown = [command for page in (ROOT / "docs").glob("*.md") for command in commands_in(page)]
+    assert len(shown) > 30
+    for name, *arguments in shown:
+        assert not known[name].make_context(name, arguments).args
 
 
 @pytest.mark.parametrize(
