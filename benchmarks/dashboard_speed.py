@@ -37,6 +37,12 @@ VIEWS = {
     "archive": {},
     "sql": {},
 }
+OF_A_SITE_AND_MONTH = (
+    "FROM differences WHERE site = 'Site 7' AND day BETWEEN '2020-03-01' AND '2020-03-31'",
+    "FROM statistics_of(NULL, first_day := '2020-03-01', last_day := '2020-03-31', sites := ['Site 7'])",
+    "FROM validation_statistics WHERE site = 'Site 7' AND month = '2020-03-01'",
+    "FROM profiles WHERE site = 'Site 7' AND time BETWEEN '2020-03-01' AND '2020-04-01'",
+)
 
 
 def ten_days(archive):
@@ -84,6 +90,15 @@ def seconds(archive, view):
     return np.diff(marks)
 
 
+def reading(archive, query):
+    """Its seconds, and the megabytes that it reads."""
+    marks = []
+    for sql in ("SELECT 1", query):
+        archive.query(sql)
+        marks.append((time.perf_counter(), int(Path("/proc/self/io").read_text().split()[1]) / 1e6))
+    return np.diff(marks, axis=0)[0]
+
+
 def main(folder):
     small, large = (Archive(folder / name / "archive") for name in ("ten days", "ten years"))
     for archive in (small, large):
@@ -92,6 +107,9 @@ def main(folder):
             ten_days(archive)
             if archive is large:
                 copy_to_ten_years(archive)
+    print(f"The archive has {large.query('SELECT sum(bytes) FROM catalogue.files').iat[0, 0] / 1e6:,.0f} MB.")
+    for query in OF_A_SITE_AND_MONTH:
+        print("{:.2f} s, {:.1f} MB read:".format(*reading(large, query)), query, flush=True)
     for view in VIEWS:
         seconds(small, view)  # imports the page
         print(f"{view:34} cold {{:.2f}} s, warm {{:.2f}} s;".format(*seconds(large, view)), end=" ")

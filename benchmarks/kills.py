@@ -48,7 +48,7 @@ def jobs(folder):
 def outcome(job, archive, delay_s, old, new):
     """None if the job ended before the kill."""
     runs, process = len(archive.query("FROM runs")), faults.started(partial(job, archive))
-    time.sleep(delay_s)
+    process.join(delay_s)
     process.kill()
     process.join()
     if process.exitcode == 0:
@@ -67,7 +67,7 @@ if __name__ == "__main__":
         while counts.total() < int(sys.argv[1] if sys.argv[1:] else 1000):
             title, job, before, seconds, old, new = cases[counts.total() % len(cases)]
             archive = Archive(shutil.copytree(before, folder / "trial"))
-            if found := outcome(job, archive, random.uniform(0, 1.2 * seconds), old, new):
+            if found := outcome(job, archive, random.uniform(0, 1.1 * seconds), old, new):
                 counts[title, found] += 1
             shutil.rmtree(archive.folder)
             if found and counts.total() % 100 == 0:

@@ -44,7 +44,7 @@ def writing(folder: Path, command: str, on_wait: Callable[[], None], workers: Wo
     """Commits if the block ends normally, and leaves the archive as it was if not."""
     with locked(folder, command, on_wait):
         _migrate(folder)
-        with workers, _committing(_open_draft(folder), folder, command, workers) as transaction:
+        with _committing(_open_draft(folder), folder, command, workers) as transaction, workers:
             yield transaction
 
 

@@ -74,7 +74,7 @@ class _Job:
     stage: Stage
     recipe: str
     folder: Path
-    run_token: str
+    run_token: str  # so that no run gets what was prepared for another
     release: str
 
 
@@ -143,7 +143,7 @@ def _release() -> str:
     return installed_version("obscalc")
 
 
-@lru_cache(1)
+@lru_cache(2)
 def _prepared(job: _Job) -> list[Callable[[Any, PartWriter], None]]:
     return []
 

@@ -58,14 +58,16 @@ class Workers:
         """In order. BLAS keeps to one thread everywhere, so that the place of a task does not change its result."""
         pending: deque[Any] = deque()
         submit: Callable[[Task], Any]
-        with ExitStack() as stack:
+        # An error in the caller leaves this generator open, so the end of the run closes the stack too.
+        with self._started.enter_context(ExitStack()) as stack:
             stack.enter_context(threadpool_limits(1))
             count = self._count or core_count()
             if self._scheduler or (count > 1 and (self._count or self._submit or core_seconds > WORTH_PROCESSES_S)):
                 self._submit = self._submit or (self._connect() if self._scheduler else self._start_processes(count))
                 submit = partial(self._submit, _on_one_thread, work)
             else:
-                threads: Any = stack.enter_context(ThreadPoolExecutor(min(count, _MOST_THREADS)))
+                threads: Any = ThreadPoolExecutor(min(count, _MOST_THREADS))
+                stack.callback(threads.shutdown, cancel_futures=True)
                 submit = partial(threads.submit, work)
             try:
                 for task in tasks:
@@ -79,10 +81,6 @@ class Workers:
                     f"The workers were lost ({type(error).__name__}), perhaps for want of memory. Run the same command "
                     "again: it goes on from the parts that they finished."
                 ) from error
-            finally:
-                if not self._submit:
-                    for future in pending:
-                        future.cancel()
 
     def _start_processes(self, count: int) -> Callable[..., Any]:
         # The standard library's pool would run a user's unguarded script again in each worker.

@@ -19,7 +19,15 @@ REFUSED = 3  # the exit status after a clear error
 
 # Its children start with all this imported, and so in milliseconds.
 _SERVER = multiprocessing.get_context("forkserver")
-_SERVER.set_forkserver_preload(["obscalc.ingest", "obscalc.engine.jobs.update", "obscalc.sql.compaction"])
+_SERVER.set_forkserver_preload(
+    [
+        "obscalc.ingest",
+        "obscalc.engine.jobs.update",
+        "obscalc.sql.compaction",
+        "pyarrow.dataset",
+        "pyarrow.pandas_compat",
+    ]
+)
 _ON_DISK = {"open", "os.rename", "os.remove", "os.link", "os.mkdir", "os.rmdir", "shutil.copyfile"}
 
 
