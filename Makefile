@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
-.PHONY: setup demo test lint bench docs
+.PHONY: setup demo test test-slow lint bench docs
 
 setup: .venv/installed
 
@@ -14,7 +15,10 @@ demo: setup
 	$(BIN)/obscalc demo
 
 test: setup
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+	$(PYTEST) -m 'not slow'
+
+test-slow: setup
+	$(PYTEST) -m slow
 
 docs: setup
 	$(BIN)/python docs/references.py

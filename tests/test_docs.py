@@ -23,6 +23,7 @@ def commands_in(page):
     return [tuple(shlex.split(command, comments=True)) for command in found]
 
 
+@pytest.mark.slow
 def test_the_readme_and_the_tutorial_on_your_own_files(run, demo, tmp_path, monkeypatch, capsys):
     shutil.copytree(demo.files, tmp_path / "downloads")
     monkeypatch.chdir(tmp_path)

@@ -10,7 +10,7 @@ from obscalc.sql import Archive
 from support import browser, records, site_weather
 from support.files import put
 
-pytestmark = pytest.mark.skipif(not browser.CHROMIUM, reason="Chromium is not on the PATH")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not browser.CHROMIUM, reason="Chromium is not on the PATH")]
 
 SITE = '<img src="//x.invalid/a"> ![b](//x.invalid/b) O\'Hara'
 

@@ -47,6 +47,7 @@ def tuned(tmp_path_factory):
     return archive
 
 
+@pytest.mark.slow
 def test_obs_minus_calc_errors_are_best_and_theory_predicts_each_arm(tuned, run):
     status, out, _ = run("experiment", "--tuning", "t", "--archive", tuned.folder)
     assert (status, "SIMULATED" in out) == (0, True)
@@ -70,6 +71,7 @@ def temperature_curve(archive, name):
     return archive.query(f"FROM regression_errors WHERE {where}").set_index("eigenvectors")["rms"].sort_index()
 
 
+@pytest.mark.slow
 def test_the_regression_has_a_plateau_only_with_the_right_noise(tuned, run):
     for name, flags in {
         "right": (),
@@ -84,6 +86,7 @@ def test_the_regression_has_a_plateau_only_with_the_right_noise(tuned, run):
     assert observed.min() < 1.3 * right.min()
 
 
+@pytest.mark.slow
 def test_the_regression_is_worse_without_the_bias_correction(tuned):
     rms_k = {}
     for corrected in (True, False):

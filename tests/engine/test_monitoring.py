@@ -106,6 +106,7 @@ def copy(four_years, archive):
     return archive
 
 
+@pytest.mark.slow
 def test_a_drift_a_step_an_outlier_and_a_gap_each_at_its_own_site(four_years):
     alerts = four_years.query("FROM alerts ORDER BY site, kind")
     assert alerts[["site", "kind"]].to_numpy().tolist() == [
@@ -193,6 +194,7 @@ def test_the_real_sondes_of_sterling_against_a_copy_with_a_step(archive, data):
     assert abs(alert["time"] - pd.Timestamp("2016-08-10")) <= pd.Timedelta(days=2)
 
 
+@pytest.mark.slow
 def test_rising_co2_is_no_drift_and_10_millikelvin_a_year_is(archive):
     records.ten_years_of_spectra(archive, {"Metop-A": 0.0, "Metop-B": 0.01})
     alerts = engine.monitor(archive).alerts
@@ -206,6 +208,7 @@ def test_rising_co2_is_no_drift_and_10_millikelvin_a_year_is(archive):
     )
 
 
+@pytest.mark.slow
 def test_one_detector_steps_and_the_tuning_goes_stale(archive):
     scene, random = sea_scene(), np.random.default_rng(0)
     times = NIGHT + pd.to_timedelta(np.arange(80) * 5, "D")

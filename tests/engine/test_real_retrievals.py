@@ -1,5 +1,7 @@
 """Retrievals from RFMIP's profiles and from real spectra."""
 
+import pytest
+
 from obscalc import engine
 from support import antarctic, rfmip
 
@@ -13,6 +15,7 @@ def test_simulated_rfmip_scenes_meet_the_goals(archive, data):
     assert scores["good"] >= 0.98
 
 
+@pytest.mark.slow
 def test_each_kind_of_method_runs_on_the_real_antarctic_spectra(archive, data):
     methods = ["tuned", "eof", "eof on observations", "projection model"]
     antarctic.prepare(archive, data)

@@ -102,6 +102,7 @@ def made(tmp_path_factory):
     return archive, scenes, radiance
 
 
+@pytest.mark.slow
 def test_bans_hold_and_the_residual_shows_the_planted_channel_at_its_scan_position(made):
     archive, *_ = made
     selected = archive.query("FROM subspace_channels WHERE space = 'signal' AND selection_rank IS NOT NULL")

@@ -94,6 +94,7 @@ def test_a_channel_like_the_papers_co_line_is_dropped_and_its_histogram_shows_wh
     assert honest["gaussian_n"].sum() == pytest.approx(200, rel=0.03)
 
 
+@pytest.mark.slow
 def test_each_form_of_the_covariance_is_the_same_in_sql_and_in_the_retrieval(archive):
     random, channels = np.random.default_rng(0), np.array([301, 302, 304, 360])
     departures_k = random.normal(0, 0.5, (60, 1)) + noise_of_the_sea_scene_k(60, random)
@@ -130,6 +131,7 @@ def test_noise_above_the_nominal_is_measured(archive):
     assert found["noise_k"].to_numpy() == pytest.approx(planted_k, rel=0.08)
 
 
+@pytest.mark.slow
 def test_the_cloud_tests_miss_only_faint_cloud_and_keep_most_clear_scenes(archive):
     outcomes = simulation.cloud_test_outcomes(archive, 80)
     rejected = outcomes["rejection"].notna()

@@ -84,6 +84,7 @@ def test_references_with_no_site_count_once(archive):
     assert (list(rows["site"].isna()), list(rows["n"]), list(rows["bias"])) == ([True], [1], [1])
 
 
+@pytest.mark.slow
 def test_flagged_and_training_scenes_and_a_name_that_moves(archive):
     scene, times = sea_scene(), [NIGHT + pd.Timedelta(days=day) for day in range(4)]
     sondes = pd.concat(profile_of(scene, time=time) for time in times)
@@ -152,6 +153,7 @@ def test_a_retrieval_and_a_product_each_get_their_own_nearest_footprint(archive)
         engine.validate(archive, "r", "sonde", held_out=True)
 
 
+@pytest.mark.slow
 def test_a_rejected_scene_whose_sonde_trained_the_tuning_is_not_held_out(archive):
     scene, times = sea_scene(), [NIGHT, NIGHT + pd.Timedelta(days=1)]
     three = [

@@ -93,6 +93,7 @@ def updated(tmp_path_factory):
     return archive, ran
 
 
+@pytest.mark.slow
 def test_updates_in_pieces_equal_a_rebuild_even_a_day_at_a_time(updated, tmp_path, monkeypatch):
     spectra, columns, sondes = inputs()
     fresh = started(tmp_path, spectra, columns)
@@ -143,6 +144,7 @@ def test_reproducing_notices_another_answer(updated, run, monkeypatch):
     assert (status, "came out differently" in err) == (1, True)
 
 
+@pytest.mark.slow
 def test_diff_says_what_differs_and_which_is_better(archive, run):
     spectra, columns, sondes = inputs()
     put(archive, spectra, columns, sondes)

@@ -21,6 +21,8 @@ from support import simulation
 from support.faults import state_of
 from support.files import profile, saved
 
+pytestmark = pytest.mark.slow
+
 DASK = Path(sys.executable).with_name("dask")
 
 

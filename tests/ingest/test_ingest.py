@@ -113,6 +113,7 @@ def test_a_web_page_in_place_of_a_download_is_named_as_one(archive, tmp_path):
     assert file.problem == "a web page with no data in it, as a failed download leaves: '404 Not Found'."
 
 
+@pytest.mark.slow
 def test_any_order_of_arrival_gives_the_same_archive(tmp_path):
     at_the_line = {"time": "2020-03-25 21:02:00", "place": "-20.2500,10.5000"}
     paths = saved(

@@ -53,6 +53,7 @@ def finishes(archive):
 
 
 @pytest.mark.parametrize(("how", "status"), [("kill", -9), ("ctrl-c", 130), ("full disk", faults.REFUSED)])
+@pytest.mark.slow
 def test_a_fault_at_every_step_of_a_commit(fresh, how, status):
     states, undisturbed = [], 0
     for step in itertools.count(0, 1 if how == "kill" else 2):
@@ -68,6 +69,7 @@ def test_a_fault_at_every_step_of_a_commit(fresh, how, status):
     assert states.count(OLD) > 5
 
 
+@pytest.mark.slow
 def test_a_kill_on_either_side_of_the_commit_leaves_manifests_that_rebuild_that_state(fresh):
     def killed_at(step):
         faults.status_of(partial(faults.correct_and_name, archive := fresh()), faults.at_step(archive, step))
@@ -83,6 +85,7 @@ def test_a_kill_on_either_side_of_the_commit_leaves_manifests_that_rebuild_that_
         assert held(archive) == expected
 
 
+@pytest.mark.slow
 def test_a_kill_during_compact_changes_no_answer(fresh):
     for step in itertools.count(0, 3):
         archive = fresh()
@@ -154,6 +157,7 @@ def test_ctrl_c_ends_a_command_with_one_line(fresh):
     assert finishes(archive)
 
 
+@pytest.mark.slow
 def test_any_mix_of_ingest_update_compact_and_crashes_matches_a_model(archive, tmp_path):
     """The model: each day's sonde and product are those last ingested, and an update takes their difference."""
     random, days = np.random.default_rng(0), pd.date_range("2020-12-29", periods=5)
