@@ -90,7 +90,9 @@ def our_command(footprints, sondes, folder):
         archive,
         pd.concat(profile(**row, site=str(n), simulated=True) for n, row in enumerate(sondes.to_dict("records"))),
     )
-    ids = footprints["time"].dt.strftime("%Y%m%dT%H%M%S-B") + (footprints.index % 120).astype(str).str.zfill(3)
+    ids = footprints["time"].dt.floor("8s").dt.strftime("%Y%m%dT%H%M%S-B") + (footprints.index % 120).astype(
+        str
+    ).str.zfill(3)
     with archive.write("ingest") as transaction:
         transaction.append("footprints", footprints.assign(fov_id=ids, platform="Metop-B", simulated=True))
     cost = cost_of(OBSCALC, "collocate", "--archive", archive.folder)

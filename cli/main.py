@@ -1,5 +1,6 @@
 """The entry point. Commands import the library when they run, so that `--help` is quick."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from . import assessment, monitoring, outputs, pipeline, provenance, queries, re
 from .common import say, warn
 
 _INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's 700 slows the imports, which are most of a short command
 
 app = typer.Typer(
     help="A validation archive for IASI. Start with: obscalc demo",
@@ -50,6 +52,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit status: 0 done, 1 some input was refused or the work could not be done, 2 wrong usage, 130 Ctrl-C."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         app(arguments, prog_name="obscalc")
     except ObscalcError as error:

@@ -154,9 +154,12 @@ def update_collocation(
         # A product's own footprints would only find themselves.
         footprints = transaction.arrow(  # by way of Arrow, the ids never become Python's strings
             "SELECT fov_id, platform, time, latitude, longitude, simulated, spectrum_id IS NOT NULL AS has_spectrum "
-            "FROM footprints WHERE $kind <> 'product' OR spectrum_id IS NOT NULL ORDER BY fov_id",
+            "FROM footprints WHERE $kind <> 'product' OR spectrum_id IS NOT NULL",
             kind=kind,
         ).to_pandas()
+        ids = footprints["fov_id"].array
+        if (ids[1:] < ids[:-1]).any():  # ties must not depend on the order of arrival
+            footprints = footprints.sort_values("fov_id", ignore_index=True)
         own = span.holds(footprints["fov_id"]).to_numpy()
         pairs = pair_footprints(footprints, references, kind, criteria)
         pairs = pairs[own[pairs.first]]

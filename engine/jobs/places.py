@@ -14,7 +14,6 @@ from ...sql.catalogue import quoted
 from ...sql.snapshot import Snapshot
 from ...sql.spans import Span
 from ..collocation.search import Points
-from ..forward.model import shipped_revision
 from ..physics.arrays import Floats, Integers
 
 _MOST_FOOTPRINTS = 300_000
@@ -39,6 +38,8 @@ def check_choice(what: str, given: str | None, known: Sequence[str]) -> None:
 
 def check_revisions(version: Version, revision: int) -> None:
     """So that one version never holds the numbers of two algorithms."""
+    from ..forward.model import shipped_revision  # here, so that collocation does not wait for the compiler
+
     if version.revision != revision or version.settings.get("model", shipped_revision()) != shipped_revision():
         raise ObscalcError(f"The {version.kind} {version.id} was made by another release's algorithm. Make it anew.")
 
