@@ -20,7 +20,7 @@ def examples(page, language):
 
 def commands_in(page):
     found = re.findall(r'^obscalc (sql ".*?"|[^\n]*)', "".join(examples(page, "sh")), re.DOTALL | re.MULTILINE)
-    return [tuple(shlex.split(command, comments=True)) for command in found]
+    return [tuple(shlex.split(re.sub(r" > \S+\.csv", "", command), comments=True)) for command in found]
 
 
 @pytest.mark.slow
