@@ -48,6 +48,7 @@ def test_tables_and_views_change_only_with_the_format(tmp_path):
     assert released_archive.schema_hash() == unpacked(catalogue.FORMAT, tmp_path)[1]["schema"]
 
 
+@pytest.mark.slow
 def test_a_moved_archive_gives_the_same_answers_in_another_time_zone_and_locale(tmp_path):
     archive, _ = unpacked(catalogue.FORMAT, tmp_path)
     profile(site="Ny-Ålesund", simulated=True).to_csv(sonde := tmp_path / "sonde.csv", index=False)

@@ -41,7 +41,9 @@ def test_the_readme_and_the_tutorial_on_your_own_files(run, demo, tmp_path, monk
     assert "bias_se" in capsys.readouterr().out
 
 
-def test_every_other_command_in_the_docs_is_understood():
+def test_every_other_command_in_the_docs_is_understood(tmp_path, monkeypatch):
+    (tmp_path / "DATA").mkdir()
+    monkeypatch.chdir(tmp_path)
     known = typer.main.get_command(app).commands
     shown = [command for page in (ROOT / "docs").glob("*.md") for command in commands_in(page)]
     assert len(shown) > 30

@@ -86,6 +86,7 @@ def test_each_page_says_what_fills_it(monkeypatch, archive, page):
     assert "obscalc " in opened(monkeypatch, archive, page).info[0].value
 
 
+@pytest.mark.slow
 def test_new_results_show_without_a_restart_and_real_data_is_not_marked(monkeypatch, archive):
     put(archive, profile(), profile(1.0, kind="nwp"))
     app = opened(monkeypatch, archive, "validation")

@@ -65,6 +65,7 @@ def test_each_planted_term_is_found_at_each_level(kernel):
         assert found[name].value == pytest.approx(planted, **tolerance), name
 
 
+@pytest.mark.slow
 def test_the_intervals_cover_the_truth():
     covered = site_weather.coverage(range(25), 91, 100)
     assert covered.min() > 0.87
@@ -86,6 +87,7 @@ def site(tmp_path_factory):
     return archive, world
 
 
+@pytest.mark.slow
 def test_a_budget_from_files_to_sql_and_netcdf(site, run, tmp_path):
     archive, world = site
     status, out, _ = run("assess", "--test", "l2", "--export", tmp_path / "budget.nc", "--archive", archive.folder)

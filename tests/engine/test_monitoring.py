@@ -151,6 +151,7 @@ def test_a_users_limit(copy):
     assert outlier[["severity", "lowest", "highest"]].to_numpy().tolist() == [["severe", 500, 700]]
 
 
+@pytest.mark.slow
 def test_excluded_data_leaves_the_statistics_and_stays_in_the_archive(copy, run):
     count = (
         "SELECT sum(n) FROM validation_statistics WHERE site = 'b' AND variable = 'temperature' AND pressure_hpa = 500"
@@ -165,6 +166,7 @@ def test_excluded_data_leaves_the_statistics_and_stays_in_the_archive(copy, run)
     assert copy.query(count).iloc[0, 0] == len(DAYS)
 
 
+@pytest.mark.slow
 def test_a_step_at_all_sites_points_to_the_processor(archive):
     random, days = np.random.default_rng(0), DAYS[:730:2]
     after, tables = days >= "2019-02-01", {"sonde": [], "product": [], "nwp": []}
@@ -180,6 +182,7 @@ def test_a_step_at_all_sites_points_to_the_processor(archive):
     assert alerts["evidence"].str.contains("sondes did not change against the model; .* from 6.4 to 6.5").all()
 
 
+@pytest.mark.slow
 def test_the_real_sondes_of_sterling_against_a_copy_with_a_step(archive, data):
     ingest(archive, data / "sondes/igra2/USM00072403-data-beg2016.txt.zip")
     levels = archive.query(

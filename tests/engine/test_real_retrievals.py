@@ -6,6 +6,7 @@ from obscalc import engine
 from support import antarctic, rfmip
 
 
+@pytest.mark.slow
 def test_simulated_rfmip_scenes_meet_the_goals(archive, data):
     truths = rfmip.put_scenes(archive, data)
     engine.retrieve(archive, "none", "r")

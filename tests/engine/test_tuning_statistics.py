@@ -31,6 +31,7 @@ def noise_of_the_sea_scene_k(count, random):
     return simulation.instrument_noise(count, random) / radiance_per_k(CHANNELS, CLEAN) * (WAVENUMBERS < 2001)
 
 
+@pytest.mark.slow
 def test_a_planted_bias_and_noise_are_found_from_400_scenes(archive):
     bias_error_k, deviation_error = simulation.planted_bias_and_noise(archive)
     assert bias_error_k < 0.05

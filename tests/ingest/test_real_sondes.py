@@ -26,6 +26,7 @@ def levels(ingested):
     return lambda source, launch, site=None: ingested[0].query(LEVELS, [source, launch, site])
 
 
+@pytest.mark.slow
 def test_only_the_files_that_are_damaged_or_hold_no_sounding_are_refused(ingested):
     causes = {
         "KRME_24070400.txt": "declares 411 levels, and 26 follow",
