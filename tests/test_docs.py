@@ -24,7 +24,7 @@ def commands_in(page):
 
 
 @pytest.mark.slow
-def test_the_readme_and_the_tutorial_on_your_own_files(run, demo, tmp_path, monkeypatch, capsys):
+def test_the_readme_and_the_tutorial_on_your_own_files(run, demo, tmp_path, monkeypatch):
     shutil.copytree(demo.files, tmp_path / "downloads")
     monkeypatch.chdir(tmp_path)
     commands = dict.fromkeys(each for page in ("README.md", "docs/tutorial.md") for each in commands_in(page))
@@ -37,8 +37,9 @@ def test_the_readme_and_the_tutorial_on_your_own_files(run, demo, tmp_path, monk
     assert len(commands) > 10
     assert "Simulated Pacific" in said
     assert "SIMULATED" in (tmp_path / "report.html").read_text("utf-8")
-    exec(examples("README.md", "python")[0], {})
-    assert "bias_se" in capsys.readouterr().out
+    exec(examples("README.md", "python")[0], names := {})
+    assert names["summary"].statistics["bias_se"].gt(0).any()
+    assert names["retrieval"].averaging_kernel.trace() > 5
 
 
 def test_every_other_command_in_the_docs_is_understood(tmp_path, monkeypatch):
