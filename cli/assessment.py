@@ -1,8 +1,8 @@
 """Error budgets, and the adequacy of references."""
 
-from enum import StrEnum
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -31,11 +31,7 @@ if TYPE_CHECKING:
 
 _TERMS = ("bias", "bias_se", "noise_sd", "spatial_sd", "temporal_sd", "smoothing_sd", "expected_sd", "assessed_sd")
 _TITLES = {"temperature": "temperature in K", "relative_humidity": "relative humidity in %"}
-
-
-class Derivation(StrEnum):
-    vomel = "vomel"
-    interpolated = "interpolated"
+Derivation = Literal["vomel", "interpolated"]
 
 
 def assess(
@@ -82,22 +78,24 @@ def _print_budgets(summary: "AssessmentSummary") -> None:
         for each in levels[::-1].to_dict("records"):
             terms = "".join(f"{each[name]:10.2f}" for name in _TERMS)
             say(f"{each['pressure_hpa']:6g}{terms}{each['assessed_low']:10.2f} to {each['assessed_high']:5.2f}")
-        notes = {
-            "It has no kernels, so A = I and the smoothing is part of the assessed error.": not row["has_kernels"],
-            f"The temporal term is extrapolated from sondes {row['sonde_lag_minutes'] / 60:.1f} h apart.": row[
-                "extrapolated"
-            ],
-            "A negative deviation is the root of a negative sample variance.": (levels[list(_TERMS[2:])] < 0).any(
-                axis=None
-            ),
-            f"Left out: {row['unrepeatable']:,} overpasses for their spread.": row["unrepeatable"],
-            f"Left out: {row['incomplete']:,} pairs that lack a level or a kernel.": row["incomplete"],
-        }
-        say("".join(f"{note}\n" for note, holds in notes.items() if holds))
+        say("".join(f"{note}\n" for note in _notes(row, negative=bool((levels[list(_TERMS[2:])] < 0).any(axis=None)))))
     if summary.pairs_with_no_site:
         warn(f"note: {summary.pairs_with_no_site:,} pairs have a sonde with no site, and are in no budget.")
     if summary.pairs_trained_on:
         warn(f"note: {summary.pairs_trained_on:,} pairs share a reference with the tuning. --held-out leaves them out.")
+
+
+def _notes(assessment: Mapping[Any, Any], *, negative: bool) -> Iterator[str]:
+    if not assessment["has_kernels"]:
+        yield "It has no kernels, so A = I and the smoothing is part of the assessed error."
+    if assessment["extrapolated"]:
+        yield f"The temporal term is extrapolated from sondes {assessment['sonde_lag_minutes'] / 60:.1f} h apart."
+    if negative:
+        yield "A negative deviation is the root of a negative sample variance."
+    if count := assessment["unrepeatable"]:
+        yield f"Left out: {count:,} overpasses for their spread."
+    if count := assessment["incomplete"]:
+        yield f"Left out: {count:,} pairs that lack a level or a kernel."
 
 
 def adequacy(
@@ -114,7 +112,7 @@ def adequacy(
         summary = engine.score_adequacy(
             archive,
             tuning,
-            reference=reference and reference.value,
+            reference=reference,
             workers=workers,
             scheduler=scheduler,
             progress=progress,
@@ -142,7 +140,7 @@ def derive(
 ) -> None:
     """Make corrected or interpolated sondes beside the originals."""
     with shown_progress() as progress:
-        summary = engine.derive(archive, method.value, source=source, assume_rs92=assume_rs92, progress=progress)
+        summary = engine.derive(archive, method, source=source, assume_rs92=assume_rs92, progress=progress)
     say(f"Derived sondes: {counted(summary.sources) or 'none'}; {summary.new:,} are new.")
     if summary.passed_over:
         say(f"Passed over: {counted(summary.passed_over)}.")

@@ -6,9 +6,8 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -19,14 +18,7 @@ ArchiveOption = Annotated[
 ]
 DEFAULT_ARCHIVE = Path("archive")
 _LOG_EVERY_S = 10.0
-
-
-class Kind(StrEnum):
-    sonde = "sonde"
-    nwp = "nwp"
-    product = "product"
-
-
+Kind = Literal["sonde", "nwp", "product"]
 Reference = Annotated[Kind, typer.Option(help="The kind of reference profile.")]
 Test = Annotated[str, typer.Option(metavar="N", help="A retrieval's name, or any other source.")]
 FirstDay = Annotated[

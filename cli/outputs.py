@@ -1,8 +1,7 @@
 """Taking results away."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -10,17 +9,7 @@ from .. import engine
 from .common import DEFAULT_ARCHIVE, ArchiveOption, FirstDay, Kind, LastDay, Sites, say
 
 OnlyTest = Annotated[str | None, typer.Option(metavar="N", help="Only this retrieval or source. Default: all.")]
-
-
-class Subject(StrEnum):
-    matchups = "matchups"
-    statistics = "statistics"
-    retrievals = "retrievals"
-    budgets = "budgets"
-    trends = "trends"
-    alerts = "alerts"
-    adequacy = "adequacy"
-    tunings = "tunings"
+Subject = Literal["matchups", "statistics", "retrievals", "budgets", "trends", "alerts", "adequacy", "tunings"]
 
 
 def export(
@@ -33,7 +22,7 @@ def export(
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """Write matchups or results as CF netCDF, Parquet or CSV."""
-    rows = engine.export(archive, what.value, file, test=test, sites=site or (), first_day=first_day, last_day=last_day)
+    rows = engine.export(archive, what, file, test=test, sites=site or (), first_day=first_day, last_day=last_day)
     say(f"Wrote {rows:,} rows to {file}.")
 
 
@@ -53,7 +42,7 @@ def report(
         archive,
         file,
         test=test,
-        reference=reference and reference.value,
+        reference=reference,
         sites=site or (),
         first_day=first_day,
         last_day=last_day,

@@ -1,8 +1,7 @@
 """Files in, matchups, and statistics."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -21,16 +20,8 @@ from .common import (
     shown_progress,
 )
 
-
-class DateOrder(StrEnum):
-    dmy = "dmy"
-    mdy = "mdy"
-
-
-class Keep(StrEnum):
-    near_sites = "near-sites"
-    clear = "clear"
-    all = "all"
+DateOrder = Literal["dmy", "mdy"]
+Keep = Literal["near-sites", "clear", "all"]
 
 
 def ingest(
@@ -72,15 +63,13 @@ def ingest(
 
     if any("=" not in each for each in column or ()):
         raise typer.BadParameter("it takes HEADING=NAME.", param_hint="--column")
-    flags: dict[str, Any] = {
-        "keep": keep and keep.value,
-        "date_order": date_order and date_order.value,
-        "columns": dict(each.rsplit("=", 1) for each in column or ()),
-    }
     with shown_progress() as progress:
         summary = run(
             archive,
             paths,
+            keep=keep,
+            date_order=date_order,
+            columns=dict(each.rsplit("=", 1) for each in column or ()),
             encoding=encoding,
             platform=platform,
             model=model,
@@ -89,7 +78,6 @@ def ingest(
             workers=workers,
             scheduler=scheduler,
             progress=progress,
-            **flags,
         )
     summaries.of_ingest(summary)
     if summary.refused:
@@ -114,10 +102,15 @@ def collocate(
 
     A footprint gets every sonde in range, and the nearest nwp or product profile.
     """
-    kind = reference and reference.value
     with shown_progress() as progress:
         done = engine.collocate(
-            archive, kind, radius_km=radius_km, window_min=window_min, nearest=nearest, source=source, progress=progress
+            archive,
+            reference,
+            radius_km=radius_km,
+            window_min=window_min,
+            nearest=nearest,
+            source=source,
+            progress=progress,
         )
     for summary in done:
         summaries.of_collocation(summary)
@@ -152,7 +145,7 @@ def validate(
         summary = engine.validate(
             archive,
             test,
-            reference.value,
+            reference,
             held_out=held_out,
             keep_flagged=keep_flagged,
             adequate=adequate,

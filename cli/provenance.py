@@ -56,7 +56,7 @@ def diff(
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """What differs in two recipes, and what that did to the results."""
-    found = engine.diff(archive, a, b, reference=reference and reference.value, held_out=held_out)
+    found = engine.diff(archive, a, b, reference=reference, held_out=held_out)
     say(
         _table(found.recipes.rename(columns={"a": "A", "b": "B"}).fillna("-"))
         if len(found.recipes)

@@ -7,10 +7,9 @@ import sys
 from collections.abc import Iterator
 from datetime import date, datetime
 from decimal import Decimal
-from enum import StrEnum
 from itertools import islice
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -19,19 +18,14 @@ from .common import DEFAULT_ARCHIVE, ArchiveOption, say, warn
 
 _TABLE_ROWS = 200
 _WIDEST_CELL = 100
-
-
-class Format(StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
+Format = Literal["table", "csv", "json"]
 
 
 def sql(
     query: Annotated[str, typer.Argument(help="One query in DuckDB's SQL. Try: SHOW TABLES")],
     output: Annotated[
         Format, typer.Option("--format", help="CSV and JSON give every row at full precision.")
-    ] = Format.table,
+    ] = "table",
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """Run read-only SQL on the archive."""
@@ -40,7 +34,7 @@ def sql(
     with Archive(archive).cursor(query) as cursor:
         names = [column[0] for column in cursor.description]
         rows = (row for batch in iter(lambda: cursor.fetchmany(10_000), []) for row in batch)
-        {Format.table: _print_table, Format.csv: _print_csv, Format.json: _print_json}[output](names, rows)
+        {"table": _print_table, "csv": _print_csv, "json": _print_json}[output](names, rows)
     if Archive(archive).holds_simulated_data():
         warn("note: this archive holds SIMULATED data.")
 

@@ -11,6 +11,7 @@ from . import retrieval_summaries as summaries
 from .common import DEFAULT_ARCHIVE, Adequate, ArchiveOption, Reference, Scheduler, Workers, shown_progress
 
 Item = TypeVar("Item")
+_LONGEST_RANGE = 9000
 
 Name = Annotated[str, typer.Option(metavar="N", help="A name for the result. An old name moves to it.")]
 Tuning = Annotated[str, typer.Option(metavar="N|none", help="With none: no bias correction, and instrument noise.")]
@@ -36,6 +37,12 @@ def _range(text: str) -> tuple[float, float]:
     if first > last:
         raise ValueError
     return first, last
+
+
+def _channels(text: str) -> range:
+    """A range far past the last channel is cut short, and then refused by the settings."""
+    first, last = _range(text)
+    return range(int(first), int(min(last, first + _LONGEST_RANGE)) + 1)
 
 
 def _band_and_number(text: str) -> tuple[int, int]:
@@ -86,7 +93,7 @@ def tune(
     with shown_progress() as progress:
         summary = engine.tune(
             archive,
-            reference.value,
+            reference,
             name,
             scenes=scenes,
             holdout=holdout,
@@ -229,7 +236,8 @@ def subspaces(
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """Make the signal and model spaces, and select their channels."""
-    banned = _listed(ban_channels, "--ban-channels", "5,1980-2020", _range)
+    ranges = _listed(ban_channels, "--ban-channels", "5,1980-2020", _channels)
+    banned = None if ranges is None else [channel for each in ranges for channel in each]
     with shown_progress() as progress:
         summary = engine.make_subspaces(
             archive,
@@ -237,9 +245,7 @@ def subspaces(
             eigenvectors=eigenvectors or (),
             counts=_listed(counts, "--counts", "90,120", int),
             selection=selection,
-            banned_channels=None
-            if banned is None
-            else [n for first, last in banned for n in range(int(first), min(int(last), 9000) + 1)],
+            banned_channels=banned,
             banned_eigenvectors=_listed(ban_eigenvectors, "--ban-eigenvectors", "1:88,2:2", _band_and_number),
             progress=progress,
         )

@@ -83,7 +83,8 @@ def of_validation(summary: "ValidationSummary", form: str = "") -> None:
     splits = statistics["split_value"].astype("str").fillna("unknown") if "split_value" in statistics else None
     for value, rows in [("", statistics)] if splits is None else statistics.groupby(splits, sort=False):
         if len(rows):
-            say(f"{value}{value and ': '}yield {rows['yield_pct'].iloc[0]:.0f} %".replace("nan", "-"))
+            share = f"{rows['yield_pct'].iloc[0]:.0f}".replace("nan", "-")
+            say(f"{value}{value and ': '}yield {share} %")
             _print_statistics(rows)
     _note_mixed(summary.reference, summary.reference_sources)
     if summary.left_out:

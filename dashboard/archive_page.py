@@ -9,8 +9,8 @@ from .data import call, required, show_table
 from .selection import Selection
 
 _VERSIONS = """
-SELECT version_id, kind, array_to_string(names, ', ') AS names, started AS made, array_to_string(parents, ',
-  ') AS parents
+SELECT version_id, kind, array_to_string(names, ', ') AS names, started AS made,
+       array_to_string(parents, ', ') AS parents
 FROM versions JOIN (SELECT run_id, started FROM runs) USING (run_id) ORDER BY versions.names IS NULL, run_id, kind
 """
 _TABLES = {

@@ -47,7 +47,7 @@ def render(selection: Selection) -> None:
     offer(table, sql, "budget")
 
     left, right = st.columns(2, gap="large")
-    own += f" AND pressure_hpa = {level:g}"
+    own += f" AND pressure_hpa = {level}"
     noise = table[table["pressure_hpa"] == level][["noise_sd", "linear_noise_sd"]].iloc[0]
     with left:
         st.subheader(f"Structure function at {level:g} hPa")

@@ -82,13 +82,13 @@ def _of_profiles(selection: Selection, period: str, level: float) -> None:
     own = f"test = {literal(selection.test)} AND reference = {literal(selection.reference)}"
     own += f" AND {literal(selection.version_id)} IN (SELECT version_id FROM validations WHERE is_current)"
     trends = query(
-        f"SELECT site AS label, {variable.factor} * slope_per_year AS slope, {variable.factor} * (slope_high - "
-        "slope_per_year) AS margin "
-        f"FROM trends WHERE {own} AND variable = '{variable.name}' AND pressure_hpa = {level:g} AND "
-        f"{literal(not selection.platform)}"
+        f"""SELECT site AS label, {variable.factor} * slope_per_year AS slope,
+       {variable.factor} * (slope_high - slope_per_year) AS margin
+FROM trends WHERE {own} AND variable = '{variable.name}' AND pressure_hpa = {level}
+  AND {literal(not selection.platform)}"""
     )
-    here = f"{own} AND coalesce(variable = '{variable.name}' AND {level:g} BETWEEN lowest AND highest, true)"
-    sql = f"FROM (\n{selection.by_site(period=period)}\n) WHERE pressure_hpa = {level:g}"
+    here = f"{own} AND coalesce(variable = '{variable.name}' AND {level} BETWEEN lowest AND highest, true)"
+    sql = f"FROM (\n{selection.by_site(period=period)}\n) WHERE pressure_hpa = {level}"
     title = f"{variable.label} bias at {level:g} hPa ({variable.unit})"
     _draw(selection, sql, title, period, trends, _alerts(selection, here).rename(columns={"site": "label"}))
     months = selection.statistics(selection.sites_label, period="month")

@@ -123,10 +123,8 @@ WHERE l.fov_id = {fov} AND pressure_hpa >= 100 ORDER BY label, variable, pressur
 def _kernels(test_id: str, is_retrieval: bool, simulated: bool) -> None:
     matrices, source = {}, f"FROM product_kernels WHERE profile_id = {literal(test_id)}"
     if is_retrieval:
-        stored, source = (
-            call("read_retrieval", test_id),
-            f"obscalc.engine.read_retrieval(archive, '{test_id}').averaging_kernel",
-        )
+        stored = call("read_retrieval", test_id)
+        source = f"obscalc.engine.read_retrieval(archive, '{test_id}').averaging_kernel"
         pressure_hpa, count = stored.pressure_hpa, len(stored.pressure_hpa)
         if (matrix := stored.averaging_kernel) is not None:
             matrices = {
@@ -135,10 +133,8 @@ def _kernels(test_id: str, is_retrieval: bool, simulated: bool) -> None:
             }
     else:
         for row in query(source).to_dict("records"):
-            pressure_hpa, given = (
-                row["pressure_hpa"],
-                {name: row[f"{name}_kernel"] for name in ("temperature", "log_humidity")},
-            )
+            pressure_hpa = row["pressure_hpa"]
+            given = {name: row[f"{name}_kernel"] for name in ("temperature", "log_humidity")}
             matrices = {
                 name: each.reshape(len(pressure_hpa), -1)
                 for name, each in given.items()

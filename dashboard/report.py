@@ -15,16 +15,30 @@ from plotly.offline import get_plotlyjs
 from .. import engine
 from ..errors import ObscalcError
 from ..sql import Archive, ArchiveLike
-from ..sql.catalogue import literal
+from ..sql.choices import day_of, known_sites
 from .figures import budget, statistics
 from .selection import VARIABLES, Selection
 
 _STYLE = """
 body {font: 15px/1.5 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em; color: #222}
-table {border-collapse: collapse; font-size: 13px} td,
-  th {padding: 2px 10px; border-bottom: 1px solid #ddd; text-align: left}
+table {border-collapse: collapse; font-size: 13px}
+td, th {padding: 2px 10px; border-bottom: 1px solid #ddd; text-align: left}
 td {overflow-wrap: anywhere} .simulated {background: #fff3cd; padding: 0.6em 1em}
 """
+_HEADLINES = {
+    "temperature": ("temperature in 1 km layers up to 100 hPa", "K"),
+    "water_vapour": ("water in 2 km layers up to 200 hPa", "%"),
+}
+_BUDGETS = """
+SELECT b.*, first_day, last_day FROM error_budgets b
+JOIN (FROM assessments WHERE {}) USING (version_id, period, variable)
+WHERE b.test = ? AND variable = ? ORDER BY b.site, period, pressure_hpa
+"""
+_ALERTS = """
+SELECT time::DATE::VARCHAR AS day, kind, severity, site, variable, size, concat_ws(': ', cause, evidence) AS why
+FROM alerts WHERE test = ? AND reference = ? AND {} ORDER BY time, alert_id
+"""
+_EXCLUSIONS = "SELECT COLUMNS(* EXCLUDE (lifted, run_id))::VARCHAR FROM exclusions WHERE NOT lifted"
 
 
 def write_report(
@@ -38,15 +52,15 @@ def write_report(
     last_day: date | str | None = None,
 ) -> list[str]:
     """Of each current validation, or those of one test or reference. Gives the titles of those that had pairs."""
-    archive, days = Archive(archive), [pd.Timestamp(day).date() if day else None for day in (first_day, last_day)]
+    archive, days = Archive(archive), [day_of(first_day), day_of(last_day)]
+    with archive.snapshot() as snapshot:
+        sites = known_sites(snapshot, sites)
     found = archive.query(
         "SELECT version_id, test, reference FROM validations WHERE is_current AND test = coalesce(?, test) "
         "AND reference = coalesce(?, reference) ORDER BY test, reference",
         [test, reference],
     )
-    selections = [
-        Selection(*row).but(sites=tuple(sites), first_day=days[0], last_day=days[1]) for row in found.to_numpy()
-    ]
+    selections = [Selection(*row).but(sites=sites, first_day=days[0], last_day=days[1]) for row in found.to_numpy()]
     sections = {each.title: body for each in selections if (body := "\n".join(_section(archive, each)))}
     if not sections:
         raise ObscalcError(
@@ -61,7 +75,7 @@ def write_report(
         *(f"<h2>{escape(title)}</h2>{body}" for title, body in sections.items()),
     ]
     try:
-        Path(path).write_text("\n".join(page), "utf-8")
+        Path(path).expanduser().write_text("\n".join(page), "utf-8")
     except OSError as error:
         raise ObscalcError(f"{path}: it cannot be written ({error.strerror}).") from None
     return list(sections)
@@ -83,49 +97,35 @@ def _section(archive: Archive, selection: Selection) -> Iterator[str]:
     if archive.query(selection.by_site()).empty:
         return
     for name, rms, goal, count, _ in archive.query(selection.headline()).to_numpy():
-        what, unit = (
-            ("temperature in 1 km layers up to 100", "K")
-            if name == "temperature"
-            else ("water in 2 km layers up to 200", "%")
-        )
-        yield f"<p>RMS of {what} hPa: <b>{rms:.2f} {unit}</b>, from {count:,} pairs. The goal is {goal} {unit}.</p>"
+        what, unit = _HEADLINES[name]
+        yield f"<p>RMS of {what}: <b>{rms:.2f} {unit}</b>, from {count:,} pairs. The goal is {goal} {unit}.</p>"
     yield "<p>Differences include the mismatch and the reference's error."
     yield "Bars are 95 % intervals that count overpasses.</p>"
-    test, sites = f"test = {literal(selection.test)}", selection.but(first_day=None, last_day=None).where()
     for variable in (VARIABLES["temperature"], VARIABLES["relative_humidity"]):
-        own = selection.but(variable=variable)
-        if len(table := archive.query(own.by_site())):
-            months = archive.query(own.statistics(own.sites_label, period="month"))
-            yield f"<h3>{variable.label}</h3>{_figure(statistics.by_level(table, variable.unit))}"
-            yield _figure(statistics.time_and_pressure(months, variable.unit)) + _table(
-                "The numbers", table, folded=True
-            )
-        budgets = archive.query(
-            f"SELECT b.*, first_day, last_day FROM error_budgets b JOIN (FROM assessments WHERE {sites}) USING "
-            "(version_id, period, variable) "
-            f"WHERE b.{test} AND variable = '{variable.name}' AND {literal(selection.reference == 'sonde')} "
-            f"AND {selection.where('first_day', sites=False)} AND {selection.where('last_day', sites=False)} ORDER "
-            "BY b.site, period, pressure_hpa"
-        )
-        for (site, first, last), rows in budgets.groupby(["site", "first_day", "last_day"]):
-            yield f"<h4>Error budget at {escape(str(site))}, {first:%Y-%m-%d} to {last:%Y-%m-%d}</h4>"
-            yield _figure(budget.terms(rows, variable.unit))
-    yield _table(
-        "Alerts",
-        archive.query(
-            "SELECT time::DATE::VARCHAR AS day, kind, severity, site, variable, size, concat_ws(': ', cause, "
-            "evidence) AS why FROM alerts "
-            f"WHERE {test} AND reference = {literal(selection.reference)} AND {selection.where('time::DATE')} ORDER "
-            "BY time"
-        ),
-    )
-    yield _table(
-        "Exclusions",
-        archive.query("SELECT COLUMNS(* EXCLUDE (lifted, run_id))::VARCHAR FROM exclusions WHERE NOT lifted"),
-    )
+        yield from _of_variable(archive, selection.but(variable=variable))
+    alerts = archive.query(_ALERTS.format(selection.where("time::DATE")), [selection.test, selection.reference])
+    yield _table("Alerts", alerts)
+    yield _table("Exclusions", archive.query(_EXCLUSIONS))
     lineage = engine.trace(archive, str(selection.version_id))
     versions = [
         (each.kind, ", ".join(names), each.id, json.dumps(each.settings)) for _, each, names in lineage.versions
     ]
     yield _table("Versions", pd.DataFrame(versions, columns=["kind", "name", "id", "settings"]))
     yield _table(f"The {len(lineage.files):,} source files of those versions", lineage.files, folded=True)
+
+
+def _of_variable(archive: Archive, selection: Selection) -> Iterator[str]:
+    variable = selection.variable
+    if len(table := archive.query(selection.by_site())):
+        months = archive.query(selection.statistics(selection.sites_label, period="month"))
+        yield f"<h3>{variable.label}</h3>{_figure(statistics.by_level(table, variable.unit))}"
+        yield _figure(statistics.time_and_pressure(months, variable.unit))
+        yield _table("The numbers", table, folded=True)
+    if selection.reference != "sonde":
+        return
+    within = f"{selection.where('first_day')} AND {selection.where('last_day')}"
+    budgets = archive.query(_BUDGETS.format(within), [selection.test, variable.name])
+    for (site, period, first, last), rows in budgets.groupby(["site", "period", "first_day", "last_day"]):
+        which = site if period == "all" else f"{site}, {period}"
+        yield f"<h4>Error budget at {escape(str(which))}, {first:%Y-%m-%d} to {last:%Y-%m-%d}</h4>"
+        yield _figure(budget.terms(rows, variable.unit))

@@ -118,14 +118,12 @@ class Selection:
 
     def pairs(self, pressure_hpa: float, most: int) -> str:
         """Those behind a number, the largest difference first."""
-        return (
-            "SELECT time, site, platform, fov_id, test_profile_id, reference_profile_id, "
-            f"{self.variable.factor} * difference AS difference, distance_km, lag_minutes\nFROM differences_all\n"
-            f"WHERE version_id = {literal(self.version_id)} AND variable = {literal(self.variable.name)} AND "
-            "vertical = 'levels' "
-            f"AND NOT smoothed\n  AND pressure_hpa = {pressure_hpa:g} AND {self.where(platform=True)}\nORDER BY "
-            f"abs(difference) DESC LIMIT {most}"
-        )
+        return f"""SELECT time, site, platform, fov_id, test_profile_id, reference_profile_id,
+       {self.variable.factor} * difference AS difference, distance_km, lag_minutes
+FROM differences_all
+WHERE version_id = {literal(self.version_id)} AND variable = {literal(self.variable.name)} AND vertical = 'levels'
+  AND NOT smoothed AND pressure_hpa = {pressure_hpa} AND {self.where(platform=True)}
+ORDER BY abs(difference) DESC LIMIT {most}"""
 
 
 def together(queries: list[str]) -> str:

@@ -11,9 +11,10 @@ from .selection import ALL_SITES, VARIABLES, Selection
 _VALIDATIONS = """
 SELECT *, test || ' less ' || reference || if(held_out_only, ', held out', '') || if(adequate_only, ', adequate', '')
           || if(is_current, '', ' (old, ' || version_id[:6] || ')') AS label
-FROM validations JOIN (SELECT version_id, run_id FROM versions) USING (version_id) ORDER BY is_current DESC, run_id,
-  test
+FROM validations JOIN (SELECT version_id, run_id FROM versions) USING (version_id)
+ORDER BY is_current DESC, run_id, test
 """
+_ALL_PLATFORMS = "All platforms"
 _PLATFORMS = """
 SELECT platform FROM stored.departure_counts UNION SELECT platform FROM tuning_channels WHERE channel = 1000
 UNION SELECT platform FROM stored.validation_pairs WHERE platform IS NOT NULL ORDER BY 1
@@ -39,17 +40,16 @@ def choose() -> Selection:
             f"WHERE version_id = {literal(selection.version_id)} GROUP BY site ORDER BY site"
         )
         sites = state.some_of("Sites", "site", list(spans["site"].dropna()), ALL_SITES)
-        platform = state.one_of("Platform", "platform", ["All platforms", *query(_PLATFORMS)["platform"]])
+        platform = state.one_of("Platform", "platform", [_ALL_PLATFORMS, *query(_PLATFORMS)["platform"]])
         first_day, last_day = state.day("From", "from"), state.day("To", "to")
         if len(spans):
             st.caption(f"Pairs run from {spans['first'].min():%Y-%m-%d} to {spans['last'].max():%Y-%m-%d}.")
-    platform = platform if platform != "All platforms" else ""
     return selection.but(
         variable=VARIABLES[variable],
         sites=tuple(sites),
         first_day=first_day,
         last_day=last_day,
-        platform=platform or None,
+        platform=None if platform == _ALL_PLATFORMS else platform,
     )
 
 

@@ -91,10 +91,8 @@ def _answer(sql: str) -> None:
 def _chart(answer: pd.DataFrame, numbers: list[str]) -> None:
     places, words = st.columns(3), [str(name) for name in answer.select_dtypes(["str", "bool"]) if name != "simulated"]
     across = [str(name) for name in (*answer.select_dtypes("datetime"), *numbers)]
-    x, y = (
-        places[0].selectbox("x", across),
-        places[1].selectbox("y", numbers, numbers.index("bias") if "bias" in numbers else len(numbers) - 1),
-    )
+    x = places[0].selectbox("x", across)
+    y = places[1].selectbox("y", numbers, numbers.index("bias") if "bias" in numbers else len(numbers) - 1)
     by, figure = places[2].selectbox("Colour", [*words, None], format_func=lambda name: name or "none"), go.Figure()
     for colour, (label, rows) in enumerate(
         list(answer.groupby(by, dropna=False))[:_MOST_CURVES] if by else [(y, answer)]

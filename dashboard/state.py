@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import streamlit as st
 
+from ..engine.physics.instrument import CHANNEL_COUNT, WAVENUMBERS
 from ..sql.spans import EARLIEST, LATEST
 
 Option = TypeVar("Option")
@@ -84,8 +85,8 @@ def level(levels_hpa: Sequence[float]) -> float:
 
 def channel(default: int) -> int:
     asked = get("channel") or ""
-    value = min(max(int(asked), 1), 8461) if asked.isdecimal() else default
-    st.number_input(f"Channel, at {644.75 + value / 4:g} cm⁻¹", 1, 8461, **_bound("channel", value))
+    value = min(max(int(asked), 1), CHANNEL_COUNT) if asked.isdecimal() else default
+    st.number_input(f"Channel, at {WAVENUMBERS[value - 1]:g} cm⁻¹", 1, CHANNEL_COUNT, **_bound("channel", value))
     return value
 
 

@@ -104,7 +104,7 @@ def _overpass(
     spectra: int,
     random: np.random.Generator,
 ) -> None:
-    skin_k = air.temperature_k[surface_level(air.surface_pressure_hpa)] + random.normal(1, 3 if site.land else 0.7)
+    skin_k = air.surface_air_k + random.normal(1, 3 if site.land else 0.7)
     scan_position = int(random.integers(3, 29))
     zenith_deg = abs(scan_position - 15.5) * 3.8
     emissivity = _LAND if site.land else shipped_ancillary().sea_emissivity(zenith_deg)
@@ -138,10 +138,8 @@ def _overpass(
 
 def _launch(campaign: Campaign, site: Site, air: Atmosphere, time: pd.Timestamp, random: np.random.Generator) -> None:
     """A sonde has its sensors' noise, and ends where it bursts."""
-    sonde, is_dry = (
-        _levels(with_errors(air, 0.14, 0.03, 0.5, random), site, time),
-        site.name == DRY_SITE and time >= DRY_FROM,
-    )
+    sonde = _levels(with_errors(air, 0.14, 0.03, 0.5, random), site, time)
+    is_dry = site.name == DRY_SITE and time >= DRY_FROM
     reached = sonde["pressure_hpa"] > random.uniform(8, 35)
     specific, temperature_k, pressure_hpa = (
         sonde.pop(name)[reached] for name in ("specific_humidity", "temperature_k", "pressure_hpa")

@@ -40,10 +40,8 @@ def kernels() -> pd.DataFrame:
 
 
 def retrieve(air: Atmosphere, time: pd.Timestamp, random: np.random.Generator) -> dict[str, Any]:
-    deviation, above = (
-        _state(air, levels_down_to(air.surface_pressure_hpa)) - _prior(),
-        air.surface_pressure_hpa >= _PRESSURE_HPA,
-    )
+    deviation = _state(air, levels_down_to(air.surface_pressure_hpa)) - _prior()
+    above = air.surface_pressure_hpa >= _PRESSURE_HPA
     deviation[:, ~above] = deviation[:, above][:, :1]
     noise = random.standard_normal(deviation.shape) * [[NOISE_K], [NOISE_LOG_HUMIDITY]]
     temperature_k, log_humidity = _prior() + deviation @ _KERNEL.T + noise

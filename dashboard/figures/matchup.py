@@ -10,10 +10,8 @@ from .style import WAVENUMBER, ZERO_LINE, against_pressure, finished, line
 
 def profiles(table: pd.DataFrame) -> go.Figure:
     """The first `label` is the reference."""
-    figure, groups = (
-        make_subplots(cols=3, shared_yaxes=True, horizontal_spacing=0.03),
-        list(table.groupby("label", sort=False)),
-    )
+    figure = make_subplots(cols=3, shared_yaxes=True, horizontal_spacing=0.03)
+    groups = list(table.groupby("label", sort=False))
     reference = groups[0][1].dropna(subset="temperature_k").sort_values("pressure_hpa")
     for colour, (label, rows) in zip((1, 0, 2, 3, 4, 5, 6, 7, 8), groups, strict=False):
         known = np.log(reference["pressure_hpa"]), reference["temperature_k"]

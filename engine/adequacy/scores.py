@@ -53,8 +53,7 @@ def running_rms(channels: Integers, departure: Floats) -> Floats:
 class Judge:
     def __init__(self, model: FastModel, errors: MeasurementErrors, prior: Prior, basis: Basis) -> None:
         self._model, self._errors, self._basis = model.only(errors.channels), errors, basis
-        root = np.linalg.cholesky(basis.to_coefficients @ prior.covariance @ basis.to_coefficients.T)
-        self._to_state = basis.vectors @ root
+        self._to_state = basis.vectors @ np.linalg.cholesky(basis.covariance_of(prior.covariance))
 
     def assess(self, radiance: Floats, scene: Scene, reference: Completed, surface: Surface) -> Assessment:
         """`radiance` is free of bias. The skin and the emissivity take their share of OBS−CALC, as in a retrieval."""
@@ -68,7 +67,8 @@ class Judge:
         departure, per_k = radiance[errors.channels - 1] - calculated, radiance_per_k(errors.channels, calculated)
         weighting, count = errors.weighting(per_k), self._to_state.shape[1]
         whitened = weighting.whiten(model.to_channels(by_unknown)[:, known].T)
-        covariance = np.linalg.inv(whitened.T @ whitened + np.eye(len(by_unknown)))[:count]
+        identity = np.eye(len(by_unknown))
+        covariance = np.linalg.solve(whitened.T @ whitened + identity, identity[:, :count]).T
         gain = weighting.whiten_transposed(whitened @ covariance.T).T
         running = running_rms(errors.channels, departure)
         change, spread = gain @ departure, gain * running**2 @ gain.T

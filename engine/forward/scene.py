@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..physics.arrays import Floats
+from ..physics.vertical import surface_level
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,10 @@ class Atmosphere:
     n2o_ppmv: Floats
     ch4_ppmv: Floats
     co_ppmv: Floats
+
+    @property
+    def surface_air_k(self) -> float:
+        return float(self.temperature_k[surface_level(self.surface_pressure_hpa)])
 
 
 @dataclass(frozen=True)

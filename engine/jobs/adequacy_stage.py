@@ -14,11 +14,11 @@ from ..forward.ancillary import shipped_ancillary
 from ..forward.model import shipped_model
 from ..forward.surface import choose_surface
 from ..physics.instrument import CHANNELS, MOST_CLOUD_WHEN_CLEAR
-from ..physics.vertical import LEVELS_HPA, surface_level
+from ..physics.vertical import LEVELS_HPA
 from ..retrieval.errors import bias_radiance
 from ..tuning.calculation import Calculator
+from .checks import check_revisions
 from .inputs import Observed
-from .places import check_revisions
 from .retrievers import basis_for, bias_k_of
 from .scenes import Given, Matched, calculate, with_soundings
 from .stored_tuning import tuning_to_retrieve_with
@@ -94,6 +94,6 @@ class AdequacyStage:
     def _is_too_cold(self, scene: Matched) -> bool:
         """The other tests of a tuning would take a wrong reference for cloud."""
         limits_k, fitted = self._version.settings["cloud"], scene.calculation.scene
-        air_k = fitted.atmosphere.temperature_k[surface_level(fitted.atmosphere.surface_pressure_hpa)]
+        air_k = fitted.atmosphere.surface_air_k
         sea_k = scene.observed.row.model_skin_k if scene.calculation.surface.origin == "sea" else np.nan
         return bool(fitted.skin_temperature_k < np.fmax(air_k - limits_k["skin_k"], sea_k - limits_k["window_k"]))

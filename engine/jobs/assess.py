@@ -12,14 +12,17 @@ import pandas as pd
 from ...errors import ObscalcError
 from ...progress import Progress, silent, tracked
 from ...sql import Archive, ArchiveLike, Version
+from ...sql.choices import day_of
 from ...sql.transaction import Transaction
 from ...sql.versions import digest
 from ..budget.spatial import RADIUS_KM
 from ..collocation.search import find_pairs
 from .budget_file import write_budget_file
 from .budget_inputs import PERIODS, read_site
+from .checks import check_choice
 from .exclusions import is_excluded
-from .places import check_choice, points_of, profiles_of_kind
+from .frames import points_of
+from .references import profiles_of_kind
 from .stored_budget import write_budgets
 from .validate import validated, validation_version
 
@@ -56,10 +59,8 @@ def assess(
     """
     archive = Archive(archive)
     check_choice("period", by, tuple(PERIODS))
-    settings, days = (
-        archive.settings,
-        [f"{pd.Timestamp(day):%Y-%m-%d}" if day else None for day in (first_day, last_day)],
-    )
+    settings = archive.settings
+    days = [day and day.isoformat() for day in map(day_of, (first_day, last_day))]
     with archive.write("assess", progress) as transaction:
         validation = validation_version(transaction, settings, test, "sonde", held_out=held_out, adequate=adequate)
         wanted = [sites] if isinstance(sites, str) else sorted(set(sites))

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ...errors import ObscalcError
 from ...sql.snapshot import Snapshot
-from .export import write_netcdf
+from .netcdf_files import as_cf, write_netcdf
 
 _UNITS = {"temperature": ("K", "K2"), "relative_humidity": ("percent", "percent2")}
 _KEYS = ["site", "period", "pressure_hpa"]
@@ -41,17 +41,10 @@ def write_budget_file(path: Path, snapshot: Snapshot, budgets: pd.DataFrame, mat
     dataset = xr.merge(
         [values.rename(name) for name, values in variables.items()], join="outer", combine_attrs="override"
     )
-    dataset = dataset.rename(pressure_hpa="pressure", other_pressure_hpa="other_pressure")
-    for axis in ("pressure", "other_pressure"):
-        dataset[axis].attrs = {"standard_name": "air_pressure", "units": "hPa"}
-        dataset[axis].encoding = {"_FillValue": None}
     dataset = dataset.assign_coords({name: dataset[name].to_numpy().astype(str) for name in ("site", "period")})
-    dataset["version_id"] = (
-        "site",
-        budgets.groupby("site")["version_id"].first()[dataset["site"].to_numpy()].to_numpy(str),
-    )
-    simulated = " (SIMULATED data)" * bool(budgets["simulated"].any())
-    dataset.attrs = {"Conventions": "CF-1.11", "title": f"Error budget of {budgets['test'].iloc[0]}{simulated}"}
+    versions = budgets.groupby("site")["version_id"].first()
+    dataset["version_id"] = "site", versions[dataset["site"].to_numpy()].to_numpy(str)
+    dataset = as_cf(dataset, f"Error budget of {budgets['test'].iloc[0]}", bool(budgets["simulated"].any()))
     try:
         write_netcdf(dataset, path.expanduser())
     except OSError as error:

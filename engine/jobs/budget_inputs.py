@@ -20,7 +20,7 @@ from ..validation.comparison import TESTED
 from ..validation.differences import VARIABLES, at_pressures
 from ..validation.smoothing import relative_humidity_kernel
 from .comparisons import kernels_of, levels_of, profiles_to_compare
-from .places import evenly, group_numbers
+from .frames import evenly, group_numbers
 
 ASSESSED = tuple(VARIABLES[index] for index in TESTED)
 PERIODS: dict[str, Callable[["pd.Series[pd.Timestamp]"], "pd.Series[str]"]] = {
@@ -65,10 +65,12 @@ class Site:
     series: Floats  # (value or uncertainty, variable, sonde, level)
 
     def chosen(self, variable: int, of_pairs: Booleans, of_sondes: Booleans, noise_sd: float) -> Chosen:
+        """`variable` is a place in `ASSESSED`."""
+        top_hpa = SONDE_HUMIDITY_TOP_HPA if ASSESSED[variable] == "relative_humidity" else 0.0
         has_values, has_kernel = np.isfinite(self.references[:, variable]).any(axis=2) & of_pairs
         smooth = bool(has_kernel.any() and 2 * has_kernel.sum() >= has_values.sum())
         reference, smoothed = self.references[0, variable], self.references[int(smooth), variable]
-        known = np.isfinite(smoothed) & (self.pressure_hpa >= SONDE_HUMIDITY_TOP_HPA * variable)
+        known = np.isfinite(smoothed) & (self.pressure_hpa >= top_hpa)
         levels = _common_levels(known[has_kernel if smooth else has_values])
         if not levels.any():
             raise TooFew(
@@ -115,7 +117,7 @@ class Site:
         some, count = evenly(self.pairs[kept], _KERNELS), levels.sum()
         kernels = map(kernels_of(self.snapshot, self.validation, some), some["test_profile_id"])
         mean = np.mean([kernel.on_levels(self.pressure_hpa[levels]) for kernel in kernels if kernel], axis=0)
-        if not variable:
+        if ASSESSED[variable] == "temperature":
             return np.asarray(mean[:count, :count])
         return relative_humidity_kernel(mean, *np.nanmean(self.references[1][:, kept][:, :, levels], axis=1))
 

@@ -50,10 +50,8 @@ def _lasting_changes(days: list[pd.Timestamp], labels: list[str], title: str) ->
 def explain(alert: Row, analysed: Sequence[Analysed], kinds: dict[str, str], known: pd.DataFrame) -> Row:
     """`kinds` gives the kind of profile of each test."""
     if alert["detector"] is not None or alert["scan_position"] is not None:
-        cause, evidence = (
-            "instrument",
-            [f"the other {'detectors' if alert['detector'] else 'scan positions'} do not share it"],
-        )
+        cause = "instrument"
+        evidence = [f"the other {'detectors' if alert['detector'] else 'scan positions'} do not share it"]
     elif alert["variable"] == "bt":
         cause, evidence = _among_platforms(alert, analysed)
     else:
@@ -105,7 +103,7 @@ def _among_sites(alert: Row, analysed: Sequence[Analysed], kinds: dict[str, str]
     if sondes_changed or (others and not everywhere and sondes_changed is None):
         return "station", evidence
     if everywhere or (sondes_changed is False and not others):
-        return {"nwp": "model", "sonde": "model" if alert["reference"] == "nwp" else "unknown"}.get(
-            tested, "satellite or processor"
-        ), evidence
+        if tested in ("retrieval", "product"):
+            return "satellite or processor", evidence
+        return "model" if "nwp" in (tested, alert["reference"]) else "unknown", evidence
     return "unknown", evidence

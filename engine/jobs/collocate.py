@@ -15,15 +15,10 @@ from ...sql.spans import Span
 from ...sql.transaction import Transaction
 from ..collocation.overpasses import label_overpasses
 from ..collocation.search import Pairs, find_pairs
-from .places import (
-    check_kind,
-    group_numbers,
-    has_profiles_of_kind,
-    margin_days,
-    own_reach_km,
-    points_of,
-    profiles_of_kind,
-)
+from .checks import check_kind
+from .frames import group_numbers, points_of
+from .ranges import margin_days
+from .references import has_profiles_of_kind, own_reach_km, profiles_of_kind
 
 REVISION = 1
 _OWN_OVERPASS_MINUTES = 10.0  # an interpolated sonde stands for one overpass

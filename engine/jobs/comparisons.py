@@ -20,7 +20,7 @@ from ..validation.comparison import TESTED, Columns, Flight, combined_uncertaint
 from ..validation.differences import VARIABLES, Levels
 from .inputs import profile_fields
 from .kernels import KernelOf, product_kernels, retrieval_kernels
-from .places import sql_file
+from .sql_files import sql_file
 
 _PAIRS_AT_ONCE = 1000
 _LEVELS, _FLIGHT = ([field.name for field in fields(each)] for each in (Levels, Flight))
@@ -107,7 +107,7 @@ def _compare(transaction: Transaction, version: Version, pairs: pd.DataFrame) ->
     smoothed, kernel_of = np.full_like(reference, np.nan), kernels_of(transaction, version, pairs)
     for index, (test_id, reference_id) in enumerate(pairs[_KEYS[:2]].to_numpy()):
         if kernel := kernel_of(test_id):
-            top_hpa = SONDE_HUMIDITY_TOP_HPA * (references[reference_id]["kind"] == "sonde")
+            top_hpa = SONDE_HUMIDITY_TOP_HPA if references[reference_id]["kind"] == "sonde" else 0.0
             seen = kernel.smoothed(levels_of(references[reference_id]), levels_of(tests[test_id]), top_hpa)
             smoothed[index] = columns.sampled(seen)
             smoothed[index, 1:, columns.sampled_hpa < top_hpa] = np.nan

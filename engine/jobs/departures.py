@@ -13,13 +13,15 @@ from ...sql.transaction import Transaction
 from ...sql.versions import digest
 from ..collocation.overpasses import label_overpasses
 from ..forward.model import shipped_revision
+from .checks import check_revisions
 from .collocate import current_collocation, update_collocation
 from .departures_stage import REVISION, DeparturesStage
-from .places import check_revisions, margin_days, sql_file
+from .ranges import margin_days
+from .rejections import fields_of_regard, place_rejections
 from .retrieve import SUBJECTS
 from .scenes import SECONDS_A_SCENE, with_reference_surface
+from .sql_files import sql_file
 from .surroundings import inputs_of, surface_for, with_surroundings
-from .tuning_fit import fields_of_regard, place_rejections
 
 NAME = "OBS−CALC"
 _MOST_SCENES_IN_A_PART = 400  # of small days; each scene can make a group, of 100 KB

@@ -14,9 +14,9 @@ from ...sql.snapshot import Snapshot
 from ..physics.arrays import Floats
 from ..physics.instrument import CHANNEL_COUNT
 from ..tuning.selection import cloud_signs
-from .places import check_revisions
+from .checks import check_revisions
+from .rejections import cloud_rejections
 from .scenes import Matched, calculated, calculator_for
-from .tuning_fit import cloud_rejections
 
 REVISION = 1
 BLOCK = 100  # channels in a row; the macro departures_of knows it too

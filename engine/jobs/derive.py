@@ -18,9 +18,11 @@ from ..collocation.overpasses import label_overpasses
 from ..physics import humidity
 from ..physics.arrays import Floats
 from ..physics.vertical import interpolate, widest_gap
+from .checks import check_choice
 from .collocate import current_collocation
+from .frames import group_numbers, is_sunlit
 from .inputs import profile_fields
-from .places import check_choice, group_numbers, is_sunlit, profiles_of_kind
+from .references import profiles_of_kind
 
 REVISION = 1
 METHODS = ("vomel", "interpolated")

@@ -11,7 +11,7 @@ from ...errors import ObscalcError
 from ...sql import Archive, ArchiveLike, Version
 from ...sql.snapshot import Snapshot
 from .lineage import ancestry, resolve
-from .places import sql_file
+from .sql_files import sql_file
 
 _VALIDATIONS_OF = """
 SELECT v.version_id, reference FROM validations v JOIN catalogue.versions c USING (version_id)

@@ -17,7 +17,7 @@ from ..physics.moments import Moments
 from ..physics.parallel import map_on_cores
 from ..tuning.prediction import ErrorSums
 from .experiment_arms import PRESSURES_HPA, VARIABLES, Arms, Outcome, comparable
-from .places import evenly
+from .frames import evenly
 from .retrievers import Regressor
 from .scenes import Matched, matched, scenes_of_tuning
 from .stored_regression import read_regression

@@ -44,10 +44,8 @@ class Arms:
         self, tuning: Tuning, version: Version, choice: settings.Retrieval, regressor: Regressor | None
     ) -> None:
         self._biases, self._regressor = tuning.biases, regressor
-        basis, kinds = (
-            basis_for(tuning, choice),
-            [kind for kind in ERRORS if kind != "full" or tuning.own_errors == "full"],
-        )
+        basis = basis_for(tuning, choice)
+        kinds = [kind for kind in ERRORS if kind != "full" or tuning.own_errors == "full"]
         self.estimators = {kind: estimator_for(tuning, kind, basis, choice.limits) for kind in kinds}
         self._model = shipped_model().only(tuning.channels(basis.has_ozone))
         self._departures = tuning.errors(kinds[0], self._model.channels)

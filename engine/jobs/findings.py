@@ -16,6 +16,7 @@ from ..monitoring.changes import FEWEST_WEEKS, Changes, dated, find_changes, siz
 from ..monitoring.gases import drift_from_gases_k
 from ..monitoring.regression import STEP, YEAR_DAYS, Series
 from ..physics.arrays import Booleans, Floats, Integers
+from ..physics.instrument import CHANNEL_COUNT
 from .panels import Panel
 
 Row = dict[str, Any]
@@ -56,7 +57,8 @@ class Findings:
         self._place = panel.position if panel.is_spectral else np.arange(float(len(panel.position)))
         self._reach = _REACH_CHANNELS if panel.is_spectral else _REACH_LEVELS
         # Above this, a sonde's humidity is mostly its sensor's error.
-        self._watched = panel.position > SONDE_HUMIDITY_TOP_HPA * (panel.keys["variable"] == "relative_humidity")
+        top_hpa = SONDE_HUMIDITY_TOP_HPA if panel.keys["variable"] == "relative_humidity" else 0.0
+        self._watched = panel.position > top_hpa
         self._least = getattr(choice, panel.keys["variable"], None)
 
     def trends(self) -> Row:
@@ -119,10 +121,8 @@ class Findings:
 
     def outliers(self, steps: list[Row]) -> Iterator[Row]:
         """Days that are beyond a user's limit, or far from recent days with no step to explain it."""
-        panel, limits = (
-            self._panel,
-            [each for each in self._choice.limits if each.variable == self._panel.keys["variable"]],
-        )
+        panel = self._panel
+        limits = [each for each in self._choice.limits if each.variable == self._panel.keys["variable"]]
         assert self._least
         departures, scores = np.zeros((2, *panel.values.shape), np.float32)
         for start in range(0, len(panel.position), _SERIES_AT_ONCE):
@@ -165,7 +165,7 @@ class Findings:
         return self._about() | own | {"lowest": position[members[0]], "highest": float(highest), "series": len(members)}
 
     def _last_channel(self, first: Floats) -> Floats:
-        return np.minimum(first + self._panel.width - 1, 8461)
+        return np.minimum(first + self._panel.width - 1, CHANNEL_COUNT)
 
     def _about(self) -> Row:
         return self._panel.keys | {"simulated": self._panel.simulated}

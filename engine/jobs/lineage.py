@@ -8,6 +8,12 @@ from ...errors import ObscalcError
 from ...sql import Archive, ArchiveLike, Version
 from ...sql.snapshot import Snapshot
 
+_CALLED = """
+SELECT recipe FROM versions
+WHERE list_contains(names, $name) OR (len($name) >= 6 AND starts_with(version_id, $name))
+   OR (starts_with($name, kind || ':') AND list_contains(names, $name[len(kind) + 2:]))
+ORDER BY kind <> 'retrieval', kind <> 'tuning', kind
+"""
 _LIST = """
 SELECT v.version_id, kind, names, parents, started AS made, json_extract_string(recipe, '$.settings') AS settings
 FROM versions v JOIN runs USING (run_id) WHERE $old OR names IS NOT NULL ORDER BY run_id, kind, v.version_id
@@ -28,13 +34,7 @@ def list_versions(archive: ArchiveLike, *, old: bool = False) -> pd.DataFrame:
 
 def resolve(snapshot: Snapshot, wanted: str) -> Version:
     """A name, "kind:name", an id or its beginning. Where kinds share a name, a retrieval's, else a tuning's."""
-    found = snapshot.frame(
-        "SELECT kind, recipe FROM versions WHERE list_contains(names, $name) OR (len($name) >= 6 AND "
-        "starts_with(version_id, $name)) "
-        "OR starts_with($name, kind || ':') AND list_contains(names, $name[len(kind) + 2:]) "
-        "ORDER BY kind <> 'retrieval', kind <> 'tuning', kind",
-        name=wanted,
-    )
+    found = snapshot.frame(_CALLED, name=wanted)
     if found.empty:
         raise ObscalcError(f"The archive has no version '{wanted}'. obscalc versions lists them.")
     return Version.from_recipe(found["recipe"][0])

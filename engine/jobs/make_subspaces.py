@@ -26,8 +26,8 @@ from ..retrieval.sampling import draw_scenes, spectra_of
 from ..retrieval.state import Prior, climatological_covariance
 from ..subspaces.spaces import Band, Space, Subspaces
 from .eigenvector_files import read_eigenvectors
+from .frames import evenly
 from .inputs import observed_batches
-from .places import evenly
 from .scenes import group_of
 from .stored_subspaces import write_subspaces
 

@@ -29,8 +29,8 @@ from .surroundings import land_emissivity
 _SCENE = """
 SELECT f.* REPLACE (r.spectrum_id AS spectrum_id, p.land_fraction AS land_fraction), r.version_id, surface_pressure_hpa,
        skin_temperature_k, emissivity, started_from
-FROM (FROM stored.retrievals WHERE fov_id >= $day AND profile_id = $id) r JOIN (FROM stored.profiles
-WHERE profile_id = $id) p USING (profile_id)
+FROM (FROM stored.retrievals WHERE fov_id >= $day AND profile_id = $id) r
+JOIN (FROM stored.profiles WHERE profile_id = $id) p USING (profile_id)
 JOIN (FROM footprints WHERE fov_id >= $day) f ON f.fov_id = r.fov_id
 """
 
@@ -82,10 +82,8 @@ def read_residual(archive: ArchiveLike, profile_id: str) -> pd.DataFrame:
     calculated = shipped_model().radiance(
         Scene(complete(sounding, background).atmosphere, row.skin_temperature_k, emissivity, setting.zenith_deg)
     )
-    noise, used = (
-        shipped_ancillary().noise_radiance(),
-        np.isin(CHANNELS, tuning.channels(bool(np.isfinite(sounding.ozone_ppmv).any()))),
-    )
+    noise = shipped_ancillary().noise_radiance()
+    used = np.isin(CHANNELS, tuning.channels(bool(np.isfinite(sounding.ozone_ppmv).any())))
     columns = {
         "residual_k": obs_minus_calc_k(WAVENUMBERS, observed.radiance, calculated, noise) - bias_k,
         "noise_k": noise / radiance_per_k(CHANNELS, calculated),

@@ -11,7 +11,8 @@ from ..collocation.search import find_pairs
 from ..forward.surface import MOST_LAND_AT_SEA
 from ..physics.sphere import arc_km, unit_vectors
 from .collocate import pair_footprints
-from .places import group_numbers, is_sunlit, own_reach_km, points_of
+from .frames import group_numbers, is_sunlit, points_of
+from .references import own_reach_km
 
 _KM_PER_MINUTE = 0.5  # a usual wind; it weighs time against distance
 _LAND_FRACTIONS = [-np.inf, MOST_LAND_AT_SEA, 1 - MOST_LAND_AT_SEA - 1e-9, np.inf]

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from datetime import date
 
-import pandas as pd
-
 from ...errors import ObscalcError
 from ...progress import Progress, silent
 from ...sql import Archive, ArchiveLike
+from ...sql.choices import check_known, day_of
 from ...sql.spans import EARLIEST, LATEST, Span
 from ...sql.transaction import Transaction
 from ..physics.instrument import CHANNEL_COUNT
@@ -16,24 +15,10 @@ from .validate import update_validation
 
 Day = date | str
 
-_KNOWN = {"site": "profiles_all", "sonde_type": "profiles_all", "platform": "footprints"}
-
-
-def _day(given: Day | None) -> date | None:
-    return None if given is None or pd.isna(given) else pd.Timestamp(given).date()
-
 
 def _check_known(transaction: Transaction, **given: str | None) -> None:
-    for name, value in given.items():
-        known = (
-            transaction.column(f"SELECT DISTINCT {name} FROM {_KNOWN[name]} WHERE {name} IS NOT NULL ORDER BY 1")
-            if value
-            else []
-        )
-        if value and value not in known:
-            raise ObscalcError(
-                f"The archive has no {name.replace('_', ' ')} '{value}'. It has: {', '.join(known[:30]) or 'none'}."
-            )
+    for what, value in given.items():
+        check_known(transaction, what, [value])
 
 
 def record_event(
@@ -44,7 +29,7 @@ def record_event(
         _check_known(transaction, site=site, platform=platform)
         transaction.append(
             "events",
-            {"day": [_day(day)], "note": note, "site": site, "platform": platform, "run_id": transaction.run_id},
+            {"day": [day_of(day)], "note": note, "site": site, "platform": platform, "run_id": transaction.run_id},
         )
 
 
@@ -74,7 +59,7 @@ def exclude(
     progress: Progress = silent,
 ) -> int:
     """Keeps what matches all that is given out of statistics, and gives the exclusion's number."""
-    days = {"first_day": _day(first_day), "last_day": _day(last_day)}
+    days = {"first_day": day_of(first_day), "last_day": day_of(last_day)}
     if not reason.strip() or not any((site, platform, sonde_type, channels, *days.values())):
         raise ObscalcError("An exclusion needs a reason, and a site, platform, sonde type, channels or period.")
     if channels and (site or sonde_type or not 1 <= channels[0] <= channels[1] <= CHANNEL_COUNT):
@@ -96,13 +81,13 @@ def exclude(
 
 def lift_exclusion(archive: ArchiveLike, number: int, *, progress: Progress = silent) -> None:
     with Archive(archive).write("exclude", progress) as transaction:
-        found = transaction.frame(
+        found = transaction.arrow(
             "SELECT first_day, last_day FROM exclusions WHERE exclusion_id = $id AND NOT lifted", id=number
         )
-        if found.empty:
+        if not len(found):
             raise ObscalcError(f"No exclusion {number} is in force. The view exclusions lists them.")
         transaction.append("exclusions", {"exclusion_id": [number], "lifted": True, "run_id": transaction.run_id})
-        _apply(transaction, *map(_day, found.iloc[0]), progress=progress)
+        _apply(transaction, *found.to_pylist()[0].values(), progress=progress)
 
 
 def _apply(

@@ -14,15 +14,15 @@ from ...errors import ObscalcError
 from ...progress import Progress, silent
 from ...sql import Archive, ArchiveLike, Version, settings
 from ...sql.transaction import Transaction
+from .analysis import analyse
 from .assess import assess_again
 from .collocate import update_collocation
 from .departures import update_departures
 from .experiment import run_experiment
 from .lineage import resolve
-from .monitor import analyse
-from .places import sql_file
 from .retrieve import update_retrieval
 from .score_adequacy import update_adequacy
+from .sql_files import sql_file
 from .stored_tuning import stored_tuning, tuning_to_retrieve_with
 from .train_eof import regression_for
 from .tuning_fit import fit_tuning
@@ -79,9 +79,8 @@ _KINDS: dict[str, tuple[Callable[[Transaction, Version, Progress], None], dict[s
 @dataclass(frozen=True)
 class Reproduction:
     version: Version
-    tables: (
-        pd.DataFrame
-    )  # rows stored, of those not made again, and new ones; the largest relative difference, and where
+    # The rows stored, those of them not made again, and new ones; the largest relative difference, and its column.
+    tables: pd.DataFrame
 
     @property
     def agrees(self) -> bool:

@@ -17,7 +17,7 @@ from ..forward.scene import Atmosphere
 from ..physics import humidity
 from ..physics.arrays import Floats
 from ..physics.instrument import MOST_CLOUD_WHEN_CLEAR
-from ..physics.vertical import LEVEL_COUNT, LEVELS_HPA, surface_level
+from ..physics.vertical import LEVEL_COUNT, LEVELS_HPA, levels_down_to, surface_level
 from ..retrieval.basis import Basis, reported
 from ..retrieval.estimation import Estimate
 from ..retrieval.limits import within_limits
@@ -120,7 +120,7 @@ def _rows(version: Version, scenes: pd.DataFrame, found: list[Retrieved]) -> tup
     def lists(flat: Floats) -> pa.Array:
         return lists_from_flat(flat, counts)
 
-    pressure_hpa = from_the_surface_up(np.minimum(LEVELS_HPA, scenes["surface_pressure_hpa"].to_numpy()[:, None]))
+    pressure_hpa = from_the_surface_up(levels_down_to(scenes["surface_pressure_hpa"].to_numpy()[:, None]))
     temperature_k, specific, ozone_ppmv = (
         from_the_surface_up([getattr(each.air, name) for each in found])
         for name in ("temperature_k", "specific_humidity", "ozone_ppmv")

@@ -10,8 +10,8 @@ from ...sql.parts import PartWriter
 from ...sql.snapshot import Snapshot
 from ..retrieval.regression import MOST_MISSING
 from ..tuning.bias import Biases
+from .checks import check_revisions
 from .inputs import Observed, observed_batches
-from .places import check_revisions
 from .retrieval_rows import Retrieved, errors_by_surface_level, of_estimate, of_regressed, write_rows
 from .retrievers import Regressor, bias_k_of, estimator_for, first_guess, setting_of, zenith_deg_of
 from .stored_regression import read_regression
@@ -32,9 +32,11 @@ class RetrievalStage:
         self._on_land = land_emissivity(settings.Surface(**recipe["surface"]))
         if recipe["regression"]:
             trained = read_regression(snapshot, snapshot.require("regression", recipe["regression"], ""))
-            self._regressor, self._regression_errors = Regressor(trained, tuning), errors_by_surface_level(trained)
+            self._regressor = Regressor(trained, tuning)
+            if recipe["method"] == "eof":
+                self._regression_errors = errors_by_surface_level(trained)
         if recipe["subspaces"]:
-            spaces, _ = stored_subspaces(snapshot, snapshot.require("subspaces", recipe["subspaces"], ""))
+            spaces = stored_subspaces(snapshot, snapshot.require("subspaces", recipe["subspaces"], ""))
             through = spaces.filter(recipe["projection"])
         if basis := read_basis(snapshot, version.id):
             self._basis = basis

@@ -12,11 +12,13 @@ from ...sql.parts import parts_of_rows, pieces_of
 from ...sql.transaction import Transaction
 from ..forward.model import shipped_revision
 from ..subspaces.spaces import Projection
-from .places import check_choice, check_revisions, footprint_ranges, margin_days
+from .checks import check_choice, check_revisions
+from .ranges import footprint_ranges, margin_days
 from .retrieval_stage import REVISION, RetrievalStage
 from .retrievers import basis_for
 from .stored_regression import Trained, read_regression
 from .stored_retrieval import read_basis, write_basis
+from .stored_subspaces import is_of_simulated_spectra
 from .stored_tuning import ERRORS, Tuning, tuning_to_retrieve_with
 from .surroundings import LandEmissivity, inputs_of, surface_for, with_surroundings
 from .train_eof import regression_for
@@ -24,7 +26,6 @@ from .train_eof import regression_for
 METHODS = ("oe", "eof")
 SUBJECTS = ("footprints", "nwp", "sonde", "product")  # the last three give the surface
 _SECONDS_A_SCENE = {"oe": 0.012, "eof": 0.0008}
-_SIMULATED_SUBSPACES = "SELECT DISTINCT simulated FROM stored.subspace_components WHERE version_id = $id"
 _COUNTS = """
 SELECT quality, failure, surface_pressure_from, simulated, count(*) AS n FROM stored.retrievals
 WHERE version_id = $id GROUP BY ALL
@@ -138,7 +139,7 @@ def update_retrieval(transaction: Transaction, version: Version, progress: Progr
     check_revisions(version, REVISION)
     recipe, new = version.settings, 0
     tuning, surface = tuning_to_retrieve_with(transaction, recipe["tuning"]), settings.Surface(**recipe["surface"])
-    simulated = tuning.simulated or any(transaction.column(_SIMULATED_SUBSPACES, id=recipe["subspaces"] or ""))
+    simulated = tuning.simulated or is_of_simulated_spectra(transaction, recipe["subspaces"] or "")
     if recipe["method"] == "oe" and read_basis(transaction, version.id) is None:
         choice = settings.Retrieval(**{name: recipe[name] for name in settings.Retrieval.model_fields})
         write_basis(transaction, version, basis_for(tuning, choice))

@@ -22,7 +22,7 @@ from ..retrieval.state import state_of
 from ..tuning.bias import Group
 from ..tuning.calculation import Calculation, Calculator, Case
 from .inputs import READ_AT_ONCE, Observed, calculated_spectra, observed_batches, read_soundings
-from .places import sql_file
+from .sql_files import sql_file
 from .surroundings import climatology_at, land_emissivity
 
 SECONDS_A_SCENE = 0.002  # of OBS−CALC on one core

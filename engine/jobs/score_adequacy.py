@@ -13,8 +13,10 @@ from ...sql.transaction import Transaction
 from ..forward.model import shipped_revision
 from .adequacy_stage import REVISION, AdequacyStage
 from .adequate import NAME
+from .checks import check_kind, check_revisions
 from .collocate import criteria_in_force, pair_footprints
-from .places import check_kind, check_revisions, margin_days, profiles_of_kind
+from .ranges import margin_days
+from .references import profiles_of_kind
 from .retrieve import SUBJECTS
 from .scenes import with_reference_surface
 from .stored_tuning import tuning_to_retrieve_with
@@ -131,10 +133,8 @@ def _scenes(
         for source in {criteria["source"], *([None, *derived] if kind == "sonde" else [])}:
             references = profiles_of_kind(transaction, kind, source)
             if len(pairs := pair_footprints(footprints, references, kind, criteria)):
-                own, found = (
-                    footprints.iloc[pairs.first].reset_index(drop=True),
-                    references.iloc[pairs.second].reset_index(),
-                )
+                own = footprints.iloc[pairs.first].reset_index(drop=True)
+                found = references.iloc[pairs.second].reset_index()
                 own = own.assign(
                     profile_id=found["profile_id"],
                     source=found["source"],

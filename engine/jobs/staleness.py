@@ -14,8 +14,8 @@ _WINDOW_DAYS, _FEWEST_DAYS = 91, 6
 _LEAST_GROWTH_K = 0.05
 _BIASES = "SELECT channel, bias_k FROM stored.tuning_channels WHERE version_id = $id AND platform = $platform AND used"
 _TRAINED = """
-SELECT min(fov_id)[:8], max(fov_id)[:8] FROM stored.tuning_scenes WHERE version_id = $id AND rejection IS NULL
-  AND NOT held_out
+SELECT min(fov_id)[:8], max(fov_id)[:8] FROM stored.tuning_scenes
+WHERE version_id = $id AND rejection IS NULL AND NOT held_out
 """
 
 

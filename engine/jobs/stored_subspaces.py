@@ -49,9 +49,7 @@ def write_subspaces(transaction: Transaction, version: Version, subspaces: Subsp
     )
 
 
-def stored_subspaces(snapshot: Snapshot, version: Version) -> tuple[Subspaces, bool]:
-    """With whether simulated spectra of the archive made the signal space."""
-
+def stored_subspaces(snapshot: Snapshot, version: Version) -> Subspaces:
     def band(space: str, number: int) -> Band:
         which = "WHERE version_id = $id AND space = $space AND band = $band"
         keys = {"id": version.id, "space": space, "band": number}
@@ -73,15 +71,18 @@ def stored_subspaces(snapshot: Snapshot, version: Version) -> tuple[Subspaces, b
     signal, model = (Space(tuple(band(space, number) for number in numbers)) for space in ("signal", "model"))
     gap = snapshot.arrow("SELECT mean, covariance FROM stored.subspace_gaps WHERE version_id = $id", id=version.id)
     mean, covariance = (arrays_of(column)[0] for column in gap.columns)
-    [simulated] = snapshot.column(
-        "SELECT bool_or(simulated) FROM stored.subspace_components WHERE version_id = $id", id=version.id
-    )
-    return Subspaces(signal, model, mean, covariance.reshape(len(mean), -1)), simulated
+    return Subspaces(signal, model, mean, covariance.reshape(len(mean), -1))
+
+
+def is_of_simulated_spectra(snapshot: Snapshot, version_id: str) -> bool:
+    """Whether simulated spectra of the archive made the signal space."""
+    query = "SELECT simulated FROM stored.subspace_components WHERE version_id = $id"
+    return any(snapshot.column(query, id=version_id))
 
 
 def read_subspaces(archive: ArchiveLike, name: str) -> Subspaces:
     with Archive(archive).snapshot() as snapshot:
-        return stored_subspaces(snapshot, snapshot.require("subspaces", name, _REMEDY))[0]
+        return stored_subspaces(snapshot, snapshot.require("subspaces", name, _REMEDY))
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ class Decomposition:
 def decompose(archive: ArchiveLike, subspaces: str, fov_id: str) -> Decomposition:
     """One footprint's spectrum as scores, as reconstructed radiances, and in its four components."""
     with Archive(archive).snapshot() as snapshot:
-        spaces, simulated = stored_subspaces(snapshot, snapshot.require("subspaces", subspaces, _REMEDY))
+        version = snapshot.require("subspaces", subspaces, _REMEDY)
+        spaces, simulated = stored_subspaces(snapshot, version), is_of_simulated_spectra(snapshot, version.id)
         footprint = snapshot.frame("FROM footprints WHERE fov_id = $id AND spectrum_id IS NOT NULL", id=fov_id)
         if footprint.empty:
             raise ObscalcError(

@@ -15,7 +15,8 @@ from ..forward.scene import Atmosphere, Emissivity
 from ..physics.arrays import Floats
 from ..physics.gases import gases_at
 from ..physics.vertical import STANDARD_SURFACE_HPA
-from .places import own_reach_km, points_of, profiles_of_kind
+from .frames import points_of
+from .references import own_reach_km, profiles_of_kind
 
 LandEmissivity = float | Sequence[tuple[float, float]]
 

@@ -20,7 +20,7 @@ from ..retrieval import regression as eof
 from ..retrieval.errors import MeasurementErrors, scene_k
 from ..retrieval.sampling import calculated_cases, draw_scenes
 from ..tuning.holdout import hold_out
-from .places import evenly, group_numbers
+from .frames import evenly, group_numbers
 from .scenes import group_of, matched, scenes_of_tuning
 from .stored_regression import Trained, read_regression, write_regression
 from .stored_tuning import Tuning, tuning_to_retrieve_with, untuned
@@ -102,11 +102,9 @@ def _fit(cases: eof.Cases, checking: Booleans, errors: MeasurementErrors, choice
     def sd_k(bt_k: Floats) -> Floats:
         return errors.unshared_sd_k(planck_slope(WAVENUMBERS[errors.channels - 1], bt_k))
 
-    scale_k, most, check = (
-        sd_k(np.nanmean(cases.bt_k, axis=0)),
-        max(eof.COUNTS[-1], choice.eigenvectors or 0),
-        cases[checking],
-    )
+    scale_k = sd_k(np.nanmean(cases.bt_k, axis=0))
+    most = max(eof.COUNTS[-1], choice.eigenvectors or 0)
+    check = cases[checking]
     trainer = eof.Trainer(errors.channels, cases[~checking], scale_k, most)
     if (choice.eigenvectors or 0) > trainer.most:
         raise ObscalcError(f"{len(cases)} scenes can train at most {trainer.most} eigenvectors.")
@@ -144,10 +142,8 @@ def _with_tuning(
     scenes, channels = scenes_of_tuning(transaction, version), tuning.channels(ozone=True)
     if not len(channels):
         raise ObscalcError("The tuning uses no channel.")
-    training, held_out = (
-        evenly(scenes[~scenes["held_out"]], _MOST_OBSERVED),
-        evenly(scenes[scenes["held_out"]], _MOST_HELD_OUT),
-    )
+    training = evenly(scenes[~scenes["held_out"]], _MOST_OBSERVED)
+    held_out = evenly(scenes[scenes["held_out"]], _MOST_HELD_OUT)
 
     def observed_cases(rows: pd.DataFrame) -> tuple[eof.Cases, Integers]:
         """With their references, numbered. Spectra that lack too many channels are passed over."""

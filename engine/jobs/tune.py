@@ -19,11 +19,12 @@ from ..physics.ascent import SHORT_ASCENT_HPA
 from ..physics.instrument import channels_within
 from ..retrieval.state import Prior, climatological_covariance
 from .adequate import adequacy_in_force, inadequacy
+from .checks import check_kind
 from .collocate import current_collocation
 from .exclusions import excluded_channels, is_excluded
-from .places import check_kind, sql_file
 from .prior_file import read_prior
 from .scenes import with_reference_surface
+from .sql_files import sql_file
 from .stored_tuning import UNTUNED
 from .surroundings import LandEmissivity, inputs_of, with_surroundings
 from .tuning_fit import fit_tuning

@@ -1,8 +1,7 @@
 """A tuning's passes over its scenes: one to choose them, and one for all the statistics."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,15 +14,16 @@ from ...sql.parts import Part, Stage, parts_of_rows, pieces_of
 from ...sql.transaction import Transaction
 from ..forward.ancillary import shipped_ancillary
 from ..forward.model import shipped_model
-from ..physics.arrays import Floats, Integers
-from ..physics.instrument import CHANNELS, OZONE_BAND, SCAN_STEP_S, band_of, channels_within
+from ..physics.arrays import Floats
+from ..physics.instrument import CHANNELS, OZONE_BAND, band_of, channels_within
 from ..retrieval.state import Prior, climatological_covariance
 from ..tuning.holdout import hold_out
 from ..tuning.patterns import Patterns, patterns_of, simulated_departures
 from ..tuning.prior import ReferenceStatistics
-from ..tuning.selection import CloudSigns, cloud_tests, rejection_by_place
+from ..tuning.selection import CloudSigns
 from ..tuning.statistics import DepartureStatistics
-from .places import group_numbers
+from .frames import group_numbers
+from .rejections import cloud_rejections, fields_of_regard, place_rejections
 from .scenes import SECONDS_A_SCENE, group_of
 from .stored_tuning import write_tuning
 from .tuning_stages import CloudStage, DepartureStage
@@ -127,24 +127,3 @@ def _in_parts(
 ) -> Iterator[tuple[pd.DataFrame, Part]]:
     pieces = pieces_of(scenes, SECONDS_A_SCENE, _MOST_SCENES_IN_A_PART)
     return zip(pieces, parts_of_rows(transaction, stage, version, pieces, SECONDS_A_SCENE, task, progress), strict=True)
-
-
-def place_rejections(scenes: pd.DataFrame) -> "pd.Series[str]":
-    tested = scenes[["latitude", "solar_zenith_deg", "land_fraction", "cloud_fraction", "lag_minutes"]].to_numpy()
-    return pd.Series([rejection_by_place(*row) for row in tested], scenes.index, "str")
-
-
-def cloud_rejections(signs: Floats, field_of_regard: Integers, limits_k: Mapping[str, float]) -> "pd.Series[str]":
-    tests = cloud_tests(signs, field_of_regard, limits_k)
-    reasons = pd.Series(np.select(list(tests.values()), list(tests), ""), dtype="str")
-    return reasons.mask(reasons == "")
-
-
-def fields_of_regard(scenes: pd.DataFrame) -> Any:
-    """The four detectors look at one moment. A footprint that names no detector or scan position stands alone."""
-    ordered = scenes.sort_values(["platform", "scan_position", "time"])
-    step = ordered["time"].diff().abs() > pd.Timedelta(seconds=5 * SCAN_STEP_S)
-    keys = ordered[["platform", "scan_position"]].astype(str)
-    alone = ordered[["scan_position", "detector"]].isna().any(axis=1)
-    starts = step | (keys != keys.shift()).any(axis=1) | alone | alone.shift(fill_value=False)
-    return starts.cumsum().reindex(scenes.index).to_numpy(int)

@@ -13,7 +13,7 @@ from ...sql.snapshot import Snapshot
 from ..physics.arrays import Booleans
 from ..physics.vertical import levels_down_to
 from ..tuning.selection import CloudSigns, cloud_signs
-from .places import check_revisions
+from .checks import check_revisions
 from .scenes import Matched, calculated, calculator_for, is_continued_by_a_column
 
 REVISION = 3

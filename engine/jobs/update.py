@@ -11,7 +11,7 @@ from ...sql.transaction import Transaction
 from . import collocate, departures, monitor, validate
 from .collocate import NoMatchups
 from .derive import derive
-from .places import has_profiles_of_kind
+from .references import has_profiles_of_kind
 from .retrieve import SUBJECTS, retrieve, update_retrieval
 from .score_adequacy import update_adequacy
 from .stored_tuning import UNTUNED

@@ -14,20 +14,15 @@ from ...sql.settings import Settings
 from ...sql.transaction import Transaction
 from ..validation.comparison import VERTICALS
 from .adequate import adequacy_in_force, inadequacy
+from .checks import check_choice, check_kind, check_revisions
 from .collocate import criteria_in_force, current_collocation, update_collocation
 from .comparisons import bring_up_to_date
 from .exclusions import is_excluded
 from .kernels import kernel_ids
 from .pairing import pair_by_matchups, pair_directly, pair_own_footprints
-from .places import (
-    check_choice,
-    check_kind,
-    check_revisions,
-    has_profiles_of_kind,
-    margin_days,
-    profiles_of_kind,
-    sql_file,
-)
+from .ranges import margin_days
+from .references import has_profiles_of_kind, profiles_of_kind
+from .sql_files import sql_file
 
 REVISION = 3
 SPLITS = ("daylight", "surface", "platform", "scan_position", "sonde_type")
@@ -148,10 +143,8 @@ def validation_version(
 
 def validated(transaction: Transaction, version: Version, progress: Progress, look: _Look | None = None) -> Tally:
     """Goes through all days, and leaves the naming to the caller."""
-    tally, (test, reference) = (
-        update_validation(transaction, version, progress, only_new=False, look=look),
-        (version.settings[name] for name in ("test", "reference")),
-    )
+    tally = update_validation(transaction, version, progress, only_new=False, look=look)
+    test, reference = (version.settings[name] for name in ("test", "reference"))
     if not tally.pairs:
         why = ", ".join(f"{count} {cause}" for cause, count in tally.left_out.most_common())
         raise ObscalcError(
@@ -195,10 +188,8 @@ def update_validation(
         pairs["kernel_id"] = pairs["test_profile_id"].map(own_kernels).astype("str")
         bring_up_to_date(transaction, version, span, pairs, progress)
         compared, own = pairs[pairs["left_out"].isna()], span.holds(tests["time"])
-        tally.pairs, tally.trained_on = (
-            tally.pairs + len(compared),
-            tally.trained_on + int(compared["trained_on"].sum()),
-        )
+        tally.pairs += len(compared)
+        tally.trained_on += int(compared["trained_on"].sum())
         tally.sources |= set(compared["reference_source"])
         tally.left_out.update(reasons[own].dropna())
         if look:

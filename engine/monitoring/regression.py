@@ -12,9 +12,8 @@ NONE, TREND, RAMP, STEP = range(4)  # a ramp is a trend that begins within the r
 YEAR_DAYS = 365.25
 _MOST_CORRELATION = 0.9
 _BLOCKS = 40  # at least this many, of up to 4 weeks, measure the noise
-_PARAMETERS = np.array(
-    [0, 1, 3, 4]
-)  # by kind: a term at the best of many dates takes more noise than one at a given date
+# By kind. A term at the best of many dates takes more noise than one at a given date.
+_PARAMETERS = np.array([0, 1, 3, 4])
 
 
 @dataclass(frozen=True)
@@ -84,6 +83,7 @@ class Fit:
         own = np.where(kinds == STEP, since >= 0, np.maximum(since, 0)) * (kinds != NONE)
         self._design = np.concatenate([own, np.broadcast_to(season, (len(own), *season.shape))], axis=1)
         self._weighted = self._design * series.weights[:, None]
+        # The inverse is the coefficients' covariance, which the errors and the gains need whole.
         self._inverse = np.linalg.inv(self._weighted @ self._design.mT + 1e-8 * np.eye(self._design.shape[1]))
         self._coefficients = np.matvec(self._inverse, np.matvec(self._weighted, series.values))
         self.residuals = series.values - np.vecmat(self._coefficients, self._design)

@@ -10,7 +10,7 @@ LEVEL_COUNT = len(LEVELS_HPA)
 STANDARD_SURFACE_HPA = 1013.25
 
 
-def levels_down_to(surface_pressure_hpa: float) -> Floats:
+def levels_down_to(surface_pressure_hpa: float | Floats) -> Floats:
     """The grid with every level under the ground lifted to the surface."""
     return np.minimum(LEVELS_HPA, surface_pressure_hpa)
 

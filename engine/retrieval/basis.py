@@ -57,6 +57,10 @@ class Basis:
     def has_ozone(self) -> bool:
         return bool(self.log_ozone.shape[1])
 
+    def covariance_of(self, of_state: Floats) -> Floats:
+        """Of the coefficients."""
+        return self.to_coefficients @ of_state @ self.to_coefficients.T
+
     def by_variable(self, by_coefficient: Floats) -> list[float]:
         """Sums for temperature, humidity, skin and ozone."""
         ends = np.cumsum([self.temperature.shape[1], self.log_humidity.shape[1], 1])

@@ -8,7 +8,7 @@ from scipy.linalg import cholesky_banded
 
 from ..physics.arrays import Booleans, Floats, Integers
 from ..physics.instrument import WAVENUMBERS, noise_correlation
-from ..physics.planck import C1, C2, planck_radiance
+from ..physics.planck import C1, C2, planck_radiance, planck_slope_at
 from .weighting import BandedWeighting, DenseWeighting, band_times, inverse_root_of, lower_band_times
 
 _BANDWIDTH = 4  # channels further apart share under 0.1 % of their noise
@@ -30,8 +30,8 @@ def scene_k(channels: Integers, radiance: Floats) -> Floats:
 
 
 def radiance_per_k(channels: Integers, radiance: Floats) -> Floats:
-    floored, scale, photon_k, exponent = _planck_terms(channels, radiance)
-    return np.asarray(floored * (1 + floored / scale) * exponent * exponent / photon_k)
+    floored, _, photon_k, exponent = _planck_terms(channels, radiance)
+    return planck_slope_at(WAVENUMBERS[channels - 1], floored, photon_k / exponent)
 
 
 def bias_radiance(channels: Integers, radiance: Floats, bias_k: Floats) -> Floats:

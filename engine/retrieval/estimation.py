@@ -14,6 +14,7 @@ from .basis import Basis
 from .measurement import Measurement, Observation
 from .solver import MOST_ITERATIONS, Linearisation, Point, Solution, solve
 from .state import WETTEST_LOG_HUMIDITY, Prior, air_and_skin
+from .weighting import inverse_root_of
 
 # Far from the solution, only the broadest structures can be trusted to be linear.
 _DAMPING_AT_PRIOR, _DAMPING_AT_FIRST_GUESS = 1000.0, 10.0
@@ -54,8 +55,8 @@ class Estimator:
     ) -> None:
         """`poor_fit` is the χ² for each measurement beyond which a fit is flagged."""
         self.measurement, self.prior, self.limited, self._poor_fit = measurement, prior, limited, poor_fit
-        self.root = np.linalg.cholesky(basis.to_coefficients @ prior.covariance @ basis.to_coefficients.T)
-        self._inverse_root = np.linalg.inv(self.root)
+        covariance = basis.covariance_of(prior.covariance)
+        self.root, self._inverse_root = np.linalg.cholesky(covariance), inverse_root_of(covariance)
         self.to_state = basis.vectors @ self.root
         wettest = float(np.exp(WETTEST_LOG_HUMIDITY - 1e-9))
         self.directions = Directions.of(basis.temperature, basis.log_humidity, basis.log_ozone, wettest)

@@ -29,7 +29,7 @@ _FINE_DEPTH_LOG_P = 0.2
 
 
 def state_of(atmosphere: Atmosphere, skin_temperature_k: float, climatology: Atmosphere) -> Floats:
-    contrast_k = skin_temperature_k - atmosphere.temperature_k[surface_level(atmosphere.surface_pressure_hpa)]
+    contrast_k = skin_temperature_k - atmosphere.surface_air_k
     ozone = np.log(atmosphere.ozone_ppmv / climatology.ozone_ppmv)
     return np.concatenate([atmosphere.temperature_k, np.log(atmosphere.specific_humidity), [contrast_k], ozone])
 
@@ -78,8 +78,7 @@ class Prior:
     def mean_at(self, climatology: Atmosphere) -> Floats:
         if self.mean is not None:
             return self.mean
-        surface_air_k = climatology.temperature_k[surface_level(climatology.surface_pressure_hpa)]
-        return state_of(climatology, surface_air_k, climatology)
+        return state_of(climatology, climatology.surface_air_k, climatology)
 
 
 def above_ground(surface_pressure_hpa: float) -> Integers:

@@ -14,7 +14,6 @@ from ..forward.scene import Emissivity, Scene
 from ..forward.surface import Surface, choose_surface
 from ..physics.arrays import Floats
 from ..physics.instrument import WAVENUMBERS, warmest_window_k
-from ..physics.vertical import surface_level
 from .departures import departure_and_noise_k
 from .surface_fit import WINDOW_CHANNELS, fit_surface
 
@@ -69,7 +68,7 @@ class Calculator:
         if surface.unknown_count and not self._fit_emissivity:
             surface = Surface(surface.emissivity, "user")
         if fit_skin:
-            skin_k = atmosphere.temperature_k[surface_level(atmosphere.surface_pressure_hpa)]
+            skin_k = atmosphere.surface_air_k
         scene = Scene(atmosphere, skin_k, surface.emissivity, zenith_deg)
         if given is None and (fit_skin or surface.unknown_count):
             scene = fit_surface(self._window, radiance, self._noise, scene, surface, skin_is_known=not fit_skin)

@@ -87,10 +87,8 @@ class CovarianceSums:
             return Covariance(*parts)
         seen = self._full.count > 0
         channels = self._full_channels[seen]
-        own, weight = (
-            np.searchsorted(patterns.channels, channels),
-            shrinkage or shrinkage_for(len(channels), references),
-        )
+        own = np.searchsorted(patterns.channels, channels)
+        weight = shrinkage or shrinkage_for(len(channels), references)
         full_k2 = (1 - weight) * self._full.mean()[np.ix_(seen, seen)] + weight * (shared_k[own] @ shared_k[own].T)
         band = noise_band(channels, noise_k[own])
         band[0] += own_k[own] ** 2

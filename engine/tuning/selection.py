@@ -8,7 +8,6 @@ import numpy as np
 from ..forward.surface import MOST_LAND_AT_SEA
 from ..physics.arrays import Booleans, Floats, Integers
 from ..physics.instrument import MOST_CLOUD_WHEN_CLEAR, channels_within
-from ..physics.vertical import surface_level
 from ..retrieval.errors import scene_k
 from .calculation import Calculation
 
@@ -53,7 +52,7 @@ def cloud_signs(radiance: Floats, calculation: Calculation) -> CloudSigns:
         mean(calculation.departure_k[each - 1]) for each in (_ELEVEN_MICRONS, _TWELVE_MICRONS, _SHORT_WAVE)
     )
     air = calculation.scene.atmosphere
-    contrast_k = calculation.scene.skin_temperature_k - air.temperature_k[surface_level(air.surface_pressure_hpa)]
+    contrast_k = calculation.scene.skin_temperature_k - air.surface_air_k
     observed_k = mean(scene_k(_ELEVEN_MICRONS, radiance[_ELEVEN_MICRONS - 1]))
     return CloudSigns(
         eleven,

@@ -48,10 +48,8 @@ def fit_surface(
     sd = np.linalg.norm([noise, _MODEL_SD_K * per_k, *(in_channels(by_air) / 3)], axis=0)
     of_emissivity = slice(1, 1 + surface.unknown_count)
     # Radiance is linear in the emissivity and in the skin's Planck function, so one run of the model is enough.
-    first_emissivity, first_planck = (
-        scene.emissivity.at(wavenumber),
-        planck_radiance(wavenumber, scene.skin_temperature_k),
-    )
+    first_emissivity = scene.emissivity.at(wavenumber)
+    first_planck = planck_radiance(wavenumber, scene.skin_temperature_k)
     transmittance = start.skin_temperature / (first_emissivity * planck_slope(wavenumber, scene.skin_temperature_k))
     skin_sd_k = _KNOWN_SKIN_SD_K if skin_is_known else _UNKNOWN_SKIN_SD_K
 

@@ -4,7 +4,10 @@ import pytest
 import xarray as xr
 
 from obscalc import engine
+from obscalc.dashboard import write_report
+from obscalc.errors import ObscalcError
 from support.files import TEMPERATURES_K, profile, put
+from support.records import daily_profiles
 
 
 def test_matchups_in_each_format(archive, run, tmp_path):
@@ -49,3 +52,30 @@ def test_netcdf_holds_what_the_table_does(demo, tmp_path, what, name, column):
     with xr.open_dataset(tmp_path / "out.nc") as file:
         assert np.sort(file[name].to_series().dropna()) == pytest.approx(np.sort(wanted.dropna()))
         assert "SIMULATED" in file.title
+
+
+@pytest.fixture
+def two_months(archive):
+    days = pd.to_datetime(["2020-03-10", "2020-03-25", "2020-04-10"])
+    warmer_k = np.array([[1.0], [2.0], [6.0]])
+    put(archive, daily_profiles(days, 1, site="Payerne"), daily_profiles(days, 1, warmer_k, kind="nwp", source="model"))
+    engine.validate(archive, "model", "sonde")
+    return archive
+
+
+def test_a_selection_is_taken_as_it_was_meant_or_refused(two_months, tmp_path):
+    path = tmp_path / "out.parquet"
+    engine.export(two_months, "statistics", path, sites="Payerne", first_day="2020-03-01", last_day="2020-03-31")
+    rows = pd.read_parquet(path).query("variable == 'temperature'")
+    assert rows["bias"].to_numpy() == pytest.approx(1.5)
+    assert rows["pressure_hpa"].is_monotonic_decreasing
+    for selection, words in (
+        ({"last_day": "2020-03-15"}, "whole months"),
+        ({"first_day": "2020-03-15"}, "whole months"),
+        ({"first_day": "01/04/2020"}, "not a day written as"),
+        ({"sites": ["Payerne", "Payern"]}, "no site 'Payern'. It has: Payerne"),
+    ):
+        with pytest.raises(ObscalcError, match=words):
+            engine.export(two_months, "statistics", path, **selection)
+    with pytest.raises(ObscalcError, match="no site 'Payern'"):
+        write_report(two_months, tmp_path / "report.html", sites=["Payerne", "Payern"])

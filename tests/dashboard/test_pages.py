@@ -94,3 +94,13 @@ def test_new_results_show_without_a_restart_and_real_data_is_not_marked(monkeypa
     assert (app.run().metric[0].value, list(app.warning)) == ("+1.00 K", [])
     for page in PAGES:
         opened(monkeypatch, archive, page)
+
+
+@pytest.mark.slow
+def test_a_level_of_many_digits_has_its_series_and_its_pairs(monkeypatch, archive):
+    put(archive, profile(), profile(1.0, kind="nwp"))
+    (archive.folder / "obscalc.toml").write_text("[validation]\npressures_hpa = [850, 496.6298]")
+    engine.validate(archive, "nwp", "sonde")
+    app = opened(monkeypatch, archive, "drift", level="496.63")
+    assert not app.info
+    assert any(text.value.startswith("+1.00 K") for text in app.text)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from obscalc import engine
-from obscalc.engine.jobs import places
+from obscalc.engine.jobs import ranges
 from obscalc.engine.jobs.retrieval_stage import RetrievalStage
 from obscalc.errors import ObscalcError
 from obscalc.ingest import ingest
@@ -127,7 +127,7 @@ def test_a_retrieval_in_processes_equals_the_local_one_and_its_files_are_taken_a
 
 
 def test_a_day_too_large_to_hold_is_taken_in_ranges(copy, retrieved, monkeypatch):
-    monkeypatch.setattr(places, "_MOST_FOOTPRINTS", 40)
+    monkeypatch.setattr(ranges, "_MOST_FOOTPRINTS", 40)
     assert retrieve(archive := copy("ranges")) == retrieved
     assert len(list(archive.folder.glob("data/retrievals/*"))) == 3
 
