@@ -1,3 +1,5 @@
+import io
+import json
 import pkgutil
 import re
 import runpy
@@ -5,51 +7,108 @@ import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
-import typer
+import xarray as xr
 
-from obscalc.cli.main import app
 from obscalc.ingest import ingest
+from support import records, site_weather
+from support.files import put
 
 ROOT = Path(__file__).parents[1]
+ON_THE_DEMOS_FILES = ("README.md", "docs/tutorial.md", "docs/tuning.md", "docs/budgets.md", "docs/archive.md")
+ON_SITES = ("docs/dashboard.md", "docs/monitoring.md")
+ON_REAL_FILES = ("docs/checks.md", "docs/retrieval.md")
 
 
 def examples(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-def commands_in(page):
-    found = re.findall(r'^obscalc (sql ".*?"|[^\n]*)', "".join(examples(page, "sh")), re.DOTALL | re.MULTILINE)
+def commands_in(*pages):
+    text = "".join(example for page in pages for example in examples(page, "sh"))
+    found = re.findall(r'^obscalc (sql ".*?"|[^\n]*)', text, re.DOTALL | re.MULTILINE)
     return [tuple(shlex.split(re.sub(r" > \S+\.csv", "", command), comments=True)) for command in found]
 
 
+def said_by(run, command, stand_ins=None, status=0):
+    """`stand_ins` takes the place of a reader's own names and dates."""
+    found, out, err = run(*((stand_ins or {}).get(word, word) for word in command))
+    assert found == status, (command, err)
+    return out
+
+
+def test_every_page_with_commands_is_run_below():
+    pages = {str(page.relative_to(ROOT)) for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
+    run = {*ON_THE_DEMOS_FILES, *ON_SITES, *ON_REAL_FILES, "docs/forward-model.md"}
+    assert {page for page in pages if commands_in(page)} == run
+
+
 @pytest.mark.slow
-def test_the_readme_and_the_tutorial_on_your_own_files(run, demo, tmp_path, monkeypatch):
+def test_the_readme_and_the_tutorial_and_what_follows_them(run, demo, tmp_path, monkeypatch):
     shutil.copytree(demo.files, tmp_path / "downloads")
     monkeypatch.chdir(tmp_path)
-    commands = dict.fromkeys(each for page in ("README.md", "docs/tutorial.md") for each in commands_in(page))
-    del commands["dashboard",]
-    said = ""
-    for command in commands:
-        status, out, err = run(*command)
-        assert status == 0, err
-        said += out
-    assert len(commands) > 10
-    assert "Simulated Pacific" in said
+    # The short demo has too few sondes for a budget, so that one runs with the sites.
+    commands = [
+        each for each in dict.fromkeys(commands_in(*ON_THE_DEMOS_FILES)) if each[0] not in ("dashboard", "assess")
+    ]
+    said = "".join(said_by(run, command) for command in commands)
+    assert len(commands) > 15
+    for words in ("Simulated Pacific", "held-out scenes of 't'", "Derived sondes", "The archive is sound"):
+        assert words in said
     assert "SIMULATED" in (tmp_path / "report.html").read_text("utf-8")
     exec(examples("README.md", "python")[0], names := {})
     assert names["summary"].statistics["bias_se"].gt(0).any()
     assert names["retrieval"].averaging_kernel.trace() > 5
 
 
-def test_every_other_command_in_the_docs_is_understood(tmp_path, monkeypatch):
-    (tmp_path / "DATA").mkdir()
+@pytest.mark.slow
+def test_the_examples_of_budgets_exports_and_monitoring(run, archive, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    known = typer.main.get_command(app).commands
-    shown = [command for page in (ROOT / "docs").glob("*.md") for command in commands_in(page)]
-    assert len(shown) > 30
-    for name, *arguments in shown:
-        assert not known[name].make_context(name, arguments).args
+    days = pd.date_range("2020-01-01", "2021-12-31", freq="2D")
+    warmer_k = np.random.default_rng(0).normal(0, 0.3, (len(days), 5)) + 2.0 * (days >= "2021-03-10")[:, None]
+    product = records.daily_profiles(days, 3, warmer_k, kind="product", source="l2", platform="Metop-B")
+    put(archive, records.daily_profiles(days, 3, site="Lindenberg"), product)
+    site_weather.put_site(archive, site_weather.simulate(0, 40, 10))
+    stand_ins = {"tuned": "l2", "10393": "Simulated", "2023-01-01": "2019-01-01", "/srv/iasi": archive.folder}
+    update, *records_of_users = commands_in("docs/monitoring.md")
+    alerts = pd.DataFrame(json.loads(said_by(run, update, stand_ins, status=1))["alerts"])
+    [stand_ins["ALERT"]] = alerts["alert_id"][(alerts["kind"] == "step") & (alerts["site"] == "Lindenberg")]
+    for command in (commands_in("docs/budgets.md")[0], *commands_in("docs/dashboard.md"), *records_of_users):
+        said_by(run, command, stand_ins)
+    with xr.open_dataset("budget.nc") as budget, xr.open_dataset("pairs.nc") as pairs:
+        assert (budget["period"].item(), pairs.sizes["case"]) == ("DJF", (days.year == 2021).sum())
+    assert "from 2021-01-01 to 2021-12-31" in Path("2021.html").read_text("utf-8")
+    assert archive.query("SELECT is_open FROM alerts WHERE alert_id = ?", [stand_ins["ALERT"]])["is_open"].tolist() == [
+        False
+    ]
+    assert archive.query("SELECT lifted FROM exclusions")["lifted"].tolist() == [True]
+
+
+@pytest.mark.slow
+def test_the_examples_on_real_files(run, archive, data):
+    stand_ins = {name: next(data.rglob(name)) for name in ("ias1_240.bufr", "itwt_233.bufr")}
+    stand_ins |= {f"IASI_EV{band}.h5": next(data.rglob(f"IASI_EV{band}_*")) for band in (1, 2)}
+    *commands, decompose = commands_in(*ON_REAL_FILES)
+    said = "".join(said_by(run, command, stand_ins) for command in commands)
+    assert "99 of 120 footprints found a profile" in said
+    fov_id = archive.query("SELECT min(fov_id) FROM retrievals WHERE source = 'reconstructed'").iloc[0, 0]
+    parts = pd.read_csv(io.StringIO(said_by(run, decompose, {"FOV_ID": fov_id})))
+    total = parts[["both", "signal_only", "model_only", "neither"]].sum(axis=1)
+    assert total.to_numpy() == pytest.approx(parts["radiance"].to_numpy())
+
+
+def test_the_example_of_a_spectrum(run, tmp_path):
+    (path := tmp_path / "sonde.csv").write_text(examples("docs/tables.md", "csv")[0])
+    spectrum, training = commands_in("docs/forward-model.md")
+    window_k = pd.read_csv(io.StringIO(said_by(run, spectrum, {"profile.csv": path}))).set_index("wavenumber")["bt_k"][
+        901
+    ]
+    assert 287 < window_k < 290  # the skin's 290 K, through a little cold water vapour
+    # Training takes 19 minutes, so it only gets as far as finding that its folder is empty.
+    status, _, err = run(*(tmp_path if word == "DATA" else word for word in training))
+    assert (status, "lacks a file that training needs" in err) == (1, True)
 
 
 @pytest.mark.parametrize(
