@@ -16,16 +16,8 @@ from ..sql.versions import checksum
 from .gridded.columns import sample_columns
 from .gridded.remembering import FieldRegister
 from .outcomes import FileOutcome, IngestSummary
-from .reading import ONE_READER, contents_of, files_read, items_of
-from .records import (
-    ArrayRows,
-    Content,
-    GridFields,
-    Profiles,
-    ReadOptions,
-    Spectra,
-    Stations,
-)
+from .reading import ONE_READER, FilesRead, InputFile, files_in
+from .records import ArrayRows, Content, GridFields, Profiles, ReadOptions, Spectra, Stations
 from .selection import Selection
 from .sondes.ascents import update_ascents
 from .store import Store
@@ -54,15 +46,15 @@ class Intake:
         }
         self._read_with = json.dumps(flags, sort_keys=True) if flags else None
         self._store, self._fields = Store(transaction, simulated), FieldRegister(transaction, simulated)
-        read = files_read(transaction)
-        self._read_before = {(file_id, kept) for file_id, kept, _ in read}
-        self._first_read_with = {file_id: read_with for file_id, _, read_with in read}
+        self._files_read = FilesRead(transaction)
         self._file_rows: list[dict[str, object]] = []
         self._unplaced = 0
 
-    def take(self, item: Item, selection: Selection) -> FileOutcome:
+    def take(self, file: InputFile, selection: Selection) -> FileOutcome:
+        item = file.item
+
         def read(file_id: str, outcome: FileOutcome) -> None:
-            for content in contents_of(item, self._options, selection, outcome):
+            for content in file.contents(self._options, selection, outcome):
                 if isinstance(content, GridFields) and printable(path := str(item.path.resolve())) != path:
                     outcome.went_in = False
                     outcome.problems.append("its path is not UTF-8, and must be kept to find it again. Rename it.")
@@ -76,7 +68,7 @@ class Intake:
         """From the part that a worker made of it, if that will do."""
         if part is None or "items" not in part.notes or not self._store.can_take(part):
             with ONE_READER:
-                return [self.take(item, selection) for item in items_of(path, selection)]
+                return [self.take(file, selection) for file in files_in(path, selection)]
         outcomes = []
         for noted in part.notes["items"]:
             item, read = Item(path, noted["member"], path, noted["problem"]), partial(self._add_gathered, part, noted)
@@ -103,8 +95,9 @@ class Intake:
         outcome = FileOutcome(item.label, problems=[item.problem] if item.problem else [])
         path, kept = printable(str(item.path.resolve())), None
         if file_id:
-            outcome.repeated = bool({(file_id, "all"), (file_id, selection.key)} & self._read_before)
-            if outcome.repeated and self._read_with not in (None, self._first_read_with.get(file_id, self._read_with)):
+            outcome.repeated = self._files_read.has_all_of(file_id, selection)
+            first_flags = self._files_read.first_flags.get(file_id, self._read_with)
+            if outcome.repeated and self._read_with not in (None, first_flags):
                 outcome.remarks.append(
                     "it stays as it was first read, with other flags or settings. Only a new archive can read it anew."
                 )
@@ -116,7 +109,7 @@ class Intake:
                 read(file_id, outcome)
             kept = selection.key if any(what.endswith(selection.reason) for what in outcome.skipped) else "all"
             if not outcome.problems:
-                self._read_before.add((file_id, kept))
+                self._files_read.add(file_id, kept)
         self._file_rows.append(
             {
                 "file_id": file_id,

@@ -14,9 +14,9 @@ from ..sql.transaction import Transaction
 from ..sql.workers import WORTH_PROCESSES_S
 from .intake import Intake
 from .outcomes import FileOutcome, IngestSummary
-from .readers import eps, is_from_satellite
+from .readers import eps
 from .readers.tables.headings import check_renamings
-from .reading import ReadingStage
+from .reading import ONE_READER, InputFile, ReadingStage
 from .records import ReadOptions
 from .selection import Selection, near_sites
 from .unpacking import list_files, unpacked
@@ -57,7 +57,13 @@ def ingest(
     choice = settings.ingest.overridden(keep=keep)
     check_renamings(columns or {})
     options = ReadOptions(
-        date_order, encoding, False, dict(columns or {}), platform, model, model_levels, choice.level2_water_vapour
+        date_order=date_order,
+        encoding=encoding,
+        columns=dict(columns or {}),
+        platform=platform,
+        model=model,
+        model_levels=model_levels,
+        level2_water_vapour=choice.level2_water_vapour,
     )
     with archive.write("ingest", progress, create=True, workers=workers, scheduler=scheduler) as transaction:
         intake = Intake(transaction, options, simulated)
@@ -119,9 +125,10 @@ def _all_but_the_satellite(
     """Sondes say where the sites are, so they go first. Also returns the files that are left."""
     outcomes, left = [], dict[Path, None]()
     for path in tracked(files, "Looking for sites", len(files), progress):
-        for item in unpacked(path, start_is_enough=eps.recognises):
-            if is_from_satellite(item):
-                left[path] = None
-            else:
-                outcomes.append(intake.take(item, Selection()))
+        with ONE_READER:
+            for file in map(InputFile, unpacked(path, start_is_enough=eps.recognises)):
+                if file.is_from_satellite:
+                    left[path] = None
+                else:
+                    outcomes.append(intake.take(file, Selection()))
     return outcomes, list(left)

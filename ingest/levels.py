@@ -15,7 +15,8 @@ from .records import Damage, Profiles, ReadOptions
 
 def read_levels(path: str | os.PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
     """From the ground up, in the archive's units. The file needs only the level columns."""
-    profiles, options = [], ReadOptions("dmy", encoding, levels_only=True)  # no date is used, so any order will do
+    # No date is used, so any order will do.
+    profiles, options = [], ReadOptions(date_order="dmy", encoding=encoding, levels_only=True)
     try:
         for record in reader_for(Path(path)).records(Path(path), options):
             if isinstance(record, Damage):

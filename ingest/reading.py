@@ -4,6 +4,7 @@ import threading
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -16,7 +17,7 @@ from ..sql.snapshot import Snapshot
 from ..sql.versions import checksum
 from .gathering import Gatherer
 from .outcomes import FileOutcome
-from .readers import is_from_satellite, reader_for
+from .readers import Reader, reader_for
 from .records import Content, Damage, Profiles, ReadOptions, Remark, Skipped, Spectra
 from .selection import Selection
 from .unpacking import Item, unpacked
@@ -24,42 +25,75 @@ from .unpacking import Item, unpacked
 ONE_READER = threading.RLock()  # HDF5 is not safe on two threads
 
 
-def contents_of(item: Item, options: ReadOptions, selection: Selection, outcome: FileOutcome) -> Iterator[Content]:
-    """All else that the reader says goes into `outcome`."""
-    try:
-        reader = reader_for(item.local)
+class InputFile:
+    """An unpacked item and its reader, which is chosen once: that can mean opening the file with a library."""
+
+    def __init__(self, item: Item) -> None:
+        self.item = item
+
+    @cached_property
+    def _reader(self) -> Reader | BadInput:
+        try:
+            return reader_for(self.item.local) if self.item.has_content else BadInput(self.item.problem)
+        except BadInput as refusal:
+            return refusal
+
+    @property
+    def is_from_satellite(self) -> bool:
+        return isinstance(self._reader, Reader) and self._reader.from_satellite
+
+    @property
+    def is_packing_list(self) -> bool:
+        return isinstance(self._reader, Reader) and not self._reader.holds_data
+
+    def contents(self, options: ReadOptions, selection: Selection, outcome: FileOutcome) -> Iterator[Content]:
+        """All else that the reader says goes into `outcome`."""
+        item, reader = self.item, self._reader
+        if isinstance(reader, BadInput):
+            outcome.problems.append(str(reader))
+            return
         outcome.format, outcome.holds_data = reader.name, reader.holds_data
         if item.problem and not reader.knows_its_cuts:
             return
         options = replace(options, file_name=PurePosixPath(item.member or item.path.name).name)
-        for record in reader.records(item.local, options):
-            outcome.went_in |= isinstance(record, Content)
-            for part in selection.applied(record):
-                match part:
-                    case Skipped(what, count):
-                        outcome.skipped += Counter({what: count})
-                    case Remark(message):
-                        outcome.remarks += [message] * (message not in outcome.remarks)
-                    case Damage(message):
-                        outcome.problems.append(message)
-                    case _:
-                        yield part
-    except BadInput as error:
-        outcome.problems.append(str(error))
+        try:
+            for record in reader.records(item.local, options):
+                outcome.went_in |= isinstance(record, Content)
+                for part in selection.applied(record):
+                    match part:
+                        case Skipped(what, count):
+                            outcome.skipped += Counter({what: count})
+                        case Remark(message):
+                            outcome.remarks += [message] * (message not in outcome.remarks)
+                        case Damage(message):
+                            outcome.problems.append(message)
+                        case _:
+                            yield part
+        except BadInput as error:
+            outcome.problems.append(str(error))
 
 
-def items_of(path: Path, selection: Selection) -> Iterator[Item]:
+def files_in(path: Path, selection: Selection) -> Iterator[InputFile]:
     """Where sites choose the footprints, all but the satellite's files have gone in before."""
-    return (item for item in unpacked(path) if selection.sites is None or is_from_satellite(item))
+    return (file for file in map(InputFile, unpacked(path)) if selection.sites is None or file.is_from_satellite)
 
 
-def files_read(snapshot: Snapshot) -> list[tuple[str, str, str]]:
-    """The checksum of each, what was kept of it, and the flags that it was read with. The latest come first."""
-    read = snapshot.frame(
-        "SELECT file_id, kept, coalesce(read_with, '') FROM stored.source_files "
-        "WHERE status IN ('read', 'skipped') ORDER BY run_id DESC"
-    )
-    return list(read.itertuples(index=False, name=None))
+class FilesRead:
+    """The files that went in with no problem, by checksum."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        read = snapshot.frame(
+            "SELECT file_id, kept, coalesce(read_with, '') FROM stored.source_files "
+            "WHERE status IN ('read', 'skipped') ORDER BY run_id DESC"
+        ).to_numpy()
+        self._kept = {(file_id, kept) for file_id, kept, _ in read}
+        self.first_flags: dict[str, str] = {file_id: flags for file_id, _, flags in read}
+
+    def has_all_of(self, file_id: str, selection: Selection) -> bool:
+        return not self._kept.isdisjoint({(file_id, "all"), (file_id, selection.key)})
+
+    def add(self, file_id: str, kept: str) -> None:
+        self._kept.add((file_id, kept))
 
 
 class ReadingStage:
@@ -67,28 +101,29 @@ class ReadingStage:
 
     def __init__(self, snapshot: Snapshot, version: Version) -> None:
         self._options, self._simulated = ReadOptions(**version.settings["options"]), version.settings["simulated"]
-        self._read_before = {(file_id, kept) for file_id, kept, _ in files_read(snapshot)}
+        self._files_read = FilesRead(snapshot)
 
     def __call__(self, piece: tuple[Path, Selection], writer: PartWriter) -> None:
         (path, selection), items = piece, []
         with ONE_READER:
-            for item in items_of(path, selection):
-                if (described := self._read(item, selection, writer)) is None:
+            for file in files_in(path, selection):
+                if (described := self._read(file, selection, writer)) is None:
                     return
-                items.append({"member": item.member, "problem": item.problem} | described)
+                items.append({"member": file.item.member, "problem": file.item.problem} | described)
         writer.part.notes["items"] = items
 
-    def _read(self, item: Item, selection: Selection, writer: PartWriter) -> dict[str, Any] | None:
-        if not item.has_content or not (is_from_satellite(item) or _holds_no_data(item)):
+    def _read(self, file: InputFile, selection: Selection, writer: PartWriter) -> dict[str, Any] | None:
+        if not (file.is_from_satellite or file.is_packing_list):
             return None
+        item = file.item
         file_id, outcome, batches = checksum(item.local), FileOutcome(item.label), []
 
         def hand_back(tables: dict[str, pa.Table]) -> None:
             batches.append({table: writer.hand_back(table, rows) for table, rows in tables.items() if len(rows)})
 
         gatherer = Gatherer(writer.snapshot, self._simulated, hand_back)
-        if not {(file_id, "all"), (file_id, selection.key)} & self._read_before:
-            for content in contents_of(item, self._options, selection, outcome):
+        if not self._files_read.has_all_of(file_id, selection):
+            for content in file.contents(self._options, selection, outcome):
                 if isinstance(content, Spectra):
                     gatherer.add_spectra(content, file_id)
                 elif isinstance(content, Profiles) and all(each.kind == "product" for each in content.profiles):
@@ -97,10 +132,3 @@ class ReadingStage:
                     return None
             gatherer.flush()
         return {"file_id": file_id, "bytes": item.local.stat().st_size, "outcome": vars(outcome), "batches": batches}
-
-
-def _holds_no_data(item: Item) -> bool:
-    try:
-        return not reader_for(item.local).holds_data
-    except BadInput:
-        return False

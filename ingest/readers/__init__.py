@@ -7,7 +7,6 @@ from pathlib import Path
 from ...errors import BadInput
 from .. import limits
 from ..records import Profiles, ReadOptions, Record
-from ..unpacking import Item
 from . import arm, ecmwf_netcdf, eps, grib, gruan, iasi_netcdf, igra, igra_stations, wmo_bufr, wyoming
 from .sample import Sample
 from .tables import files as tables
@@ -79,10 +78,3 @@ def reader_for(path: Path) -> Reader:
         if reader.recognises(sample):
             return reader
     raise BadInput("not a format that obscalc reads: IASI, ECMWF or radiosonde files, or a table.")
-
-
-def is_from_satellite(item: Item) -> bool:
-    try:
-        return item.has_content and reader_for(item.local).from_satellite
-    except BadInput:
-        return False
