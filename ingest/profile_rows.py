@@ -15,8 +15,8 @@ from ..sql.columns import lists_from_flat
 from ..sql.versions import digest
 from .records import Profile
 
-_HUMIDITIES = ("specific_humidity", "dewpoint_k", "relative_humidity_pct")
-STATE_COLUMNS = ("pressure_hpa", "temperature_k", *_HUMIDITIES, "ozone_ppmv")
+HUMIDITIES = ("specific_humidity", "dewpoint_k", "relative_humidity_pct")
+STATE_COLUMNS = ("pressure_hpa", "temperature_k", *HUMIDITIES, "ozone_ppmv")
 # After pressure, time and height settle the order of the levels.
 LEVEL_COLUMNS = (
     *("pressure_hpa", "elapsed_s", "height_m", *STATE_COLUMNS[1:], "balloon_latitude", "balloon_longitude"),
@@ -101,12 +101,12 @@ def _quality_control(levels: Mapping[str, Floats]) -> tuple[Integers, list[str]]
     state = {name: levels.get(name, absent) for name in ("pressure_hpa", "temperature_k")}
     pressure_hpa, temperature_k = state.values()
     impossible = np.zeros(len(absent), bool)
-    for name in set(_HUMIDITIES) & set(levels):
-        alone = with_all_humidities(state | dict.fromkeys(_HUMIDITIES, absent) | {name: levels[name]})
+    for name in set(HUMIDITIES) & set(levels):
+        alone = with_all_humidities(state | dict.fromkeys(HUMIDITIES, absent) | {name: levels[name]})
         impossible |= ascent.is_impossible_humidity(alone["relative_humidity_pct"])
     impossible |= levels.get("dewpoint_k", absent) < 100
     marks = ascent.mark_levels(pressure_hpa, temperature_k, impossible, levels.get("elapsed_s", absent))
-    any_humidity = np.fmax.reduce([levels.get(name, absent) for name in _HUMIDITIES])
+    any_humidity = np.fmax.reduce([levels.get(name, absent) for name in HUMIDITIES])
     return marks, ascent.mark_ascent(pressure_hpa, temperature_k, any_humidity, marks)
 
 
@@ -117,7 +117,7 @@ def with_all_humidities(levels: Mapping[str, Floats]) -> dict[str, Floats]:
         specific = _or(specific, humidity.specific_humidity_from_relative(relative_pct, temperature_k, pressure_hpa))
         dewpoint_k = _or(dewpoint_k, humidity.dewpoint_k(specific, pressure_hpa))
         relative_pct = _or(relative_pct, humidity.relative_humidity_pct(specific, temperature_k, pressure_hpa))
-    return {**levels, **dict(zip(_HUMIDITIES, (specific, dewpoint_k, relative_pct), strict=True))}
+    return {**levels, **dict(zip(HUMIDITIES, (specific, dewpoint_k, relative_pct), strict=True))}
 
 
 def _or(values: Floats, otherwise: Floats) -> Floats:

@@ -42,6 +42,11 @@ def _is_packing_list(sample: Sample) -> bool:
     return is_xml or (sample.head.startswith(b"\x80") and b"cfgrib.messages" in sample.head[:64])
 
 
+def _is_model_netcdf(sample: Sample) -> bool:
+    """A table of lists has times and places too, and may well have a variable z or t."""
+    return ecmwf_netcdf.recognises(sample) and tables.kind_in(sample) == "profiles"
+
+
 READERS = (
     Reader(
         "EPS native", lambda sample: eps.recognises(sample.head), eps.read, from_satellite=True, knows_its_cuts=True
@@ -50,8 +55,10 @@ READERS = (
     Reader("IASI Level 2 netCDF", iasi_netcdf.is_level_2, iasi_netcdf.read_level_2, from_satellite=True),
     Reader("GRUAN", gruan.recognises, gruan.read),
     Reader("ARM", arm.recognises, arm.read),
-    Reader("ECMWF netCDF", ecmwf_netcdf.recognises, ecmwf_netcdf.read),
-    Reader("table of spectra", tables.holds_spectra, tables.read_binary, from_satellite=True),
+    Reader("ECMWF netCDF", _is_model_netcdf, ecmwf_netcdf.read),
+    Reader(
+        "table of spectra", lambda sample: tables.kind_in(sample) == "spectra", tables.read_binary, from_satellite=True
+    ),
     Reader("Parquet table", lambda sample: sample.is_parquet, tables.read_binary),
     Reader("netCDF table", lambda sample: sample.is_netcdf, tables.read_binary),
     Reader("Excel table", lambda sample: sample.head.startswith(b"PK"), tables.read_excel),

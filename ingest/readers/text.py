@@ -47,7 +47,7 @@ def lines_of(path: Path, encoding: str | None = None) -> Iterator[tuple[int, str
     try:
         with path.open(encoding=marked or encoding or "utf-8", errors="replace") as text:
             for number, line in enumerate(bounded_lines(text), 1):
-                if trimmed := line.lstrip("\ufeff").rstrip().rstrip("\x1a"):
+                if trimmed := line.lstrip("\ufeff").replace("\xa0", " ").rstrip().rstrip("\x1a"):
                     yield number, trimmed
     except LookupError as error:
         raise BadInput(f"the text cannot be decoded ({error}).") from None

@@ -19,9 +19,9 @@ from ..records import NOMINAL_LAUNCH, Damage, Profile, Profiles, ReadOptions, Re
 from ..sondes.sites import site_of
 from . import balloon
 from .sample import Sample
-from .tables import cells
-from .tables.files import raw_text_table
-from .tables.headings import bare
+from .tables import cells, times
+from .tables.header import raw_text_table
+from .tables.headings import bare, meaning_of
 from .text import lines_of
 
 LISTING_SOURCE, CSV_SOURCE = "wyoming-listing", "wyoming"
@@ -34,7 +34,9 @@ _UNITS = {"PRES": "hPa", "HGHT": "m", "TEMP": "C", "DWPT": "C"}
 _WIDTH = 7
 _FIELD = re.compile(r" *(-?\d+(\.\d+)?)?")
 _CSV_NUMBERS = ("latitude", "longitude", "pressurehpa", "geopotentialheightm", "temperaturec", "dewpointtemperaturec")
+_OTHER_CSV_NUMBERS = ("relativehumiditypct", "mixingratiogkg")  # worked out from the dew point, and rounded
 _LONGEST_STEP = pd.Timedelta(minutes=30)
+_LARGEST_STEP_HPA = 200
 
 
 def is_listing(sample: Sample) -> bool:
@@ -42,10 +44,12 @@ def is_listing(sample: Sample) -> bool:
 
 
 def is_csv(sample: Sample) -> bool:
-    """With any column added, it is a user's own table."""
+    """With any column added that a table can have, it is a user's own table."""
+    own = {"time", *_CSV_NUMBERS, *_OTHER_CSV_NUMBERS}
     rows = ({bare(cell) for cell in re.split(r"[,;\t|]", line)} for line in sample.text.splitlines())
     return sample.is_text and any(
-        {"time", *_CSV_NUMBERS} <= row and not row & {"site", "source", "kind"} for row in rows
+        {"time", *_CSV_NUMBERS} <= row and not any(meaning_of(name, ReadOptions()) for name in row - own)
+        for row in rows
     )
 
 
@@ -132,14 +136,24 @@ def read_csv(path: Path, options: ReadOptions) -> Iterator[Record]:
     given = {bare(heading): column for heading, column in raw.items()}
     decimal = cells.decimal_mark([given[name] for name in _CSV_NUMBERS])
     rows = pd.DataFrame({name: cells.numbers(given[name], decimal) for name in _CSV_NUMBERS})
-    rows["time"] = cells.times(given["time"], options.date_order)
+    rows = rows.mask(rows.isin(cells.FILL_VALUES))
+    rows["time"] = times.in_utc(given["time"], options.date_order)
     if rows["time"].isna().any():
         cells.refuse(given["time"], rows["time"].isna(), "and every row needs one.")
-    # People join downloads. A sounding ends where the time jumps, or the place while the time stands still.
-    step, moved_deg = rows["time"].diff().abs(), rows[["latitude", "longitude"]].diff().abs().max(axis=1)
-    starts = (step > _LONGEST_STEP) | ((moved_deg > 0.3) & (moved_deg < 359) & (rows["pressurehpa"].diff().abs() > 200))
     yield from remarks
-    yield Profiles([_tabled_sounding(levels) for _, levels in rows.groupby(starts.cumsum())])
+    yield Profiles([_tabled_sounding(levels) for _, levels in rows.groupby(_starts(rows).cumsum())])
+
+
+def _starts(rows: pd.DataFrame) -> "pd.Series[bool]":
+    """People join downloads. A sounding starts where the time or the place jumps, or the pressure starts over."""
+    moved_deg = rows[["latitude", "longitude"]].diff().abs().max(axis=1)
+    pressure_hpa = rows["pressurehpa"].ffill()
+    elsewhere = (moved_deg > 0.3) & (moved_deg < 359) & (pressure_hpa.diff().abs() > _LARGEST_STEP_HPA)
+    rising_hpa = pressure_hpa if pressure_hpa.diff().median() > 0 else -pressure_hpa
+    # Two rows on each side must show it, or it is a spike.
+    back_hpa = rising_hpa.rolling(2).min().shift() - rising_hpa.rolling(2).max().shift(-1)
+    starts_over = (back_hpa > _LARGEST_STEP_HPA) & (rising_hpa.diff() < -_LARGEST_STEP_HPA)
+    return (rows["time"].diff().abs() > _LONGEST_STEP) | elsewhere | starts_over
 
 
 def _tabled_sounding(rows: pd.DataFrame) -> Profile:

@@ -46,10 +46,11 @@ print(json.dumps([summary.counts, {{file.name: file.problem for file in summary.
 
 
 def temperatures_k(path):
-    [record] = reader_for(path).records(path, ReadOptions())
+    *_, record = reader_for(path).records(path, ReadOptions())
     return record.profiles[0].temperature_k.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the cap on memory")
 def test_each_is_refused_with_its_cause_under_a_cap_on_memory_and_time_and_the_rest_go_in(tmp_path):
     (folder := tmp_path / "files").mkdir()
@@ -78,6 +79,17 @@ def test_each_is_refused_with_its_cause_under_a_cap_on_memory_and_time_and_the_r
     causes = {name: cause for name, (_, cause) in cases.items()} | {"pipe": "a pipe or a device"}
     assert {name: said.get(name) for name, cause in causes.items() if cause not in said.get(name, "")} == {}
     assert counts == {"sonde profiles": 4}
+
+
+@pytest.mark.parametrize("cell", ["x" * 5000, ["x" * 5000], {"a": "x" * 5000}], ids=["text", "list", "struct"])
+def test_a_text_in_parquet_counts_as_often_as_it_is_repeated(tmp_path, monkeypatch, cell):
+    monkeypatch.setattr(limits, "TABLE_BYTES", replace(limits.TABLE_BYTES, most=20_000))
+    once, repeated = saved(
+        tmp_path, once=profile(note=[cell, *[None] * 4]).to_parquet(), repeated=profile(note=[cell] * 5).to_parquet()
+    )
+    assert temperatures_k(once) == TEMPERATURES_K.tolist()
+    with pytest.raises(ObscalcError, match="20,000 bytes of a table"):
+        temperatures_k(repeated)
 
 
 def test_members_are_counted_through_all_layers(tmp_path, monkeypatch):

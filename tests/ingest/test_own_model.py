@@ -5,6 +5,8 @@ import pytest
 from obscalc import engine
 from obscalc.errors import ObscalcError
 from obscalc.ingest import ingest
+from obscalc.ingest.readers import reader_for
+from obscalc.ingest.records import ReadOptions
 from support.files import NIGHT, profile, put, spectra
 from support.iasi_files import write_netcdf
 
@@ -94,6 +96,12 @@ def test_a_kernel_with_a_profile_id_is_for_that_profile_alone(archive):
 def test_two_rows_for_one_thing_are_refused(archive, tmp_path, row):
     pd.DataFrame([row, row]).to_parquet(tmp_path / "file")
     assert "rows 1 and 2 have the same" in ingest(archive, tmp_path / "file").refused[0].problem
+
+
+def test_two_rows_for_one_thing_are_found_however_far_apart(tmp_path):
+    pd.DataFrame([CALCULATION | {"fov_id": f"f{row % 16}"} for row in range(17)]).to_parquet(path := tmp_path / "file")
+    with pytest.raises(ObscalcError, match="rows 1 and 17 have the same"):
+        list(reader_for(path).records(path, ReadOptions()))
 
 
 def test_a_fill_value_in_a_list_is_missing(archive):

@@ -1,3 +1,5 @@
+from decimal import Decimal
+
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -7,8 +9,8 @@ from obscalc.errors import BadInput
 from obscalc.ingest import ingest
 from obscalc.ingest.profile_rows import profile_row
 from obscalc.ingest.readers import reader_for
-from obscalc.ingest.records import Profiles, ReadOptions
-from support.files import NIGHT, PRESSURES_HPA, TEMPERATURES_K, profile, put, spectra
+from obscalc.ingest.records import Profiles, ReadOptions, Remark
+from support.files import NIGHT, PRESSURES_HPA, TEMPERATURES_K, profile, put, saved, spectra
 
 CLEAN = profile(site="Ny-Ålesund")
 
@@ -56,6 +58,24 @@ SAVED = {
         ).rename(columns={"temperature_k": "temperature_f", "pressure_hpa": "pressure_kpa"})
     ),
     "date and time apart": csv(CLEAN.assign(date="25/03/2020", time="21:30")),
+    "other signs for units": csv(
+        CLEAN.assign(temperature_k=(TEMPERATURES_K - 273.15).round(2)).rename(
+            columns={"latitude": "Latitude (°N)", "longitude": "Longitude (°E)", "temperature_k": "Temperature (℃)"}
+        )
+    ),
+    "time of day on a dummy date": csv(CLEAN.assign(date="2020-03-25", time="1900-01-01 21:30:00")),
+    "time of day as a duration": csv(CLEAN.assign(date="2020-03-25", time=pd.Timedelta("21:30:00"))),
+    "nominal date beside the launch": csv(CLEAN.assign(date="2020-03-26")),
+    "words for no label": csv(CLEAN.assign(kind="NA", source="NaN", serial_number=-999, sonde_type="#N/A")),
+    "NumPy's header": lambda path: path.write_text(
+        "# site time latitude longitude, in another order\n# "
+        + CLEAN.assign(time="2020-03-25T21:30").to_csv(index=False, sep=" "),
+        "utf-8",
+    ),
+    "comments": lambda path: path.write_text(
+        f"# longitude, latitude, time\n{CLEAN.to_csv(index=False)}# checked, a, b, c, d, e, f\n", "utf-8"
+    ),
+    "a note of two lines": csv(CLEAN.assign(note="calm,\nclear")),
     "Excel": excel,
     "Parquet in float32 and another zone": lambda path: (
         CLEAN.astype({"temperature_k": "f4"})
@@ -103,6 +123,12 @@ def test_a_table_as_people_save_it_gives_the_right_profile(tmp_path, way):
         (pd.concat([profile(), profile(latitude=12.0)]), "with a column site"),
         (profile(time=pd.date_range(NIGHT, periods=5, freq="min")), "launch time"),
         (profile()[:0], "no rows"),
+        (profile(site=["a", None, None, None, None]), "line 3: site is empty, unlike the row before"),
+        (profile(serial_number=["a", "a", "a", None, None]), "line 5: serial_number is empty, unlike"),
+        (profile(site=["a", "a", "b", "a", "a"]), "line 4: site is 'b', unlike"),
+        (profile(site="#REF!"), "line 2: site is '#REF!', which is a spreadsheet's error"),
+        (profile(date="2020-03-01"), "line 2: time .* date gives another day"),
+        (profile(time="1899-12-30 21:30"), "not in the years"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_refused_with_its_place_and_cause(tmp_path, table, cause):
@@ -130,6 +156,47 @@ def test_the_date_order_holds_wherever_the_date_stands(tmp_path, spelling):
 def test_a_date_that_is_plain_needs_no_order(tmp_path, spelling):
     profile(time=spelling).to_csv(path := tmp_path / "table.csv", index=False)
     assert {read(path, date_order=order)[0]["time"] for order in (None, "dmy")} == {pd.Timestamp("2020-04-03 11:30")}
+
+
+@pytest.mark.parametrize("marked", [[1], [1, 3]])
+def test_a_stray_quotation_mark_does_not_swallow_rows(tmp_path, marked):
+    text = profile(note=["@" if row in marked else "calm" for row in range(5)]).to_csv(index=False)
+    with pytest.raises(BadInput, match="line 3: a quotation mark is not closed"):
+        read(*saved(tmp_path, table=text.replace("@", '"')))
+
+
+def test_joined_tables_whose_commented_headers_differ_are_refused(tmp_path):
+    other = profile(time="2020-03-26 12:00").rename(columns={"latitude": "longitude", "longitude": "latitude"})
+    with pytest.raises(BadInput, match="line 7 is another header"):
+        read(*saved(tmp_path, table=f"# {profile().to_csv(index=False)}# {other.to_csv(index=False)}"))
+
+
+def test_a_site_that_starts_like_a_comment_keeps_its_rows_however_empty(tmp_path):
+    table = profile(site="#3").set_index("site").assign(**dict.fromkeys("abcdefghij"))
+    [row] = read(*saved(tmp_path, table=table.to_csv()))
+    assert (row["site"], list(row["pressure_hpa"])) == ("#3", PRESSURES_HPA)
+
+
+def test_numbers_that_name_things_lose_the_decimals_that_pandas_gave_them(tmp_path):
+    [row] = read(*saved(tmp_path, table=profile(site=6610.0, serial_number=42.0, processor="6.0").to_csv()))
+    assert (row["site"], row["serial_number"], row["processor"]) == ("06610", "42", "6.0")
+
+
+@pytest.mark.parametrize("heading", ["cloud_pct", "cloud_fraction"])
+def test_a_per_cent_sign_gives_the_unit_of_a_share(tmp_path, heading):
+    assert read(*saved(tmp_path, table=profile(**{heading: "0.5 %"}).to_csv()))[0]["cloud_fraction"] == 0.005
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        (profile(height_m=[0, 1500, np.inf, 5600, 9200]), "row 3: height_m is inf"),
+        (profile().groupby(["time", "latitude", "longitude"]).agg(list), "row 1: pressure_hpa holds a list"),
+    ],
+)
+def test_what_only_parquet_can_hold_is_refused_with_its_place(tmp_path, table, cause):
+    with pytest.raises(BadInput, match=cause):
+        read(*saved(tmp_path, table=table.to_parquet()))
 
 
 def test_midnight_is_not_assumed_in_silence(archive):
@@ -236,6 +303,42 @@ def test_bad_spectra_are_refused(tmp_path, change, cause):
     spectra().assign(**change).to_parquet(path := tmp_path / "spectra")
     with pytest.raises(BadInput, match=cause):
         read(path)
+
+
+def records(path):
+    return list(reader_for(path).read(path, ReadOptions()))
+
+
+def test_a_list_of_decimals_under_pandas_row_numbers_is_read_with_no_note(tmp_path):
+    table = spectra().assign(radiance=[[Decimal("45.5"), None, Decimal("4.5")]]).set_axis(["first"])
+    [found] = records(*saved(tmp_path, table=table.to_parquet()))
+    np.testing.assert_array_equal(found.values, [[45.5, np.nan, 4.5]])
+
+
+def netcdf_spectrum(path, name, unit):
+    with netCDF4.Dataset(path, "w") as file:
+        file.createDimension("row", 1), file.createDimension("channel", 1)
+        file.createVariable("platform", str, "row")[0] = "Metop-B"
+        for each in {"time", "latitude", "longitude", "satellite_zenith_deg", name}:
+            file.createVariable(each, "f8", "row")[:] = 0.5
+        file["time"].units, file[name].units = "days since 2020-03-25", unit
+        for each, value in {"channels": 1, "radiance": 45.5}.items():
+            file.createVariable(each, "f8", "channel")[:] = value
+    return path
+
+
+def test_netcdf_spectra_with_a_variable_that_models_have_are_still_spectra(tmp_path):
+    note, found = records(netcdf_spectrum(tmp_path / "file", "z", "m"))
+    assert (note, found.values.tolist()) == (Remark("these columns are not known and were ignored: z."), [[45.5]])
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "cause"),
+    [("satellite_zenith_deg", "rad", "in radians"), ("cloud_fraction", "%", "'cloud_fraction=cloud_pct'")],
+)
+def test_a_netcdf_unit_that_belies_the_name_is_refused(tmp_path, name, unit, cause):
+    with pytest.raises(BadInput, match=cause):
+        records(netcdf_spectrum(tmp_path / "file", name, unit))
 
 
 def test_the_sun_is_worked_out_where_a_table_lacks_it(archive):

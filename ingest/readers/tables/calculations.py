@@ -25,8 +25,7 @@ def calculations_from(table: Table) -> Iterator[Record]:
         table.require("pressure_hpa")
     if {"calculated_radiance", "calculated_bt_k"} <= set(table.rows):
         raise BadInput("it has both calculated_radiance and calculated_bt_k. Keep one.")
-    stored = {row: _calculation(given, row) for row, given in table.rows.to_dict("index").items()}
-    yield ArrayRows("calculations", lists.one_for_each_subject(stored, "model, fov_id and profile_id"))
+    yield ArrayRows("calculations", [_calculation(given, row) for row, given in table.rows.to_dict("index").items()])
 
 
 def _calculation(given: dict[Any, Any], row: object) -> dict[str, Any]:

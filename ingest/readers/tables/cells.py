@@ -1,12 +1,9 @@
-"""The cells of a user's table as numbers, times and truth values, however people write them."""
+"""The cells of a user's table as numbers, names and truth values, however people write them."""
 
-import re
-from datetime import UTC, date, datetime
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
-from dateutil import parser as date_parser
 
 from ....errors import BadInput
 
@@ -16,9 +13,7 @@ FILL_VALUES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
 _NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--")
 _TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai"), True)
 _TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux"), False)
-_YEAR_FIRST = re.compile(r"\D*(\d{1,2}:[\d:.]+\D+)?(\d{4}\D+\d{1,2}\D+\d|\d{8})")
-_YEAR_LAST = re.compile(r"(?<![\d:./-])(\d{1,2}) ?([./ -]) ?(\d{1,2}) ?\2 ?(\d{4}|\d{2})(?![\d:])")
-_NAMED_OFFSET = re.compile(r"(?:UTC|GMT)\s*(?=[+-]\d)")
+_SPREADSHEET_ERROR = r"#(DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!|#+)"
 
 
 def refuse(column: Column, wrong: Column, why: str) -> NoReturn:
@@ -37,9 +32,19 @@ def texts(column: Column) -> Column:
     return trimmed.mask(trimmed == "")
 
 
-def _written(column: Column) -> Column:
+def written(column: Column) -> Column:
+    """As `texts`, and missing too where a word such as NA says so."""
     text = texts(column)
+    if (failed := text.str.fullmatch(_SPREADSHEET_ERROR)).any():
+        refuse(column, failed, "which is a spreadsheet's error.")
+    if (pending := text.str.startswith("=")).any():
+        refuse(column, pending, "a formula with no result. Have a spreadsheet program calculate it, and save it again.")
     return text.mask(text.str.lower().isin(_NO_VALUE))
+
+
+def labels(column: Column) -> Column:
+    text = written(column)
+    return text.mask(text.isin([spelling for fill in FILL_VALUES for spelling in (f"{fill}", f"{fill:g}")]))
 
 
 def decimal_mark(columns: list[Column]) -> str:
@@ -59,92 +64,30 @@ def decimal_mark(columns: list[Column]) -> str:
     refuse(with_comma[0], with_comma[0].str.contains(","), f"{why} Save the table with decimal points only.")
 
 
-def numbers(column: Column, decimal: str = ".", percent: bool = False) -> Column:
+def numbers(column: Column, decimal: str = ".", percent_in_one: float | None = None) -> Column:
+    """A cell may end in % only in a column of shares, where `percent_in_one` gives its unit."""
     if pd.api.types.is_numeric_dtype(column):
+        if (infinite := column.isin([-np.inf, np.inf])).any():
+            refuse(column, infinite, "which is not a number.")
         # A float32 is widened through its shortest decimal, so that 288.15 stays 288.15.
         return column.astype(str).astype(float) if column.dtype == np.float32 else column.astype(float)
     typed = column.map(type).isin([int, float])  # an Excel column can mix numbers and text
-    text = _written(column.mask(typed)).str.replace("−", "-")
-    if percent:
-        text = text.str.rstrip("% ")
+    text = written(column.mask(typed)).str.replace("−", "-")
+    in_percent = text.str.endswith("%")
+    if percent_in_one:
+        text = text.str.rstrip("% \u202f")
     thousands = f"[{',' if decimal == '.' else '.'} '\u2019\u202f]"
     grouped = text.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({thousands}\d{{3}})+([{decimal}]\d*)?")
     text = text.mask(grouped, text.str.replace(thousands, "", regex=True)).str.replace(decimal, ".")
     wrong = text.notna() & ~text.str.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
     if wrong.any():
         refuse(column, wrong, "which is not a number.")
-    return text.astype(float).mask(typed, column[typed].astype(float))
+    values = text.astype(float).mask(typed, column[typed].astype(float))
+    return values.mask(in_percent, (values / percent_in_one).round(10)) if percent_in_one else values
 
 
 def truths(column: Column) -> Column:
-    text = _written(column).str.lower()
+    text = written(column).str.lower()
     if (wrong := text.notna() & ~text.isin(_TRUTH)).any():
         refuse(column, wrong, "which is neither true nor false.")
     return text.map(_TRUTH).eq(True)
-
-
-def joined_date_and_time(dates: Column | None, times: Column | None) -> Column:
-    """Many tables have the date in one column and the time of day in another."""
-    if dates is None or times is None:
-        if times is None and dates is not None and not texts(dates).str.contains(":").any():
-            raise BadInput(f"{dates.name} has no time of day. Add a column time.")
-        return dates if times is None else times
-    of_day = texts(times).str.fullmatch(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d:?\d\d)?", case=False)
-    days = texts(dates).str.replace(r"[ T]00:00:00$", "", regex=True)
-    return (days + " " + texts(times)).where(of_day, texts(times)).rename(times.name) if of_day.any() else times
-
-
-def times(column: Column, date_order: str | None) -> Column:
-    """In UTC. A time with no zone is taken to be UTC already."""
-    if pd.api.types.is_datetime64_any_dtype(column):
-        in_utc: Column = pd.to_datetime(column, utc=True)
-        return in_utc.dt.tz_localize(None).dt.round("us").astype("datetime64[us]")
-    text = _written(column.map(lambda cell: cell.isoformat() if isinstance(cell, date) else cell))
-    spellings = list(text.dropna().unique())
-    order = date_order or _evident_order(spellings)
-    parsed = {}
-    for spelling in spellings:
-        try:
-            parsed[spelling] = _parse_time(spelling, order)
-        except BadInput as error:
-            refuse(text, text == spelling, str(error))
-        except (ValueError, OverflowError):
-            refuse(text, text == spelling, "which is not a date and time such as 2020-04-03 11:30.")
-    return text.map(parsed).astype("datetime64[us]")
-
-
-def _year_last(text: str) -> re.Match[str] | None:
-    return None if _YEAR_FIRST.match(text) else _YEAR_LAST.search(text)
-
-
-def _evident_order(spellings: list[str]) -> str | None:
-    dates = [match for spelling in spellings if (match := _year_last(spelling)) and len(match[4]) == 4]
-    day_first = any(int(match[1]) > 12 or match[2] == "." for match in dates)
-    month_first = any(int(match[3]) > 12 for match in dates)
-    return None if day_first == month_first else "dmy" if day_first else "mdy"
-
-
-def _zone(name: str | None, offset_s: int | None) -> int | None:
-    if name and offset_s is None:
-        raise BadInput(f"and {name} does not say how far it is from UTC. Write an offset such as +01:00.")
-    return offset_s
-
-
-def _parse_time(text: str, order: str | None) -> datetime:
-    if match := _year_last(text):
-        first, _, second, year = match.groups()
-        if order is None and (int(first) != int(second) or len(year) == 2):
-            raise BadInput("which can be read day first or month first. Give --date-order dmy or --date-order mdy.")
-        day, month = (first, second) if order == "dmy" else (second, first)
-        year = year if len(year) == 4 else str(datetime.strptime(year, "%y").year)
-        rest = f"{text[: match.start()]} {text[match.end() :].removeprefix('T')}"
-        text = f"{datetime(int(year), int(month), int(day)):%Y-%m-%d} {rest}"
-    if re.fullmatch(r"[\d.,]+", text) and not re.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6})?", text):
-        raise ValueError("a bare number has no known epoch")
-    # dateutil takes UTC+2 to mean two hours west, fills in whatever a date lacks, and guesses day from month.
-    text = _NAMED_OFFSET.sub("", text)
-    moment = date_parser.parse(text, default=datetime(1, 1, 1), tzinfos=_zone)
-    other = date_parser.parse(text, default=datetime(3, 3, 3), tzinfos=_zone, dayfirst=not _YEAR_FIRST.match(text))
-    if moment != other:
-        raise ValueError("the date is not whole, or can be read in two ways")
-    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment

@@ -1,98 +1,37 @@
-"""Users' own tables, from each kind of file to raw cells. Their columns say what they hold."""
+"""Users' own tables, from each kind of file to records. Their columns say what they hold."""
 
-import csv
-import io
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from ....errors import BadInput
-from ... import limits
-from ...records import ReadOptions, Record, Remark, Skipped
-from .. import excel, netcdf, parquet, text
+from ...records import ArrayRows, Damage, ReadOptions, Record, Remark
+from .. import excel, parquet
 from ..sample import Sample
+from . import netcdf_columns
 from .calculations import calculations_from
-from .headings import is_header, kind_of, meaning_of
+from .header import HEADER_NEEDED, raw_text_table, under_header
+from .headings import Kind, is_header, kind_of, names_in
 from .kernels import kernels_from
 from .profiles import profiles_from
 from .spectra import spectra_from
 from .table import understand
 
-IsHeader = Callable[[list[Any]], bool]
-
-_DELIMITERS = (",", ";", "\t", "|", " ")
-_LINES_BEFORE_HEADER = 100
 _ROWS_AT_ONCE = {"spectra": 1000, "calculations": 16, "kernels": 200}
 _OF_LISTS = {"spectra": spectra_from, "calculations": calculations_from, "kernels": kernels_from}
-_NO_HEADER = (
-    "not a format that obscalc reads. A table needs a header row with time, latitude, longitude, pressure_hpa, "
-    "temperature_k and a humidity. --column reads your own headings as these."
-)
+_OF_STATIONS = {"site", "latitude", "longitude", "height_m"}
+_SUBJECTS = {"calculations": "model, fov_id and profile_id", "product_kernels": "source, and the same profile or none"}
 
 
-def _records(raw: pd.DataFrame, options: ReadOptions) -> Iterator[Record]:
+def _records(raw: pd.DataFrame, options: ReadOptions) -> list[Record]:
     if raw.empty:
         raise BadInput("the table has no rows.")
     kind = kind_of(raw.columns, options)
     table = understand(raw, options, kind)
-    records = list(_OF_LISTS[kind](table) if kind in _OF_LISTS else profiles_from(table, options))
-    yield from (*table.notes, *records)
-
-
-def _under_header(
-    rows: Iterable[tuple[int, Sequence[Any]]], place: str, is_header: IsHeader, *, ragged: bool = False
-) -> pd.DataFrame | None:
-    """The numbered rows after the header, without titles, empty rows, comments or repeats of the header.
-
-    `ragged` rows may leave out the empty cells at their ends.
-    """
-    header: list[Any] | None = None
-    body = {}
-    for number, row in rows:
-        filled = [index for index, cell in enumerate(row) if cell is not None and str(cell).strip()]
-        if header is None:
-            if number > _LINES_BEFORE_HEADER:
-                return None
-            if is_header(list(row)):
-                header = ["" if cell is None else cell for cell in row[: filled[-1] + 1]]
-        elif filled and not _is_comment(row, header) and list(row[: len(header)]) != header:
-            if filled[-1] >= len(header) or (len(row) < len(header) and not ragged):
-                raise BadInput(f"{place} {number} has {len(row)} cells, and the header has {len(header)}.")
-            body[number] = (*row[: len(header)], *[None] * (len(header) - len(row)))
-            limits.VALUES.check(len(body) * len(header))
-    if header is None:
-        return None
-    return pd.DataFrame(list(body.values()), pd.Index(list(body), name=place), header, dtype=object)
-
-
-def _is_comment(row: Sequence[Any], header: list[Any]) -> bool:
-    """A site can be called #3, so a row that has its full count of cells is data."""
-    return str(row[0]).startswith("#") and sum(cell not in (None, "") for cell in row) < len(header) / 2
-
-
-def raw_text_table(path: Path, options: ReadOptions, is_header: IsHeader) -> tuple[pd.DataFrame, list[Remark]]:
-    limits.TABLE_BYTES.check(path.stat().st_size)
-    content, assumed = text.decode(path.read_bytes(), options.encoding)
-    remarks = [Remark("it is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding.")] * assumed
-    for delimiter in _DELIMITERS:
-        lines = io.StringIO(content.rstrip("\x1a").replace("\ufeff", ""), newline=None)
-        reader = csv.reader(text.bounded_lines(lines), delimiter=delimiter, skipinitialspace=True)
-        try:
-            raw = _under_header(((reader.line_num, row) for row in reader), "line", is_header)
-        except csv.Error as error:
-            raise BadInput(f"line {reader.line_num}: {error}.") from None
-        if raw is not None:
-            return raw, remarks
-    if re.match(r"\s*<(!doctype|html|body|head)", content, re.IGNORECASE):
-        words = " ".join(re.sub(r"<[^>]*>", " ", content[:2000]).split())
-        raise BadInput(f"a web page with no data in it, as a failed download leaves: {words[:80]!r}.")
-    raise BadInput(_NO_HEADER)
+    return [*table.notes, *(_OF_LISTS[kind](table) if kind in _OF_LISTS else profiles_from(table, options))]
 
 
 def read_text(path: Path, options: ReadOptions) -> Iterator[Record]:
@@ -102,85 +41,68 @@ def read_text(path: Path, options: ReadOptions) -> Iterator[Record]:
 
 
 def read_excel(path: Path, options: ReadOptions) -> Iterator[Record]:
-    sheets = excel.sheets(path)
-    tables = {
-        title: _under_header(
-            enumerate(rows, 1), f"sheet '{title}', row", partial(is_header, options=options), ragged=True
-        )
-        for title, rows in sheets.items()
-    }
-    if all(raw is None for raw in tables.values()):
-        raise BadInput(_NO_HEADER)
-    for title, raw in tables.items():
-        if raw is not None:
-            yield from _records(raw, options)
-        elif any(sheets[title]):
-            yield Skipped("sheets with no table of profiles", 1)
+    """A sheet that is refused costs only itself."""
+    records = list[Record]()
+    for sheet in (sheet for sheet in excel.sheets(path) if any(sheet.rows)):
+        place = f"sheet '{sheet.title}'"
+        try:
+            if sheet.is_hidden:
+                records.append(Remark(f"{place} is hidden, and was left out."))
+            elif (raw := _table_on(sheet, place, options)) is None:
+                records.append(Remark(f"{place} has no table of profiles, and was left out."))
+            else:
+                records += _records(raw, options)
+        except BadInput as error:
+            records.append(Damage(str(error) if str(error).startswith(place) else f"{place}: {error}"))
+    yield from records
+    if all(isinstance(record, Remark) for record in records):
+        raise BadInput(f"no sheet has rows of profiles. {HEADER_NEEDED}")
 
 
-def _numbered(raw: pd.DataFrame, first: int) -> pd.DataFrame:
-    return raw.set_axis(pd.RangeIndex(first + 1, first + 1 + len(raw), name="row"))
+def _table_on(sheet: excel.Sheet, place: str, options: ReadOptions) -> pd.DataFrame | None:
+    """None for notes, an empty template or a list of stations."""
+
+    def heads_levels(row: list[object]) -> bool:
+        return is_header(row, options) and not names_in(row, options) <= _OF_STATIONS
+
+    raw = under_header(enumerate(sheet.rows, 1), f"{place}, row", heads_levels, ragged=True)
+    return None if raw is None or raw.empty else raw
 
 
-def holds_spectra(sample: Sample) -> bool:
-    return kind_of(sample.names, ReadOptions()) == "spectra"
+def kind_in(sample: Sample) -> Kind:
+    return kind_of(sample.names, ReadOptions())
 
 
 def read_binary(path: Path, options: ReadOptions) -> Iterator[Record]:
     """A table of lists is read a few rows at a time. Damage loses its own rows and those after them."""
-    first = 0
-    for raw in (_parquet_parts if Sample(path).is_parquet else _netcdf_parts)(path, options):
+    is_parquet, done, first_rows = Sample(path).is_parquet, 0, dict[str, int]()
+    for raw in _parquet_parts(path, options) if is_parquet else netcdf_columns.parts(path, options, _ROWS_AT_ONCE):
+        numbers = pd.RangeIndex(done + 1, done + 1 + len(raw), name="row")
         try:
-            yield from _records(_numbered(raw, first), options)
+            for record in _records(raw.set_axis(numbers), options):
+                if isinstance(record, ArrayRows):
+                    _check_one_row_a_subject(record, numbers, first_rows)
+                yield record
         except BadInput as error:
-            raise BadInput(f"{error} Only the first {first} rows went in." if first else str(error)) from None
-        first += len(raw)
+            raise BadInput(f"{error} Only the first {done} rows went in." if done else str(error)) from None
+        done += len(raw)
+
+
+def _check_one_row_a_subject(given: ArrayRows, numbers: pd.RangeIndex, first_rows: dict[str, int]) -> None:
+    """Of two rows for one thing, nothing says which is meant. `first_rows` grows from part to part."""
+    for number, row in zip(numbers, given.rows, strict=True):
+        if (first := first_rows.setdefault(row["subject"], number)) != number:
+            raise BadInput(
+                f"rows {first} and {number} have the same {_SUBJECTS[given.table]}. Keep one, or tell them apart."
+            )
 
 
 def _parquet_parts(path: Path, options: ReadOptions) -> Iterator[pd.DataFrame]:
     try:
         with parquet.opened(path) as file:
             # A profile can span any rows, so a table of profiles is read whole.
-            yield from parquet.parts(file, _ROWS_AT_ONCE.get(kind_of(file.schema_arrow.names, options)))
+            yield from parquet.parts(path, file, _ROWS_AT_ONCE.get(kind_of(file.schema_arrow.names, options)))
     except MemoryError:  # PyArrow's is an ArrowException too, and no sign of damage
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
         raise BadInput(f"the Parquet file is cut short or damaged ({' '.join(str(error).split())})") from None
-
-
-def _netcdf_parts(path: Path, options: ReadOptions) -> Iterator[pd.DataFrame]:
-    with netcdf.opened(path) as file:
-        known = {meaning.name: file[name] for name in file.variables if (meaning := meaning_of(name, options))}
-        kind = kind_of(file.variables, options)
-        if kind not in _ROWS_AT_ONCE:
-            raise BadInput(
-                f"not a netCDF file that obscalc reads. Its variables start with {', '.join(list(file.variables)[:5])}."
-            )
-        one_a_row = (known[name] for name in ("fov_id", "latitude", "source") if name in known)
-        along = next((each.dimensions[0] for each in one_a_row if each.ndim > (each.dtype == "S1")), None)
-        along = along or (known["radiance"].dimensions[0] if kind == "spectra" and known["radiance"].ndim > 1 else None)
-        count = len(file.dimensions[along]) if along else 1
-        limits.ROWS.check(count)
-        for first in range(0, max(count, 1), _ROWS_AT_ONCE[kind]):
-            part = range(first, min(first + _ROWS_AT_ONCE[kind], count))
-            yield pd.DataFrame({each.name: _netcdf_column(each, along, part) for each in known.values()})
-
-
-def _netcdf_column(variable: Any, along: str | None, part: range) -> Any:
-    import netCDF4
-
-    index = tuple(slice(part.start, part.stop) if name == along else slice(None) for name in variable.dimensions)
-    limits.VALUES.check(netcdf.count(variable, index))
-    values: Any = np.ma.asarray(variable[index or ...])
-    if values.dtype == "S1":
-        values = np.ma.asarray(netCDF4.chartostring(values))
-    elif " since " in getattr(variable, "units", ""):
-        values = np.ma.asarray(netcdf.times(variable, index or ...))
-    if np.ma.is_masked(values):
-        values = (
-            values.astype(float).filled(np.nan) if values.dtype.kind in "fiu" else np.array(values.tolist(), object)
-        )
-    values = np.asarray(values)
-    if along not in variable.dimensions:
-        return [values[()]] * len(part)
-    return list(np.moveaxis(values, variable.dimensions.index(along), 0)) if values.ndim > 1 else values

@@ -1,6 +1,7 @@
 """The columns of a user's table: their names and units."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -57,7 +58,7 @@ TEXTS = (
 )
 _CALCULATED = ("calculated_radiance", "calculated_bt_k")
 _OF_KERNELS = ("temperature_kernel", "log_humidity_kernel", "prior_temperature_k", "prior_specific_humidity")
-_LISTS = (
+LISTS = (
     *("radiance", "channels", *_CALCULATED, "temperature_jacobian", "log_humidity_jacobian", "skin_jacobian"),
     *(*_OF_KERNELS, "temperature_prior_covariance", "log_humidity_prior_covariance"),
 )
@@ -71,8 +72,13 @@ class Meaning:
     factor: float = 1.0
     offset: float = 0.0
 
+    @property
+    def percent_in_one(self) -> float | None:
+        """How many per cent a 1 under this heading is, if it is a share at all."""
+        return {"pct": self.factor, "fraction": 100 * self.factor}.get(self.name.rpartition("_")[2])
 
-_MEANINGS = {name: Meaning(name) for name in (*NUMBERS, *TEXTS, *_LISTS, "time", "date", "simulated")}
+
+_MEANINGS = {name: Meaning(name) for name in (*NUMBERS, *TEXTS, *LISTS, "time", "date", "simulated")}
 _MEANINGS |= {
     "lat": Meaning("latitude"),
     "lon": Meaning("longitude"),
@@ -89,28 +95,26 @@ _MEANINGS |= {
     "elapsed_min": Meaning("elapsed_s", 60),
 }
 _MEANINGS |= dict.fromkeys(("time_utc", "datetime", "datetime_utc", "launch_time"), Meaning("time"))
-for _stem in ("latitude", "longitude"):
-    _MEANINGS[f"{_stem}_deg"] = Meaning(_stem)
+for _stem, _side in {"latitude": "north", "longitude": "east"}.items():
+    for _unit in ("deg", "degrees", _side[0], f"deg_{_side[0]}", f"degrees_{_side}"):
+        _MEANINGS[f"{_stem}_{_unit}"] = Meaning(_stem)
 for _stem in ("land", "cloud"):
     _MEANINGS[f"{_stem}_pct"] = _MEANINGS[f"{_stem}_fraction_pct"] = Meaning(f"{_stem}_fraction", 0.01)
-for _stem, _name in {
-    "temperature": "",
-    "skin_temperature": "",
-    "dewpoint": "",
-    "dewpoint_temperature": "dewpoint_k",
-}.items():
-    _MEANINGS[f"{_stem}_k"] = _MEANINGS[f"{_stem}_kelvin"] = Meaning(_name := _name or f"{_stem}_k")
-    _MEANINGS |= dict.fromkeys(
-        (f"{_stem}_{unit}" for unit in ("c", "degc", "celsius")), Meaning(_name, 1, ZERO_CELSIUS_K)
-    )
-    _MEANINGS[f"{_stem}_f"] = _MEANINGS[f"{_stem}_degf"] = Meaning(_name, 5 / 9, ZERO_CELSIUS_K - 32 * 5 / 9)
+for _stem in ("temperature", "skin_temperature", "dewpoint", "dewpoint_temperature"):
+    for _units, _factor, _offset in (
+        (("k", "kelvin"), 1.0, 0.0),
+        (("c", "degc", "celsius"), 1.0, ZERO_CELSIUS_K),
+        (("f", "degf"), 5 / 9, ZERO_CELSIUS_K - 32 * 5 / 9),
+    ):
+        _meaning = Meaning("dewpoint_k" if _stem.startswith("dewpoint") else f"{_stem}_k", _factor, _offset)
+        _MEANINGS |= {f"{_stem}_{_unit}": _meaning for _unit in _units}
 for _stem in ("pressure", "surface_pressure"):
     for _unit, _factor in {"pa": 0.01, "kpa": 10.0, "mb": 1.0, "mbar": 1.0}.items():
         _MEANINGS[f"{_stem}_{_unit}"] = Meaning(f"{_stem}_hpa", _factor)
 
 
 def bare(heading: object) -> str:
-    return re.sub(r"[^a-z0-9]", "", str(heading).lower().replace("%", "pct"))
+    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", str(heading)).lower().replace("%", "pct"))
 
 
 _BY_BARE_NAME = {bare(heading): meaning for heading, meaning in _MEANINGS.items()}
@@ -138,9 +142,15 @@ def usual_name(heading: object) -> str | None:
     return _WITHOUT_UNIT.get(bare(heading))
 
 
+def names_in(row: Iterable[object], options: ReadOptions) -> set[str]:
+    """Of the known columns, and of those that lack only their unit."""
+    names = (meaning.name if (meaning := meaning_of(cell, options)) else usual_name(cell) for cell in row)
+    return {name for name in names if name}
+
+
 def is_header(row: list[object], options: ReadOptions) -> bool:
     """Enough known names that it is no title, even one that speaks of time and latitude."""
-    names = {meaning.name if (meaning := meaning_of(cell, options)) else usual_name(cell) for cell in row} - {None}
+    names = names_in(row, options)
     return len(names) >= 5 or len(names) >= max(3, len([cell for cell in row if cell]) / 2)
 
 

@@ -21,8 +21,7 @@ def kernels_from(table: Table) -> Iterator[Record]:
     table.require_values("source", "pressure_hpa")
     if any(name in table.rows for name in _PLACE):
         table.require(*_PLACE)
-    stored = {row: _kernel(given, row) for row, given in table.rows.to_dict("index").items()}
-    yield ArrayRows("product_kernels", lists.one_for_each_subject(stored, "source, and the same profile or none"))
+    yield ArrayRows("product_kernels", [_kernel(given, row) for row, given in table.rows.to_dict("index").items()])
 
 
 def _kernel(given: dict[Any, Any], row: object) -> dict[str, Any]:

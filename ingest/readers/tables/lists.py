@@ -1,5 +1,6 @@
 """Cells that hold a list or a matrix, which takes a Parquet or netCDF file."""
 
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ def numbers(cell: Any, name: str, row: object, *shape: int) -> Floats:
     """A list of any length, or of this shape. A matrix is a list of rows, or its rows end to end."""
     if isinstance(cell, np.ndarray) and cell.dtype == object and len({np.shape(part) for part in cell}) == 1:
         cell = np.array(cell.tolist())
+    if isinstance(cell, np.ndarray) and cell.dtype == object and any(isinstance(part, Decimal) for part in cell.flat):
+        cell = cell.astype(float)
     if not isinstance(cell, np.ndarray) or cell.dtype.kind not in "fiu" or not 1 <= cell.ndim <= max(len(shape), 1):
         raise BadInput(f"row {row}: {name} must be a list of numbers, which takes a Parquet or netCDF file.")
     if shape and cell.shape not in (shape, (np.prod(shape),)):
@@ -33,15 +36,6 @@ def numbers(cell: Any, name: str, row: object, *shape: int) -> Floats:
         raise BadInput(f"row {row}: {name} has {found} values, and needs {wanted}.")
     is_fill = np.isin(cell.astype(np.float32), np.array(FILL_VALUES, np.float32))
     return np.where(np.isfinite(cell) & ~is_fill, cell, np.nan).reshape(shape or -1)
-
-
-def one_for_each_subject(stored: dict[Any, dict[str, Any]], keys: str) -> list[dict[str, Any]]:
-    """`stored` is by row. Of two rows for one thing, nothing says which is meant."""
-    first_rows: dict[str, Any] = {}
-    for row, values in stored.items():
-        if (first := first_rows.setdefault(values["subject"], row)) != row:
-            raise BadInput(f"rows {first} and {row} have the same {keys}. Keep one, or tell them apart.")
-    return list(stored.values())
 
 
 def channels(cell: Any, row: object) -> Integers:

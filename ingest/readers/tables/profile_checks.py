@@ -12,6 +12,7 @@ from .cells import refuse
 from .table import SENSED, Table
 
 _FURTHEST_DRIFT_KM = 600.0
+_ONE_PLACE_KM = 20.0
 
 
 def check_units(table: Table, rows: pd.DataFrame) -> None:
@@ -56,6 +57,27 @@ def _too_small(table: Table, rows: pd.DataFrame) -> Iterator[tuple[str, str]]:
         yield "height_m", "height_km"
 
 
+def check_labels(given: pd.DataFrame, rows: pd.DataFrame) -> None:
+    """A label that is mistyped in one row, or not filled all the way down, would cut its profile in two.
+
+    `given` has the labels before any default, and `rows` are in the order of the file.
+    """
+    here = unit_vectors(rows["latitude"].to_numpy(), rows["longitude"].to_numpy())
+    jump_km = arc_km(np.linalg.norm(here - np.roll(here, 1, axis=0), axis=1))
+    cut = (rows["profile"].diff().abs() > 0) & (rows["time"] == rows["time"].shift()) & ~(jump_km > _ONE_PLACE_KM)
+    by_profile = rows.groupby("profile")["pressure_hpa"]
+    top_hpa, bottom_hpa = by_profile.transform("min"), by_profile.transform("max")
+    stacked = (bottom_hpa <= top_hpa.shift()) | (top_hpa >= bottom_hpa.shift())
+    alone = by_profile.transform("size") == 1
+    for name, labels in given.items():
+        differs = rows[name].fillna("") != rows[name].shift().fillna("")
+        half_empty = labels.isna() != labels.shift().isna()
+        if (wrong := cut & differs & (alone | alone.shift(fill_value=False) | (half_empty & stacked))).any():
+            refuse(
+                labels, wrong, "unlike the row before, of the same time and place. Give it in every row of a profile."
+            )
+
+
 def check_one_profile_each(rows: pd.DataFrame, labels: Sequence[str], once: Sequence[str]) -> None:
     """`labels` tell profiles apart, and `once` are the columns with one value a profile."""
     grouped = rows.groupby("profile")
@@ -65,7 +87,7 @@ def check_one_profile_each(rows: pd.DataFrame, labels: Sequence[str], once: Sequ
     # Two stations that launch together both report the standard levels, each from its own place.
     repeated = rows.duplicated(["profile", "pressure_hpa"]).to_numpy()
     jump_km = arc_km(np.linalg.norm(here - np.roll(here, 1, axis=0), axis=1))
-    if (apart := (drift_km > _FURTHEST_DRIFT_KM) | (repeated & (jump_km > 20))).any():
+    if (apart := (drift_km > _FURTHEST_DRIFT_KM) | (repeated & (jump_km > _ONE_PLACE_KM))).any():
         refuse(
             rows["latitude"], apart, "too far from other rows of the same sonde. Tell sondes apart with a column site."
         )

@@ -10,15 +10,14 @@ from ....engine.physics.humidity import specific_humidity_from_mixing_ratio
 from ....engine.physics.instrument import platform_name
 from ....engine.physics.sphere import wrap_longitude
 from ...footprints import OPTIONAL_COLUMNS, footprint_rows
-from ...profile_rows import LEVEL_COLUMNS
+from ...profile_rows import HUMIDITIES, LEVEL_COLUMNS
 from ...records import Profile, Profiles, ReadOptions, Record
 from ...sondes.sites import site_of
-from .cells import refuse
-from .profile_checks import check_one_profile_each, check_units
+from .cells import Column, refuse
+from .profile_checks import check_labels, check_one_profile_each, check_units
 from .table import Table
 
 KINDS = ("sonde", "nwp", "product")
-_HUMIDITIES = ("specific_humidity", "dewpoint_k", "relative_humidity_pct")
 _ONCE = ("surface_pressure_hpa", "skin_temperature_k", "land_fraction", "cloud_fraction")
 _LABELS = ("kind", "source", "site", "sonde_type", "serial_number", "processor")
 
@@ -27,14 +26,15 @@ def profiles_from(table: Table, options: ReadOptions) -> Iterator[Record]:
     needed = ("pressure_hpa",) if options.levels_only else ("time", "latitude", "longitude", "pressure_hpa")
     table.require(*needed, "temperature_k")
     table.require_values(*needed)
-    if not any(name in table.rows for name in (*_HUMIDITIES, "mixing_ratio_kg_kg")):
-        table.require(" or ".join(_HUMIDITIES))
+    if not any(name in table.rows for name in (*HUMIDITIES, "mixing_ratio_kg_kg")):
+        table.require(" or ".join(HUMIDITIES))
     rows = _with_defaults(table.rows)
     moves = rows["kind"] == "sonde"
     keys = [rows[name] for name in (*_LABELS, "platform", "time")]
     keys += [rows[name].mask(moves) for name in ("latitude", "longitude")]
     rows = rows.assign(profile=rows.groupby(keys, dropna=False).ngroup())
     check_units(table, rows)
+    check_labels(table.rows.filter([*_LABELS, "platform"]), rows)
     if "mixing_ratio_kg_kg" in rows:
         converted = pd.Series(specific_humidity_from_mixing_ratio(rows["mixing_ratio_kg_kg"].to_numpy()), rows.index)
         rows["specific_humidity"] = rows.get("specific_humidity", converted).fillna(converted)
@@ -80,8 +80,19 @@ def _with_defaults(given: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(
         kind=kind,
         source=rows["source"].fillna(kind),
-        # Spreadsheets drop the zero that starts many WMO numbers.
-        site=rows["site"].str.replace(r"^(\d{4})$", r"0\1", regex=True).map(site_of, na_action="ignore").astype("str"),
+        site=_sites(rows["site"]),
+        serial_number=_without_decimals(rows["serial_number"]),
         platform=rows["platform"].map(platform_name, na_action="ignore").astype("str"),
         longitude=wrap_longitude(rows["longitude"].to_numpy()),
     )
+
+
+def _without_decimals(names: Column) -> Column:
+    """pandas writes whole numbers as 6610.0 once their column has a gap."""
+    return names.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
+
+
+def _sites(given: Column) -> Column:
+    """Spreadsheets drop the zero that starts many WMO numbers."""
+    padded = _without_decimals(given).str.replace(r"^(\d{4})$", r"0\1", regex=True)
+    return padded.map(site_of, na_action="ignore").astype("str")

@@ -1,13 +1,15 @@
 """From a table's raw cells to known columns in the archive's units."""
 
+import re
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from ....errors import BadInput
 from ...records import ReadOptions, Record, Remark, Skipped
-from . import cells
-from .headings import NUMBERS, TEXTS, Kind, Meaning, meaning_of, usual_name
+from . import cells, times
+from .headings import LISTS, NUMBERS, TEXTS, Kind, Meaning, meaning_of, usual_name
 
 # A sonde's sensors can give anything. The table of profiles tells such a value from a wrong unit.
 SENSED = (
@@ -19,6 +21,7 @@ SENSED = (
     "relative_humidity_pct",
 )
 _ONLY_FOR_LISTS = ("model", "fov_id", "profile_id")
+_UNNAMED = re.compile(r"|__index_level_\d+__")  # the second is how pandas saves the numbers of its rows
 
 
 @dataclass(frozen=True)
@@ -64,25 +67,19 @@ class Table:
 
 
 def understand(raw: pd.DataFrame, options: ReadOptions, kind: Kind) -> Table:
-    known: dict[Meaning, cells.Column] = {}
-    ignored = []
-    for heading, column in raw.items():
-        meaning = meaning_of(heading, options)
-        if meaning is None or (kind in ("profiles", "spectra") and meaning.name in _ONLY_FOR_LISTS):
-            ignored += [str(heading).strip()] if str(heading).strip() else []
-        elif any(other.name == meaning.name for other in known):
-            raise BadInput(f"two columns give {meaning.name}. Keep one.")
-        else:
-            known[meaning] = column.rename(str(heading).strip())
+    known, ignored = _known_columns(raw, options, kind)
     notes: list[Record] = (
         [Remark(f"these columns are not known and were ignored: {', '.join(ignored)}.")] if ignored else []
     )
     numeric = set(NUMBERS) - ({"pressure_hpa"} if kind in ("calculations", "kernels") else set())
+    for meaning, column in known.items():
+        if meaning.name in numeric or meaning.name not in (*LISTS, *NUMBERS):
+            _check_no_lists(column, kind)
     decimal = cells.decimal_mark([column for meaning, column in known.items() if meaning.name in numeric])
     columns, as_given = {}, {}
     for meaning, column in known.items():
         if meaning.name in numeric:
-            given = cells.numbers(column, decimal, percent=meaning.name.endswith("_pct") and meaning.factor == 1)
+            given = cells.numbers(column, decimal, meaning.percent_in_one)
             if (filled := given.isin(cells.FILL_VALUES)).any():
                 notes.append(Skipped(f"fill values such as -999 in {meaning.name}", int(filled.sum())))
             as_given[meaning.name] = given.mask(filled), meaning
@@ -95,13 +92,13 @@ def understand(raw: pd.DataFrame, options: ReadOptions, kind: Kind) -> Table:
         elif meaning.name == "simulated":
             column = cells.truths(column)
         elif meaning.name in TEXTS:
-            column = cells.texts(column)
+            column = cells.labels(column)
         columns[meaning.name] = column
     if "time" in columns or "date" in columns:
-        moments = cells.joined_date_and_time(columns.pop("date", None), columns.get("time"))
-        columns["time"] = cells.times(moments, options.date_order)
-        if moments.dtype.kind != "M" and cells.texts(moments).str.fullmatch(r"[\d./-]{6,10}").all():
-            notes.append(Remark(f"{moments.name} has dates alone, which were taken as 00:00 UTC."))
+        dates, given = columns.pop("date", None), columns.get("time")
+        columns["time"] = times.moments(dates, given, options.date_order)
+        if given is not None and times.has_dates_alone(given):
+            notes.append(Remark(f"{given.name} has dates alone, which were taken as 00:00 UTC."))
     table = Table(pd.DataFrame(columns, index=raw.index), notes, as_given, ignored)
     for name in as_given:
         if name not in SENSED or options.levels_only:
@@ -109,3 +106,26 @@ def understand(raw: pd.DataFrame, options: ReadOptions, kind: Kind) -> Table:
         if name in ("scan_position", "detector") and (wrong := table.rows[name] % 1 > 0).any():
             cells.refuse(as_given[name][0], wrong, "which is not a whole number.")
     return table
+
+
+def _known_columns(
+    raw: pd.DataFrame, options: ReadOptions, kind: Kind
+) -> tuple[dict[Meaning, cells.Column], list[str]]:
+    """Also returns the other headings."""
+    known: dict[Meaning, cells.Column] = {}
+    ignored = []
+    for heading, column in raw.items():
+        meaning = meaning_of(heading, options)
+        if meaning is None or (kind in ("profiles", "spectra") and meaning.name in _ONLY_FOR_LISTS):
+            ignored += [] if _UNNAMED.fullmatch(name := str(heading).strip()) else [name]
+        elif any(other.name == meaning.name for other in known):
+            raise BadInput(f"two columns give {meaning.name}. Keep one.")
+        else:
+            known[meaning] = column.rename(str(heading).strip())
+    return known, ignored
+
+
+def _check_no_lists(column: cells.Column, kind: Kind) -> None:
+    if column.dtype == object and (listed := column.map(type).isin([np.ndarray, list, dict])).any():
+        row = column.index[listed][0]
+        raise BadInput(f"row {row}: {column.name} holds a list, and a table of {kind} needs one value a row.")
