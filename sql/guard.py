@@ -9,12 +9,13 @@ from ..errors import ObscalcError
 from .catalogue import searchable
 
 _EXPLAIN = re.compile(r"\s*EXPLAIN(\s+ANALY[SZ]E\b)?", re.IGNORECASE)
-# These can be called from a SELECT. Some run SQL that is given as text.
-_FUNCTIONS_THAT_ACT = re.compile(
-    r"\b((en|dis)able_(logging|profiling)|truncate_duckdb_logs|force_checkpoint|json_execute_serialized_sql)\b|\b(checkpoint|query)(?=[\s\"]*\()",
+# These can be reached from a SELECT: COPY as a WITH clause, the rest as functions. Some run SQL that is given as text.
+_NAMES_THAT_ACT = re.compile(
+    r"\b(copy|(en|dis)able_(logging|profiling)|truncate_duckdb_logs|force_checkpoint|json_execute_serialized_sql"
+    r"|\w+_grammar_extension|\w+_external_resource(_type)?)\b|\b(checkpoint|query)(?=[\s\"]*\()",
     re.IGNORECASE,
 )
-_WORDS_THAT_WRITE = {"copy", "create", "insert", "update", "delete", "merge", "export", "attach", "call", "set"}
+_WORDS_THAT_WRITE = {"create", "insert", "update", "delete", "merge", "export", "attach", "call", "set"}
 
 
 def confine(connection: duckdb.DuckDBPyConnection, folder: Path, most_mb: int | None = None) -> None:
@@ -35,7 +36,7 @@ def check_reads_only(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
     explained = _EXPLAIN.match(sql)
     body = sql[explained.end() :] if explained else sql
     kinds = [statement.type.name for statement in connection.extract_statements(body)]
-    if found := _FUNCTIONS_THAT_ACT.search(_names_in(sql)):
+    if found := _NAMES_THAT_ACT.search(_names_in(sql)):
         raise ObscalcError(f"The archive is read-only here, and {found[0]} does more than read.")
     if len(kinds) != 1:
         raise ObscalcError(f"Give one query at a time; this has {len(kinds)}.")
@@ -47,15 +48,12 @@ def check_reads_only(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
 
 
 def _names_in(sql: str) -> str:
-    """The query without its strings."""
+    """The query without its strings and comments."""
     encoded, tokens = sql.encode(), duckdb.tokenize(sql)
     ends = [start for start, _ in tokens[1:]] + [len(encoded)] * bool(tokens)
-    spans = [
-        (start, end) for (start, kind), end in zip(tokens, ends, strict=True) if kind != duckdb.token_type.string_const
-    ]
-    return re.sub(
-        r"/\*.*?\*/|--[^\n]*", " ", b" ".join(encoded[start:end] for start, end in spans).decode(), flags=re.DOTALL
-    )
+    inert = (duckdb.token_type.string_const, duckdb.token_type.comment)
+    names = (encoded[start:end] for (start, kind), end in zip(tokens, ends, strict=True) if kind not in inert)
+    return b" ".join(names).decode()
 
 
 def _is_a_reading_pivot(sql: str) -> bool:

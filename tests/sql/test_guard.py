@@ -21,7 +21,7 @@ def guarded(tmp_path_factory):
         "SUMMARIZE footprints",
         "PIVOT footprints ON platform USING count(*) GROUP BY fov_id",
         "EXPLAIN ANALYZE FROM footprints",
-        "-- drop table\nSELECT 'copy'",
+        "-- drop table, copy\nSELECT 'copy'",
     ],
 )
 def test_queries_run(guarded, sql):
@@ -35,6 +35,8 @@ def test_queries_run(guarded, sql):
         "EXPLAIN ANALYZE COPY footprints TO '{data}'",
         "EXPLAIN (ANALYZE) COPY footprints TO '{data}'",
         "COPY (PIVOT footprints ON platform USING count(*)) TO '{data}'",
+        "WITH written AS (COPY footprints TO '{data}') SELECT 1",
+        """WITH "--" AS (/* a comment */ COPY footprints TO '{data}') SELECT 1""",
         "SELECT 1; COPY footprints TO '{data}'",
         "FROM '{outside}'",
         "FROM enable_logging(storage = 'file', storage_path = '{data}.csv')",
