@@ -12,6 +12,7 @@ import duckdb
 from ..errors import ObscalcError
 from ..progress import Progress, silent, waiting
 from . import catalogue, guard
+from .interruption import interruptible
 from .snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -22,10 +23,11 @@ if TYPE_CHECKING:
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
-_INPUT = "SELECT 1 FROM ({}) WHERE {{}} LIMIT 1".format(
-    " UNION ALL ".join(f"SELECT simulated FROM stored.{table}" for table in ("footprints", "profiles", "grid_fields"))
+_INPUTS = " UNION ALL ".join(
+    f"SELECT simulated FROM stored.{table}" for table in ("footprints", "profiles", "grid_fields")
 )
-SIMULATED_INPUT = _INPUT.format("simulated")
+SIMULATED_INPUT = f"SELECT 1 FROM ({_INPUTS}) WHERE simulated LIMIT 1"
+_REAL_INPUT = f"SELECT 1 FROM ({_INPUTS}) WHERE NOT simulated LIMIT 1"
 
 
 class Archive:
@@ -67,13 +69,13 @@ class Archive:
         """The answer to one read-only query, cut off at `most_rows`, and given up past `longest_s` or `most_mb`."""
         with self.cursor(sql, parameters, longest_s=longest_s, most_mb=most_mb) as result:
             if most_rows is None:
-                return result.df()
+                return _with_nan_in_lists(result.df())
             import pandas as pd
 
             parts = [result.fetch_df_chunk()]
             while sum(map(len, parts)) < most_rows and len(more := result.fetch_df_chunk()):
                 parts.append(more)
-            return pd.concat(parts, ignore_index=True).head(most_rows)
+            return _with_nan_in_lists(pd.concat(parts, ignore_index=True).head(most_rows))
 
     @contextmanager
     def cursor(
@@ -100,14 +102,14 @@ class Archive:
                 timer.cancel()
 
     def holds_simulated_data(self) -> bool:
-        return self._holds("simulated")
+        return self._has_rows(SIMULATED_INPUT)
 
     def holds_real_data(self) -> bool:
-        return self._holds("NOT simulated")
+        return self._has_rows(_REAL_INPUT)
 
-    def _holds(self, condition: str) -> bool:
+    def _has_rows(self, sql: str) -> bool:
         with self.snapshot() as snapshot:
-            return bool(snapshot.column(_INPUT.format(condition)))
+            return bool(snapshot.column(sql))
 
     @contextmanager
     def snapshot(self) -> Iterator[Snapshot]:
@@ -138,16 +140,31 @@ class Archive:
                 raise ObscalcError(f"{self.folder / catalogue.FILE_NAME} is lost. {catalogue.REBUILD}")
             raise ObscalcError(f"There is no archive in {self.folder}. Make one with: obscalc ingest PATH…")
 
-    def _connect(self) -> duckdb.DuckDBPyConnection:
+    @contextmanager
+    def _connect(self) -> Iterator[duckdb.DuckDBPyConnection]:
         self._require()
-        connection = catalogue.attach(self.folder, catalogue.FILE_NAME, "READ_ONLY")
-        if catalogue.format_of(connection, self.folder) == catalogue.FORMAT:
-            return connection
-        from .commit import migrate
+        with catalogue.connect(self.folder) as connection, interruptible(connection):
+            catalogue.attach(connection, self.folder)
+            if catalogue.format_of(connection, self.folder) != catalogue.FORMAT:
+                from .commit import migrate
 
-        connection.close()
-        migrate(self.folder)
-        return self._connect()
+                catalogue.detach(connection)
+                migrate(self.folder)
+                catalogue.attach(connection, self.folder)
+            yield connection
+
+
+def _with_nan_in_lists(table: "pd.DataFrame") -> "pd.DataFrame":
+    """DuckDB masks a list's NULLs, and `np.stack` or `np.asarray` would then take them for zeros."""
+    import numpy as np
+
+    def is_masked(cell: Any) -> bool:
+        return isinstance(cell, np.ma.MaskedArray) and cell.dtype.kind == "f"
+
+    for index, (_, cells) in enumerate(table.items()):
+        if cells.dtype == object and any(map(is_masked, cells)):
+            table.isetitem(index, cells.map(lambda cell: cell.filled(np.nan) if is_masked(cell) else cell).array)
+    return table
 
 
 ArchiveLike = str | os.PathLike[str] | Archive | None

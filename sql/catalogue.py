@@ -1,9 +1,10 @@
-"""Making and opening archive.duckdb."""
+"""Opening archive.duckdb, and pointing its views at files."""
 
 import hashlib
-import shutil
+import math
+import os
+import re
 import tempfile
-import tomllib
 import uuid
 from contextlib import suppress
 from functools import cache
@@ -18,9 +19,8 @@ FORMAT = 1
 FILE_NAME, DRAFT_NAME, DATA_FOLDER = "archive.duckdb", "archive.draft", "data"
 REBUILD = "Make it anew with: obscalc verify --rebuild"
 AS_A_DRAFT = "TYPE duckdb, RECOVERY_MODE no_wal_writes"  # a draft that is not finished is thrown away
-# This storage version lets DuckDB 1.2 and later open the file, and small blocks keep it quick to copy.
-_OF_A_NEW_FILE = "STORAGE_VERSION 'v1.2.0', BLOCK_SIZE 16384"
-_HERE = Path(__file__).parent
+# DuckDB splits its search path at commas, expands wildcards, takes a backslash for a slash, and needs UTF-8.
+_MISREAD_IN_A_PATH = re.compile(r"[,*?\[\ud800-\udfff]" + r"|\\" * (os.sep == "/"))
 
 
 def quoted(text: object) -> str:
@@ -32,22 +32,32 @@ def literal(value: object) -> str:
     """Any value as SQL, for queries that are shown to be run again."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(literal, value))}]"
-    return "NULL" if value is None else str(value).lower() if isinstance(value, bool | int | float) else quoted(value)
+    if value is None or (isinstance(value, float) and math.isnan(value)):  # pandas gives NaN for missing text too
+        return "NULL"
+    return str(value).lower() if isinstance(value, bool | int | float) else quoted(value)
 
 
-def attach(folder: Path, file_name: str, options: str, threads: int | None = None) -> duckdb.DuckDBPyConnection:
-    """A connection of its own, since `duckdb.connect(path)` would share this process's oldest snapshot."""
+def connect(folder: Path, threads: int | None = None) -> duckdb.DuckDBPyConnection:
+    """With nothing attached yet. `duckdb.connect(path)` would share this process's oldest snapshot."""
     config: dict[str, Any] = {"autoinstall_known_extensions": False, "temp_directory": _spill_folder()}
     connection = duckdb.connect(config=config | ({"threads": threads} if threads else {}))
     connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
     connection.execute("SET file_search_path = ?", [str(searchable(folder))])
+    return connection
+
+
+def attach(
+    connection: duckdb.DuckDBPyConnection, folder: Path, file_name: str = FILE_NAME, options: str = "READ_ONLY"
+) -> None:
     try:
-        connection.execute(f"ATTACH {quoted(folder / file_name)} AS archive ({options}); USE archive")
+        connection.execute(f"ATTACH {quoted(searchable(folder) / file_name)} AS archive ({options}); USE archive")
     except duckdb.Error as error:
-        connection.close()
         is_damaged = file_name == FILE_NAME and "lock" not in str(error).lower().split()
         raise ObscalcError(f"{folder / file_name} cannot be opened: {error}" + f"\n{REBUILD}" * is_damaged) from None
-    return connection
+
+
+def detach(connection: duckdb.DuckDBPyConnection) -> None:
+    connection.execute("USE memory; DETACH archive")
 
 
 def _spill_folder() -> str:
@@ -56,8 +66,8 @@ def _spill_folder() -> str:
 
 
 def searchable(folder: Path) -> Path:
-    """DuckDB splits its search path at commas and expands wildcards, so such a folder goes by a link."""
-    if not set(str(folder)) & set(",*?["):
+    """A folder whose name DuckDB would misread goes by a link."""
+    if not _MISREAD_IN_A_PATH.search(str(folder)):
         return folder
     link = Path(_link_folder().name) / hashlib.sha256(bytes(folder)).hexdigest()[:16]
     with suppress(FileExistsError):
@@ -90,34 +100,6 @@ def last_run(connection: duckdb.DuckDBPyConnection) -> int:
     return int(connection.execute("SELECT coalesce(max(run_id), 0) FROM catalogue.runs").fetchall()[0][0])
 
 
-def start_draft(folder: Path, *, empty: bool) -> duckdb.DuckDBPyConnection:
-    """A catalogue to write in: a copy of the archive's, or one with this release's tables and views and no rows."""
-    if empty:
-        (folder / DRAFT_NAME).write_bytes(_empty_file(FORMAT))
-    else:
-        shutil.copyfile(folder / FILE_NAME, folder / DRAFT_NAME)
-    return attach(folder, DRAFT_NAME, AS_A_DRAFT)
-
-
-@cache
-def _empty_file(number: int) -> bytes:
-    with tempfile.TemporaryDirectory(prefix="obscalc-") as name:
-        with attach(folder := Path(name), DRAFT_NAME, f"{AS_A_DRAFT}, {_OF_A_NEW_FILE}") as connection:
-            connection.execute("BEGIN")
-            _install(connection, number)
-            connection.execute("COMMIT; CHECKPOINT archive")
-        return (folder / DRAFT_NAME).read_bytes()
-
-
-def _install(connection: duckdb.DuckDBPyConnection, number: int) -> None:
-    connection.execute((_HERE / "tables.sql").read_text("utf-8"))
-    connection.execute("INSERT INTO catalogue.format VALUES (?)", [number])
-    point_views_at_files(connection)
-    for name in ("views.sql", "retrieval_views.sql", "validation_views.sql", "monitoring_views.sql"):
-        connection.execute((_HERE / name).read_text("utf-8"))
-    _comment(connection)
-
-
 def point_views_at_files(connection: duckdb.DuckDBPyConnection) -> None:
     tables = "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'layout' AND database_name = 'archive'"
     for (table,) in connection.execute(tables).fetchall():
@@ -143,17 +125,3 @@ def source_of(table: str, paths: list[str]) -> str:
 def read_parquet(paths: list[str]) -> str:
     # Hive partitioning would make a column out of a parent folder named like `year=2020`.
     return f"read_parquet([{', '.join(map(quoted, paths))}], hive_partitioning = false)"
-
-
-def _comment(connection: duckdb.DuckDBPyConnection) -> None:
-    glossary = tomllib.loads((_HERE / "glossary.toml").read_text("utf-8"))
-    statements, meanings = [], glossary["columns"]
-    for term in [name.removesuffix("_sd") for name in meanings if name.endswith("_sd")]:
-        for end, word in (("low", "Lower"), ("high", "Upper")):
-            meanings[f"{term}_{end}"] = f"{word} end of the 95 % interval of {term}_sd"
-    for view, text in glossary["views"].items():
-        statements.append(f"COMMENT ON VIEW {view} IS {quoted(text)}")
-        for column in connection.view(view).columns:
-            meaning = meanings.get(f"{view.removesuffix('_all')}.{column}") or meanings[column]
-            statements.append(f'COMMENT ON COLUMN {view}."{column}" IS {quoted(meaning)}')
-    connection.execute(";".join(statements))

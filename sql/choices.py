@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date, datetime
+from difflib import get_close_matches
 
 from ..errors import ObscalcError
 from .snapshot import Snapshot
@@ -27,8 +28,23 @@ def check_known(snapshot: Snapshot, what: str, values: Sequence[str | None]) -> 
     known = snapshot.column(f"SELECT DISTINCT {what} FROM {_KNOWN_FROM[what]} WHERE {what} IS NOT NULL ORDER BY 1")
     for value in values:
         if value and value not in known:
-            named = ", ".join(known[:_MOST_NAMED]) or "none"
-            raise ObscalcError(f"The archive has no {what.replace('_', ' ')} '{value}'. It has: {named}.")
+            raise ObscalcError(
+                f"The archive has no {what.replace('_', ' ')} '{value}'. {_hint(snapshot, what, value, known)}"
+            )
+
+
+def _hint(snapshot: Snapshot, what: str, value: str, known: list[str]) -> str:
+    """Most sites go by their WMO number, and people think of their names."""
+    labels = {each: each for each in known}
+    if what == "site":
+        names = snapshot.frame("SELECT site, name FROM stored.stations WHERE name IS NOT NULL ORDER BY ALL").to_numpy()
+        labels |= {site: f"{site} ({name})" for site, name in names if site in labels}
+    if len(labels) <= _MOST_NAMED:
+        return f"It has: {', '.join(labels.values()) or 'none'}."
+    by_lower = {label.casefold(): label for label in labels.values()}
+    alike = [each for each in by_lower if value.casefold() in each] or get_close_matches(value.casefold(), by_lower)
+    meant = f" Did you mean {' or '.join(by_lower[each] for each in alike[:3])}?" if alike else ""
+    return f"The view {_KNOWN_FROM[what]} has {len(labels):,}.{meant}"
 
 
 def known_sites(snapshot: Snapshot, given: str | Sequence[str]) -> tuple[str, ...]:

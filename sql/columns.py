@@ -16,7 +16,8 @@ def list_column(rows: Sequence[NDArray[Any]] | NDArray[Any]) -> pa.Array:
     """One list for each array, or for each row of a matrix. Masked values become NULL."""
     if isinstance(rows, np.ndarray):
         return lists_from_flat(rows.ravel(), [rows.shape[1]] * len(rows))
-    return lists_from_flat(np.concatenate([np.empty(0), *rows]), [len(row) for row in rows])
+    joined = np.ma.concatenate if any(map(np.ma.isMaskedArray, rows)) else np.concatenate  # which drops masks
+    return lists_from_flat(joined([np.empty(0), *rows]), [len(row) for row in rows])
 
 
 def lists_from_flat(flat: NDArray[Any], lengths: Sequence[int] | NDArray[Any]) -> pa.Array:

@@ -19,7 +19,7 @@ _ROW_GROUP_BYTES = 16 << 20
 _FINE_ROW_GROUP_BYTES = {"departure_days": 1 << 20, "spectra": 2 << 20}
 _MOST_ROWS_IN_A_GROUP = 120_000
 # What a query asks for at once lies together in a file.
-SORTED_BY = {
+_SORTED_BY = {
     "departure_days": ["version_id", "first_channel"],
     "validation_days": ["version_id", "vertical", "smoothed", "variable", "site"],
 }
@@ -41,8 +41,8 @@ class Contents:
 
 
 def write_parquet(path: Path, table: str, rows: pa.Table) -> Contents:
-    if table in SORTED_BY:
-        rows = rows.sort_by([(name, "ascending") for name in SORTED_BY[table]])
+    if table in _SORTED_BY:
+        rows = rows.sort_by([(name, "ascending") for name in _SORTED_BY[table]])
     group_rows = len(rows) * _FINE_ROW_GROUP_BYTES.get(table, _ROW_GROUP_BYTES) // rows.nbytes
     pq.write_table(
         rows,

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..errors import ObscalcError
+from ..errors import WorkersLost
 from ..progress import Progress
 from . import catalogue
 from .columns import Rows, all_conformed
@@ -151,13 +151,16 @@ def _prepared(job: _Job) -> list[Callable[[Any, PartWriter], None]]:
 def _make(task: _Task) -> tuple[str, list[Contents], dict[str, Any]]:
     job, folder = task.job, task.job.folder / FOLDER / task.key
     if job.release != _release():
-        raise ObscalcError(f"A worker has obscalc {_release()}, and this is {job.release}. Install the same on all.")
+        raise WorkersLost(f"A worker has obscalc {_release()}, and this is {job.release}. Install the same on all.")
     if not (job.folder / task.catalogue_name).exists():
-        raise ObscalcError(f"A worker cannot see {job.folder}. It must be a shared folder, with one path on all.")
+        raise WorkersLost(f"A worker cannot see {job.folder}. It must be a shared folder, with one path on all.")
+    was_there = folder.exists()  # else a twin of this task may finish it between the check and the deletion
     if (part := _finished(folder)) is None:
-        delete(folder)
+        if was_there:
+            delete(folder)
         (draft := folder.with_name(f"{task.key}.{uuid.uuid4().hex}")).mkdir()
-        with catalogue.attach(job.folder, task.catalogue_name, "READ_ONLY", threads=1) as connection:
+        with catalogue.connect(job.folder, threads=1) as connection:
+            catalogue.attach(connection, job.folder, task.catalogue_name)
             writer = PartWriter(Snapshot(connection, job.folder), draft)
             with _PREPARING:
                 if not (prepared := _prepared(job)):

@@ -247,10 +247,11 @@ class Transaction(Snapshot):
         """Gives the name of a copy of the catalogue as it now stands. These parts go when the run has committed."""
         self._part_keys.update(part_keys)
         (self.folder / parts.FOLDER).mkdir(exist_ok=True)
-        name, draft = f"{parts.FOLDER}/{_SHARED}.{uuid.uuid4().hex}.duckdb", self.folder / catalogue.DRAFT_NAME
-        self._connection.execute("CHECKPOINT archive; USE memory; DETACH archive")  # an open file may be locked
-        shutil.copyfile(draft, self.folder / name)
-        self._connection.execute(f"ATTACH {catalogue.quoted(draft)} AS archive ({catalogue.AS_A_DRAFT}); USE archive")
+        name = f"{parts.FOLDER}/{_SHARED}.{uuid.uuid4().hex}.duckdb"
+        self._connection.execute("CHECKPOINT archive")
+        catalogue.detach(self._connection)  # an open file may be locked
+        shutil.copyfile(self.folder / catalogue.DRAFT_NAME, self.folder / name)
+        catalogue.attach(self._connection, self.folder, catalogue.DRAFT_NAME, catalogue.AS_A_DRAFT)
         return name
 
     def discard_parts(self) -> None:

@@ -81,6 +81,12 @@ class Workers:
                     f"The workers were lost ({type(error).__name__}), perhaps for want of memory. Run the same command "
                     "again: it goes on from the parts that they finished."
                 ) from error
+            except RuntimeError as error:
+                if self._scheduler and isinstance(error.__cause__, ImportError):  # the scheduler unpickles each task
+                    raise WorkersLost(
+                        f"The scheduler cannot load the work: {error.__cause__}. Install the same obscalc there."
+                    ) from error
+                raise
 
     def _start_processes(self, count: int) -> Callable[..., Any]:
         # The standard library's pool would run a user's unguarded script again in each worker.
@@ -93,13 +99,14 @@ class Workers:
     def _connect(self) -> Callable[..., Any]:
         try:
             from distributed import Client, KilledWorker
+            from distributed.client import ClosedClientError
         except ImportError:
             raise ObscalcError("--scheduler needs Dask. Install obscalc with its extra: obscalc[cluster]") from None
         try:
             client = self._started.enter_context(Client(self._scheduler, set_as_default=False))
         except (OSError, ValueError) as error:
             raise ObscalcError(f"No Dask scheduler answers at {self._scheduler}: {error}") from None
-        self._failures += (KilledWorker,)
+        self._failures += (KilledWorker, ClosedClientError)
         return partial(client.submit, pure=False)
 
 

@@ -1,5 +1,7 @@
 import json
+import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -11,6 +13,7 @@ import pytest
 
 from obscalc.errors import ObscalcError
 from obscalc.sql import Archive, Version
+from obscalc.sql.catalogue import literal
 from obscalc.sql.columns import list_column
 
 
@@ -80,6 +83,51 @@ def test_a_moved_archive_opens_also_in_plain_duckdb(archive, tmp_path, monkeypat
     monkeypatch.chdir(moved.folder)
     with duckdb.connect("archive.duckdb", read_only=True) as plain:
         assert plain.sql("SELECT count(*) FROM footprints").fetchall() == [(2,)]
+
+
+def test_a_backslash_in_the_path_is_no_slash(tmp_path):
+    add(archive := Archive(tmp_path / "a\\b"), "a")
+    assert ids(archive) == ["a"]
+
+
+@pytest.mark.parametrize("name", ["which?", os.fsdecode(b"caf\xe9")], ids=["question mark", "Latin-1"])
+def test_a_folder_that_the_libraries_cannot_write_in_is_refused(tmp_path, name):
+    with pytest.raises(ObscalcError, match="must be UTF-8, with no question mark"):
+        add(Archive(tmp_path / name), "a")
+    assert not any(tmp_path.iterdir())
+
+
+def test_the_log_of_a_plain_duckdb_that_was_killed_is_not_replayed_on_a_later_commit(archive):
+    add(archive, "a")
+    log = archive.folder / "archive.duckdb.wal"
+    with duckdb.connect(archive.folder / "archive.duckdb") as plain:
+        plain.execute("CREATE OR REPLACE VIEW footprints AS SELECT 'stale' AS fov_id")
+        left = {path: path.read_bytes() for path in (log, log.with_suffix(""))}
+    for path, content in left.items():
+        path.write_bytes(content)
+    add(archive, "b")
+    assert ids(archive) == ["a", "b"]
+
+
+def test_ctrl_c_stops_a_query(archive):
+    add(archive, "a")
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    press = threading.Timer(0.1, signal.raise_signal, [signal.SIGINT])
+    try:
+        with pytest.raises(KeyboardInterrupt), archive.snapshot() as snapshot:
+            press.start()
+            snapshot.column("SELECT sum(hash(range)) FROM range(10_000_000_000)")
+    finally:
+        press.cancel()
+        assert signal.signal(signal.SIGINT, earlier) is signal.default_int_handler
+
+
+def test_a_missing_value_stays_missing_on_its_way_in_and_out(archive):
+    assert list_column([np.ma.masked_equal([1.0, -999], -999), np.array([3.0])]).to_pylist() == [[1, None], [3]]
+    add(archive, "a")
+    for most_rows in (None, 5):
+        found = archive.query(f"SELECT [250.0, {literal(np.nan)}]::DOUBLE[] AS levels", most_rows=most_rows)
+        np.testing.assert_array_equal(np.stack(found["levels"]).tolist(), [[250, np.nan]])
 
 
 def test_nan_is_stored_as_null_also_in_lists(archive):
