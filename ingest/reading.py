@@ -1,5 +1,6 @@
 """One file through its reader: here, or on a worker that hands back its rows."""
 
+import re
 import threading
 from collections import Counter
 from collections.abc import Iterator
@@ -23,6 +24,7 @@ from .selection import Selection
 from .unpacking import Item, unpacked
 
 ONE_READER = threading.RLock()  # HDF5 is not safe on two threads
+_NOTES = re.compile(r"(readme|licen[cs]e|copying|notice)(\.(txt|rst|html?))?|.*\.(md|pdf)", re.IGNORECASE)
 
 
 class InputFile:
@@ -47,7 +49,17 @@ class InputFile:
         return isinstance(self._reader, Reader) and not self._reader.holds_data
 
     def contents(self, options: ReadOptions, selection: Selection, outcome: FileOutcome) -> Iterator[Content]:
-        """All else that the reader says goes into `outcome`."""
+        """All else that the reader says goes into `outcome`. A file that fails is no fault if it is named as notes."""
+        yield from self._contents(options, selection, outcome)
+        if outcome.problems and not outcome.went_in and not self.item.problem and _NOTES.fullmatch(self._name):
+            outcome.problems, outcome.format, outcome.holds_data = [], None, False
+            outcome.remarks.append("skipped, since it is named as notes and holds no data.")
+
+    @property
+    def _name(self) -> str:
+        return PurePosixPath(self.item.member or self.item.path.name).name
+
+    def _contents(self, options: ReadOptions, selection: Selection, outcome: FileOutcome) -> Iterator[Content]:
         item, reader = self.item, self._reader
         if isinstance(reader, BadInput):
             outcome.problems.append(str(reader))
@@ -55,7 +67,7 @@ class InputFile:
         outcome.format, outcome.holds_data = reader.name, reader.holds_data
         if item.problem and not reader.knows_its_cuts:
             return
-        options = replace(options, file_name=PurePosixPath(item.member or item.path.name).name)
+        options = replace(options, file_name=self._name)
         try:
             for record in reader.records(item.local, options):
                 outcome.went_in |= isinstance(record, Content)

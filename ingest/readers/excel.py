@@ -21,6 +21,7 @@ _DAMAGE = (
     *(RuntimeError, LookupError, ValueError, TypeError, SyntaxError),
 )
 _MERGED_RANGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+NO_RESULT = " (not calculated)"
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s/>]")
 _NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
@@ -35,7 +36,7 @@ class Sheet:
 def sheets(path: Path) -> list[Sheet]:
     """The cells as the user sees them: 55% as that text, and a merged cell in each of its rows.
 
-    A formula that no program has calculated comes as its text.
+    A formula that no program has calculated comes as its text and `NO_RESULT`.
     """
     found, cell_count = list[Sheet](), 0
     try:
@@ -85,7 +86,7 @@ def _values(sheet: Any, with_formulas: Any | None, never_calculated: bool) -> It
             # In place of a result, libraries write nothing or a zero. An empty text is a result.
             is_blank = result.data_type == "n" and (result.value is None or (never_calculated and result.value == 0))
             if typed.data_type == "f" and is_blank:
-                row[index] = typed.value if isinstance(typed.value, str) else "=…"
+                row[index] = (typed.value if isinstance(typed.value, str) else "=…") + NO_RESULT
         yield row
 
 

@@ -60,7 +60,7 @@ def test_a_formula_that_was_never_calculated_is_refused(tmp_path, result):
     """openpyxl writes no result, and XlsxWriter a zero."""
     profiles, [damage] = read(tmp_path, workbook(profile(), FIRST_TEMPERATURE, f'<c r="E2"><f>A9</f>{result}</c>'))
     assert not profiles
-    assert "row 2: temperature_k is '=A9', a formula with no result" in damage.message
+    assert "row 2: temperature_k is '=A9 (not calculated)', a formula with no result" in damage.message
 
 
 def test_other_sheets_are_named_and_cost_the_table_nothing(tmp_path):

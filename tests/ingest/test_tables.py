@@ -9,6 +9,7 @@ from obscalc.errors import BadInput
 from obscalc.ingest import ingest
 from obscalc.ingest.profile_rows import profile_row
 from obscalc.ingest.readers import reader_for
+from obscalc.ingest.readers.tables.times import in_utc
 from obscalc.ingest.records import Profiles, ReadOptions, Remark
 from support.files import NIGHT, PRESSURES_HPA, TEMPERATURES_K, profile, put, saved, spectra
 
@@ -345,3 +346,8 @@ def test_the_sun_is_worked_out_where_a_table_lacks_it(archive):
     """At noon on the equator at the equinox it is overhead, but for the equation of time: 7.4 minutes."""
     put(archive, spectra(time=pd.Timestamp("2020-03-20 12:00"), latitude=[0.0], longitude=0.0))
     assert archive.query("FROM footprints")["solar_zenith_deg"][0] == pytest.approx(7.4 / 4, abs=0.1)
+
+
+@pytest.mark.parametrize(("written", "year"), [("25/03/65 11:00", 1965), ("25/03/20 11:00", 2020)])
+def test_a_year_of_two_digits_is_in_the_past(written, year):
+    assert in_utc(pd.Series([written], name="time"), "dmy")[0] == pd.Timestamp(year, 3, 25, 11)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ....errors import BadInput
+from ..excel import NO_RESULT
 
 Column = Any  # a pandas Series, named, whose index says where each cell is in its file
 
@@ -37,7 +38,7 @@ def written(column: Column) -> Column:
     text = texts(column)
     if (failed := text.str.fullmatch(_SPREADSHEET_ERROR)).any():
         refuse(column, failed, "which is a spreadsheet's error.")
-    if (pending := text.str.startswith("=")).any():
+    if (pending := text.str.endswith(NO_RESULT)).any():
         refuse(column, pending, "a formula with no result. Have a spreadsheet program calculate it, and save it again.")
     return text.mask(text.str.lower().isin(_NO_VALUE))
 

@@ -16,6 +16,7 @@ _TIME_OF_DAY = r"\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d:?\d\d)?
 # What Excel, Python and pandas put before a time of day that has no date.
 _NO_DATE = r"^(1899-12-3[01]|190[04]-01-01|1970-01-01|0 days)[ T]"
 _FIRST_YEAR, _LAST_YEAR = 1905, 2100
+_TWO_DIGITS_FROM = 50  # 1950: sondes go back that far, and no data comes from the future
 
 
 def moments(dates: Column | None, times: Column | None, date_order: str | None) -> Column:
@@ -90,7 +91,7 @@ def _parse_time(text: str, order: str | None) -> datetime:
         if order is None and (int(first) != int(second) or len(year) == 2):
             raise BadInput("which can be read day first or month first. Give --date-order dmy or --date-order mdy.")
         day, month = (first, second) if order == "dmy" else (second, first)
-        year = year if len(year) == 4 else str(datetime.strptime(year, "%y").year)
+        year = year if len(year) == 4 else ("19" if int(year) >= _TWO_DIGITS_FROM else "20") + year
         rest = f"{text[: match.start()]} {text[match.end() :].removeprefix('T')}"
         text = f"{datetime(int(year), int(month), int(day)):%Y-%m-%d} {rest}"
     if re.fullmatch(r"[\d.,]+", text) and not re.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6})?", text):
