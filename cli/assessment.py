@@ -123,7 +123,7 @@ def adequacy(
     )
     say(summary.ranking.to_string(index=False, float_format="{:.1f}".format, na_rep="-"))
     if summary.no_verdict:
-        warn(f"note: no verdict: {'; '.join(f'{count:,} for {why}' for why, count in summary.no_verdict.items())}.")
+        warn(f"note: no verdict: {'; '.join(f'{why} ({count:,})' for why, count in summary.no_verdict.items())}.")
     if summary.by_climatology:
         warn(f"warning: {summary.by_climatology:,} have no model column above them, so good sondes fail more often.")
     if summary.tuned_on:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ..engine.jobs.tune import TuningSummary
 
 _FEW_SCENES = 30
+_MISFITS, _MANY_MISFITS = ("poor_fit", "false_minimum", "not_converged"), 0.25
 _FEW_SPECTRA_PER_VECTOR = 100
 _TITLES = {
     "temperature": "temperature, K",
@@ -53,6 +54,11 @@ def of_tuning(summary: "TuningSummary") -> None:
 def of_retrieval(summary: "RetrievalSummary") -> None:
     say(f"Retrieval '{summary.name}' is version {summary.version.id}{label(summary.simulated)}.")
     say(f"{summary.new:,} new scenes. In all: {counted(summary.quality)}.")
+    if sum(summary.quality.get(each, 0) for each in _MISFITS) > _MANY_MISFITS * sum(summary.quality.values()):
+        warn(
+            "note: many scenes fit badly. That is usually cloud, or air unlike that of the tuning's references, for "
+            "which see obscalc tune --prior climatology."
+        )
     if summary.other_names:
         warn(f"note: this is also '{summary.other_names[0]}'. The views list its profiles once for each name.")
     for failure, count in summary.failures.items():

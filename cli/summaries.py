@@ -41,6 +41,8 @@ def of_ingest(summary: "IngestSummary") -> None:
     say(f"Added: {counted(new) or 'nothing'}." + (f" Also: {counted(old)}." if old else ""))
     if summary.left_out:
         say(f"Left out: {'; '.join(counted({what: count}) for what, count in summary.left_out.items())}.")
+    if "model fields" in summary.counts:
+        say("A model's columns are taken only at the footprints and sondes that its fields cover, now and later.")
     if summary.marked:
         say(f"Sondes marked: {counted(summary.marked)}.")
 
@@ -51,6 +53,8 @@ def of_collocation(summary: "CollocationSummary") -> None:
         f"{summary.footprints_matched:,} of {summary.footprints:,} footprints found a profile; "
         f"{summary.references_matched:,} of {summary.references:,} profiles are used."
     )
+    if summary.advice:
+        warn(f"note: no {summary.reference} profile is in range. {summary.advice}")
     _note_mixed(summary.reference, summary.sources)
 
 
@@ -91,3 +95,5 @@ def of_validation(summary: "ValidationSummary", form: str = "") -> None:
         warn(f"note: test profiles left out: {counted(summary.left_out)}.")
     if summary.pairs_trained_on:
         warn(f"note: {summary.pairs_trained_on:,} pairs share a reference with the tuning. --held-out leaves them out.")
+    if count := summary.pairs_with_fallback_surface:
+        warn(f"warning: {count:,} pairs were retrieved with 1013.25 hPa for an unknown surface. Ingest model columns.")

@@ -7,7 +7,7 @@ import typer
 
 from .. import engine
 from . import summaries
-from .common import DEFAULT_ARCHIVE, ArchiveOption, say, shown_progress
+from .common import DEFAULT_ARCHIVE, ArchiveOption, say, shown_progress, warn
 from .monitoring import report_alerts
 
 Port = Annotated[int | None, typer.Option(min=1, max=65535, metavar="P", help="Default: the first free one from 8501.")]
@@ -34,7 +34,10 @@ def demo(
 def dashboard(port: Port = None, host: Host = "localhost", archive: ArchiveOption = DEFAULT_ARCHIVE) -> None:
     """Open the dashboard in a browser."""
     from ..dashboard import serve
+    from ..sql import Archive
 
+    if not Archive(archive).exists:
+        warn(f"warning: there is no archive in {archive} yet. obscalc ingest makes one.")
     serve(archive, port=port, host=host)
 
 

@@ -13,14 +13,15 @@ SELECT version_id, kind, array_to_string(names, ', ') AS names, started AS made,
        array_to_string(parents, ', ') AS parents
 FROM versions JOIN (SELECT run_id, started FROM runs) USING (run_id) ORDER BY versions.names IS NULL, run_id, kind
 """
+_REFUSED = """
+SELECT path, member, status, message, run_id FROM source_files
+QUALIFY run_id = max(run_id) OVER (PARTITION BY path, member) AND status IN ('refused', 'partly read')
+ORDER BY run_id DESC, path, member
+"""
 _TABLES = {
-    "versions": (_VERSIONS, "There are no versions yet. Run: obscalc update"),
+    "versions": (_VERSIONS, "There are no results yet. Ingest spectra and references, and run: obscalc update"),
     "runs": ("FROM runs ORDER BY run_id DESC LIMIT 2000", "There are no runs."),
-    "refused": (
-        "SELECT path, member, status, message, run_id FROM source_files WHERE status NOT IN ('read', 'repeated') "
-        "ORDER BY run_id DESC",
-        "No file has been refused.",
-    ),
+    "refused": (_REFUSED, "No file has been refused."),
 }
 _VIEWS = {
     "lineage": "Lineage",

@@ -17,7 +17,8 @@ def render(selection: Selection) -> None:
     sites = selection.but(first_day=None, last_day=None).where()
     found = required(
         f"FROM assessments WHERE {own} AND {sites} ORDER BY missing IS NOT NULL, site, period",
-        f"'{selection.test}' has no error budget at these sites. Run: obscalc assess --test {selection.test}",
+        f"'{selection.test}' has no error budget at these sites. That takes some months of its pairs with a site's "
+        f"sondes. Then run: obscalc assess --test {selection.test}",
     )
     controls = st.columns(4)
     with controls[0]:

@@ -22,7 +22,7 @@ def render(selection: Selection) -> None:
             "Series", "series", list(_SERIES), None if selection.version_id else "spectra", _SERIES.__getitem__
         )
     with controls[1]:
-        period = state.one_of("Mean over each", "period", list(statistics.FREQUENCIES))
+        period = state.one_of("Mean over each", "period", list(statistics.PERIOD_DAYS))
     if series == "profiles":
         require_validation(selection)
         table = required(selection.by_site(period=period))

@@ -85,7 +85,7 @@ def list_pairs(selection: Selection, pressure_hpa: float, last_day: Any) -> None
             st.text(
                 f"{pair['difference']:+.{variable.decimals}f} {variable.unit}   {pair['time']:%Y-%m-%d %H:%M}   "
                 f"{pair['site']}   "
-                f"{pair['platform']}   {pair['distance_km']:.0f} km, {pair['lag_minutes']:+.0f} min"
+                f"{pair['platform']}   {pair['distance_km']:.0f} km, {pair['lag_minutes']:+z.0f} min"
             )
         if opened:
             state.go("Matchup", pair=f"{pair['test_profile_id']} {pair['reference_profile_id']}")

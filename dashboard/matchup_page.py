@@ -8,7 +8,7 @@ import streamlit as st
 
 from ..sql.catalogue import literal
 from . import state
-from .data import call, chart, offer, query, required, show, show_table
+from .data import call, chart, offer, plain, query, required, show, show_table
 from .figures import maps
 from .figures import matchup as figures
 from .selection import Selection
@@ -56,7 +56,7 @@ def render(selection: Selection) -> None:
     ids = list(dict.fromkeys([pair["reference_profile_id"], test_id, *others]))
     near = f"profile_id BETWEEN {literal(min(ids))} AND {literal(max(ids))} AND profile_id IN {literal(ids)}"
     sql = f"""SELECT source || if(kind = 'sonde', strftime(time, ' %H:%M'), '') AS label, pressure_hpa, temperature_k,
-       relative_humidity_pct, simulated
+       if(specific_humidity <= 0, NULL, relative_humidity_pct) AS relative_humidity_pct, simulated
 FROM (FROM profiles_all WHERE {near}) JOIN (FROM profile_levels_all WHERE {near}) USING (profile_id)
 WHERE pressure_hpa >= {_TOP_HPA} AND coalesce(level_marks, '') NOT SIMILAR TO '.*(descent|impossible).*'
 ORDER BY list_position({literal(ids)}, profile_id), pressure_hpa DESC"""
@@ -78,7 +78,7 @@ ORDER BY list_position({literal(ids)}, profile_id), pressure_hpa DESC"""
         show(_places(selection, pair), maps.surroundings, "places")
     st.subheader(_VIEWS[view])
     if view == "adequacy":
-        _adequacy(fov)
+        _adequacy(fov, selection.reference)
     elif view == "kernels":
         _kernels(test_id, is_retrieval, simulated)
     elif is_retrieval:
@@ -105,13 +105,14 @@ WHERE profile_id BETWEEN '{days[0]}' AND '{days[1]}' AND profile_id IN (
 )"""
 
 
-def _adequacy(fov: str) -> None:
+def _adequacy(fov: str, reference: str) -> None:
     scores = query(
         "SELECT source, time, variable, score, adequate, no_verdict FROM adequacy_scores "
         f"WHERE fov_id = {fov} ORDER BY variable, score"
     )
     if scores.empty:
-        st.info("This footprint's references have no score. With its spectrum in the archive, run: obscalc adequacy")
+        remedy = f"With its spectrum in the archive, run: obscalc adequacy --reference {reference}"
+        st.info(plain(f"This footprint's references have no score. {remedy}"))
         return
     sql = f"""SELECT source || strftime(time, ' %H:%M') AS label, l.* FROM adequacy_levels l
 JOIN (FROM adequacy_scores WHERE fov_id = {fov}) USING (fov_id, profile_id, variable)

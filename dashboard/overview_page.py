@@ -8,8 +8,9 @@ from .data import NOTHING_SELECTED, offer, query, show
 from .drilling import alerts_sql, list_alerts
 from .figures import maps
 from .selection import Selection
-from .sidebar import require_validation
+from .sidebar import require_validation, show_caveats
 
+_NO_MAP = "The map is of pairs at 500 hPa that have a site, and there are none on these dates."
 _HEADLINES = {
     "temperature": ("Temperature RMS, 1 km layers", "K", 2),
     "water_vapour": ("Water RMS, 2 km layers", "%", 1),
@@ -17,11 +18,14 @@ _HEADLINES = {
 
 
 def render(selection: Selection) -> None:
+    is_monitored = len(query("FROM versions WHERE kind = 'monitoring' LIMIT 1"))
     if selection.version_id:
         _headline(selection)
         _where_and_when(selection)
+    elif not is_monitored:
+        require_validation(selection)
     st.subheader("Open alerts")
-    if query("FROM versions WHERE kind = 'monitoring' LIMIT 1").empty:
+    if not is_monitored:
         st.info("Nothing has been monitored yet. Run: obscalc monitor")
     elif (alerts := query(sql := alerts_sql(selection, "is_open"))).empty:
         st.success("No alert is open.")
@@ -55,6 +59,7 @@ def _headline(selection: Selection) -> None:
         f"{selection.title}, from the ground to 100 hPa (water: 200 hPa). It includes the mismatch and the "
         "reference's own error."
     )
+    show_caveats(selection)
     offer(table, sql, "headline")
 
 
@@ -66,7 +71,7 @@ def _where_and_when(selection: Selection) -> None:
       AND {selection.where(sites=False)} GROUP BY site
 ) USING (site) ORDER BY site"""
     with left:
-        if clicked := show(sites, maps.sites, "sites", "No site has a pair at 500 hPa on these dates.", clickable=True):
+        if clicked := show(sites, maps.sites, "sites", _NO_MAP, clickable=True):
             state.go("Validation", site=query(sites)["site"][clicked["point_index"]])
     with right:
         months = f"""SELECT site, date_trunc('month', day) AS month, sum(accepted)::BIGINT AS pairs,

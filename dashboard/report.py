@@ -16,6 +16,7 @@ from .. import engine
 from ..errors import ObscalcError
 from ..sql import Archive, ArchiveLike
 from ..sql.choices import day_of, known_sites
+from .caveats import caveats_of
 from .figures import budget, statistics
 from .selection import VARIABLES, Selection
 
@@ -23,7 +24,7 @@ _STYLE = """
 body {font: 15px/1.5 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em; color: #222}
 table {border-collapse: collapse; font-size: 13px}
 td, th {padding: 2px 10px; border-bottom: 1px solid #ddd; text-align: left}
-td {overflow-wrap: anywhere} .simulated {background: #fff3cd; padding: 0.6em 1em}
+td:last-child {overflow-wrap: anywhere} .caveat, .simulated {background: #fff3cd; padding: 0.6em 1em}
 """
 _HEADLINES = {
     "temperature": ("temperature in 1 km layers up to 100 hPa", "K"),
@@ -38,6 +39,7 @@ _ALERTS = """
 SELECT time::DATE::VARCHAR AS day, kind, severity, site, variable, size, concat_ws(': ', cause, evidence) AS why
 FROM alerts WHERE test = ? AND reference = ? AND {} ORDER BY time, alert_id
 """
+_MONITORED = "FROM versions WHERE kind = 'monitoring' AND names IS NOT NULL AND list_contains(parents, ?)"
 _EXCLUSIONS = "SELECT COLUMNS(* EXCLUDE (lifted, run_id))::VARCHAR FROM exclusions WHERE NOT lifted"
 
 
@@ -101,16 +103,18 @@ def _section(archive: Archive, selection: Selection) -> Iterator[str]:
         yield f"<p>RMS of {what}: <b>{rms:.2f} {unit}</b>, from {count:,} pairs. The goal is {goal} {unit}.</p>"
     yield "<p>Differences include the mismatch and the reference's error."
     yield "Bars are 95 % intervals that count overpasses.</p>"
+    yield from (f'<p class="caveat">{escape(each)}</p>' for each in caveats_of(selection, archive.query))
     for variable in (VARIABLES["temperature"], VARIABLES["relative_humidity"]):
         yield from _of_variable(archive, selection.but(variable=variable))
     alerts = archive.query(_ALERTS.format(selection.where("time::DATE")), [selection.test, selection.reference])
-    yield _table("Alerts", alerts)
+    is_monitored = len(archive.query(_MONITORED, [selection.version_id]))
+    yield _table("Alerts", alerts) if is_monitored else "<h3>Alerts</h3><p>This has not been monitored.</p>"
     yield _table("Exclusions", archive.query(_EXCLUSIONS))
     lineage = engine.trace(archive, str(selection.version_id))
     versions = [
         (each.kind, ", ".join(names), each.id, json.dumps(each.settings)) for _, each, names in lineage.versions
     ]
-    yield _table("Versions", pd.DataFrame(versions, columns=["kind", "name", "id", "settings"]))
+    yield _table("Versions", pd.DataFrame(versions, columns=["kind", "name", "id", "settings"]).drop_duplicates())
     yield _table(f"The {len(lineage.files):,} source files of those versions", lineage.files, folded=True)
 
 

@@ -5,15 +5,22 @@ import streamlit as st
 from ..errors import ObscalcError
 from ..sql.catalogue import literal
 from . import state
-from .data import query
+from .caveats import caveats_of
+from .data import plain, query
 from .selection import ALL_SITES, VARIABLES, Selection
 
 _VALIDATIONS = """
 SELECT *, test || ' less ' || reference || if(held_out_only, ', held out', '') || if(adequate_only, ', adequate', '')
           || if(is_current, '', ' (old, ' || version_id[:6] || ')') AS label
 FROM validations JOIN (SELECT version_id, run_id FROM versions) USING (version_id)
+WHERE is_current OR version_id IN (SELECT version_id FROM stored.validation_yields WHERE accepted > 0)
 ORDER BY is_current DESC, run_id, test
 """
+_HELD = """
+SELECT 'spectra', count(*) AS n FROM stored.spectra HAVING n > 0
+UNION ALL SELECT kind || ' profiles', count(*) FROM profiles GROUP BY ALL ORDER BY 1 DESC
+"""
+_NEEDED = {"IASI data": {"spectra", "product profiles"}, "references": {"sonde profiles", "nwp profiles"}}
 _ALL_PLATFORMS = "All platforms"
 _PLATFORMS = """
 SELECT platform FROM stored.departure_counts UNION SELECT platform FROM tuning_channels WHERE channel = 1000
@@ -54,5 +61,15 @@ def choose() -> Selection:
 
 
 def require_validation(selection: Selection) -> None:
-    if selection.version_id is None:
-        raise ObscalcError("Nothing has been validated yet. Run: obscalc validate --test NAME --reference sonde")
+    if selection.version_id is not None:
+        return
+    held = dict(query(_HELD).to_numpy())
+    lacking = " and ".join(what for what, kinds in _NEEDED.items() if not held.keys() & kinds)
+    remedy = f"It lacks {lacking}. Run: obscalc ingest FILES" if lacking else "Run: obscalc validate --help"
+    holds = ", ".join(f"{count:,} {what}" for what, count in held.items()) or "nothing"
+    raise ObscalcError(f"Nothing has been validated yet. The archive holds {holds}. {remedy}")
+
+
+def show_caveats(selection: Selection) -> None:
+    if caveats := caveats_of(selection, query):
+        st.caption(plain(" ".join(caveats)))

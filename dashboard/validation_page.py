@@ -10,7 +10,7 @@ from .data import chart, offer, required, show
 from .drilling import list_pairs
 from .figures import statistics
 from .selection import Selection, together
-from .sidebar import require_validation, validation_labels
+from .sidebar import require_validation, show_caveats, validation_labels
 
 _SPLITS = {"daylight": "Day and night", "surface": "Surfaces", "platform": "Platforms", "sonde_type": "Sonde types"}
 _COMPARISONS = {"sites": "Chosen sites", "year": "Years", "quarter": "Quarters", "versions": "Versions"}
@@ -65,6 +65,7 @@ def render(selection: Selection) -> None:
     for place, (title, value) in zip(st.columns(4), figures.items(), strict=True):
         place.metric(title, value)
     st.text(f"{variable.label}, {selection.title}: {row['label']}. Bars are 95 % intervals that count overpasses.")
+    show_caveats(selection)
     if clicked := chart(statistics.by_level(table, variable.unit), "statistics", clickable=True):
         state.go(level=float(clicked["y"]))
     offer(table, sql, "statistics")

@@ -69,13 +69,14 @@ def test_the_examples_of_budgets_exports_and_monitoring(run, archive, tmp_path, 
     days = pd.date_range("2020-01-01", "2021-12-31", freq="2D")
     warmer_k = np.random.default_rng(0).normal(0, 0.3, (len(days), 5)) + 2.0 * (days >= "2021-03-10")[:, None]
     product = records.daily_profiles(days, 3, warmer_k, kind="product", source="l2", platform="Metop-B")
-    put(archive, records.daily_profiles(days, 3, site="Lindenberg"), product)
+    put(archive, records.daily_profiles(days, 3, site="10393"), product)
     site_weather.put_site(archive, site_weather.simulate(0, 40, 10))
-    stand_ins = {"tuned": "l2", "10393": "Simulated", "2023-01-01": "2019-01-01", "/srv/iasi": archive.folder}
+    stand_ins = {"tuned": "l2", "2023-01-01": "2019-01-01", "/srv/iasi": archive.folder}
     update, *records_of_users = commands_in("docs/monitoring.md")
     alerts = pd.DataFrame(json.loads(said_by(run, update, stand_ins, status=1))["alerts"])
-    [stand_ins["ALERT"]] = alerts["alert_id"][(alerts["kind"] == "step") & (alerts["site"] == "Lindenberg")]
-    for command in (commands_in("docs/budgets.md")[0], *commands_in("docs/dashboard.md"), *records_of_users):
+    [stand_ins["ALERT"]] = alerts["alert_id"][(alerts["kind"] == "step") & (alerts["site"] == "10393")]
+    said_by(run, commands_in("docs/budgets.md")[0], stand_ins | {"10393": "Simulated"})
+    for command in (*commands_in("docs/dashboard.md"), *records_of_users):
         said_by(run, command, stand_ins)
     with xr.open_dataset("budget.nc") as budget, xr.open_dataset("pairs.nc") as pairs:
         assert (budget["period"].item(), pairs.sizes["case"]) == ("DJF", (days.year == 2021).sum())

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from .style import COLOURS, GREY, colour_bar, finished, line, text
+from .style import COLOURS, GREY, by_month, colour_bar, finished, line, month_axis, text
 
 
 @cache
@@ -48,22 +48,21 @@ def sites(table: pd.DataFrame) -> go.Figure:
 
 
 def coverage(table: pd.DataFrame) -> go.Figure:
-    grid = table.assign(site=table["site"].fillna("No site").map(text)).pivot(
-        index="site", columns="month", values="pairs"
-    )
-    grid = grid.reindex(columns=pd.date_range(grid.columns[0], grid.columns[-1], freq="MS"))
+    named = table.assign(site=table["site"].fillna("No site").map(text))
+    grid, edges = by_month(named.pivot(index="site", columns="month", values="pairs"))
     cells = go.Heatmap(
-        x=grid.columns,
+        x=edges,
         y=grid.index,
         z=grid,
         zmin=0,
+        zmax=max(int(table["pairs"].max()), 1),
         colorscale="Viridis",
         colorbar=colour_bar("Pairs a month"),
     )
     figure = go.Figure(
         cells.update(hovertemplate="%{y}, %{x|%Y-%m}: %{z}<extra></extra>", ygap=1 if len(grid) < 30 else 0)
     )
-    figure.update_yaxes(type="category", autorange="reversed").update_xaxes(title="Month (UTC)", type="date")
+    figure.update_yaxes(type="category", autorange="reversed").update_xaxes(**month_axis(edges))
     return finished(figure, 340, table).update_xaxes(showgrid=False)
 
 

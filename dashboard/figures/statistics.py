@@ -13,20 +13,24 @@ from .style import (
     ZERO_LINE,
     against_pressure,
     bars,
+    by_month,
     colour_bar,
     finished,
     line,
+    month_axis,
     text,
 )
 
-FREQUENCIES = {"month": "MS", "week": "W-MON", "day": "D"}
+PERIOD_DAYS = {"month": 31, "week": 7, "day": 1}
+_WIDEST_STEP = 0.75  # in ln p; a curve is not drawn across more
 
 
 def by_level(table: pd.DataFrame, unit: str) -> go.Figure:
     """One curve for each `label`."""
     titles = {"bias": f"Bias ({unit})", "sd": f"Standard deviation ({unit})", "rms": f"RMS ({unit})", "n": "Pairs"}
     figure = make_subplots(cols=4, shared_yaxes=True, column_widths=[3, 3, 3, 1.6], horizontal_spacing=0.03)
-    for colour, (label, rows) in enumerate(table.groupby("label", sort=False)):
+    for colour, (label, levels) in enumerate(table.groupby("label", sort=False)):
+        rows = _broken_at_gaps(levels)
         for column, (measure, title) in enumerate(titles.items(), 1):
             trace = go.Scatter(
                 x=rows[measure], y=rows["pressure_hpa"], mode="lines+markers", **line(label, colour, column == 1)
@@ -39,44 +43,37 @@ def by_level(table: pd.DataFrame, unit: str) -> go.Figure:
     return finished(against_pressure(figure), 480, table).update_layout(showlegend=True)
 
 
-def _section(table: pd.DataFrame, along: str, value: str, title: str, period: str) -> go.Figure:
-    """Periods with no data stay blank. Invisible points over the cells make them answer to a click."""
-    grid = table.pivot(index=along, columns="period_start", values=value)
-    grid = grid.reindex(columns=pd.date_range(grid.columns[0], grid.columns[-1], freq=FREQUENCIES[period]))
+def _broken_at_gaps(rows: pd.DataFrame) -> pd.DataFrame:
+    """With an empty row wherever levels are missing."""
+    rows = rows.reset_index(drop=True)
+    after_a_gap = np.flatnonzero(np.abs(np.diff(np.log(rows["pressure_hpa"].to_numpy()))) > _WIDEST_STEP) + 1
+    return rows.reindex(np.insert(rows.index.to_numpy(), after_a_gap, -1))
+
+
+def _section(table: pd.DataFrame, along: str, value: str, title: str) -> go.Figure:
+    """Months with no data stay blank. Invisible points over the cells make them answer to a click."""
+    grid, edges = by_month(table.pivot(index=along, columns="period_start", values=value))
     most = float(np.nanquantile(np.abs(grid), 0.99)) or 1
-    cells = go.Heatmap(
-        x=grid.columns,
-        y=grid.index,
-        z=grid,
-        zmin=-most,
-        zmax=most,
-        colorbar=colour_bar(title),
-        hoverinfo="skip",
-        **DIVERGING,
-    )
-    figure = go.Figure(cells)
+    colours = {"zmin": -most, "zmax": most, "colorbar": colour_bar(title)} | DIVERGING
+    figure = go.Figure(go.Heatmap(x=edges, y=grid.index, z=grid, hoverinfo="skip", **colours))
     figure.add_scatter(
-        x=table["period_start"],
+        x=table["period_start"] + pd.Timedelta(days=15),
         y=table[along],
         mode="markers",
         marker={"opacity": 0},
         customdata=table[value],
-        hovertemplate="%{x|%Y-%m-%d}, %{y}: %{customdata:.3~g}<extra></extra>",
+        hovertemplate="%{x|%Y-%m}, %{y}: %{customdata:.3~g}<extra></extra>",
         showlegend=False,
     )
-    margin = pd.Timedelta(days=15)
-    ends = [table["period_start"].min() - margin, table["period_start"].max() + margin]
-    return finished(figure.update_xaxes(title=f"Start of {period} (UTC)", type="date", range=ends), 340, table)
+    return finished(figure.update_xaxes(**month_axis(edges)), 340, table)
 
 
 def time_and_pressure(table: pd.DataFrame, unit: str) -> go.Figure:
-    return against_pressure(_section(table, "pressure_hpa", "bias", f"Bias ({unit})", "month"))
+    return against_pressure(_section(table, "pressure_hpa", "bias", f"Bias ({unit})"))
 
 
 def time_and_channel(table: pd.DataFrame) -> go.Figure:
-    return _section(table, "wavenumber", "anomaly_k", "OBS−CALC less its mean (K)", "month").update_yaxes(
-        title=WAVENUMBER
-    )
+    return _section(table, "wavenumber", "anomaly_k", "OBS−CALC less its mean (K)").update_yaxes(title=WAVENUMBER)
 
 
 def series(table: pd.DataFrame, title: str, period: str, slopes: dict[str, float], marks: pd.DataFrame) -> go.Figure:
@@ -93,7 +90,7 @@ def series(table: pd.DataFrame, title: str, period: str, slopes: dict[str, float
         if label in slopes:
             steps = marks["time"][(marks["kind"] == "step") & (marks["label"] == label)].sort_values()
             trend = slopes[str(label)] * (rows["period_start"] - rows["period_start"].min()).dt.days / 365.25
-            middle = rows["period_start"] + pd.Timedelta(days={"month": 15, "week": 3, "day": 0}[period])
+            middle = rows["period_start"] + pd.Timedelta(days=PERIOD_DAYS[period] // 2)
             for _, part in rows.groupby(np.searchsorted(steps.to_numpy(), middle.to_numpy(), side="right")):
                 level = np.average(part["bias"] - trend[part.index], weights=part["n"])
                 figure.add_scatter(
@@ -116,7 +113,9 @@ def series(table: pd.DataFrame, title: str, period: str, slopes: dict[str, float
         )
         place = {"x": time, "y": 1 - 0.07 * (index % 4), "yref": "paper", "xanchor": "left", "yanchor": "top"}
         figure.add_annotation(text=text(note), showarrow=False, font_color=colour_name, **place)
-    figure.update_yaxes(title=title, rangemode="tozero", **ZERO_LINE).update_xaxes(
-        title=f"Start of {period} (UTC)", type="date"
-    )
+    figure.update_yaxes(title=title, rangemode="tozero", **ZERO_LINE)
+    figure.update_xaxes(title=f"Start of {period} (UTC)", type="date")
+    if table["period_start"].nunique() == 1:  # Plotly would show a millisecond
+        only, margin = table["period_start"].iloc[0], pd.Timedelta(days=2 * PERIOD_DAYS[period])
+        figure.update_xaxes(range=(only - margin, only + margin))
     return finished(figure, 360, table).update_layout(showlegend=True)

@@ -16,6 +16,7 @@ PRESSURE_AXIS = {
     "autorange": "reversed",
     "tickvals": (1000, 700, 500, 300, 200, 100, 50, 30, 20, 10, 5, 2, 1),
 }
+_FEW_MONTHS = 7
 WAVENUMBER = "Wavenumber (cm⁻¹)"
 
 
@@ -35,6 +36,18 @@ def finished(figure: go.Figure, height: int, table: pd.DataFrame) -> go.Figure:
 def against_pressure(figure: go.Figure) -> go.Figure:
     figure.update_yaxes(**PRESSURE_AXIS)
     return figure.update_layout(yaxis_title="Pressure (hPa)")
+
+
+def by_month(grid: pd.DataFrame) -> tuple[pd.DataFrame, pd.DatetimeIndex]:
+    """With a column for every month, and the edges of those. Plotly cannot tell the width of a single cell."""
+    edges = pd.date_range(grid.columns[0], pd.Timestamp(grid.columns[-1]) + pd.offsets.MonthBegin(), freq="MS")
+    return grid.reindex(columns=edges[:-1]), edges
+
+
+def month_axis(edges: pd.DatetimeIndex) -> dict[str, Any]:
+    """Left to itself, Plotly would mark days in a short record."""
+    ticks = {"dtick": "M1", "tickformat": "%b %Y", "ticklabelmode": "period"} if len(edges) < _FEW_MONTHS else {}
+    return {"title": "Month (UTC)", "type": "date", "range": edges[[0, -1]]} | ticks
 
 
 def colour_bar(title: str) -> dict[str, Any]:

@@ -39,6 +39,10 @@ def departure_spectra(channels: pd.DataFrame) -> go.Figure:
         curves = [("held_out_bias_k", "Held-out scenes", 1, 1), ("held_out_sd_k", "Held-out scenes", 2, 1), *curves]
     figure = _two_spectra(channels, [(channels, *each) for each in curves], ("Bias (K)", "Standard deviation (K)"))
     figure.update_yaxes(type="log", tickvals=(0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30), row=2)
+    # Sunlight puts the short wave off by tens of kelvins, which would flatten the channels that matter.
+    sizes_k = channels[["bias_k", "held_out_bias_k"]].abs().max(axis=1)
+    if 3 * (used_k := sizes_k[channels["used"].to_numpy(bool)].max()) < sizes_k.max():
+        figure.update_yaxes(range=(-1.2 * used_k, 1.2 * used_k), row=1)
     wavenumber = channels["wavenumber"].to_numpy()
     for first, end in np.flatnonzero(np.diff(np.r_[0, ~channels["used"].to_numpy(bool), 0])).reshape(-1, 2)[:50]:
         shade = {"fillcolor": "#888888", "opacity": 0.13, "line_width": 0, "layer": "below"}

@@ -1,6 +1,6 @@
 """`obscalc collocate`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..collocation.overpasses import label_overpasses
 from ..collocation.search import Pairs, find_pairs
 from .checks import check_kind
 from .frames import group_numbers, points_of
+from .misses import why_no_matchups
 from .ranges import margin_days
 from .references import has_profiles_of_kind, own_reach_km, profiles_of_kind
 
@@ -38,6 +39,7 @@ class CollocationSummary:
     references_matched: int
     references: int
     sources: list[str]  # of the references that are used
+    advice: str | None = None  # where there is no matchup
 
 
 def collocate(
@@ -74,7 +76,10 @@ def collocate(
                 "nearest": nearest if kind == "sonde" else None,
             }
             criteria = getattr(archive.settings.collocation, kind).overridden(**flags).model_dump()
-            summaries.append(_collocated(transaction, kind, criteria, only_new=False))
+            summary = _collocated(transaction, kind, criteria, only_new=False)
+            if not summary.matchups:
+                summary = replace(summary, advice=why_no_matchups(transaction, kind, criteria))
+            summaries.append(summary)
         versions = {summary.reference: summary.version.id for summary in summaries}
         transaction.report(sum(summary.matchups for summary in summaries), 0, versions=versions)
     return summaries
@@ -91,10 +96,8 @@ def current_collocation(transaction: Transaction, kind: str, settings: Settings)
     """Brought up to date, so that no job overlooks what was ingested since the last `collocate`."""
     version = _collocated(transaction, kind, criteria_in_force(transaction, kind, settings), only_new=True).version
     if not transaction.column("SELECT 1 FROM stored.matchups WHERE version_id = $id LIMIT 1", id=version.id):
-        raise NoMatchups(
-            f"No footprint has a {kind} profile in range. "
-            f"Widen it with: obscalc collocate --reference {kind} --radius-km R --window-min M"
-        )
+        why = why_no_matchups(transaction, kind, version.settings)
+        raise NoMatchups(f"No footprint has a {kind} profile in range. {why}")
     return version
 
 

@@ -26,8 +26,9 @@ class Subject:
 
 
 _PROFILES = """
-SELECT source, profile_id, fov_id, time, latitude, longitude, quality, skin_temperature_k, pressure_hpa, temperature_k,
-       specific_humidity, relative_humidity_pct, ozone_ppmv, temperature_uncertainty_k, p.simulated, p.version_id
+SELECT source, profile_id, fov_id, time, latitude, longitude, quality, surface_pressure_from, skin_temperature_k,
+       pressure_hpa, temperature_k, specific_humidity, relative_humidity_pct, ozone_ppmv, temperature_uncertainty_k,
+       p.simulated, p.version_id
 FROM retrievals JOIN profiles p USING (source, profile_id, fov_id) JOIN profile_levels USING (profile_id)
 """
 _MATCHUPS = """
@@ -71,7 +72,9 @@ def export(
     case_columns = subject.case.split()
     table = archive.query(f"FROM ({subject.sql}) WHERE {where}")
     if table.empty:
-        raise ObscalcError(f"The archive has no {what} in this selection.")
+        tests = archive.query(f"SELECT DISTINCT {subject.test} FROM {subject.view} ORDER BY 1").iloc[:, 0]
+        known = f" It has them for: {', '.join(tests)}." if len(tests) else ""
+        raise ObscalcError(f"The archive has no {what} in this selection.{known}")
     order = dict.fromkeys(case_columns, True) | {name: name == "variable" for name in _WITHIN_A_CASE if name in table}
     table = table.sort_values(list(order), ascending=list(order.values()), ignore_index=True)
     try:

@@ -60,9 +60,11 @@ def update(
                 run(stage, version, SUBJECTS, f"{command} {name}")
         for version in _validations(transaction, chosen):
             name = f"{version.settings['test']} against {version.settings['reference']}"
-            run(validate.update_validation, version, validate.subjects_of(version), f"validate {name}")
+            run(validate.update_validation, version, validate.subjects_of(version), title := f"validate {name}")
             if transaction.column("SELECT 1 FROM stored.validation_days WHERE version_id = $id LIMIT 1", id=version.id):
                 transaction.name(version, name)
+            elif title in ran:
+                ran[-1] += ", which has no pairs"
         summary = None
         if chosen.update.monitor:
             if series := monitor.watched_departures(transaction, chosen):

@@ -31,6 +31,11 @@ _FURTHEST_DRIFT_KM, _LONGEST_FLIGHT_MINUTES = 300.0, 150.0
 _TRAINING_REFERENCES = """
 SELECT DISTINCT profile_id FROM stored.tuning_scenes WHERE version_id = $tuning AND rejection IS NULL AND NOT held_out
 """
+_FALLBACKS = """
+SELECT count(*) FROM stored.validation_pairs WHERE version_id = $id AND left_out IS NULL AND test_profile_id IN (
+    SELECT profile_id FROM stored.retrievals WHERE version_id = $retrieval AND surface_pressure_from = 'fallback'
+)
+"""
 _COMPARED = (
     "SELECT count(DISTINCT (test_profile_id, reference_profile_id)) FROM stored.comparisons WHERE version_id = $id"
 )
@@ -56,6 +61,7 @@ class ValidationSummary:
     pairs_trained_on: int  # their scene or reference trained the tuning, which flatters the statistics
     left_out: dict[str, int]  # test profiles, by reason
     statistics: pd.DataFrame  # by variable and level, over all sites and dates
+    pairs_with_fallback_surface: int  # no surface pressure was near, which is wrong over high ground
 
 
 def validate(
@@ -99,8 +105,9 @@ def validate(
         )
         if smoothed and statistics.empty:
             raise ObscalcError(f"'{test}' has no averaging kernels, so nothing can be smoothed. Leave out --smoothed.")
+        [fallbacks] = transaction.column(_FALLBACKS, id=version.id, retrieval=version.settings["retrieval"] or "")
     return ValidationSummary(
-        test, reference, sorted(tally.sources), version, count, tally.trained_on, left_out, statistics
+        test, reference, sorted(tally.sources), version, count, tally.trained_on, left_out, statistics, fallbacks
     )
 
 
@@ -147,10 +154,10 @@ def validated(transaction: Transaction, version: Version, progress: Progress, lo
     test, reference = (version.settings[name] for name in ("test", "reference"))
     if not tally.pairs:
         why = ", ".join(f"{count} {cause}" for cause, count in tally.left_out.most_common())
-        raise ObscalcError(
-            f"No profile of '{test}' is left to compare with a {reference} profile: {why}. "
-            f"See --keep-flagged, and the limits of: obscalc collocate --reference {reference}"
-        )
+        remedy = f"obscalc collocate --reference {reference} sets the limits, and says how far the closest is."
+        if set(tally.left_out) - {"not paired", "excluded", "trained on"}:
+            remedy = f"See --keep-flagged. {remedy}"
+        raise ObscalcError(f"No profile of '{test}' is left to compare with a {reference} profile: {why}. {remedy}")
     return tally
 
 

@@ -2,10 +2,13 @@ import json
 from datetime import date
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from streamlit.testing.v1 import AppTest
 
 from obscalc import dashboard, engine
+from obscalc.dashboard.figures import statistics
 from support.files import profile, put
 
 APP = Path(dashboard.__file__).with_name("app.py").read_text("utf-8")
@@ -104,3 +107,11 @@ def test_a_level_of_many_digits_has_its_series_and_its_pairs(monkeypatch, archiv
     app = opened(monkeypatch, archive, "drift", level="496.63")
     assert not app.info
     assert any(text.value.startswith("+1.00 K") for text in app.text)
+
+
+def test_one_month_fills_a_cell_and_a_curve_stops_at_missing_levels():
+    levels = {"pressure_hpa": [500.0, 300, 30, 20], "bias": [1.0, 2, 3, 4], "label": "a", "simulated": False}
+    table = pd.DataFrame(levels | dict.fromkeys(("bias_low", "bias_high", "sd", "rms", "n"), 1.0))
+    cells = statistics.time_and_pressure(table.assign(period_start=pd.Timestamp("2012-11-01")), "K").data[0]
+    assert [f"{pd.Timestamp(edge):%F}" for edge in cells.x] == ["2012-11-01", "2012-12-01"]
+    assert list(statistics.by_level(table, "K").data[0].x) == pytest.approx([1, 2, np.nan, 3, 4], nan_ok=True)
