@@ -1,13 +1,15 @@
 -- Monthly bias at 500 hPa
-SELECT test, month, n, bias, bias_se, rms
+SELECT test, reference, month, n, bias, bias_se, rms
 FROM validation_statistics
 WHERE variable = 'temperature' AND pressure_hpa = 500 AND site IS NULL
-ORDER BY test, month;
+ORDER BY test, reference, month;
 
 -- RMS by site, one column for each test
-PIVOT (SELECT site, test, difference FROM differences WHERE variable = 'temperature' AND pressure_hpa = 500)
+PIVOT (
+    SELECT reference, site, test, difference FROM differences WHERE variable = 'temperature' AND pressure_hpa = 500
+)
 ON test USING sqrt(avg(difference ^ 2))
-ORDER BY site;
+ORDER BY reference, site;
 
 -- Day against night, in 1 km layers
 SELECT split_value AS daylight, pressure_hpa, n, bias, median, robust_sd
@@ -15,12 +17,12 @@ FROM statistics_by((SELECT min(version_id) FROM validations WHERE is_current), '
 WHERE variable = 'temperature';
 
 -- Does the difference grow with distance?
-SELECT test, 20 * floor(distance_km / 20) AS from_km, count(*) AS n, stddev(difference) AS sd_k
+SELECT test, reference, 20 * floor(distance_km / 20) AS from_km, count(*) AS n, stddev(difference) AS sd_k
 FROM differences WHERE variable = 'temperature' AND pressure_hpa = 500
 GROUP BY ALL ORDER BY ALL;
 
 -- The twenty worst pairs
-SELECT test, site, time, fov_id, sqrt(avg(difference ^ 2)) AS rms_k
+SELECT test, site, time, test_profile_id, reference_profile_id, sqrt(avg(difference ^ 2)) AS rms_k
 FROM differences WHERE variable = 'temperature' AND pressure_hpa >= 100
 GROUP BY ALL ORDER BY rms_k DESC LIMIT 20;
 

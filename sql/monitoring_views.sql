@@ -1,7 +1,5 @@
 -- The public views of monitoring, and of what users record.
 
-CREATE MACRO is_named(id) AS id IN (SELECT version_id FROM catalogue.names);
-
 CREATE VIEW events AS FROM stored.events;
 
 CREATE VIEW exclusions AS
@@ -18,11 +16,13 @@ SELECT *, wavenumber_of(channel) AS wavenumber FROM readings WHERE n > 0;
 
 -- One channel's daily OBS−CALC. It reads only that channel's part of the archive.
 CREATE MACRO departures_of(wanted_channel) AS TABLE
-SELECT day, platform, detector, scan_position, n[wanted_channel - first_channel + 1] AS n, overpasses,
-       mean_k[wanted_channel - first_channel + 1] AS mean_k, sd_k[wanted_channel - first_channel + 1] AS sd_k, simulated
-FROM stored.departure_days d
-WHERE is_named(version_id) AND first_channel = (wanted_channel - 1) // 100 * 100 + 1
-  AND d.n[wanted_channel - first_channel + 1] > 0
+WITH blocks AS (
+    SELECT *, wanted_channel - _first_channel + 1 AS _place FROM stored.underscored('stored.departure_days')
+    WHERE is_named(_version_id) AND _first_channel = (wanted_channel - 1) // 100 * 100 + 1
+)
+SELECT _day AS day, _platform AS platform, _detector AS detector, _scan_position AS scan_position, _n[_place] AS n,
+       _overpasses AS overpasses, _mean_k[_place] AS mean_k, _sd_k[_place] AS sd_k, _simulated AS simulated
+FROM blocks WHERE _n[_place] > 0
 ORDER BY platform, detector NULLS FIRST, scan_position NULLS FIRST, day;
 
 -- Weatherhead et al. (1998): the record that finds a drift nine times in ten.
@@ -47,7 +47,7 @@ WITH noted AS (
          IS NOT DISTINCT FROM (k.kind, k.test, k.reference, k.platform, k.detector, k.scan_position, k.site, k.variable)
     WHERE is_current AND coalesce(a.lowest <= k.highest AND a.highest >= k.lowest, true)
       AND severity_rank(a.severity) <= severity_rank(k.severity)
-      AND (a.kind IN ('drift', 'stale') OR abs(date_diff('day', a.time, k.time)) <= if(a.kind = 'step', 30, 0))
+      AND (a.kind IN ('drift', 'stale') OR abs(date_diff('day', a.time, k.time)) <= CASE WHEN a.kind = 'step' THEN 30 ELSE 0 END)
     GROUP BY a.alert_id
 )
 SELECT * EXCLUDE (is_recent, is_current), is_recent AND acknowledgement IS NULL AS is_open
@@ -58,21 +58,23 @@ SELECT * EXCLUDE (version_id), version_id FROM stored.tuning_residuals WHERE is_
 
 -- The source files behind some versions' own rows, and behind one retrieved profile. A collocation adds none to what uses it.
 CREATE MACRO files_of(ids, profile) AS TABLE
-WITH inputs AS (
+WITH asked AS (SELECT ids::VARCHAR[] AS _ids, profile::VARCHAR AS _profile),
+wanted AS (SELECT unnest(_ids) FROM asked),
+inputs AS (
     SELECT fov_id, spectrum_id, [profile_id, nwp_profile_id] AS profile_ids FROM stored.tuning_scenes
-    WHERE list_contains(ids, version_id) AND rejection IS NULL
+    WHERE version_id IN (FROM wanted) AND rejection IS NULL
     UNION ALL SELECT fov_id, spectrum_id, [surface_profile_id] FROM stored.retrievals
-    WHERE list_contains(ids, version_id) OR profile_id = profile
+    WHERE version_id IN (FROM wanted) OR profile_id = (SELECT _profile FROM asked)
     UNION ALL SELECT fov_id, NULL, [test_profile_id, reference_profile_id] FROM stored.validation_pairs
-    WHERE list_contains(ids, version_id)
-    UNION ALL SELECT fov_id, NULL, [profile_id] FROM stored.adequacy WHERE list_contains(ids, version_id)
-    UNION ALL SELECT NULL, NULL, [profile_id] FROM stored.profiles WHERE kind = 'sonde' AND list_contains(ids, version_id)
+    WHERE version_id IN (FROM wanted)
+    UNION ALL SELECT fov_id, NULL, [profile_id] FROM stored.adequacy WHERE version_id IN (FROM wanted)
+    UNION ALL SELECT NULL, NULL, [profile_id] FROM stored.profiles WHERE kind = 'sonde' AND version_id IN (FROM wanted)
     UNION ALL SELECT fov_id, NULL, [profile_id] FROM stored.matchups WHERE version_id IN (
-        SELECT if(kind = 'departures', parents[1], version_id) FROM catalogue.versions
-        WHERE version_id = ids[1] AND kind = 'collocation' OR list_contains(ids, version_id) AND kind = 'departures'
+        SELECT CASE WHEN kind = 'departures' THEN parents[1] ELSE version_id END FROM catalogue.versions, asked
+        WHERE version_id = _ids[1] AND kind = 'collocation' OR list_contains(_ids, version_id) AND kind = 'departures'
     )
     UNION ALL SELECT NULL, NULL, [profile_id] FROM profiles WHERE kind = 'sonde' AND site IN (
-        SELECT site FROM stored.assessments WHERE list_contains(ids, version_id)
+        SELECT site FROM stored.assessments WHERE version_id IN (FROM wanted)
     )
 ),
 files AS (
@@ -80,7 +82,8 @@ files AS (
     UNION SELECT file_id FROM stored.footprints WHERE fov_id IN (SELECT fov_id FROM inputs WHERE spectrum_id IS NULL)
     UNION SELECT unnest(file_ids) FROM stored.profiles WHERE profile_id IN (SELECT unnest(profile_ids) FROM inputs)
     UNION SELECT file_id FROM stored.product_kernels
-    WHERE id IN (SELECT kernel_id FROM stored.validation_pairs WHERE list_contains(ids, version_id))
+    WHERE id IN (SELECT kernel_id FROM stored.validation_pairs WHERE version_id IN (FROM wanted))
 )
-SELECT file_id AS sha256, arg_min(path, run_id) AS path, arg_min_null(member, run_id) AS member, any_value(format) AS format
-FROM stored.source_files WHERE file_id IN (FROM files) GROUP BY file_id ORDER BY path, member;
+SELECT file_id AS sha256, path, member, format FROM stored.source_files WHERE file_id IN (FROM files)
+QUALIFY row_number() OVER (PARTITION BY file_id ORDER BY format IS NULL, run_id, path, member) = 1
+ORDER BY path, member;

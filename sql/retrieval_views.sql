@@ -1,7 +1,5 @@
 -- The public views of tunings, regressions, subspaces and retrievals.
 
-CREATE MACRO wavenumber_of(channel) AS 645 + 0.25::DOUBLE * (channel - 1);
-
 CREATE VIEW tunings AS
 SELECT name AS tuning, t.* EXCLUDE (version_id), version_id FROM stored.tunings t JOIN catalogue.names USING (version_id);
 
@@ -41,7 +39,7 @@ SELECT name AS tuning, platform, scan_position, detector, channel, wavenumber_of
 FROM readings WHERE n > 0;
 
 -- DuckDB's own refuses empty lists that it has read from Parquet.
-CREATE MACRO dot_product(a, b) AS if(len(a) = 0, 0, list_dot_product(a, b));
+CREATE MACRO dot_product(a, b) AS CASE WHEN len(a) = 0 THEN 0 ELSE list_dot_product(a, b) END;
 
 CREATE VIEW tuning_errors AS
 SELECT name AS tuning, channel::INTEGER AS channel, wavenumber_of(channel) AS wavenumber, used, sd_k, noise_k,
@@ -50,18 +48,19 @@ FROM stored.tuning_errors JOIN catalogue.names USING (version_id);
 
 -- The covariance that a tuning's retrievals assume, in K², between each pair of a list of channels.
 CREATE MACRO covariance_of(tuning_name, channels) AS TABLE
-WITH chosen AS (
+WITH asked AS (SELECT tuning_name AS _name, unnest(channels) AS _channel),
+chosen AS (
     SELECT e.*, covariance_k2, json_extract_string(recipe, '$.settings.covariance') AS form
     FROM stored.tuning_errors e JOIN catalogue.names USING (version_id) JOIN catalogue.versions USING (version_id)
-    LEFT JOIN (FROM stored.tuning_matrices WHERE list_contains(channels, channel)) USING (version_id, channel)
-    WHERE name = tuning_name AND list_contains(channels, channel)
+    SEMI JOIN asked ON name = _name AND channel = _channel
+    LEFT JOIN (FROM stored.tuning_matrices SEMI JOIN asked ON channel = _channel) USING (version_id, channel)
 ),
 pairs AS (
     SELECT a.channel::INTEGER AS channel, b.channel::INTEGER AS other_channel, a.simulated,
            CASE WHEN a.form = 'full' AND a.channel >= b.channel THEN a.covariance_k2[len(b.covariance_k2)]
                 WHEN a.form = 'full' THEN b.covariance_k2[len(a.covariance_k2)]
                 WHEN a.form = 'diagonal' AND a.channel = b.channel THEN greatest(a.sd_k, a.noise_k) ^ 2
-                ELSE if(a.form = 'diagonal', 0, dot_product(a.shared_k, b.shared_k)) + CASE
+                ELSE CASE WHEN a.form = 'diagonal' THEN 0 ELSE dot_product(a.shared_k, b.shared_k) END + CASE
                     WHEN a.channel = b.channel THEN a.noise_k ^ 2 + a.own_k ^ 2
                     WHEN abs(a.channel - b.channel) > 4 THEN 0
                     ELSE a.noise_k * b.noise_k * 0.93 * 2 ^ (-0.5 * (a.channel - b.channel) ^ 2)
@@ -128,21 +127,23 @@ FROM readings;
 -- A footprint's scores in the signal space. A band of which it lacks a channel gives NULL.
 CREATE MACRO scores_of(subspaces_name, footprint) AS TABLE
 WITH terms AS (
-    SELECT band, generate_subscripts(loadings, 1) AS component,
-           unnest(loadings) * (radiance - mean_radiance) / noise_radiance AS term
-    FROM subspace_channels LEFT JOIN (FROM spectrum_channels WHERE fov_id = footprint AND NOT flagged) USING (channel)
-    WHERE subspaces = subspaces_name AND space = 'signal'
+    SELECT _band AS band, generate_subscripts(_loadings, 1) AS component,
+           unnest(_loadings) * (_radiance - _mean_radiance) / _noise_radiance AS term
+    FROM (FROM stored.underscored('subspace_channels') WHERE _subspaces = subspaces_name AND _space = 'signal')
+    LEFT JOIN (FROM stored.underscored('spectrum_channels') WHERE _fov_id = footprint AND NOT _flagged) USING (_channel)
 )
-SELECT band, component, if(count(term) = count(*), sum(term), NULL) AS score FROM terms GROUP BY band, component ORDER BY 1, 2;
+SELECT band, component, CASE WHEN count(term) = count(*) THEN sum(term) END AS score
+FROM terms GROUP BY band, component ORDER BY 1, 2;
 
 CREATE MACRO reconstructed_of(subspaces_name, footprint) AS TABLE
-WITH scores AS (
+WITH asked AS (SELECT subspaces_name AS _name),
+scores AS (
     SELECT band, list(score ORDER BY component) AS scores FROM scores_of(subspaces_name, footprint)
     WHERE score IS NOT NULL GROUP BY band
 )
 SELECT channel, wavenumber, mean_radiance + noise_radiance * list_dot_product(loadings, scores) AS radiance,
        brightness_temperature(wavenumber, radiance) AS bt_k, selection_rank
-FROM subspace_channels JOIN scores USING (band) WHERE subspaces = subspaces_name AND space = 'signal' ORDER BY channel;
+FROM subspace_channels JOIN scores USING (band) WHERE subspaces = (FROM asked) AND space = 'signal' ORDER BY channel;
 
 CREATE VIEW retrievals_all AS
 SELECT name AS source, r.* EXCLUDE (version_id, inputs), version_id
@@ -161,4 +162,4 @@ SELECT profile_id, unnest(pressure_hpa) AS pressure_hpa, unnest(temperature_sd_k
        unnest(prior_temperature_k) AS prior_temperature_k, unnest(prior_specific_humidity) AS prior_specific_humidity,
        unnest(prior_ozone_ppmv) AS prior_ozone_ppmv
 FROM stored.retrievals r JOIN stored.profiles USING (profile_id)
-WHERE r.version_id IN (SELECT version_id FROM catalogue.names);
+WHERE is_named(r.version_id);

@@ -6,8 +6,8 @@ CREATE MACRO sums_of_an_overpass(difference, reference_value, uncertainty) AS {
     n: count(difference), total: sum(difference), squares: sum(difference * difference),
     reference_total: sum(reference_value), reference_squares: sum(reference_value * reference_value),
     reference_products: sum(difference * reference_value), tested: count(uncertainty),
-    agreeing: count(if(abs(difference) < 2 * uncertainty, 1, NULL)),
-    consistent: count(if(abs(difference) < uncertainty, 1, NULL)), overpasses: 1,
+    agreeing: count(CASE WHEN abs(difference) < 2 * uncertainty THEN 1 END),
+    consistent: count(CASE WHEN abs(difference) < uncertainty THEN 1 END), overpasses: 1,
     overpass_squares: sum(difference) ^ 2, overpass_products: sum(difference) * count(difference),
     overpass_count_squares: count(difference) ^ 2
 };
@@ -29,8 +29,10 @@ CREATE MACRO pooled(d, variable) AS {
     sd: pooled_sd(d.n, d.total, d.squares), rms: pooled_rms(d.n, d.squares), overpasses: sum(d.overpasses)::BIGINT,
     reference_mean: sum(d.reference_total) / sum(d.n),
     bias_low: pooled_bias(d.n, d.total) - pooled_margin(d), bias_high: pooled_bias(d.n, d.total) + pooled_margin(d),
-    bias_pct: if(variable = 'water_vapour', 100 * sum(d.reference_products) / sum(d.reference_squares), NULL),
-    rms_pct: if(variable = 'water_vapour', 100 * sqrt(sum(d.squares) / sum(d.reference_squares)), NULL),
+    bias_pct: CASE WHEN variable = 'water_vapour'
+        THEN 100 * sum(d.reference_products) / nullif(sum(d.reference_squares), 0) END,
+    rms_pct: CASE WHEN variable = 'water_vapour'
+        THEN 100 * sqrt(sum(d.squares) / nullif(sum(d.reference_squares), 0)) END,
     n_tested: sum(d.tested)::BIGINT, agreeing_pct: 100 * sum(d.agreeing) / nullif(sum(d.tested), 0),
     consistent_pct: 100 * sum(d.consistent) / nullif(sum(d.tested), 0)
 };
@@ -39,12 +41,19 @@ CREATE MACRO is_selected(day, site, first_day, last_day, sites) AS
     (first_day IS NULL OR day >= first_day::DATE) AND (last_day IS NULL OR day <= last_day::DATE)
     AND (sites IS NULL OR list_contains(sites::VARCHAR[], site));
 
+-- A table's rows for some days and sites. A NULL validation is all of them.
+CREATE MACRO stored.selection(relation, validation, first_day, last_day, sites) AS TABLE
+SELECT COLUMNS('^_(.*)') AS '\1' FROM (
+    FROM stored.underscored(relation)
+    WHERE (validation IS NULL OR _version_id = validation) AND is_selected(_day, _site, first_day, last_day, sites)
+);
+
 -- A validation stops being current when its test's name moves on to another retrieval.
 CREATE VIEW validations AS
 SELECT version_id, setting ->> 'test' AS test, setting ->> 'reference' AS reference,
        (setting ->> 'held_out')::BOOLEAN AS held_out_only, (setting ->> 'adequacy') IS NOT NULL AS adequate_only,
        (setting ->> 'to_balloon')::BOOLEAN AS to_balloon,
-       version_id IN (SELECT version_id FROM catalogue.names) AND (
+       is_named(version_id) AND (
            (setting ->> 'retrieval') IS NULL OR EXISTS (
                FROM catalogue.names n
                WHERE n.name = (setting ->> 'test') AND n.version_id = (setting ->> 'retrieval')
@@ -84,21 +93,21 @@ CREATE VIEW validation_days AS
 SELECT * EXCLUDE (vertical, smoothed, is_current) FROM validation_days_all
 WHERE is_current AND vertical = 'levels' AND NOT smoothed;
 
--- From the daily sums. A NULL validation is all of them.
+-- From the daily sums.
 CREATE MACRO pooled_days(validation, first_day, last_day, sites, period, by_site) AS TABLE
 WITH statistics AS (
-    SELECT version_id, if(by_site, site, NULL) AS own_site, date_trunc(period::VARCHAR, day)::DATE AS period_start,
-           variable, vertical, smoothed, pressure_hpa, pooled(d, variable) AS measures, bool_or(simulated) AS simulated
-    FROM stored.validation_days d
-    WHERE (validation IS NULL OR version_id = validation) AND is_selected(day, site, first_day, last_day, sites)
-      AND (site IS NOT NULL OR NOT by_site)  -- references with no site count in the total alone
+    SELECT version_id, CASE WHEN by_site THEN site END AS own_site,
+           date_trunc(period::VARCHAR, day)::DATE AS period_start, variable, vertical, smoothed, pressure_hpa,
+           pooled(d, variable) AS measures, bool_or(simulated) AS simulated
+    FROM stored.selection('stored.validation_days', validation, first_day, last_day, sites) d
+    WHERE site IS NOT NULL OR NOT by_site  -- references with no site count in the total alone
     GROUP BY version_id, own_site, period_start, variable, vertical, smoothed, pressure_hpa
 ),
 yields AS (
-    SELECT version_id, if(by_site, site, NULL) AS own_site, date_trunc(period::VARCHAR, day)::DATE AS period_start,
+    SELECT version_id, CASE WHEN by_site THEN site END AS own_site,
+           date_trunc(period::VARCHAR, day)::DATE AS period_start,
            100 * sum(accepted) / nullif(sum(collocated), 0) AS yield_pct
-    FROM stored.validation_yields
-    WHERE (validation IS NULL OR version_id = validation) AND is_selected(day, site, first_day, last_day, sites)
+    FROM stored.selection('stored.validation_yields', validation, first_day, last_day, sites)
     GROUP BY version_id, own_site, period_start
 )
 SELECT s.version_id, s.own_site AS site, s.period_start, variable, vertical, smoothed, pressure_hpa, unnest(measures),
@@ -109,15 +118,15 @@ FROM statistics s LEFT JOIN yields y ON s.version_id = y.version_id AND s.own_si
 -- From the pairs, which also gives robust statistics and any split.
 CREATE MACRO pooled_pairs(validation, split, first_day, last_day, sites, period, by_site) AS TABLE
 WITH pairs AS NOT MATERIALIZED (
-    SELECT *, if(by_site, site, NULL) AS own_site, date_trunc(period::VARCHAR, day)::DATE AS period_start,
+    SELECT *, CASE WHEN by_site THEN site END AS own_site, date_trunc(period::VARCHAR, day)::DATE AS period_start,
            CASE split::VARCHAR
                WHEN 'daylight' THEN daylight WHEN 'surface' THEN surface WHEN 'platform' THEN platform
                WHEN 'scan_position' THEN scan_position::VARCHAR WHEN 'sonde_type' THEN sonde_type
-               ELSE if(split IS NULL, NULL, error('The split must be daylight, surface, platform, scan_position or sonde_type.'))
+               ELSE CASE WHEN split IS NOT NULL
+                   THEN error('The split must be daylight, surface, platform, scan_position or sonde_type.') END
            END AS split_value
-    FROM stored.validation_pairs
-    WHERE (validation IS NULL OR version_id = validation) AND is_selected(day, site, first_day, last_day, sites)
-      AND (site IS NOT NULL OR NOT by_site)
+    FROM stored.selection('stored.validation_pairs', validation, first_day, last_day, sites)
+    WHERE site IS NOT NULL OR NOT by_site
 ),
 levels AS (
     SELECT version_id, own_site, period_start, split_value, site, day, overpass, variable, vertical, smoothed,
@@ -144,7 +153,7 @@ yields AS (
 )
 SELECT s.version_id, s.own_site AS site, s.period_start, s.split_value, variable, vertical, smoothed, pressure_hpa,
        unnest(measures), list_median(differences) AS median,
-       if(len(differences) > 1, 1.4826 * list_mad(differences), NULL) AS robust_sd, yield_pct, simulated
+       CASE WHEN len(differences) > 1 THEN 1.4826 * list_mad(differences) END AS robust_sd, yield_pct, simulated
 FROM statistics s LEFT JOIN yields y ON s.version_id = y.version_id AND s.own_site IS NOT DISTINCT FROM y.own_site
     AND s.period_start IS NOT DISTINCT FROM y.period_start AND s.split_value IS NOT DISTINCT FROM y.split_value;
 
@@ -153,18 +162,22 @@ FROM statistics s LEFT JOIN yields y ON s.version_id = y.version_id AND s.own_si
 CREATE MACRO statistics_of(
     validation, first_day := NULL, last_day := NULL, sites := NULL, period := NULL, layers := 'levels', smooth := false
 ) AS TABLE
-SELECT * EXCLUDE (version_id, site, vertical, smoothed)
-FROM pooled_days(coalesce(validation, ''), first_day, last_day, sites, period, false)
-WHERE vertical = layers AND smoothed = smooth ORDER BY period_start, variable, pressure_hpa DESC;
+SELECT * EXCLUDE (_vertical, _smoothed) FROM (
+    SELECT * EXCLUDE (version_id, site) RENAME (vertical AS _vertical, smoothed AS _smoothed)
+    FROM pooled_days(coalesce(validation, ''), first_day, last_day, sites, period, false)
+)
+WHERE _vertical = layers AND _smoothed = smooth ORDER BY period_start, variable, pressure_hpa DESC;
 
 -- The same with robust statistics, for each value of a `split` (NULL: none).
 CREATE MACRO statistics_by(
     validation, split, first_day := NULL, last_day := NULL, sites := NULL, period := NULL, layers := 'levels',
     smooth := false
 ) AS TABLE
-SELECT * EXCLUDE (version_id, site, vertical, smoothed)
-FROM pooled_pairs(coalesce(validation, ''), split, first_day, last_day, sites, period, false)
-WHERE vertical = layers AND smoothed = smooth
+SELECT * EXCLUDE (_vertical, _smoothed) FROM (
+    SELECT * EXCLUDE (version_id, site) RENAME (vertical AS _vertical, smoothed AS _smoothed)
+    FROM pooled_pairs(coalesce(validation, ''), split, first_day, last_day, sites, period, false)
+)
+WHERE _vertical = layers AND _smoothed = smooth
 ORDER BY period_start, try_cast(split_value AS INTEGER), split_value, variable, pressure_hpa DESC;
 
 CREATE VIEW validation_statistics AS
@@ -190,7 +203,7 @@ FROM (
 -- One row for each site, period and variable that was tried. A budget stops being current with its retrieval's name.
 CREATE VIEW assessments_all AS
 SELECT a.* EXCLUDE (version_id, retrieval), version_id,
-       version_id IN (SELECT version_id FROM catalogue.names) AND (
+       is_named(version_id) AND (
            retrieval IS NULL OR EXISTS (FROM catalogue.names n WHERE n.name = test AND n.version_id = retrieval)
        ) AS is_current
 FROM stored.assessments a;
@@ -220,21 +233,21 @@ FROM stored.collocation_criteria c JOIN assessments USING (version_id, period, v
 CREATE VIEW adequacy_scores_all AS
 SELECT fov_id, profile_id, variable, score, adequate, no_verdict, continued_from, p.kind AS reference, p.source, p.site, p.time,
        a.skin_temperature_k, a.simulated, a.version_id,
-       a.version_id IN (SELECT version_id FROM catalogue.names)
-           AND profile_id NOT IN (SELECT id FROM stored.superseded) AS is_current
+       is_named(a.version_id) AND profile_id NOT IN (SELECT id FROM stored.superseded) AS is_current
 FROM stored.adequacy a JOIN (SELECT * EXCLUDE (fov_id) FROM profiles_all) p USING (profile_id);
 
 CREATE VIEW adequacy_scores AS
 SELECT * EXCLUDE (is_current),
-       if(score IS NULL, NULL, rank() OVER (PARTITION BY fov_id, variable ORDER BY score NULLS LAST)) AS score_rank
+       CASE WHEN score IS NOT NULL THEN rank() OVER (PARTITION BY fov_id, variable ORDER BY score NULLS LAST) END
+           AS score_rank
 FROM adequacy_scores_all WHERE is_current;
 
 CREATE VIEW adequacy_levels AS
 SELECT fov_id, profile_id, variable, unnest(pressure_hpa) AS pressure_hpa, unnest(departure) AS departure,
        unnest(deviation) AS deviation, unnest(retrieval_sd) AS retrieval_sd, simulated, version_id
-FROM stored.adequacy WHERE version_id IN (SELECT version_id FROM catalogue.names);
+FROM stored.adequacy WHERE is_named(version_id) AND profile_id NOT IN (SELECT id FROM stored.superseded);
 
 CREATE VIEW adequacy_spectra AS
 SELECT fov_id, profile_id, unnest(channels)::INTEGER AS channel, wavenumber_of(channel) AS wavenumber,
        unnest(running_rms) AS running_rms, unnest(running_rms_k) AS running_rms_k, simulated, version_id
-FROM stored.adequacy WHERE version_id IN (SELECT version_id FROM catalogue.names);
+FROM stored.adequacy WHERE is_named(version_id) AND profile_id NOT IN (SELECT id FROM stored.superseded);

@@ -1,4 +1,13 @@
 -- The public views. glossary.toml describes each of them and each column.
+-- They use CASE and never IF, which DuckDB 2 stores in a form that DuckDB 1 cannot run.
+
+-- DuckDB pastes a macro's arguments into its body. There a caller's `version_id` would name the body's own column, and
+-- match every row. So arguments meet only columns that begin with an underscore, or are read first, with no FROM.
+CREATE MACRO stored.underscored(relation) AS TABLE SELECT COLUMNS('.*') AS '_\0' FROM query_table(relation);
+
+CREATE MACRO wavenumber_of(channel) AS 645 + 0.25::DOUBLE * (channel - 1);
+
+CREATE MACRO is_named(id) AS id IN (SELECT version_id FROM catalogue.names);
 
 CREATE MACRO brightness_temperature(wavenumber, radiance) AS
     CASE WHEN radiance > 0 THEN 1.438776877 * wavenumber / ln(1 + 1.191042972e-5 * wavenumber ^ 3 / radiance) END;
@@ -17,12 +26,14 @@ CREATE MACRO distance_km(latitude, longitude, other_latitude, other_longitude) A
 ))) + 0 * (latitude + longitude + other_latitude + other_longitude);
 
 -- An aggregate over a profile's levels: linear in ln p, and NULL outside them.
-CREATE MACRO interpolated(above, below, wanted_hpa) AS if(
-    above.p = below.p, above.v, above.v + (below.v - above.v) * ln(wanted_hpa / above.p) / ln(below.p / above.p)
-);
+CREATE MACRO interpolated(above, below, wanted_hpa) AS CASE
+    WHEN above.p = below.p THEN above.v
+    ELSE above.v + (below.v - above.v) * ln(wanted_hpa / above.p) / ln(below.p / above.p)
+END;
 CREATE MACRO value_at(pressure_hpa, value, wanted_hpa) AS interpolated(
-    max(if(value IS NOT NULL AND pressure_hpa > 0 AND pressure_hpa <= wanted_hpa, {p: pressure_hpa, v: value}, NULL)),
-    min(if(value IS NOT NULL AND pressure_hpa >= wanted_hpa, {p: pressure_hpa, v: value}, NULL)), wanted_hpa
+    max(CASE WHEN value IS NOT NULL AND pressure_hpa > 0 AND pressure_hpa <= wanted_hpa
+        THEN {p: pressure_hpa, v: value} END),
+    min(CASE WHEN value IS NOT NULL AND pressure_hpa >= wanted_hpa THEN {p: pressure_hpa, v: value} END), wanted_hpa
 );
 
 -- Statistics from sums.
@@ -58,7 +69,7 @@ WITH readings AS (
     FROM stored.spectra JOIN stored.channel_sets USING (channel_set_id)
     WHERE spectrum_id NOT IN (SELECT id FROM stored.superseded)
 )
-SELECT fov_id, channel::INTEGER AS channel, 645 + 0.25::DOUBLE * (channel - 1) AS wavenumber,
+SELECT fov_id, channel::INTEGER AS channel, wavenumber_of(channel) AS wavenumber,
        coalesce(count * per_count, given) AS radiance, brightness_temperature(wavenumber, radiance) AS bt_k,
        bad_bands & CASE WHEN channel < 1998 THEN 1 WHEN channel < 5117 THEN 2 ELSE 4 END > 0 AS flagged
 FROM readings;
@@ -102,9 +113,10 @@ WITH levels AS (
 )
 SELECT * EXCLUDE (time, bits), try(time + to_milliseconds(round(1000 * elapsed_s)::BIGINT)) AS balloon_time,
        CASE WHEN bits > 0 THEN concat_ws(
-           ', ', if(bits & 1 > 0, 'repeated pressure', NULL), if(bits & 2 > 0, 'rising pressure', NULL),
-           if(bits & 4 > 0, 'descent', NULL), if(bits & 8 > 0, 'impossible pressure', NULL),
-           if(bits & 16 > 0, 'impossible temperature', NULL), if(bits & 32 > 0, 'impossible humidity', NULL)
+           ', ', CASE WHEN bits & 1 > 0 THEN 'repeated pressure' END, CASE WHEN bits & 2 > 0 THEN 'rising pressure' END,
+           CASE WHEN bits & 4 > 0 THEN 'descent' END, CASE WHEN bits & 8 > 0 THEN 'impossible pressure' END,
+           CASE WHEN bits & 16 > 0 THEN 'impossible temperature' END,
+           CASE WHEN bits & 32 > 0 THEN 'impossible humidity' END
        ) END AS level_marks
 FROM levels;
 
@@ -113,17 +125,20 @@ CREATE VIEW profile_levels AS FROM profile_levels_all WHERE profile_id IN (SELEC
 CREATE VIEW sites AS
 WITH known AS (
     SELECT site, first(name ORDER BY name IS NULL, last_year DESC NULLS LAST, name) AS name,
-           first((latitude, longitude, elevation_m) ORDER BY last_year DESC NULLS LAST, latitude, longitude) AS place
+           first(
+               struct_pack(latitude, longitude, elevation_m)
+               ORDER BY last_year DESC NULLS LAST, latitude, longitude, elevation_m
+           ) AS place
     FROM stored.stations GROUP BY site
 ),
 launched AS (
     SELECT site, count(*) AS sondes, min(time) AS first_launch, max(time) AS last_launch,
-           first((latitude, longitude) ORDER BY latitude IS NULL, time DESC, profile_id) AS place,
+           first(struct_pack(latitude, longitude) ORDER BY latitude IS NULL, time DESC, profile_id) AS place,
            bool_or(simulated) AS simulated
     FROM profiles WHERE kind = 'sonde' AND site IS NOT NULL GROUP BY site
 )
-SELECT site, name, coalesce(launched.place[1], known.place[1]) AS latitude,
-       coalesce(launched.place[2], known.place[2]) AS longitude, known.place[3] AS elevation_m,
+SELECT site, name, coalesce(launched.place.latitude, known.place.latitude) AS latitude,
+       coalesce(launched.place.longitude, known.place.longitude) AS longitude, known.place.elevation_m AS elevation_m,
        coalesce(sondes, 0) AS sondes, first_launch, last_launch, coalesce(simulated, false) AS simulated
 FROM known FULL JOIN launched USING (site);
 
@@ -137,7 +152,7 @@ WITH readings AS (
            unnest(skin_jacobian) AS skin_jacobian, simulated
     FROM stored.calculations WHERE id NOT IN (SELECT id FROM stored.superseded)
 )
-SELECT model, fov_id, profile_id, channel, 645 + 0.25::DOUBLE * (channel - 1) AS wavenumber, radiance,
+SELECT model, fov_id, profile_id, channel, wavenumber_of(channel) AS wavenumber, radiance,
        brightness_temperature(wavenumber, radiance) AS bt_k, skin_jacobian, simulated
 FROM readings;
 

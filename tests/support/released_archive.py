@@ -11,17 +11,45 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from obscalc import engine
+from obscalc.ingest import ingest
 from obscalc.sql import Archive, catalogue, compact
 from obscalc.sql.versions import digest
-from support import records, simulation
-from support.files import put
+from support import records, simulation, site_weather, sonde_files
+from support.files import NIGHT, grib_message, put, saved
 
 FOLDER = Path(__file__).parents[1] / "sql/released"
+_SETTINGS = """
+[tuning]
+components = 3
+[eof]
+eigenvectors = 5
+[retrieval]
+components = [8, 8, 4]
+[assessment]
+draws = 50
+"""
+_KEPT_BITS = 12
+_SHRUNK = {  # with the rows that stay
+    **dict.fromkeys(("tunings", "regressions", "retrieval_bases", "subspace_channels", "comparisons"), "true"),
+    "validation_days": "vertical = 'levels' OR day < '2021-01-10'",
+    "experiment_levels": "element = 40",
+    "subspace_residuals": "scan_position IS NULL",
+}
+_MACROS = {
+    "validations, statistics_of(version_id, period := 'week')": "bias_high",
+    "covariance_of('t', [1, 41, 81])": "correlation",
+    "reconstructed_of('s', (SELECT min(fov_id) FROM footprints WHERE longitude = 90))": "bt_k",
+    "departures_of(41)": "mean_k",
+}
 _COLUMNS = """
 SELECT table_name, list(column_name), list(data_type) FROM duckdb_columns()
 WHERE database_name = 'archive' AND schema_name = 'main' AND NOT internal GROUP BY 1 ORDER BY 1
+"""
+_EMPTY = """
+SELECT table_name FROM duckdb_tables() WHERE schema_name = 'layout' EXCEPT SELECT table_name FROM catalogue.files
 """
 
 
@@ -37,7 +65,7 @@ def schema_hash():
 
 
 def _queries(archive):
-    """For each view its rows, and for each column its count of values and their size."""
+    """For each view its rows, and for each column its count of values and their size. For some macros, one sum."""
     for view, names, kinds in archive.query(_COLUMNS).to_numpy():
         sums = [
             f'count("{name}"), sum(abs("{name}"::DOUBLE))'
@@ -49,42 +77,84 @@ def _queries(archive):
         ]
         first_runs = " WHERE command <> 'migrate'" * (view == "runs")
         yield view, f"SELECT [count(*), {', '.join(sums)}]::DOUBLE[] FROM {view}{first_runs}"
+    for call, column in _MACROS.items():
+        yield call, f"SELECT [count(*), sum(abs({column}))]::DOUBLE[] FROM {call}"
+
+
+def _spectra(archive):
+    """Some channels of eight scenes on eight days, and all that is made from them."""
+    random, channels = np.random.default_rng(0), np.arange(1, 5000, 40)
+    scenes = simulation.matchups(8, random)
+    scenes.places["time"] = NIGHT + pd.to_timedelta(np.arange(1, 9), "D")
+    radiance = simulation.with_model_error(scenes.truths, random) + simulation.instrument_noise(8, random)
+    spectra = scenes.places.assign(platform="Metop-B", land_fraction=0.0, solar_zenith_deg=130.0, simulated=True)
+    spectra = spectra.assign(satellite_zenith_deg=[scene.zenith_deg for scene in scenes.truths])
+    put(archive, spectra.assign(channels=[channels] * 8, radiance=list(radiance[:, channels - 1])), scenes.profiles())
+    whole = spectra[:3].assign(longitude=90.0, channels=[np.arange(1, 1998)] * 3, radiance=list(radiance[:3, :1997]))
+    records.only_these_levels(archive, _SETTINGS)
+    engine.tune(archive, "nwp", "t", scenes="all", holdout=0.25, prior="climatology", covariance="full")
+    engine.retrieve(archive, "t", "r")
+    engine.experiment(archive, "t")
+    put(archive, whole)
+    engine.make_subspaces(archive, "s", counts=[2])
+    own = archive.query("SELECT fov_id, profile_id FROM matchups ORDER BY ALL LIMIT 1").assign(
+        model="simulated", channels=[[1]], calculated_bt_k=[[220.0]], pressure_hpa=[[200.0, 500.0]], simulated=True
+    )
+    put(archive, own.assign(temperature_jacobian=[[[0.1, 0.2]]]))
+    engine.score_adequacy(archive, "t", reference="nwp")
+    engine.validate(archive, "r", "nwp")
+
+
+def _site_with_a_budget(archive):
+    site_weather.put_site(archive, site_weather.simulate(0, days=20, footprints=6))
+    records.only_these_levels(archive, _SETTINGS)
+    engine.assess(archive, "l2")
+
+
+def _series_with_a_step(archive):
+    days = pd.date_range("2021-01-01", periods=160, freq="5D")
+    step_k = np.random.default_rng(0).normal(0, 0.1, (len(days), 5)) + 2 * (days > "2022-01-15")[:, None]
+    put(archive, records.daily_profiles(days[:3], 1, 9.0, site="Stepped"))
+    put(archive, records.daily_profiles(days, 1, site="Stepped"))  # it corrects the first
+    put(archive, records.daily_profiles(days, 1, step_k, kind="product", source="simulated-l2"))
+    engine.validate(archive, "simulated-l2", "sonde")
+    engine.assess(archive, "simulated-l2")  # it has too little for a budget
+    engine.record_event(archive, days[76], "A simulated change of processor")
+    engine.exclude(archive, "A simulated fault", first_day=days[0], last_day=days[1], site="Stepped")
+    engine.monitor(archive)
+    engine.acknowledge(archive, archive.query("SELECT min(alert_id) FROM alerts").iat[0, 0])
+
+
+def _stations_and_grids(archive):
+    hybrid = {"typeOfLevel": "hybrid", "PVPresent": 1, "pv": [0.0, 20000.0, 0.0, 0.0, 0.3, 1.0], "hour": 3}
+    grib = b"".join(grib_message("t", 200 + 40 * level, level, **hybrid) for level in (1, 2))
+    files = {"stations": sonde_files.STATION_LIST, "igra": sonde_files.igra(), "copy": sonde_files.wyoming_csv()}
+    paths = saved(archive.folder.parent, grib=grib + grib_message("sp", 100_000, hour=3), **files)
+    ingest(archive, paths, simulated=True)
+
+
+def _shrink(archive):
+    """Drops most rows of the bulkiest tables that nothing refers to, and digits that only take room."""
+    with archive.write("shrink") as transaction:
+        for table, kept in _SHRUNK.items():
+            rows = transaction.arrow(f"FROM stored.{table} WHERE {kept}")
+            rounded = {name: _rounded(rows[name].combine_chunks()) for name in rows.column_names}
+            transaction.replace_files(table, transaction.files(table), rounded)
+    compact(archive, keep_hours=0)
+
+
+def _rounded(column):
+    if column.type == pa.list_(pa.float64()):
+        return pa.ListArray.from_arrays(column.offsets, _rounded(column.values), mask=column.is_null())
+    if column.type != pa.float64():
+        return column
+    fraction, exponent = np.frexp(column.to_numpy(zero_copy_only=False))
+    return pa.array(np.ldexp(np.round(np.ldexp(fraction, _KEPT_BITS)), exponent - _KEPT_BITS))
 
 
 def _build(archive):
-    random, channels = np.random.default_rng(0), np.arange(1, 5000, 40)
-    scenes, days = simulation.matchups(8, random), pd.date_range("2021-01-01", periods=160, freq="5D")
-    radiance = (simulation.with_model_error(scenes.truths, random) + simulation.instrument_noise(8, random))[
-        :, channels - 1
-    ]
-    spectra = scenes.places.assign(platform="Metop-B", land_fraction=0.0, solar_zenith_deg=130.0, simulated=True)
-    spectra = spectra.assign(satellite_zenith_deg=20.0, channels=[channels] * 8, radiance=list(radiance))
-    step_k = random.normal(0, 0.1, (len(days), 5)) + 2 * (days > "2022-01-15")[:, None]
-    put(
-        archive,
-        spectra,
-        scenes.profiles().assign(simulated=True),
-        records.daily_profiles(days, 1, 9.0, site="Simulated"),
-    )
-    put(archive, records.daily_profiles(days, 1, site="Simulated"))  # a correction
-    put(archive, records.daily_profiles(days, 1, step_k, kind="product", source="simulated-l2"))
-    records.only_these_levels(archive, "[tuning]\ncomponents = 3\n[retrieval]\ncomponents = [8, 8, 4]")
-    engine.tune(archive, "nwp", "t", scenes="all", holdout=0.25, prior="climatology")
-    engine.retrieve(archive, "t", "r", first_guess="prior")
-    own = archive.query("SELECT min(fov_id) AS fov_id, min(profile_id) AS profile_id FROM matchups").assign(
-        model="simulated", channels=[[1]], calculated_bt_k=[[220.0]], pressure_hpa=[[200.0, 500.0]], simulated=True
-    )
-    kernel = {"source": "simulated-l2", "pressure_hpa": [300.0, 850.0], "prior_temperature_k": [230.0, 280.0]}
-    kernel |= {"temperature_kernel": [[0.6, 0.1], [0.2, 0.5]], "simulated": True}
-    put(archive, own.assign(temperature_jacobian=[[[0.1, 0.2]]]), pd.DataFrame([kernel]))
-    engine.score_adequacy(archive, "t", reference="nwp")
-    engine.validate(archive, "r", "nwp")
-    engine.validate(archive, "simulated-l2", "sonde")
-    engine.assess(archive, "simulated-l2")
-    engine.record_event(archive, days[76], "A simulated change of processor")
-    engine.exclude(archive, "A simulated fault", first_day=days[0], last_day=days[1], site="Simulated")
-    engine.monitor(archive)
-    compact(archive, keep_hours=0)
+    for step in (_spectra, _site_with_a_budget, _stations_and_grids, _series_with_a_step, _shrink):
+        step(archive)
 
 
 if __name__ == "__main__":
@@ -93,6 +163,9 @@ if __name__ == "__main__":
         _build(archive := Archive(Path(folder) / "archive"))
         queries = dict(_queries(archive))
         found = answers(archive, queries)
+        empty = [name for name, (rows, *_) in found.items() if not rows] + list(archive.query(_EMPTY)["table_name"])
+        if empty:
+            raise SystemExit(f"A migration could lose these unnoticed, since they have no rows: {', '.join(empty)}")
         retrieval = engine.read_retrieval(
             archive, key := archive.query("SELECT min(profile_id) FROM retrievals").iat[0, 0]
         )
