@@ -75,6 +75,6 @@ def _where_and_when(selection: Selection) -> None:
             state.go("Validation", site=query(sites)["site"][clicked["point_index"]])
     with right:
         months = f"""SELECT site, date_trunc('month', day) AS month, sum(accepted)::BIGINT AS pairs,
-       (SELECT simulated FROM validation_days_all WHERE {version} LIMIT 1) AS simulated
+       EXISTS (FROM validation_days_all WHERE {version} AND simulated) AS simulated
 FROM stored.validation_yields WHERE {version} AND {selection.where()} GROUP BY site, month ORDER BY ALL"""
         show(months, maps.coverage, "coverage")

@@ -59,12 +59,12 @@ class Snapshot:
         )
         return Version.from_recipe(recipes[0]) if recipes else None
 
-    def require(self, kind: str, name: str, remedy: str) -> Version:
+    def require(self, kind: str, name: str, remedy: str = "") -> Version:
         if version := self.find(kind, name):
             return version
         names = self.column("SELECT name FROM catalogue.names WHERE kind = $kind ORDER BY name", kind=kind)
         known = f" It has: {', '.join(names)}." if names else ""
-        raise ObscalcError(f"The archive has no {kind} named '{name}'.{known} {remedy}")
+        raise ObscalcError(f"The archive has no {kind} named '{name}'.{known} {remedy}".rstrip())
 
     def last_update(self, version: Version) -> int:
         """The run that last brought a growing version up to date, or 0."""

@@ -76,7 +76,7 @@ def assess(
 
 def assess_again(transaction: Transaction, version: Version, progress: Progress) -> None:
     transaction.set_aside(["assessments"])
-    validation = transaction.require("validation", version.parents[0], "")
+    validation = transaction.require("validation", version.parents[0])
     _assessed(transaction, validation, dict(version.settings), [version.settings["site"]], progress)
 
 

@@ -44,7 +44,7 @@ def departures_version(
 def update_departures(transaction: Transaction, version: Version, progress: Progress, *, only_new: bool) -> int:
     """Gives how many days it had to do."""
     check_revisions(version, REVISION)
-    recipe, new, collocation = version.settings, 0, transaction.require("collocation", version.parents[0], "")
+    recipe, new, collocation = version.settings, 0, transaction.require("collocation", version.parents[0])
     update_collocation(transaction, collocation, only_new=True)
     for span in transaction.spans(
         version, SUBJECTS, margin_days(recipe["surface"], collocation.settings), only_new=only_new

@@ -81,7 +81,7 @@ def run_experiment(transaction: Transaction, version: Version, progress: Progres
     scenes = evenly(scenes_of_tuning(transaction, tuned.version).query("held_out"), recipe.pop("scenes"))
     regressor = None
     for parent in version.parents[1:]:
-        regressor = Regressor(read_regression(transaction, transaction.require("regression", parent, "")), tuned)
+        regressor = Regressor(read_regression(transaction, transaction.require("regression", parent)), tuned)
     about = {"version_id": version.id, "simulated": tuned.simulated or bool(scenes["simulated"].any())}
     held_out = matched(transaction, scenes, tuned.version, "Retrieving", progress)
     _run(transaction, Arms(tuned, tuned.version, settings.Retrieval(**recipe), regressor), held_out, about)

@@ -70,7 +70,7 @@ def monitor(
 
 def current_validations(snapshot: Snapshot) -> list[Version]:
     ids = snapshot.column("SELECT version_id FROM validations WHERE is_current ORDER BY test, reference")
-    return [snapshot.require("validation", each, "") for each in ids]
+    return [snapshot.require("validation", each) for each in ids]
 
 
 def _tunings_in_use(snapshot: Snapshot, chosen: settings.Settings) -> list[Version]:

@@ -40,7 +40,7 @@ def _inputs(snapshot: Snapshot, profile_id: str) -> tuple[Observed, Version, Tun
     if pd.isna(day) or (scene := snapshot.frame(_SCENE, id=profile_id, day=f"{day:%Y%m%d}")).empty:
         raise ObscalcError(f"The archive has no retrieved profile '{profile_id}'. The view retrievals lists them.")
     [[observed]] = observed_batches(snapshot, scene)
-    version = snapshot.require("retrieval", observed.row.version_id, "")
+    version = snapshot.require("retrieval", observed.row.version_id)
     tuning = tuning_to_retrieve_with(snapshot, version.settings["tuning"])
     return (
         observed,
@@ -59,7 +59,7 @@ def read_first_guess(archive: ArchiveLike, profile_id: str) -> pd.DataFrame:
         if version.settings["method"] == "eof":
             return pd.DataFrame()
         if observed.row.started_from == "eof":
-            trained = read_regression(snapshot, snapshot.require("regression", version.settings["regression"], ""))
+            trained = read_regression(snapshot, snapshot.require("regression", version.settings["regression"]))
             state = np.asarray(first_guess(Regressor(trained, tuning), observed.radiance, bias_k, setting))
     air, levels = air_and_skin(state, setting.climatology)[0], above_ground(observed.row.surface_pressure_hpa)
     columns = {"pressure_hpa": levels_down_to(air.surface_pressure_hpa), "temperature_k": air.temperature_k}

@@ -31,12 +31,12 @@ class RetrievalStage:
         self._biases = tuning.biases if recipe["bias_correction"] else Biases.none()
         self._on_land = land_emissivity(settings.Surface(**recipe["surface"]))
         if recipe["regression"]:
-            trained = read_regression(snapshot, snapshot.require("regression", recipe["regression"], ""))
+            trained = read_regression(snapshot, snapshot.require("regression", recipe["regression"]))
             self._regressor = Regressor(trained, tuning)
             if recipe["method"] == "eof":
                 self._regression_errors = errors_by_surface_level(trained)
         if recipe["subspaces"]:
-            spaces = stored_subspaces(snapshot, snapshot.require("subspaces", recipe["subspaces"], ""))
+            spaces = stored_subspaces(snapshot, snapshot.require("subspaces", recipe["subspaces"]))
             through = spaces.filter(recipe["projection"])
         if basis := read_basis(snapshot, version.id):
             self._basis = basis

@@ -75,8 +75,8 @@ def read_retrieval(archive: ArchiveLike, profile_id: str) -> StoredRetrieval:
             covariance = basis.covariance_on_levels(in_basis, surface_hpa)
             kernel = basis.kernel_on_levels(np.reshape(row["averaging_kernel"], (size, size)), surface_hpa)
         else:
-            regression = snapshot.require("retrieval", row["version_id"], "").settings["regression"]
-            covariance = read_regression(snapshot, snapshot.require("regression", regression, "")).error_covariance
+            regression = snapshot.require("retrieval", row["version_id"]).settings["regression"]
+            covariance = read_regression(snapshot, snapshot.require("regression", regression)).error_covariance
             elements = reported(surface_hpa, ozone=True)
             covariance = covariance[np.ix_(elements, elements)]
     on_levels: dict[str, Any] = {

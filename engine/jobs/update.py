@@ -79,7 +79,7 @@ def update(
 
 def _named(snapshot: Snapshot, kind: str) -> list[tuple[str, Version]]:
     names = snapshot.column("SELECT name FROM catalogue.names WHERE kind = $kind ORDER BY name", kind=kind)
-    return [(name, snapshot.require(kind, name, "")) for name in names]
+    return [(name, snapshot.require(kind, name)) for name in names]
 
 
 def _set_up(archive: Archive, workers: int | None, scheduler: str | None, progress: Progress) -> Iterator[str]:

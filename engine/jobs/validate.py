@@ -174,8 +174,8 @@ def update_validation(
     check_revisions(version, REVISION)
     recipe, tally, collocation, tuning = version.settings, Tally(), None, ""
     if recipe["retrieval"]:
-        tuning = transaction.require("retrieval", recipe["retrieval"], "").settings["tuning"] or ""
-        collocation = transaction.require("collocation", version.parents[1], "")
+        tuning = transaction.require("retrieval", recipe["retrieval"]).settings["tuning"] or ""
+        collocation = transaction.require("collocation", version.parents[1])
         update_collocation(transaction, collocation, only_new=True)
     training = transaction.frame(_TRAINING_REFERENCES, tuning=tuning)
     # A retrieval goes by its name, or by its id if it has lost that.

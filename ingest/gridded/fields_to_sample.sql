@@ -18,7 +18,7 @@ due AS (
     )
 ),
 places AS (
-    SELECT file_id, arg_max(path, run_id) AS path FROM stored.source_files GROUP BY ALL
+    SELECT file_id, arg_max(path, (run_id, path)) AS path FROM stored.source_files GROUP BY ALL
 )
 SELECT f.*, path
 FROM fields f SEMI JOIN due USING (model, time) JOIN places USING (file_id)

@@ -20,7 +20,8 @@ from ..unpacking import unpacked
 from .grids import Grid
 
 _LAST_PLACES = """
-SELECT file_id, arg_max(path, run_id) FROM stored.source_files SEMI JOIN stored.grid_fields USING (file_id) GROUP BY ALL
+SELECT file_id, arg_max(path, (run_id, path)) FROM stored.source_files
+SEMI JOIN stored.grid_fields USING (file_id) GROUP BY ALL
 """
 
 
