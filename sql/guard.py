@@ -11,11 +11,12 @@ from .catalogue import searchable
 _EXPLAIN = re.compile(r"\s*EXPLAIN(\s+ANALY[SZ]E\b)?", re.IGNORECASE)
 # These can be reached from a SELECT: COPY as a WITH clause, the rest as functions. Some run SQL that is given as text.
 _NAMES_THAT_ACT = re.compile(
-    r"\b(copy|(en|dis)able_(logging|profiling)|truncate_duckdb_logs|force_checkpoint|json_execute_serialized_sql"
+    r"(?<=[()])[^!-~]*copy\b(?!\s*[.,)])|"
+    r"\b((en|dis)able_(logging|profiling)|truncate_duckdb_logs|force_checkpoint|json_execute_serialized_sql"
     r"|\w+_grammar_extension|\w+_external_resource(_type)?)\b|\b(checkpoint|query)(?=[\s\"]*\()",
     re.IGNORECASE,
 )
-_WORDS_THAT_WRITE = {"create", "insert", "update", "delete", "merge", "export", "attach", "call", "set"}
+_WORDS_THAT_WRITE = {"copy", "create", "insert", "update", "delete", "merge", "export", "attach", "call", "set"}
 
 
 def confine(connection: duckdb.DuckDBPyConnection, folder: Path, most_mb: int | None = None) -> None:
@@ -37,7 +38,7 @@ def check_reads_only(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
     body = sql[explained.end() :] if explained else sql
     kinds = [statement.type.name for statement in connection.extract_statements(body)]
     if found := _NAMES_THAT_ACT.search(_names_in(sql)):
-        raise ObscalcError(f"The archive is read-only here, and {found[0]} does more than read.")
+        raise ObscalcError(f"The archive is read-only here, and {found[0].strip()} does more than read.")
     if len(kinds) != 1:
         raise ObscalcError(f"Give one query at a time; this has {len(kinds)}.")
     # DuckDB turns a PIVOT into a CREATE TYPE and a SELECT, and calls the two together MULTI.

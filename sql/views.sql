@@ -91,7 +91,7 @@ CREATE VIEW profiles AS SELECT * EXCLUDE (is_current, duplicate_of, derived_from
 
 -- Those with a temperature and a place that nothing has superseded. Derived sondes and old retrievals come
 -- only if their source is named.
-CREATE MACRO usable_profiles(named_source) AS TABLE
+CREATE MACRO stored.usable_profiles(named_source) AS TABLE
 FROM profiles_all
 WHERE top_hpa IS NOT NULL AND latitude IS NOT NULL AND (
     is_current OR duplicate_of IS NOT NULL

@@ -7,7 +7,7 @@ WITH trained_on AS (
 tests AS (
     SELECT p.profile_id, p.kind, p.site, p.time, p.latitude, p.longitude, p.cell_radius_km, p.fov_id, p.land_fraction,
            p.sonde_type, p.processor, p.simulated, coalesce(r.quality, p.input_quality) AS quality
-    FROM usable_profiles($source) p LEFT JOIN stored.retrievals r ON r.profile_id = p.profile_id
+    FROM stored.usable_profiles($source) p LEFT JOIN stored.retrievals r ON r.profile_id = p.profile_id
     WHERE p.source = $source
     QUALIFY row_number() OVER (PARTITION BY coalesce(duplicate_of, p.profile_id) ORDER BY is_current DESC, p.profile_id) = 1
     UNION ALL BY NAME

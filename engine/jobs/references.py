@@ -16,7 +16,7 @@ def profiles_of_kind(snapshot: Snapshot, kind: str, source: str | None = None, o
 
 def has_profiles_of_kind(snapshot: Snapshot, kind: str, source: str | None = None, other_than: str = "") -> bool:
     wanted = "kind = $kind AND source = coalesce($source, source) AND source <> $other_than AND input_quality = 'good'"
-    query = f"SELECT 1 FROM usable_profiles($source) WHERE {wanted} LIMIT 1"
+    query = f"SELECT 1 FROM stored.usable_profiles($source) WHERE {wanted} LIMIT 1"
     return bool(snapshot.column(query, kind=kind, source=source, other_than=other_than))
 
 

@@ -3,7 +3,7 @@
 SELECT profile_id, kind, source, site, time, latitude, longitude, fov_id, surface_pressure_hpa, skin_temperature_k,
        land_fraction, cell_radius_km, sonde_type, processor, coalesce(len(derived_from) > 1, false) AS is_interpolated,
        simulated
-FROM usable_profiles($source)
+FROM stored.usable_profiles($source)
 WHERE kind = $kind AND source = coalesce($source, source) AND source <> $other_than AND input_quality = 'good'
 QUALIFY row_number() OVER (PARTITION BY coalesce(duplicate_of, profile_id) ORDER BY is_current DESC, profile_id) = 1
 ORDER BY source, profile_id

@@ -251,7 +251,7 @@ def _pairs(
 
 def _kind_of(transaction: Transaction, test: str) -> str:
     kinds = transaction.column(
-        "SELECT DISTINCT kind FROM usable_profiles($test) WHERE source = $test ORDER BY 1", test=test
+        "SELECT DISTINCT kind FROM stored.usable_profiles($test) WHERE source = $test ORDER BY 1", test=test
     )
     if not kinds:
         sources = transaction.column("SELECT DISTINCT source FROM profiles_all WHERE kind <> 'retrieval' OR is_current")

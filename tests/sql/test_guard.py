@@ -21,6 +21,7 @@ def guarded(tmp_path_factory):
         "SUMMARIZE footprints",
         "PIVOT footprints ON platform USING count(*) GROUP BY fov_id",
         "EXPLAIN ANALYZE FROM footprints",
+        "SELECT count(copy.fov_id) FROM footprints copy",
         "-- drop table, copy\nSELECT 'copy'",
     ],
 )
@@ -37,6 +38,7 @@ def test_queries_run(guarded, sql):
         "COPY (PIVOT footprints ON platform USING count(*)) TO '{data}'",
         "WITH written AS (COPY footprints TO '{data}') SELECT 1",
         """WITH "--" AS (/* a comment */ COPY footprints TO '{data}') SELECT 1""",
+        "WITH written AS (\u200bCOPY footprints TO '{data}') SELECT 1",
         "SELECT 1; COPY footprints TO '{data}'",
         "FROM '{outside}'",
         "FROM enable_logging(storage = 'file', storage_path = '{data}.csv')",
