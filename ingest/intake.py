@@ -54,7 +54,7 @@ class Intake:
         item = file.item
 
         def read(file_id: str, outcome: FileOutcome) -> None:
-            for content in file.contents(self._options, selection, outcome):
+            for content in file.contents(selection, outcome):
                 if isinstance(content, GridFields) and printable(path := str(item.path.resolve())) != path:
                     outcome.went_in = False
                     outcome.problems.append("its path is not UTF-8, and must be kept to find it again. Rename it.")
@@ -68,7 +68,7 @@ class Intake:
         """From the part that a worker made of it, if that will do."""
         if part is None or "items" not in part.notes or not self._store.can_take(part):
             with ONE_READER:
-                return [self.take(file, selection) for file in files_in(path, selection)]
+                return [self.take(file, selection) for file in files_in(path, self._options, selection)]
         outcomes = []
         for noted in part.notes["items"]:
             item, read = Item(path, noted["member"], path, noted["problem"]), partial(self._add_gathered, part, noted)

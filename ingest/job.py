@@ -68,7 +68,7 @@ def ingest(
     with archive.write("ingest", progress, create=True, workers=workers, scheduler=scheduler) as transaction:
         intake = Intake(transaction, options, simulated)
         if choice.keep == "near-sites":
-            outcomes, files = _all_but_the_satellite(intake, files, progress)
+            outcomes, files = _all_but_the_satellite(intake, files, options, progress)
             intake.settle_sondes()
             selection = near_sites(transaction, settings) if files else Selection()
         else:
@@ -120,14 +120,14 @@ def _with_parts(
 
 
 def _all_but_the_satellite(
-    intake: Intake, files: list[Path], progress: Progress
+    intake: Intake, files: list[Path], options: ReadOptions, progress: Progress
 ) -> tuple[list[FileOutcome], list[Path]]:
     """Sondes say where the sites are, so they go first. Also returns the files that are left."""
     outcomes, left = [], dict[Path, None]()
     for path in tracked(files, "Looking for sites", len(files), progress):
         with ONE_READER:
-            for file in map(InputFile, unpacked(path, start_is_enough=eps.recognises)):
-                if file.is_from_satellite:
+            for item in unpacked(path, start_is_enough=eps.recognises):
+                if (file := InputFile(item, options)).is_from_satellite:
                     left[path] = None
                 else:
                     outcomes.append(intake.take(file, Selection()))

@@ -30,13 +30,13 @@ _NOTES = re.compile(r"(readme|licen[cs]e|copying|notice)(\.(txt|rst|html?))?|.*\
 class InputFile:
     """An unpacked item and its reader, which is chosen once: that can mean opening the file with a library."""
 
-    def __init__(self, item: Item) -> None:
-        self.item = item
+    def __init__(self, item: Item, options: ReadOptions) -> None:
+        self.item, self._options = item, options
 
     @cached_property
     def _reader(self) -> Reader | BadInput:
         try:
-            return reader_for(self.item.local) if self.item.has_content else BadInput(self.item.problem)
+            return reader_for(self.item.local, self._options) if self.item.has_content else BadInput(self.item.problem)
         except BadInput as refusal:
             return refusal
 
@@ -48,9 +48,9 @@ class InputFile:
     def is_packing_list(self) -> bool:
         return isinstance(self._reader, Reader) and not self._reader.holds_data
 
-    def contents(self, options: ReadOptions, selection: Selection, outcome: FileOutcome) -> Iterator[Content]:
+    def contents(self, selection: Selection, outcome: FileOutcome) -> Iterator[Content]:
         """All else that the reader says goes into `outcome`. A file that fails is no fault if it is named as notes."""
-        yield from self._contents(options, selection, outcome)
+        yield from self._contents(selection, outcome)
         if outcome.problems and not outcome.went_in and not self.item.problem and _NOTES.fullmatch(self._name):
             outcome.problems, outcome.format, outcome.holds_data = [], None, False
             outcome.remarks.append("skipped, since it is named as notes and holds no data.")
@@ -59,7 +59,7 @@ class InputFile:
     def _name(self) -> str:
         return PurePosixPath(self.item.member or self.item.path.name).name
 
-    def _contents(self, options: ReadOptions, selection: Selection, outcome: FileOutcome) -> Iterator[Content]:
+    def _contents(self, selection: Selection, outcome: FileOutcome) -> Iterator[Content]:
         item, reader = self.item, self._reader
         if isinstance(reader, BadInput):
             outcome.problems.append(str(reader))
@@ -67,7 +67,7 @@ class InputFile:
         outcome.format, outcome.holds_data = reader.name, reader.holds_data
         if item.problem and not reader.knows_its_cuts:
             return
-        options = replace(options, file_name=self._name)
+        options = replace(self._options, file_name=self._name)
         try:
             for record in reader.records(item.local, options):
                 outcome.went_in |= isinstance(record, Content)
@@ -85,9 +85,10 @@ class InputFile:
             outcome.problems.append(str(error))
 
 
-def files_in(path: Path, selection: Selection) -> Iterator[InputFile]:
+def files_in(path: Path, options: ReadOptions, selection: Selection) -> Iterator[InputFile]:
     """Where sites choose the footprints, all but the satellite's files have gone in before."""
-    return (file for file in map(InputFile, unpacked(path)) if selection.sites is None or file.is_from_satellite)
+    files = (InputFile(item, options) for item in unpacked(path))
+    return (file for file in files if selection.sites is None or file.is_from_satellite)
 
 
 class FilesRead:
@@ -118,7 +119,7 @@ class ReadingStage:
     def __call__(self, piece: tuple[Path, Selection], writer: PartWriter) -> None:
         (path, selection), items = piece, []
         with ONE_READER:
-            for file in files_in(path, selection):
+            for file in files_in(path, self._options, selection):
                 if (described := self._read(file, selection, writer)) is None:
                     return
                 items.append({"member": file.item.member, "problem": file.item.problem} | described)
@@ -135,7 +136,7 @@ class ReadingStage:
 
         gatherer = Gatherer(writer.snapshot, self._simulated, hand_back)
         if not self._files_read.has_all_of(file_id, selection):
-            for content in file.contents(self._options, selection, outcome):
+            for content in file.contents(selection, outcome):
                 if isinstance(content, Spectra):
                     gatherer.add_spectra(content, file_id)
                 elif isinstance(content, Profiles) and all(each.kind == "product" for each in content.profiles):

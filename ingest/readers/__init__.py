@@ -74,9 +74,9 @@ READERS = (
 )
 
 
-def reader_for(path: Path) -> Reader:
-    """Told from the content, never from the name."""
-    sample = Sample(path)
+def reader_for(path: Path, options: ReadOptions | None = None) -> Reader:
+    """Told from the content, never from the name. The options can rename a table's columns, and so its kind."""
+    sample = Sample(path, options or ReadOptions())
     if not sample.head:
         raise BadInput("the file is empty.")
     if sample.head.startswith(b"\xd0\xcf\x11\xe0"):

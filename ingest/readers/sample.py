@@ -6,14 +6,15 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from ..records import ReadOptions
 from ..unpacking import START_BYTES
 from . import netcdf, parquet
 from .text import start_of_text
 
 
 class Sample:
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self._path, self.options = path, options
         with path.open("rb") as file:
             self.head = file.read(START_BYTES)
         self.is_netcdf = self.head.startswith(netcdf.STARTS)

@@ -1,6 +1,7 @@
 import json
 import zipfile
 
+import pandas as pd
 import pytest
 
 from obscalc.errors import ObscalcError
@@ -26,6 +27,13 @@ def test_near_sites_takes_its_sites_from_sondes_that_come_later_in_the_same_run(
     assert summary.counts == {"sonde profiles": 1, "spectra": 2}
     assert summary.left_out == {"spectra over 100 km from every site": 2}
     assert json.loads(archive.query("FROM runs")["details"][0])["left_out"] == summary.left_out
+
+
+def test_near_sites_chooses_among_spectra_whose_column_has_another_name(archive, table):
+    put(archive, profile())
+    pd.read_parquet(table).rename(columns={"radiance": "spectrum"}).to_parquet(table)
+    summary = ingest(archive, table, keep="near-sites", columns={"spectrum": "radiance"})
+    assert (summary.counts, summary.left_out) == ({"spectra": 2}, {"spectra over 100 km from every site": 2})
 
 
 def test_a_wider_choice_adds_the_rest_and_the_same_choice_nothing(archive, table):

@@ -70,12 +70,12 @@ def _table_on(sheet: excel.Sheet, place: str, options: ReadOptions) -> pd.DataFr
 
 
 def kind_in(sample: Sample) -> Kind:
-    return kind_of(sample.names, ReadOptions())
+    return kind_of(sample.names, sample.options)
 
 
 def read_binary(path: Path, options: ReadOptions) -> Iterator[Record]:
     """A table of lists is read a few rows at a time. Damage loses its own rows and those after them."""
-    is_parquet, done, first_rows = Sample(path).is_parquet, 0, dict[str, int]()
+    is_parquet, done, first_rows = Sample(path, options).is_parquet, 0, dict[str, int]()
     for raw in _parquet_parts(path, options) if is_parquet else netcdf_columns.parts(path, options, _ROWS_AT_ONCE):
         numbers = pd.RangeIndex(done + 1, done + 1 + len(raw), name="row")
         try:
