@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-import netCDF4
 import numpy as np
 
 from ...errors import ObscalcError
 from ..physics.instrument import CHANNELS, band_of
 from ..subspaces.spaces import Band
+from .netcdf_input import opened
 
 _TO_RADIANCE = 1e5  # from W/(m² sr m⁻¹)
 _VARIABLES = ("Nedr", "Mean", "Eigenvalues", "Eigenvectors")
@@ -36,8 +36,7 @@ def read_eigenvectors(paths: Sequence[Path], counts: Sequence[int]) -> list[Band
 
 def _read(path: Path) -> Band:
     try:
-        # By name, the library needs a lock, and rewrites some names.
-        with netCDF4.Dataset("eigenvectors", memory=path.read_bytes()) as file:
+        with opened(path) as file:
             lacking = [name for name in _VARIABLES if name not in file.variables]
             if lacking or "FirstChannel" not in file.ncattrs():
                 name = lacking[0] if lacking else "FirstChannel"

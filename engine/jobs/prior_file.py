@@ -3,7 +3,6 @@
 import math
 from pathlib import Path
 
-import netCDF4
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -14,9 +13,9 @@ from ..physics.gases import gases_at
 from ..physics.vertical import STANDARD_SURFACE_HPA
 from ..retrieval.state import Prior, climatological_covariance
 from ..tuning.prior import prior_on_levels
+from .netcdf_input import opened
 
 MOST_LEVELS, MOST_VALUES = 2_000, 100_000_000
-_PADDING = b"\xff" * 65_536  # the library reads ahead of a small file's end; as numbers, these are NaN
 _POSSIBLE = {"pressure_hpa": (1e-5, 1150), "temperature_k": (100, 400), "specific_humidity": (1e-12, 0.06)}
 _BLOCKS = ("temperature_covariance", "log_humidity_covariance")
 _CROSS = "temperature_log_humidity_covariance"
@@ -24,8 +23,7 @@ _CROSS = "temperature_log_humidity_covariance"
 
 def read_prior(path: Path) -> Prior:
     try:
-        # By name, the library needs a lock, rewrites some names, and reads zeros past the end of a cut file.
-        with netCDF4.Dataset("prior", memory=path.read_bytes() + _PADDING) as file:
+        with opened(path) as file:
             wanted = [name for name in (*_POSSIBLE, *_BLOCKS, _CROSS) if name in file.variables]
             for name in wanted:
                 if math.prod(file[name].shape) > (MOST_LEVELS if name == "pressure_hpa" else MOST_VALUES):

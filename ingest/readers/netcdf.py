@@ -13,11 +13,11 @@ from typing import Any, BinaryIO, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import classic_netcdf
 from ...engine.physics.arrays import Floats
 from ...engine.physics.humidity import ZERO_CELSIUS_K
 from ...errors import BadInput
 from .. import limits
-from . import classic_netcdf
 
 Dataset: TypeAlias = Any
 Variable: TypeAlias = Any
@@ -56,7 +56,8 @@ def _dataset(path: Path) -> Dataset:
     import netCDF4
 
     with path.open("rb") as file:
-        if (start := file.read(4)) in classic_netcdf.STARTS and not classic_netcdf.is_whole(file):
+        start = file.read(4)
+        if classic_netcdf.is_cut_or_damaged(file):
             raise BadInput("the netCDF file is cut short or damaged. Download it again.")
         if start == _HDF5_START and not _can_be_locked(file):
             return netCDF4.Dataset("mapped", memory=mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))

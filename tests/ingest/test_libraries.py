@@ -138,7 +138,7 @@ def test_a_small_classic_prior_is_read_and_a_cut_one_is_not_taken_for_zeros(tmp_
     cut = content[: content.rindex(np.array(1.0, ">f8").tobytes())]
     whole, short = saved(tmp_path, whole=content, short=cut)
     assert np.isfinite(read_prior(whole).covariance).all()
-    with pytest.raises(ObscalcError, match=r"short: .*(missing|all its)"):
+    with pytest.raises(ObscalcError, match="short: it is cut short"):
         read_prior(short)
 
 

@@ -28,7 +28,15 @@ from obscalc.ingest.readers import reader_for
 from obscalc.ingest.records import ReadOptions
 from obscalc.ingest.unpacking import unpacked
 from support.files import TEMPERATURES_K, profile, saved
-from support.oversized_files import UNPACKED_BYTES, hollow_netcdf, oversized_files, tar_entry, workbook, zipped
+from support.oversized_files import (
+    UNPACKED_BYTES,
+    hollow_netcdf,
+    oversized_files,
+    oversized_netcdf,
+    tar_entry,
+    workbook,
+    zipped,
+)
 
 ROOT = Path(obscalc.__file__).parent
 CAPPED_INGEST = f"""
@@ -119,6 +127,15 @@ def test_a_prior_or_eigenvectors_that_declare_too_much_are_refused_unread(tmp_pa
     with pytest.raises(ObscalcError, match="hollow: pressure_hpa is past the limit of 2,000 levels"):
         prior_file.read_prior(path)
     with pytest.raises(ObscalcError, match="hollow: it declares more values"):
+        read_eigenvectors([path], [1])
+
+
+@pytest.mark.parametrize("name", ["classic dimensions", "classic attribute"])
+def test_a_prior_or_eigenvectors_whose_classic_header_declares_too_much_are_refused_unopened(tmp_path, name):
+    [path] = saved(tmp_path, header=oversized_netcdf()[name][0])
+    with pytest.raises(ObscalcError, match="header: it is cut short or damaged"):
+        prior_file.read_prior(path)
+    with pytest.raises(ObscalcError, match="header: it is cut short or damaged"):
         read_eigenvectors([path], [1])
 
 

@@ -145,7 +145,7 @@ def _messages():
     }
 
 
-def _netcdf():
+def oversized_netcdf():
     sonde = dict.fromkeys(("base_time", "time_offset", "pres", "tdry"), ("time",))
     model = {"time": ["time"], "lat": ["lat"], "lon": ["lon"], "skt": ["time", "lat", "lon"]}
     swath = dict.fromkeys(("lat", "gs_1c_spect"), ("line", "across_track"))
@@ -183,4 +183,4 @@ def _tables():
 
 def oversized_files():
     """By name, the content and some words of its refusal."""
-    return _packed() | _messages() | _netcdf() | _tables()
+    return _packed() | _messages() | oversized_netcdf() | _tables()

@@ -12,12 +12,16 @@ _TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), 1))
 _MOST_DIMENSIONS = 1024  # of one variable
 
 
-def is_whole(file: BinaryIO) -> bool:
+def is_cut_or_damaged(file: BinaryIO) -> bool:
+    """False for a file of any other format."""
+    file.seek(0)
+    if file.read(4) not in STARTS:
+        return False
     header = _Header(file)
     try:
-        return header.end_of_data() <= header.file_bytes
+        return header.end_of_data() > header.file_bytes
     except (ValueError, LookupError):
-        return False
+        return True
 
 
 def _padded(size: int) -> int:
