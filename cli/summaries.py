@@ -91,6 +91,11 @@ def of_validation(summary: "ValidationSummary", form: str = "") -> None:
             say(f"{value}{value and ': '}yield {share} %")
             _print_statistics(rows)
     _note_mixed(summary.reference, summary.reference_sources)
+    if old := summary.replaced:
+        warn(
+            "note: this validation takes the place of another in the views and the dashboard. "
+            f"See obscalc diff {old.id} {summary.version.id}"
+        )
     if summary.left_out:
         warn(f"note: test profiles left out: {counted(summary.left_out)}.")
     if summary.pairs_trained_on:

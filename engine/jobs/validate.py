@@ -62,6 +62,7 @@ class ValidationSummary:
     left_out: dict[str, int]  # test profiles, by reason
     statistics: pd.DataFrame  # by variable and level, over all sites and dates
     pairs_with_fallback_surface: int  # no surface pressure was near, which is wrong over high ground
+    replaced: Version | None  # the validation of this test and reference that was current, if it was another
 
 
 def validate(
@@ -96,7 +97,8 @@ def validate(
         tally = validated(transaction, version, progress)
         count = transaction.column(_COMPARED, id=version.id)[0] if to_balloon else tally.pairs
         left_out = dict(tally.left_out.most_common())
-        transaction.name(version, f"{test} against {reference}")
+        before = transaction.find("validation", name := f"{test} against {reference}")
+        transaction.name(version, name)
         transaction.report(count, sum(left_out.values()), left_out=left_out)
         statistics = transaction.frame(
             f"SELECT * EXCLUDE (period_start) FROM {'statistics_by($id, $by' if by else 'statistics_of($id'}, "
@@ -107,7 +109,16 @@ def validate(
             raise ObscalcError(f"'{test}' has no averaging kernels, so nothing can be smoothed. Leave out --smoothed.")
         [fallbacks] = transaction.column(_FALLBACKS, id=version.id, retrieval=version.settings["retrieval"] or "")
     return ValidationSummary(
-        test, reference, sorted(tally.sources), version, count, tally.trained_on, left_out, statistics, fallbacks
+        test=test,
+        reference=reference,
+        reference_sources=sorted(tally.sources),
+        version=version,
+        pairs=count,
+        pairs_trained_on=tally.trained_on,
+        left_out=left_out,
+        statistics=statistics,
+        pairs_with_fallback_surface=fallbacks,
+        replaced=before if before and before.id != version.id else None,
     )
 
 

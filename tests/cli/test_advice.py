@@ -37,6 +37,15 @@ def test_a_sites_name_leads_to_its_number(archive, others, words):
         engine.record_event(archive, "2020-03-25", "New ground station", site="Lindenberg")
 
 
+def test_a_validation_says_when_it_takes_the_place_of_another(run, archive):
+    put(archive, profile(), profile(kind="nwp", source="model"))
+    command = ("validate", "--test", "model", "--reference", "sonde")
+    assert ["takes the place" in run(*command)[2] for _ in range(2)] == [False, False]
+    advice = re.search(r"takes the place .* obscalc (diff .*)", run(*command, "--keep-flagged")[2])[1]
+    status, out, _ = run(*advice.split())
+    assert (status, "keep_flagged" in out) == (0, True)
+
+
 @pytest.mark.slow
 def test_a_report_says_what_flatters_or_spoils_its_figures(archive, tmp_path):
     scene, times = sea_scene(), [NIGHT + pd.Timedelta(days=day) for day in range(4)]
