@@ -54,10 +54,11 @@ if __name__ == "__main__":
         (_, usual), (archive, large) = (costs(folder / str(size), size) for size in (count, 10 * count))
         print(f"{'':28}{count:>9,} spectra{10 * count:>9,} spectra   a second   beyond the start")
         for stage, small in usual.items():
-            both, added_s = (small, large[stage]), max(large[stage].seconds - small.seconds, 0.01)
+            both, added_s = (small, large[stage]), large[stage].seconds - small.seconds
+            added_rate = f"{9 * count / added_s:,.0f}" if added_s > 0.5 else "-"  # less is lost in the start's noise
             print(
                 f"{stage:28}{''.join(f'{each.seconds:7.1f} s{each.peak_mb:5.0f} MB' for each in both)}"
-                f"{10 * count / large[stage].seconds:11,.0f}{9 * count / added_s:11,.0f}"
+                f"{10 * count / large[stage].seconds:11,.0f}{added_rate:>11}"
             )
         sizes = "SELECT table_name, names, round(sum(bytes) / sum(rows) / 1000, 2) AS kb_a_row FROM catalogue.files "
         sizes += "LEFT JOIN versions ON version_id = version_ids[1] WHERE bytes > 1e6 GROUP BY ALL ORDER BY ALL"
