@@ -39,10 +39,15 @@ def jobs(folder):
         ("compact", partial(compact, keep_hours=0)),
     ):
         before, old = shutil.copytree(archive.folder, folder / name), faults.state_of(archive)
-        faults.status_of(int, int)  # the first child waits for its server
-        start = time.perf_counter()
         assert faults.status_of(partial(job, archive), int) == 0
-        yield name, job, before, time.perf_counter() - start, old, faults.state_of(archive)
+        yield name, job, before, old, faults.state_of(archive)
+
+
+def seconds_of(job, before):
+    with tempfile.TemporaryDirectory() as name:
+        archive, start = Archive(shutil.copytree(before, Path(name) / "timed")), time.perf_counter()
+        assert faults.status_of(partial(job, archive), int) == 0
+        return time.perf_counter() - start
 
 
 def outcome(job, archive, delay_s, old, new):
@@ -61,13 +66,15 @@ def outcome(job, archive, delay_s, old, new):
 
 
 if __name__ == "__main__":
-    random, counts = np.random.default_rng(0), Counter()
+    random, counts, seconds = np.random.default_rng(0), Counter(), {}
     with tempfile.TemporaryDirectory() as name:
         cases = list(jobs(folder := Path(name)))
         while counts.total() < int(sys.argv[1] if sys.argv[1:] else 1000):
-            title, job, before, seconds, old, new = cases[counts.total() % len(cases)]
+            title, job, before, old, new = cases[counts.total() % len(cases)]
+            if counts.total() % 30 < len(cases):  # a machine that slows down would get no kill near the commit
+                seconds[title] = seconds_of(job, before)
             archive = Archive(shutil.copytree(before, folder / "trial"))
-            if found := outcome(job, archive, random.uniform(0, 1.1 * seconds), old, new):
+            if found := outcome(job, archive, random.uniform(0, 1.1 * seconds[title]), old, new):
                 counts[title, found] += 1
             shutil.rmtree(archive.folder)
             if found and counts.total() % 100 == 0:
