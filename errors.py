@@ -11,3 +11,7 @@ class BadInput(ObscalcError):
 
 class WorkersLost(ObscalcError):
     """The processes or machines that did the work have gone. What they finished is kept."""
+
+
+class UnusableScene(Exception):
+    """One spectrum or matchup that can give no result. Its job stores the message as the reason, and goes on."""

@@ -16,7 +16,7 @@ import xarray as xr
 from workload import OBSCALC, cost_of
 
 from obscalc.engine.collocation.search import find_pairs
-from obscalc.engine.jobs.frames import points_of
+from obscalc.engine.jobs.common.frames import points_of
 from obscalc.sql import Archive
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

@@ -15,7 +15,7 @@ from obscalc.engine.forward.ancillary import shipped_ancillary
 from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.forward.nodes import Paths
 from obscalc.engine.forward.projection import Directions
-from obscalc.engine.jobs.stored_tuning import untuned
+from obscalc.engine.jobs.tuning.store import untuned
 from obscalc.engine.physics.vertical import surface_level
 from obscalc.engine.retrieval.basis import Basis
 from obscalc.engine.retrieval.errors import MeasurementErrors, radiance_per_k

@@ -27,7 +27,7 @@ from .common import (
 )
 
 if TYPE_CHECKING:
-    from ..engine.jobs.assess import AssessmentSummary
+    from ..engine.jobs.budget.job import AssessmentSummary
 
 _TERMS = ("bias", "bias_se", "noise_sd", "spatial_sd", "temporal_sd", "smoothing_sd", "expected_sd", "assessed_sd")
 _TITLES = {"temperature": "temperature in K", "relative_humidity": "relative humidity in %"}
@@ -108,6 +108,8 @@ def adequacy(
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """Score each reference profile against its spectra."""
+    from ..engine.jobs.adequacy.recipe import AdequacyRecipe
+
     with shown_progress() as progress:
         summary = engine.score_adequacy(
             archive,
@@ -119,7 +121,7 @@ def adequacy(
         )
     say(
         f"Adequacy is version {summary.version.id}: {summary.new:,} new matchups{label(summary.simulated)}. "
-        f"A score up to {summary.version.settings['threshold']:g} passes."
+        f"A score up to {AdequacyRecipe.of(summary.version).threshold:g} passes."
     )
     say(summary.ranking.to_string(index=False, float_format="{:.1f}".format, na_rep="-"))
     if summary.no_verdict:

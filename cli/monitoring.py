@@ -23,7 +23,7 @@ from .common import (
 )
 
 if TYPE_CHECKING:
-    from ..engine.jobs.monitor import MonitoringSummary
+    from ..engine.jobs.monitoring.job import MonitoringSummary
 
 Output = Annotated[Literal["text", "json"], typer.Option("--format", help="JSON has every alert, open or not.")]
 FailOn = Annotated[

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 from .common import counted, label, say, warn
 
 if TYPE_CHECKING:
-    from ..engine.jobs.experiment import ExperimentSummary
-    from ..engine.jobs.make_subspaces import SubspacesSummary
-    from ..engine.jobs.retrieve import RetrievalSummary
-    from ..engine.jobs.train_eof import RegressionSummary
-    from ..engine.jobs.tune import TuningSummary
+    from ..engine.jobs.experiment.job import ExperimentSummary
+    from ..engine.jobs.regression.job import RegressionSummary
+    from ..engine.jobs.retrieval.job import RetrievalSummary
+    from ..engine.jobs.subspaces.job import SubspacesSummary
+    from ..engine.jobs.tuning.job import TuningSummary
 
 _FEW_SCENES = 30
 _MISFITS, _MANY_MISFITS = ("poor_fit", "false_minimum", "not_converged"), 0.25
@@ -29,6 +29,8 @@ def _warn_of_fallbacks(count: int) -> None:
 
 
 def of_tuning(summary: "TuningSummary") -> None:
+    from ..engine.jobs.tuning.recipe import TuningRecipe
+
     say(f"Tuning '{summary.name}' is version {summary.version.id}{label(summary.simulated)}.")
     fitted = "Already fitted" if summary.already_there else "Fitted"
     say(
@@ -36,13 +38,13 @@ def of_tuning(summary: "TuningSummary") -> None:
     )
     if summary.rejected:
         say(f"Rejected: {counted(summary.rejected)}.")
-    choice = summary.version.settings
-    dropped = f"{summary.not_gaussian:,} are not Gaussian{' and were dropped' * choice['gaussian_only']}"
-    say(f"Channels: {summary.channels_used:,} used; {dropped}.")
-    shrunk = f", shrunk by {summary.shrinkage:.2g}" * (choice["covariance"] != "diagonal")
+    recipe = TuningRecipe.of(summary.version)
+    dropped = " and were dropped" if recipe.gaussian_only else ""
+    say(f"Channels: {summary.channels_used:,} used; {summary.not_gaussian:,} are not Gaussian{dropped}.")
+    shrunk = "" if recipe.covariance == "diagonal" else f", shrunk by {summary.shrinkage:.2g}"
     say(
-        f"Biases: {summary.bias_groups}, by {' and '.join(choice['bias_by']) or 'channel alone'}. "
-        f"Covariance: {choice['covariance']}{shrunk}."
+        f"Biases: {summary.bias_groups}, by {' and '.join(recipe.bias_by) or 'channel alone'}. "
+        f"Covariance: {recipe.covariance}{shrunk}."
     )
     if summary.short_references:
         warn(f"warning: {summary.short_references:,} scenes have only climatology from under 300 hPa upward.")
@@ -103,13 +105,15 @@ def of_regression(summary: "RegressionSummary") -> None:
 
 
 def of_subspaces(summary: "SubspacesSummary") -> None:
-    choice = summary.version.settings
-    origin = "the eigenvector files" if choice["files"] else f"{summary.spectra:,} spectra{label(summary.simulated)}"
+    from ..engine.jobs.subspaces.recipe import SubspacesRecipe
+
+    recipe = SubspacesRecipe.of(summary.version)
+    origin = "the eigenvector files" if recipe.files else f"{summary.spectra:,} spectra{label(summary.simulated)}"
     say(f"Subspaces '{summary.name}' are version {summary.version.id}. The signal space is from {origin}.")
     say(f"{'space':<8}{'band':>5}{'channels':>10}{'condition':>11}{'directions within 10° of the other':>36}")
     for row in summary.bands.itertuples():
         say(f"{row.space!s:<8}{row.band:5}{row.vectors:10}{row.condition_number:11.1f}{row.shared_directions:36}")
-    if not choice["files"] and summary.spectra < _FEW_SPECTRA_PER_VECTOR * max(choice["counts"]):
+    if not recipe.files and summary.spectra < _FEW_SPECTRA_PER_VECTOR * max(recipe.counts):
         warn(
             "warning: with so few spectra, much of the signal space is their own noise, and retrieving them through "
             "it gives poor fits. See --eigenvectors."

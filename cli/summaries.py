@@ -1,22 +1,22 @@
 """What ingest, collocate and validate print when they are done."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .common import counted, label, say, warn
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..engine.jobs.collocate import CollocationSummary
-    from ..engine.jobs.validate import ValidationSummary
+    from ..engine.jobs.collocation.job import CollocationSummary
+    from ..engine.jobs.collocation.recipe import Criteria
+    from ..engine.jobs.validation.job import ValidationSummary
     from ..ingest import IngestSummary
 
 
-def _within(criteria: Mapping[str, Any]) -> str:
-    reach = "a column's own reach" if criteria["radius_km"] is None else f"{criteria['radius_km']:g} km"
-    return f"within {reach} and {criteria['window_min']:g} min"
+def _within(criteria: "Criteria") -> str:
+    reach = "a column's own reach" if criteria.radius_km is None else f"{criteria.radius_km:g} km"
+    return f"within {reach} and {criteria.window_min:g} min"
 
 
 def _note_mixed(kind: str, sources: list[str]) -> None:
@@ -48,8 +48,10 @@ def of_ingest(summary: "IngestSummary") -> None:
 
 
 def of_collocation(summary: "CollocationSummary") -> None:
+    from ..engine.jobs.collocation.recipe import CollocationRecipe
+
     say(
-        f"{summary.reference}: {summary.matchups:,} matchups {_within(summary.version.settings)}. "
+        f"{summary.reference}: {summary.matchups:,} matchups {_within(CollocationRecipe.of(summary.version))}. "
         f"{summary.footprints_matched:,} of {summary.footprints:,} footprints found a profile; "
         f"{summary.references_matched:,} of {summary.references:,} profiles are used."
     )
@@ -78,10 +80,11 @@ def _print_statistics(statistics: "pd.DataFrame") -> None:
 
 
 def of_validation(summary: "ValidationSummary", form: str = "") -> None:
+    from ..engine.jobs.validation.recipe import ValidationRecipe
+
+    recipe = ValidationRecipe.of(summary.version)
     statistics = summary.statistics
-    about = (
-        f"{_within(summary.version.settings['criteria'])}{' of the balloon' * summary.version.settings['to_balloon']}"
-    )
+    about = _within(recipe.criteria) + (" of the balloon" if recipe.to_balloon else "")
     about += f"{form and ', '}{form}{label(any(statistics['simulated']))}"
     say(f"{summary.test} less {summary.reference}, {summary.pairs:,} pairs {about}")
     splits = statistics["split_value"].astype("str").fillna("unknown") if "split_value" in statistics else None

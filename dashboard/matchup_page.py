@@ -75,7 +75,7 @@ ORDER BY list_position({literal(ids)}, profile_id), pressure_hpa DESC"""
             "profiles",
         )
     with right:
-        show(_places(selection, pair), maps.surroundings, "places")
+        show(_places(selection, pair), maps.nearby_places, "places")
     st.subheader(_VIEWS[view])
     if view == "adequacy":
         _adequacy(fov, selection.reference)

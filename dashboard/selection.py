@@ -66,31 +66,39 @@ class Selection:
         smooth: bool = False,
     ) -> str:
         """By level, in the variable's shown unit. `label` is an expression."""
-        given: dict[str, Any] = {
+        columns = [f"{label} AS label"]
+        if period:
+            columns.append("period_start")
+        columns += ["pressure_hpa", "n", "overpasses"]
+        for name in ("bias", "bias_low", "bias_high", "sd", "rms"):
+            columns.append(f"{self.variable.factor} * {name} AS {name}" if self.variable.factor > 1 else name)
+        if self.variable.name == "water_vapour":
+            columns.append("rms_pct")
+        columns += ["yield_pct", "simulated"]
+
+        conditions = [f"variable = {literal(self.variable.name)}"]
+        if self.platform:
+            split = "platform"
+            conditions.append(f"split_value = {literal(self.platform)}")
+        source = self._macro_call(period, split, layers, smooth)
+        return f"SELECT {', '.join(columns)}\nFROM {source}\nWHERE {' AND '.join(conditions)}"
+
+    def _macro_call(self, period: str | None, split: str | None, layers: str, smooth: bool) -> str:
+        """With only the arguments that differ from their defaults, since users see it and run it again."""
+        optional = {
             "first_day": self.first_day,
             "last_day": self.last_day,
             "sites": self.sites,
             "period": period,
+            "layers": None if layers == "levels" else layers,
+            "smooth": smooth,
         }
-        given |= {"layers": layers != "levels" and layers, "smooth": smooth}
-        arguments = "".join(f", {name} := {literal(value)}" for name, value in given.items() if value)
-        split = "platform" if self.platform else split
-        source = (
-            f"statistics_by({literal(self.version_id)}, {literal(split)}"
-            if split
-            else f"statistics_of({literal(self.version_id)}"
-        )
-        measures = ("bias", "bias_low", "bias_high", "sd", "rms")
-        scaled = [
-            f"{self.variable.factor} * {name} AS {name}" if self.variable.factor > 1 else name for name in measures
-        ]
-        columns = [f"{label} AS label", *["period_start"] * bool(period), "pressure_hpa", "n", "overpasses", *scaled]
-        columns += ["rms_pct"] * (self.variable.name == "water_vapour")
-        return (
-            f"SELECT {', '.join(columns)}, yield_pct, simulated\nFROM {source}{arguments})\n"
-            f"WHERE variable = {literal(self.variable.name)}"
-            + (f" AND split_value = {literal(self.platform)}" * bool(self.platform))
-        )
+        arguments = [literal(self.version_id)]
+        if split:
+            arguments.append(literal(split))
+        arguments += [f"{name} := {literal(value)}" for name, value in optional.items() if value]
+        macro = "statistics_by" if split else "statistics_of"
+        return f"{macro}({', '.join(arguments)})"
 
     @property
     def sites_label(self) -> str:

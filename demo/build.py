@@ -5,8 +5,8 @@ from datetime import timedelta
 from pathlib import Path
 
 from .. import engine
-from ..engine.jobs.monitor import MonitoringSummary
-from ..engine.jobs.validate import ValidationSummary
+from ..engine.jobs.monitoring.job import MonitoringSummary
+from ..engine.jobs.validation.job import ValidationSummary
 from ..errors import ObscalcError
 from ..ingest import ingest
 from ..progress import Progress, silent

@@ -5,28 +5,28 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .forward.training.build import train_model
-    from .jobs.assess import assess
-    from .jobs.collocate import collocate
-    from .jobs.derive import derive
-    from .jobs.diff import diff
-    from .jobs.experiment import experiment
-    from .jobs.export import export
-    from .jobs.lineage import ancestry_of, list_versions, trace
-    from .jobs.make_subspaces import make_subspaces
-    from .jobs.monitor import monitor
-    from .jobs.one_fit import read_first_guess, read_residual
-    from .jobs.records import acknowledge, exclude, lift_exclusion, record_event
-    from .jobs.reproduce import reproduce
-    from .jobs.retrieve import retrieve
-    from .jobs.score_adequacy import score_adequacy
+    from .jobs.adequacy.job import score_adequacy
+    from .jobs.budget.job import assess
+    from .jobs.collocation.job import collocate
+    from .jobs.derivation.job import derive
+    from .jobs.experiment.job import experiment
+    from .jobs.export.job import export
+    from .jobs.monitoring.job import monitor
+    from .jobs.monitoring.user_records import acknowledge, exclude, lift_exclusion, record_event
+    from .jobs.provenance.diff import diff
+    from .jobs.provenance.lineage import ancestry_of, list_versions, trace
+    from .jobs.provenance.reproduce import reproduce
+    from .jobs.regression.job import train_eof
+    from .jobs.retrieval.first_guess_and_residual import read_first_guess, read_residual
+    from .jobs.retrieval.job import retrieve
+    from .jobs.retrieval.store import read_retrieval
     from .jobs.spectrum import spectrum
-    from .jobs.stored_retrieval import read_retrieval
-    from .jobs.stored_subspaces import decompose, read_subspaces
-    from .jobs.stored_tuning import read_tuning
-    from .jobs.train_eof import train_eof
-    from .jobs.tune import tune
+    from .jobs.subspaces.job import make_subspaces
+    from .jobs.subspaces.store import decompose, read_subspaces
+    from .jobs.tuning.job import tune
+    from .jobs.tuning.store import read_tuning
     from .jobs.update import update
-    from .jobs.validate import validate
+    from .jobs.validation.job import validate
 
 __all__ = [
     "acknowledge",
@@ -61,20 +61,36 @@ __all__ = [
     "validate",
 ]
 
-_ELSEWHERE = {
-    **dict.fromkeys(("acknowledge", "exclude", "lift_exclusion", "record_event"), ".jobs.records"),
-    **dict.fromkeys(("ancestry_of", "list_versions", "trace"), ".jobs.lineage"),
-    **dict.fromkeys(("read_first_guess", "read_residual"), ".jobs.one_fit"),
-    "decompose": ".jobs.stored_subspaces",
-    "read_retrieval": ".jobs.stored_retrieval",
-    "read_subspaces": ".jobs.stored_subspaces",
-    "read_tuning": ".jobs.stored_tuning",
-    "train_model": ".forward.training.build",
+_HOMES = {
+    ".forward.training.build": ["train_model"],
+    ".jobs.adequacy.job": ["score_adequacy"],
+    ".jobs.budget.job": ["assess"],
+    ".jobs.collocation.job": ["collocate"],
+    ".jobs.derivation.job": ["derive"],
+    ".jobs.experiment.job": ["experiment"],
+    ".jobs.export.job": ["export"],
+    ".jobs.monitoring.job": ["monitor"],
+    ".jobs.monitoring.user_records": ["acknowledge", "exclude", "lift_exclusion", "record_event"],
+    ".jobs.provenance.diff": ["diff"],
+    ".jobs.provenance.lineage": ["ancestry_of", "list_versions", "trace"],
+    ".jobs.provenance.reproduce": ["reproduce"],
+    ".jobs.regression.job": ["train_eof"],
+    ".jobs.retrieval.first_guess_and_residual": ["read_first_guess", "read_residual"],
+    ".jobs.retrieval.job": ["retrieve"],
+    ".jobs.retrieval.store": ["read_retrieval"],
+    ".jobs.spectrum": ["spectrum"],
+    ".jobs.subspaces.job": ["make_subspaces"],
+    ".jobs.subspaces.store": ["decompose", "read_subspaces"],
+    ".jobs.tuning.job": ["tune"],
+    ".jobs.tuning.store": ["read_tuning"],
+    ".jobs.update": ["update"],
+    ".jobs.validation.job": ["validate"],
 }
 
 
 def __getattr__(name: str) -> Any:
     """Imported when first used, so that taking one formula from `physics` does not load the compiler."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_ELSEWHERE.get(name, f".jobs.{name}"), __name__), name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module, __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

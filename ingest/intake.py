@@ -10,15 +10,15 @@ from typing import Any
 import pandas as pd
 
 from ..progress import Progress
-from ..sql.parts import Part
-from ..sql.transaction import Transaction
 from ..sql.versions import checksum
+from ..sql.writing.parts import Part
+from ..sql.writing.transaction import Transaction
 from .gridded.columns import sample_columns
 from .gridded.remembering import FieldRegister
+from .keeping import Selection
 from .outcomes import FileOutcome, IngestSummary
 from .reading import ONE_READER, FilesRead, InputFile, files_in
 from .records import ArrayRows, Content, GridFields, Profiles, ReadOptions, Spectra, Stations
-from .selection import Selection
 from .sondes.ascents import update_ascents
 from .store import Store
 from .unpacking import Item, printable

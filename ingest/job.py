@@ -9,16 +9,17 @@ from typing import Literal
 from ..errors import ObscalcError
 from ..progress import Progress, silent, tracked
 from ..sql import Archive, ArchiveLike, Version
-from ..sql.parts import Part, make_parts
-from ..sql.transaction import Transaction
-from ..sql.workers import WORTH_PROCESSES_S
+from ..sql.writing.dispatch import make_parts
+from ..sql.writing.parts import Part
+from ..sql.writing.transaction import Transaction
+from ..sql.writing.workers import WORTH_PROCESSES_S
 from .intake import Intake
+from .keeping import Selection, near_sites
 from .outcomes import FileOutcome, IngestSummary
 from .readers import eps
 from .readers.tables.headings import check_renamings
-from .reading import ONE_READER, InputFile, ReadingStage
+from .reading import ONE_READER, InputFile, ReadingWorker
 from .records import ReadOptions
-from .selection import Selection, near_sites
 from .unpacking import list_files, unpacked
 
 PathLike = str | os.PathLike[str]
@@ -113,7 +114,7 @@ def _with_parts(
     known_by = {path.absolute(): [status.st_size, status.st_mtime_ns] for path, status in large.items()}
     pieces = [(path, selection) for path in known_by]
     parts = make_parts(
-        transaction, ReadingStage, recipe, pieces, lambda piece: [str(piece[0]), *known_by[piece[0]]], core_seconds
+        transaction, ReadingWorker, recipe, pieces, lambda piece: [str(piece[0]), *known_by[piece[0]]], core_seconds
     )
     for path in files:
         yield path, next(parts) if path in large else None

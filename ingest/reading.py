@@ -13,14 +13,14 @@ import pyarrow as pa
 
 from ..errors import BadInput
 from ..sql import Version
-from ..sql.parts import PartWriter
 from ..sql.snapshot import Snapshot
 from ..sql.versions import checksum
+from ..sql.writing.parts import PartWriter
 from .gathering import Gatherer
+from .keeping import Selection
 from .outcomes import FileOutcome
 from .readers import Reader, reader_for
 from .records import Content, Damage, Profiles, ReadOptions, Remark, Skipped, Spectra
-from .selection import Selection
 from .unpacking import Item, unpacked
 
 ONE_READER = threading.RLock()  # HDF5 is not safe on two threads
@@ -109,7 +109,7 @@ class FilesRead:
         self._kept.add((file_id, kept))
 
 
-class ReadingStage:
+class ReadingWorker:
     """Notes the `items` of a file if it holds only the satellite's data. Any other is left to the one who commits."""
 
     def __init__(self, snapshot: Snapshot, version: Version) -> None:

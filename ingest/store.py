@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from ..engine.physics.arrays import Integers
 from ..sql.files import read_rows
-from ..sql.parts import Part
-from ..sql.transaction import Transaction
+from ..sql.writing.parts import Part
+from ..sql.writing.transaction import Transaction
 from .gathering import BUFFER_BYTES, Gatherer
 from .records import ArrayRows, Profiles, Spectra
 from .scan_lines import ScanLines

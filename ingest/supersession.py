@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..sql.transaction import Transaction
+from ..sql.writing.transaction import Transaction
 
 
 @dataclass(frozen=True)

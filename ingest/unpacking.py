@@ -76,7 +76,7 @@ class _Allowance:
         limits.MEMBERS.check(self._members)
 
 
-def _is_clutter(name: str) -> bool:
+def _is_system_file(name: str) -> bool:
     return name.startswith((".", "~$")) or name in ("__MACOSX", "Thumbs.db", "desktop.ini")
 
 
@@ -96,7 +96,7 @@ def list_files(paths: Iterable[Path]) -> list[Path]:
                 found[path.resolve()] = path
                 return
             for child in children:
-                if not _is_clutter(child.name) and not (child.is_dir() and _is_archive(child)):
+                if not _is_system_file(child.name) and not (child.is_dir() and _is_archive(child)):
                     walk(child)
 
     for path in paths:
@@ -127,7 +127,7 @@ def _unpacked(item: Item, depth: int, start_is_enough: IsEnough, allowance: _All
                 return
             count = 0
             for name, opened in members:
-                if not _is_clutter(PurePosixPath(name).name):
+                if not _is_system_file(PurePosixPath(name).name):
                     count += 1
                     yield from _member(item, name, opened, depth, start_is_enough, allowance)
             if item.problem or not count:

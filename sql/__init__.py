@@ -7,12 +7,12 @@ from .archive import Archive, ArchiveLike
 from .versions import Version
 
 if TYPE_CHECKING:
-    from .compaction import compact
-    from .verification import verify
+    from .upkeep.compaction import compact
+    from .upkeep.verification import verify
 
 __all__ = ["Archive", "ArchiveLike", "Version", "compact", "verify"]
 
-_ELSEWHERE = {"compact": ".compaction", "verify": ".verification"}
+_ELSEWHERE = {"compact": ".upkeep.compaction", "verify": ".upkeep.verification"}
 
 
 def __getattr__(name: str) -> Any:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from .settings import Settings
-    from .transaction import Transaction
+    from .writing.transaction import Transaction
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
@@ -127,8 +127,8 @@ class Archive:
         scheduler: str | None = None,
     ) -> AbstractContextManager["Transaction"]:
         """`workers` or a Dask `scheduler` say where the run's parts are made."""
-        from .commit import writing
-        from .workers import Workers
+        from .writing.commit import writing
+        from .writing.workers import Workers
 
         if not create:
             self._require()
@@ -146,7 +146,7 @@ class Archive:
         with catalogue.connect(self.folder) as connection, interruptible(connection):
             catalogue.attach(connection, self.folder)
             if catalogue.format_of(connection, self.folder) != catalogue.FORMAT:
-                from .commit import migrate
+                from .writing.commit import migrate
 
                 catalogue.detach(connection)
                 migrate(self.folder)

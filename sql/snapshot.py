@@ -66,6 +66,11 @@ class Snapshot:
         known = f" It has: {', '.join(names)}." if names else ""
         raise ObscalcError(f"The archive has no {kind} named '{name}'.{known} {remedy}".rstrip())
 
+    def named(self, kind: str) -> dict[str, Version]:
+        """Each name of one kind, in order, with the version that it points to."""
+        names = self.column("SELECT name FROM catalogue.names WHERE kind = $kind ORDER BY name", kind=kind)
+        return {name: self.require(kind, name) for name in names}
+
     def last_update(self, version: Version) -> int:
         """The run that last brought a growing version up to date, or 0."""
         return max(self.column("SELECT run_id FROM catalogue.updates WHERE version_id = $id", id=version.id), default=0)

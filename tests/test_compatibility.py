@@ -5,12 +5,14 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from obscalc import engine
-from obscalc.sql import Archive, catalogue, compact, verify
+from obscalc.sql import Archive, Version, catalogue, compact, verify
 from support import released_archive, surface
 from support.files import profile, put
 
@@ -41,6 +43,23 @@ def test_an_archive_of_each_released_format_opens_whole_and_takes_new_data(numbe
     assert put(archive, profile(simulated=True)).counts == {"sonde profiles": 1}
     compact(archive, keep_hours=0)
     assert verify(archive).is_sound
+
+
+def test_each_recipe_of_a_released_archive_is_read_back_with_its_parents(tmp_path):
+    archive, _ = unpacked(1, tmp_path)
+    recipes = {
+        each.KIND: each
+        for module in Path(engine.__file__).parent.glob("jobs/*/recipe.py")
+        for each in vars(import_module(f"obscalc.engine.jobs.{module.parent.name}.recipe")).values()
+        if hasattr(each, "KIND")
+    }
+    versions = [Version.from_recipe(each) for each in archive.query("FROM versions")["recipe"]]
+    assert {version.kind for version in versions} == recipes.keys() - {"derivation"}
+    for version in versions:
+        recipe = recipes[version.kind].of(version)
+        assert recipe.parent_ids() == version.parents
+        if version.revision == recipe.REVISION:
+            assert recipe.version(version.inputs).id == version.id
 
 
 def test_tables_and_views_change_only_with_the_format(tmp_path):

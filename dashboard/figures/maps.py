@@ -66,7 +66,7 @@ def coverage(table: pd.DataFrame) -> go.Figure:
     return finished(figure, 340, table).update_xaxes(showgrid=False)
 
 
-def surroundings(places: pd.DataFrame) -> go.Figure:
+def nearby_places(places: pd.DataFrame) -> go.Figure:
     """In km from the reference. `what` is reference, track, footprint or chosen."""
     latitude, longitude = places[places["what"] == "reference"][["latitude", "longitude"]].iloc[0]
     east_km = ((places["longitude"] - longitude + 180) % 360 - 180) * 111.2 * np.cos(np.radians(latitude))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ...errors import UnusableScene
 from ..forward.completion import Completed
 from ..forward.model import FastModel
 from ..forward.scene import Scene
@@ -59,7 +60,7 @@ class Judge:
         """`radiance` is free of bias. The skin and the emissivity take their share of OBS−CALC, as in a retrieval."""
         model, surface_hpa = self._model, scene.atmosphere.surface_pressure_hpa
         if (known := np.isfinite(radiance[model.channels - 1])).sum() < FEWEST_CHANNELS:
-            raise ArithmeticError(f"fewer than {FEWEST_CHANNELS} usable channels")
+            raise UnusableScene(f"fewer than {FEWEST_CHANNELS} usable channels")
         errors, nodes = self._errors if known.all() else self._errors[known], model.nodes.jacobians(scene)
         by_emissivity = surface.derivative(np.zeros(surface.unknown_count), model.nodes.wavenumber) * nodes.emissivity
         by_unknown = np.vstack([self._to_state.T @ state_jacobian(nodes, surface_hpa), by_emissivity])

@@ -12,7 +12,7 @@ FEWEST_OVERPASSES = 10
 _BLOCK_DAYS, _AMPLE_BLOCKS = (14, 7, 3, 1), 12  # weather lasts for days, so days are drawn in blocks
 
 
-class TooFew(ArithmeticError):
+class TooFew(Exception):
     """It says what is missing."""
 
 

@@ -32,7 +32,8 @@ def spectrum(
     surface_pressure_hpa and latitude; `obscalc.ingest.read_levels` makes one from a file. Climatology gives
     what it lacks. The surface is sea unless `emissivity` is given.
     """
-    if absent := {"pressure_hpa", "temperature_k", "specific_humidity"} - set(profile):
+    absent = {"pressure_hpa", "temperature_k", "specific_humidity"} - set(profile)
+    if absent:
         raise ObscalcError(f"The profile has no column {', '.join(sorted(absent))}.")
     given = profile.reindex(columns=[*_ON_LEVELS, "surface_pressure_hpa", "latitude"]).astype(float)
     surface_hpa = given["surface_pressure_hpa"].max()
@@ -50,7 +51,8 @@ def spectrum(
         if not lowest <= value <= highest:
             raise ObscalcError(f"The {what} is {value:g}, outside {lowest} to {highest}.")
 
-    ancillary, model = shipped_ancillary(), shipped_model()
+    ancillary = shipped_ancillary()
+    model = shipped_model()
     latitude_deg = None if given["latitude"].isna().all() else given["latitude"].mean()
     sounding = Sounding(
         **{name: given[name].to_numpy() for name in _ON_LEVELS}, surface_pressure_hpa=surface_hpa, humidity_top_hpa=0

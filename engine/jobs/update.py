@@ -1,20 +1,27 @@
 """`obscalc update`, after its ingest."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from ...progress import Progress, silent
 from ...sql import Archive, ArchiveLike, Version, settings
 from ...sql.snapshot import Snapshot
-from ...sql.transaction import Transaction
-from . import collocate, departures, monitor, validate
-from .collocate import NoMatchups
-from .derive import derive
-from .references import has_profiles_of_kind
-from .retrieve import SUBJECTS, retrieve, update_retrieval
-from .score_adequacy import update_adequacy
-from .stored_tuning import UNTUNED
+from ...sql.writing.transaction import Transaction
+from .adequacy.job import update_adequacy
+from .collocation.job import NoMatchups, criteria_in_force, update_collocation
+from .collocation.recipe import CollocationRecipe
+from .common.checks import KINDS
+from .common.references import has_profiles_of_kind
+from .common.surface_and_background import SCENE_SUBJECTS
+from .departures import job as departures
+from .derivation.job import derive
+from .monitoring import job as monitoring
+from .monitoring.job import MonitoringSummary
+from .retrieval.job import retrieve, update_retrieval
+from .retrieval.recipe import RetrievalRecipe
+from .tuning.store import UNTUNED
+from .validation.job import current_validations, update_validation, validation_version
+from .validation.recipe import ValidationRecipe
 
 _SOURCES = "SELECT DISTINCT source, kind FROM profiles WHERE kind <> 'sonde' ORDER BY ALL"
 
@@ -22,7 +29,7 @@ _SOURCES = "SELECT DISTINCT source, kind FROM profiles WHERE kind <> 'sonde' ORD
 @dataclass(frozen=True)
 class UpdateSummary:
     ran: list[str] = field(default_factory=list)  # the stages that had new input
-    monitoring: monitor.MonitoringSummary | None = None
+    monitoring: MonitoringSummary | None = None
 
 
 def update(
@@ -33,94 +40,134 @@ def update(
     Each keeps its recipe. No tuning and no error budget is fitted again.
     """
     archive = Archive(archive)
-    chosen, ran = archive.settings, list(_set_up(archive, workers, scheduler, progress))
+    chosen = archive.settings
+    ran = _derive_sondes(archive, progress)
+    ran += _start_pinned_retrieval(archive, workers, scheduler, progress)
     with archive.write("update", progress, workers=workers, scheduler=scheduler) as transaction:
-
-        def run(stage: Callable[..., Any], version: Version, subjects: Sequence[str], title: str) -> None:
-            if transaction.changed_days(subjects, transaction.last_update(version)):
-                stage(transaction, version, progress, only_new=True)
-                ran.append(title)
-
-        for kind in ("sonde", "nwp", "product"):
-            version = transaction.find("collocation", kind)
-            if version is None and kind != "product" and has_profiles_of_kind(transaction, kind):
-                version = Version(
-                    "collocation",
-                    collocate.REVISION,
-                    {"reference": kind} | collocate.criteria_in_force(transaction, kind, chosen),
-                )
-                transaction.name(version, kind)
-            if version:
-                run(collocate.update_collocation, version, collocate.subjects_of(version), f"collocate {kind}")
-        for kind, stage, command in (
-            ("retrieval", update_retrieval, "retrieve"),
-            ("adequacy", update_adequacy, "score"),
-        ):
-            for name, version in _named(transaction, kind):
-                run(stage, version, SUBJECTS, f"{command} {name}")
-        for version in _validations(transaction, chosen):
-            name = f"{version.settings['test']} against {version.settings['reference']}"
-            run(validate.update_validation, version, validate.subjects_of(version), title := f"validate {name}")
-            if transaction.column("SELECT 1 FROM stored.validation_days WHERE version_id = $id LIMIT 1", id=version.id):
-                transaction.name(version, name)
-            elif title in ran:
-                ran[-1] += ", which has no pairs"
+        ran += _update_collocations(transaction, chosen, progress)
+        ran += _update_retrievals_and_adequacy(transaction, progress)
+        ran += _update_validations(transaction, chosen, progress)
         summary = None
         if chosen.update.monitor:
-            if series := monitor.watched_departures(transaction, chosen):
-                run(departures.update_departures, series, SUBJECTS, "daily OBS−CALC")
-                transaction.name(series, departures.NAME)
-            before = transaction.find("monitoring", monitor.NAME)
-            summary = monitor.monitored(transaction, chosen, progress)
-            ran += ["monitor"] * bool(summary and (before is None or summary.version.id != before.id))
+            ran += _update_departures(transaction, chosen, progress)
+            before = transaction.find("monitoring", monitoring.NAME)
+            summary = monitoring.monitored(transaction, chosen, progress)
+            if summary and (before is None or summary.version.id != before.id):
+                ran.append("monitor")
         transaction.report(len(ran), 0, ran=ran)
     return UpdateSummary(ran, summary)
 
 
-def _named(snapshot: Snapshot, kind: str) -> list[tuple[str, Version]]:
-    names = snapshot.column("SELECT name FROM catalogue.names WHERE kind = $kind ORDER BY name", kind=kind)
-    return [(name, snapshot.require(kind, name)) for name in names]
+def _has_new_input(snapshot: Snapshot, version: Version, subjects: Sequence[str]) -> bool:
+    return bool(snapshot.changed_days(subjects, snapshot.last_update(version)))
 
 
-def _set_up(archive: Archive, workers: int | None, scheduler: str | None, progress: Progress) -> Iterator[str]:
-    """What the settings ask for and no name holds yet."""
-    wanted = archive.settings.update
-    for method in wanted.derive:
+def _derive_sondes(archive: Archive, progress: Progress) -> list[str]:
+    """By the methods that the settings ask for."""
+    ran = []
+    for method in archive.settings.update.derive:
         with archive.snapshot() as snapshot:
-            last = snapshot.column(
+            last_runs = snapshot.column(
                 "SELECT run_id FROM catalogue.names WHERE kind = 'derivation' AND name = $name", name=method
             )
-            is_due = snapshot.changed_days(["sonde", "footprints"], max(last, default=0))
+            is_due = snapshot.changed_days(["sonde", "footprints"], max(last_runs, default=0))
         if is_due and derive(archive, method, progress=progress).new:
-            yield f"derive {method}"
-    if wanted.tuning:
-        with archive.snapshot() as snapshot:
-            pinned = (
-                None
-                if wanted.tuning == UNTUNED
-                else snapshot.require("tuning", wanted.tuning, "Make it with obscalc tune.").id
-            )
-            there = snapshot.find("retrieval", wanted.retrieval)
-            has_spectra = snapshot.column("SELECT 1 FROM stored.spectra LIMIT 1")
-        if has_spectra and (there is None or there.settings["tuning"] != pinned):
-            retrieve(archive, wanted.tuning, wanted.retrieval, workers=workers, scheduler=scheduler, progress=progress)
-            yield f"retrieve {wanted.retrieval}"
+            ran.append(f"derive {method}")
+    return ran
+
+
+def _start_pinned_retrieval(
+    archive: Archive, workers: int | None, scheduler: str | None, progress: Progress
+) -> list[str]:
+    """If the settings pin a tuning, and the retrieval that they name does not use it yet."""
+    wanted = archive.settings.update
+    if not wanted.tuning:
+        return []
+    with archive.snapshot() as snapshot:
+        pinned_id = None
+        if wanted.tuning != UNTUNED:
+            pinned_id = snapshot.require("tuning", wanted.tuning, "Make it with obscalc tune.").id
+        present = snapshot.find("retrieval", wanted.retrieval)
+        has_spectra = snapshot.column("SELECT 1 FROM stored.spectra LIMIT 1")
+    if not has_spectra or (present and RetrievalRecipe.of(present).tuning == pinned_id):
+        return []
+    retrieve(archive, wanted.tuning, wanted.retrieval, workers=workers, scheduler=scheduler, progress=progress)
+    return [f"retrieve {wanted.retrieval}"]
+
+
+def _update_collocations(transaction: Transaction, chosen: settings.Settings, progress: Progress) -> list[str]:
+    """Sondes and model columns are collocated unasked, as soon as there are any."""
+    ran = []
+    for kind in KINDS:
+        version = transaction.find("collocation", kind)
+        if version is None and kind != "product" and has_profiles_of_kind(transaction, kind):
+            criteria = criteria_in_force(transaction, kind, chosen)
+            version = CollocationRecipe(reference=kind, **criteria.model_dump()).version()
+            transaction.name(version, kind)
+        if version and _has_new_input(transaction, version, CollocationRecipe.of(version).subjects):
+            update_collocation(transaction, version, progress, only_new=True)
+            ran.append(f"collocate {kind}")
+    return ran
+
+
+def _update_retrievals_and_adequacy(transaction: Transaction, progress: Progress) -> list[str]:
+    ran = []
+    for name, version in transaction.named("retrieval").items():
+        if _has_new_input(transaction, version, SCENE_SUBJECTS):
+            update_retrieval(transaction, version, progress, only_new=True)
+            ran.append(f"retrieve {name}")
+    for name, version in transaction.named("adequacy").items():
+        if _has_new_input(transaction, version, SCENE_SUBJECTS):
+            update_adequacy(transaction, version, progress, only_new=True)
+            ran.append(f"score {name}")
+    return ran
+
+
+def _update_validations(transaction: Transaction, chosen: settings.Settings, progress: Progress) -> list[str]:
+    ran = []
+    for version in _validations(transaction, chosen):
+        recipe = ValidationRecipe.of(version)
+        is_due = _has_new_input(transaction, version, recipe.subjects)
+        if is_due:
+            update_validation(transaction, version, progress, only_new=True)
+        has_pairs = transaction.column(
+            "SELECT 1 FROM stored.validation_days WHERE version_id = $id LIMIT 1", id=version.id
+        )
+        if has_pairs:
+            transaction.name(version, recipe.name)
+        if is_due:
+            ran.append(f"validate {recipe.name}" if has_pairs else f"validate {recipe.name}, which has no pairs")
+    return ran
 
 
 def _validations(transaction: Transaction, chosen: settings.Settings) -> Iterator[Version]:
     """The current ones, and then those of the settings, or else each source against sondes."""
-    current = monitor.current_validations(transaction)
+    current = current_validations(transaction)
     yield from current
-    wanted: Sequence[tuple[str, str]] | None = chosen.update.validations
-    if wanted is None:
-        reference = "sonde" if has_profiles_of_kind(transaction, "sonde") else "nwp"
-        sources = (
-            transaction.frame(_SOURCES).to_numpy().tolist() if has_profiles_of_kind(transaction, reference) else []
-        )
-        wanted = tuple((source, reference) for source, kind in sources if kind != reference)
-    for test, reference in wanted:
-        if not any((each.settings["test"], each.settings["reference"]) == (test, reference) for each in current):
+    present = {(recipe.test, recipe.reference) for recipe in map(ValidationRecipe.of, current)}
+    wanted = chosen.update.validations
+    for test, reference in _each_source(transaction) if wanted is None else wanted:
+        if (test, reference) not in present:
             try:
-                yield validate.validation_version(transaction, chosen, test, reference)
+                yield validation_version(transaction, chosen, test, reference)
             except NoMatchups:
                 continue
+
+
+def _each_source(snapshot: Snapshot) -> list[tuple[str, str]]:
+    """Each with the reference to validate it against: sondes, or model columns if there are none."""
+    reference = "sonde" if has_profiles_of_kind(snapshot, "sonde") else "nwp"
+    if not has_profiles_of_kind(snapshot, reference):
+        return []
+    return [(source, reference) for source, kind in snapshot.frame(_SOURCES).to_numpy() if kind != reference]
+
+
+def _update_departures(transaction: Transaction, chosen: settings.Settings, progress: Progress) -> list[str]:
+    version = monitoring.watched_departures(transaction, chosen)
+    if version is None:
+        return []
+    is_due = _has_new_input(transaction, version, SCENE_SUBJECTS)
+    if is_due:
+        departures.update_departures(transaction, version, progress, only_new=True)
+    transaction.name(version, departures.NAME)
+    return ["daily OBS−CALC"] if is_due else []

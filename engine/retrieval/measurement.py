@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from ...errors import UnusableScene
 from ..forward.model import FastModel
 from ..forward.nodes import Projected
 from ..physics.arrays import Booleans, Floats, Integers
@@ -94,7 +95,7 @@ class Channels:
         """Both have all the instrument's channels, NaN where missing."""
         known = np.isfinite(radiance + bias_k)[self._model.channels - 1]
         if known.sum() < FEWEST_CHANNELS:
-            raise ArithmeticError(f"fewer than {FEWEST_CHANNELS} usable channels")
+            raise UnusableScene(f"fewer than {FEWEST_CHANNELS} usable channels")
         return _OfChannels(self._model, self._usable(known.tobytes()), radiance, bias_k)
 
     def _prepare(self, known_bytes: bytes) -> _Usable:
@@ -174,7 +175,7 @@ class Filtered:
         channels = self.filter.channels
         measured, bias_k = radiance[channels - 1], bias_k[channels - 1]
         if not np.isfinite(measured + bias_k).all():
-            raise ArithmeticError("it lacks channels that the subspace needs")
+            raise UnusableScene("it lacks channels that the subspace needs")
         # Each measurement sums thousands of channels, so their noise averages out of the weights.
         per_k = radiance_per_k(channels, measured)
         return _ThroughFilter(self, measured + bias_radiance(channels, measured, -bias_k), per_k)

@@ -24,7 +24,7 @@ def negated_root(covariance: Floats) -> Floats:
             for earlier in range(first, row):
                 _add_times(root[earlier, row], covariance[earlier, row:], values)
             if values[0] <= 0:
-                raise ArithmeticError("a covariance or a curvature is not positive definite")
+                raise np.linalg.LinAlgError("a covariance or a curvature is not positive definite")
             scale = 1 / np.sqrt(values[0])
             for i in range(len(values)):
                 values[i] *= scale

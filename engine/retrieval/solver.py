@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dposv
 
+from ...errors import UnusableScene
 from ..physics.arrays import Floats
 from .quadratic import Quadratic
 
@@ -73,7 +74,7 @@ def solve(
         here = point.linearise()
         misfit, products = float(here.products[-1, -1]), here.products[:-1]
         if not (np.isfinite(cost := _cost(misfit, unknowns, point.excess)) and np.isfinite(products).all()):
-            raise ArithmeticError("the forward model gave no finite spectrum")
+            raise UnusableScene("the forward model gave no finite spectrum")
         excess, slopes = np.ascontiguousarray(point.excess, float), np.ascontiguousarray(here.slopes, float)
         model = Quadratic(products[:, :-1] + identity, products[:, -1] - unknowns, excess, slopes)
         step, promised = model.step(0.0)
@@ -105,7 +106,7 @@ def solve(
 def _divide(symmetric: Floats, right: Floats) -> Floats:
     _, solved, failed = dposv(symmetric, right)
     if failed:
-        raise ArithmeticError("the cost has no minimum")
+        raise np.linalg.LinAlgError("the cost has no minimum")
     return np.asarray(solved)
 
 

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag, subspace_angles
 from ..physics.arrays import Floats, Integers
 from ..physics.axes import leading_axes
 from ..retrieval.measurement import Filter
-from .selection import select_rows
+from .channel_choice import select_rows
 
 Projection = Literal["model", "none", "stop-gap", "measurements", "scores"]
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...errors import UnusableScene
 from ..forward.model import FastModel
 from ..forward.scene import Scene
 from ..forward.surface import Surface
@@ -32,7 +33,7 @@ def fit_surface(
     """`window` is the model on `WINDOW_CHANNELS`; the two spectra have all channels."""
     usable = np.flatnonzero(np.isfinite(radiance[window.channels - 1]))
     if len(usable) < _FEWEST_CHANNELS:
-        raise ArithmeticError("too few window channels to fit the surface")
+        raise UnusableScene("too few window channels to fit the surface")
     measured, noise = (spectrum[window.channels[usable] - 1] for spectrum in (radiance, noise_radiance))
 
     def in_channels(at_nodes: Floats) -> Floats:

@@ -19,7 +19,7 @@ from ...engine.physics.humidity import specific_humidity_from_ecmwf_relative
 from ...engine.physics.vertical import hybrid_pressure_hpa
 from ...errors import BadInput
 from ...progress import Progress, tracked
-from ...sql.transaction import Transaction
+from ...sql.writing.transaction import Transaction
 from ..records import Profile, Profiles
 from ..store import Store
 from .remembering import RememberedFiles

@@ -12,8 +12,8 @@ from ...engine.physics.arrays import Floats
 from ...errors import BadInput
 from ...sql.columns import arrays_of, list_column
 from ...sql.snapshot import Snapshot
-from ...sql.transaction import Transaction
 from ...sql.versions import checksum
+from ...sql.writing.transaction import Transaction
 from ..readers import ecmwf_netcdf, grib
 from ..records import GridFields
 from ..unpacking import unpacked

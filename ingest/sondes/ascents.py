@@ -14,7 +14,7 @@ from ...engine.physics.arrays import Floats
 from ...engine.physics.ascent import usable
 from ...sql.columns import arrays_of
 from ...sql.snapshot import Snapshot
-from ...sql.transaction import Transaction
+from ...sql.writing.transaction import Transaction
 from ..records import NOMINAL_LAUNCH
 from .matching import Sonde, could_be_one, group, mismatch, neighbours
 from .sites import located

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from ...engine.physics.sphere import EARTH_RADIUS_KM, unit_vectors, wrap_longitude
 from ...sql.snapshot import Snapshot
-from ...sql.transaction import Transaction
+from ...sql.writing.transaction import Transaction
 from ..records import Profile, Stations
 
 _SAME_SITE_KM = 5.0

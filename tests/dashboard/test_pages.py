@@ -1,4 +1,5 @@
 import json
+import re
 from datetime import date
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from support.files import profile, put
 
 APP = Path(dashboard.__file__).with_name("app.py").read_text("utf-8")
 PAGES = ("overview", "validation", "drift", "tuning", "budget", "matchup", "archive", "sql")
+UNIT = re.compile(r".*\((K|K²|%|g/kg|hPa|km|cm⁻¹|°E|°N|UTC|per level)\)")
+COUNTS_AND_RATIOS = {"Pairs", "Scenes", "Scan position", "Correlation", "Spectrum less reference: ln q"}
 
 
 def opened(monkeypatch, archive, page, **choices):
@@ -21,6 +24,20 @@ def opened(monkeypatch, archive, page, **choices):
     app.query_params.update(choices)
     assert not app.run().exception
     return app
+
+
+def titles_of_scales(figure):
+    """Of each axis and colour bar that a trace is drawn on. Shared axes need one title between them."""
+    layout = figure["layout"]
+    axes = {key.replace("axis", ""): axis for key, axis in layout.items() if re.fullmatch(r"[xy]axis\d*", key)}
+    for trace in figure["data"]:
+        for name in (trace.get("xaxis", "x"), trace.get("yaxis", "y")):
+            leader = axes[name].get("matches", name)
+            shared = [axes[name], *(axis for key, axis in axes.items() if axis.get("matches", key) == leader)]
+            if axes[name].get("type") != "category":
+                yield next((axis["title"]["text"] for axis in shared if axis.get("title", {}).get("text")), "")
+        if "colorbar" in trace:
+            yield trace["colorbar"]["title"]["text"]
 
 
 @pytest.mark.parametrize(
@@ -45,7 +62,13 @@ def opened(monkeypatch, archive, page, **choices):
 )
 def test_every_figure_has_units_and_says_that_it_is_simulated(monkeypatch, demo, page, choices, count):
     app = opened(monkeypatch, demo.archive, page, **choices)
-    layouts = [json.loads(chart.proto.spec)["layout"] for chart in app.get("plotly_chart")]
+    figures = [json.loads(chart.proto.spec) for chart in app.get("plotly_chart")]
+    titles = {title for figure in figures for title in titles_of_scales(figure)}
+    assert titles
+    assert {title for title in titles if not UNIT.fullmatch(title)} - COUNTS_AND_RATIOS == set()
+    if page == "validation":
+        assert ("RMS (g/kg)" if "variable" in choices else "RMS (K)") in titles
+    layouts = [figure["layout"] for figure in figures]
     assert "Simulated" in app.warning[0].value
     assert [layout["annotations"][-1]["text"] for layout in layouts] == ["SIMULATED"] * count
     for axis in (layout["yaxis"] for layout in layouts if "hPa" in json.dumps(layout["yaxis"].get("title", {}))[:25]):

@@ -204,5 +204,5 @@ def test_the_compiled_step_is_scipys_minimum(seed, damping):
 
 
 def test_a_cost_with_no_minimum_gives_no_step():
-    with pytest.raises(ArithmeticError):
+    with pytest.raises(np.linalg.LinAlgError):
         Quadratic(-np.eye(2), np.ones(2), np.empty(0), np.empty((0, 2))).step(0)

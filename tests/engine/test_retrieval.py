@@ -1,4 +1,5 @@
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -167,6 +168,16 @@ def test_scenes_that_fail_or_fit_badly_are_flagged_and_the_rest_go_on(archive):
     assert list(outcome["quality"][[0, 1, 2, 4]]) == ["good", "cloudy", "poor_fit", "failed"]
     assert outcome["quality"][3] != "good"
     assert outcome["failure"][4] == "fewer than 20 usable channels"
+
+
+def test_a_singular_matrix_fails_its_scene_and_a_bug_stops_the_run(archive, monkeypatch):
+    put(archive, spectra_of(sea_scene()))
+    monkeypatch.setattr(Estimator, "estimate", Mock(side_effect=ValueError("shapes do not match")))
+    with pytest.raises(ValueError, match="shapes do not match"):
+        engine.retrieve(archive, None, "r", first_guess="prior")
+    assert archive.query("FROM retrievals_all").empty
+    monkeypatch.setattr(Estimator, "estimate", Mock(side_effect=np.linalg.LinAlgError("singular matrix")))
+    assert engine.retrieve(archive, None, "r", first_guess="prior").failures == {"singular matrix": 1}
 
 
 def test_surface_pressure_comes_from_the_best_source_and_only_changed_scenes_are_redone(archive):

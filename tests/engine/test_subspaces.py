@@ -12,15 +12,15 @@ from obscalc import engine
 from obscalc.engine.forward.ancillary import shipped_ancillary
 from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.forward.surface import Surface
-from obscalc.engine.jobs.eigenvector_files import read_eigenvectors
-from obscalc.engine.jobs.retrievers import estimator_for
-from obscalc.engine.jobs.stored_tuning import untuned
+from obscalc.engine.jobs.retrieval.set_up import estimator_for
+from obscalc.engine.jobs.subspaces.eigenvector_files import read_eigenvectors
+from obscalc.engine.jobs.tuning.store import untuned
 from obscalc.engine.physics.gases import gases_at
 from obscalc.engine.retrieval.basis import Basis
 from obscalc.engine.retrieval.errors import MeasurementErrors
 from obscalc.engine.retrieval.estimation import Setting
 from obscalc.engine.retrieval.measurement import Filtered
-from obscalc.engine.subspaces.selection import select_rows
+from obscalc.engine.subspaces.channel_choice import TooFewDimensions, select_rows
 from obscalc.engine.subspaces.spaces import Band, Projection, Space, Subspaces
 from obscalc.errors import ObscalcError
 from obscalc.sql import Archive
@@ -49,7 +49,7 @@ def test_the_selection_finds_the_posters_channels(data):
 def test_the_plain_selection_is_qr_with_pivoting():
     vectors = np.linalg.qr(np.random.default_rng(0).normal(size=(60, 8)))[0]
     assert select_rows(vectors, progressive=False).tolist() == qr(vectors.T, pivoting=True)[2][:8].tolist()
-    with pytest.raises(ArithmeticError, match="fewer than 8"):
+    with pytest.raises(TooFewDimensions, match="fewer than 8"):
         select_rows(vectors, banned=np.arange(60) > 6)
 
 

@@ -11,11 +11,12 @@ from pathlib import Path
 import pytest
 
 from obscalc import engine
-from obscalc.engine.jobs import ranges
-from obscalc.engine.jobs.retrieval_stage import RetrievalStage
+from obscalc.engine.jobs.common import ranges
+from obscalc.engine.jobs.retrieval.worker import RetrievalWorker
 from obscalc.errors import ObscalcError
 from obscalc.ingest import ingest
-from obscalc.sql import Archive, transaction, verify
+from obscalc.sql import Archive, verify
+from obscalc.sql.writing import transaction
 from support import iasi_files as iasi
 from support import simulation
 from support.faults import state_of
@@ -133,15 +134,15 @@ def test_a_day_too_large_to_hold_is_taken_in_ranges(copy, retrieved, monkeypatch
 
 
 def test_an_interrupted_run_resumes_from_its_sound_parts(copy, retrieved, monkeypatch):
-    made, make, archive = [], RetrievalStage.__call__, copy("resumed")
+    made, make, archive = [], RetrievalWorker.__call__, copy("resumed")
 
-    def counted(stage, piece, writer):
+    def counted(worker, piece, writer):
         made.append(piece["fov_id"].iloc[0])
         if len(made) > 3 and not resumed:
             raise KeyboardInterrupt
-        make(stage, piece, writer)
+        make(worker, piece, writer)
 
-    monkeypatch.setattr(RetrievalStage, "__call__", counted)
+    monkeypatch.setattr(RetrievalWorker, "__call__", counted)
     resumed = False
     with pytest.raises(KeyboardInterrupt):
         retrieve(archive, workers=1)

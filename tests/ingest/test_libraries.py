@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from obscalc.engine.jobs.netcdf_files import write_netcdf
-from obscalc.engine.jobs.prior_file import read_prior
+from obscalc.engine.jobs.common.netcdf import write_netcdf
+from obscalc.engine.jobs.tuning.prior_file import read_prior
 from obscalc.errors import BadInput, ObscalcError
 from obscalc.ingest.readers import netcdf, reader_for
 from obscalc.ingest.records import ReadOptions

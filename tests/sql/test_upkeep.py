@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from obscalc.errors import ObscalcError
-from obscalc.sql import Archive, catalogue, compact, migrations, verify
+from obscalc.sql import Archive, catalogue, compact, verify
+from obscalc.sql.writing import migrations
 from support.faults import state_of
 from support.files import profile, put
 

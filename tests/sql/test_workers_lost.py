@@ -3,36 +3,37 @@
 import pytest
 
 from obscalc.errors import WorkersLost
-from obscalc.sql import Version, parts
-from obscalc.sql.workers import Workers
+from obscalc.sql import Version
+from obscalc.sql.writing import dispatch
+from obscalc.sql.writing.workers import Workers
 
 
-def stage(snapshot, version):
+def worker(snapshot, version):
     return lambda piece, writer: writer.append("events", {"note": [piece]})
 
 
 def made(transaction, pieces):
-    return parts.make_parts(transaction, stage, Version("test", 1, {}), pieces, str, 0)
+    return dispatch.make_parts(transaction, worker, Version("test", 1, {}), pieces, str, 0)
 
 
 def test_a_worker_of_another_release_does_not_cost_the_finished_parts(archive, monkeypatch):
     with pytest.raises(WorkersLost, match="A worker has obscalc 2"), archive.write("test", create=True) as transaction:
         [finished] = made(transaction, ["first"])
-        monkeypatch.setattr(parts, "_release", iter("122").__next__)
+        monkeypatch.setattr(dispatch, "_release", iter("122").__next__)
         list(made(transaction, ["second"]))
     assert next(finished.tables("events"))["note"].to_pylist() == ["first"]
 
 
 def test_a_task_that_runs_twice_at_once_leaves_the_first_result_alone(archive, monkeypatch):
     """Dask starts a task again when its worker only seems dead."""
-    look = parts._finished
+    look = dispatch._finished
 
     def overtaken(folder):
-        monkeypatch.setattr(parts, "_finished", look)
+        monkeypatch.setattr(dispatch, "_finished", look)
         folder.mkdir()
         (folder / "part.json").write_text('{"files": [], "notes": {"by": "the twin"}}')
 
-    monkeypatch.setattr(parts, "_finished", overtaken)
+    monkeypatch.setattr(dispatch, "_finished", overtaken)
     with archive.write("test", create=True) as transaction:
         assert [part.notes for part in made(transaction, ["only"])] == [{"by": "the twin"}]
 

@@ -23,7 +23,7 @@ _SERVER.set_forkserver_preload(
     [
         "obscalc.ingest",
         "obscalc.engine.jobs.update",
-        "obscalc.sql.compaction",
+        "obscalc.sql.upkeep.compaction",
         "pyarrow.dataset",
         "pyarrow.pandas_compat",
     ]

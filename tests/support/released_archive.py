@@ -60,7 +60,7 @@ def answers(archive, queries):
 
 def schema_hash():
     """Of the SQL that makes the tables and views, less its comments and spacing."""
-    paths = sorted(path for path in Path(catalogue.__file__).parent.glob("*.sql") if path.stem != "examples")
+    paths = sorted(Path(catalogue.__file__).with_name("schema").glob("*.sql"))
     return digest([re.sub(r"--.*|\s", "", path.read_text("utf-8")) for path in paths])
 
 

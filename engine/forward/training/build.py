@@ -18,8 +18,8 @@ from . import sources
 from .absorption import Absorption
 from .curves import fit_ancillary
 from .linebyline import BLOCKS, channel_response, fine_grid
+from .node_choice import select_nodes
 from .scenes import training_scenes
-from .selection import select_nodes
 
 SCENE_COUNT = 2000
 TOLERANCE_K = 0.03

@@ -1,0 +1,170 @@
+"""`obscalc adequacy`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ....errors import ObscalcError
+from ....progress import Progress, silent
+from ....sql import Archive, ArchiveLike, Version
+from ....sql.spans import Span
+from ....sql.writing.dispatch import parts_of_rows, pieces_of
+from ....sql.writing.transaction import Transaction
+from ...forward.model import shipped_revision
+from ..collocation.job import criteria_in_force, pair_footprints
+from ..common.adequate_references import NAME
+from ..common.checks import check_kind
+from ..common.ranges import margin_days
+from ..common.references import profiles_of_kind
+from ..common.scenes import with_reference_surface
+from ..common.surface_and_background import SCENE_SUBJECTS, inputs_of, with_surface_and_background
+from ..tuning.store import surface_for, tuning_to_retrieve_with
+from .recipe import AdequacyRecipe, ColdSkinLimits
+from .worker import AdequacyWorker
+
+_SECONDS_A_SCENE = 0.025
+_TRAINING = """
+SELECT DISTINCT profile_id, source, derived_from FROM stored.tuning_scenes s JOIN profiles_all USING (profile_id)
+WHERE s.version_id = $id AND rejection IS NULL AND NOT held_out
+"""
+_RELATED = """
+SELECT profile_id, unnest([profile_id, duplicate_of] || coalesce(derived_from, [])) AS relative
+FROM profiles_all WHERE kind <> 'retrieval'
+"""
+_REASONS = """
+SELECT no_verdict, count(DISTINCT (fov_id, profile_id)) FROM adequacy_scores WHERE adequate IS NULL
+GROUP BY 1 ORDER BY 2 DESC, 1
+"""
+_COUNTS = """
+SELECT count(adequate), count(adequate) FILTER (continued_from = 'climatology'), bool_or(simulated)::INTEGER
+FROM adequacy_scores WHERE variable = 'temperature'
+"""
+_RANKING = """
+SELECT source, variable, count(DISTINCT profile_id) AS profiles, count(adequate) AS verdicts,
+       100 * avg(adequate::INTEGER) AS adequate_pct, median(score) FILTER (adequate IS NOT NULL) AS median_score
+FROM adequacy_scores GROUP BY ALL ORDER BY variable, median_score, source
+"""
+
+
+@dataclass(frozen=True)
+class AdequacySummary:
+    version: Version
+    new: int  # matchups that this run had to score
+    ranking: pd.DataFrame  # by variable and source, the best first
+    no_verdict: dict[str, int]  # matchups, by reason
+    tuned_on: list[str]  # sources that are scored and also trained the tuning, which hides their common bias
+    by_climatology: int  # verdicts on references that no model column continues
+    simulated: bool
+
+
+def score_adequacy(
+    archive: ArchiveLike,
+    tuning: str | None = None,
+    *,
+    reference: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> AdequacySummary:
+    """Score each reference against each of its spectra: the sondes, those derived from them, and the model columns."""
+    archive = Archive(archive)
+    if reference:
+        check_kind(reference)
+    chosen = archive.settings
+    with archive.write("adequacy", progress, workers=workers, scheduler=scheduler) as transaction:
+        tuned = tuning_to_retrieve_with(transaction, tuning)
+        surface = surface_for(tuned.version, chosen.surface)
+        kinds = [reference] if reference else ["sonde", "nwp"]
+        recipe = AdequacyRecipe(
+            tuning=tuned.version.id if tuned.version else None,
+            criteria={kind: criteria_in_force(transaction, kind, chosen) for kind in kinds},
+            threshold=chosen.adequacy.threshold,
+            cloud=ColdSkinLimits(window_k=chosen.tuning.cloud.window_k, skin_k=chosen.tuning.cloud.skin_k),
+            components=chosen.retrieval.components,
+            surface=surface,
+            model=shipped_revision(),
+        )
+        version = recipe.version()
+        new = update_adequacy(transaction, version, progress, only_new=False)
+        transaction.name(version, NAME)
+        ranking = transaction.frame(_RANKING)
+        if ranking.empty:
+            raise ObscalcError(f"No spectrum has a {' or '.join(kinds)} profile in range. See obscalc collocate.")
+        no_verdict = dict(transaction.frame(_REASONS).to_numpy().tolist())
+        [(scored, by_climatology, simulated)] = transaction.frame(_COUNTS).to_numpy().tolist()
+        transaction.report(scored, sum(no_verdict.values()), no_verdict=no_verdict)
+        trained = transaction.frame(_TRAINING, id=recipe.tuning or "")["source"]
+    tuned_on = sorted(set(trained) & set(ranking["source"][ranking["verdicts"] > 0]))
+    return AdequacySummary(version, new, ranking, no_verdict, tuned_on, by_climatology, bool(simulated))
+
+
+def update_adequacy(transaction: Transaction, version: Version, progress: Progress, *, only_new: bool) -> int:
+    """Gives how many matchups it had to score."""
+    recipe = AdequacyRecipe.to_continue(version)
+    training = transaction.frame(_TRAINING, id=recipe.tuning or "")
+    margin = margin_days(recipe.surface.window_min, *(each.window_min for each in recipe.criteria.values()))
+    new = 0
+    for span in transaction.spans_to_do(version, SCENE_SUBJECTS, margin, only_new=only_new):
+        with transaction.narrowed_to(span, margin):
+            scenes = _scenes(transaction, recipe, training)
+            to_do = _not_yet_done(transaction, version, span, scenes[span.holds(scenes["fov_id"])])
+            pieces = pieces_of(to_do, _SECONDS_A_SCENE)
+            transaction.append_parts(
+                parts_of_rows(transaction, AdequacyWorker, version, pieces, _SECONDS_A_SCENE, "Scoring", progress)
+            )
+        new += len(to_do)
+    transaction.mark_up_to_date(version)
+    return new
+
+
+def _not_yet_done(transaction: Transaction, version: Version, span: Span, scenes: pd.DataFrame) -> pd.DataFrame:
+    """Those with no score. A score whose inputs have changed is taken out."""
+    within = span.condition("fov_id")
+    done = transaction.frame(
+        f"SELECT DISTINCT version_id, inputs FROM stored.adequacy WHERE version_id = $id AND {within}", id=version.id
+    )
+    transaction.remove("adequacy", done[~done["inputs"].isin(scenes["inputs"])])
+    return scenes[~scenes["inputs"].isin(done["inputs"])]
+
+
+def _scenes(transaction: Transaction, recipe: AdequacyRecipe, training: pd.DataFrame) -> pd.DataFrame:
+    footprints = transaction.frame(
+        "SELECT *, true AS has_spectrum FROM footprints WHERE spectrum_id IS NOT NULL ORDER BY fov_id"
+    )
+    derived = transaction.column("SELECT DISTINCT source FROM profiles_all WHERE derived_from IS NOT NULL")
+    parts = []
+    for kind, criteria in recipe.criteria.items():
+        for source in {criteria.source, *([None, *derived] if kind == "sonde" else [])}:
+            references = profiles_of_kind(transaction, kind, source)
+            pairs = pair_footprints(footprints, references, kind, criteria)
+            if len(pairs):
+                own = footprints.iloc[pairs.first].reset_index(drop=True)
+                found = references.iloc[pairs.second].reset_index()
+                own = own.assign(
+                    profile_id=found["profile_id"],
+                    source=found["source"],
+                    reference_surface_hpa=found["surface_pressure_hpa"],
+                    simulated=own["simulated"] | found["simulated"],
+                )
+                parts.append(
+                    with_reference_surface(with_surface_and_background(transaction, own, recipe.surface), kind)
+                )
+    if not parts:
+        return pd.DataFrame({"fov_id": [], "inputs": []}, dtype="str")
+    scenes = (
+        pd.concat(parts)
+        .drop_duplicates(["fov_id", "profile_id"])
+        .sort_values(["fov_id", "profile_id"], ignore_index=True)
+    )
+    related = transaction.frame(_RELATED).dropna()
+    in_training = related["relative"][related["profile_id"].isin(training["profile_id"])]
+    model_skin_k = profiles_of_kind(transaction, "nwp").set_index("profile_id")["skin_temperature_k"]
+    return scenes.assign(
+        trained=scenes["profile_id"].isin(related["profile_id"][related["relative"].isin(in_training)]),
+        model_skin_k=model_skin_k.reindex(scenes["nwp_profile_id"]).to_numpy(),
+        reference_skin_k=np.nan,
+        calculation_skin_k=np.nan,
+        calculation_id=None,
+        inputs=inputs_of(scenes, "profile_id", "nwp_profile_id"),
+    )

@@ -1,0 +1,104 @@
+"""What a worker does with its share of the matchups to score."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....errors import UnusableScene
+from ....sql import Version, settings
+from ....sql.snapshot import Snapshot
+from ....sql.writing.parts import PartWriter
+from ...adequacy.scores import VARIABLES, Judge
+from ...forward.ancillary import shipped_ancillary
+from ...forward.model import shipped_model
+from ...forward.surface import choose_surface
+from ...physics.instrument import CHANNELS, MOST_CLOUD_WHEN_CLEAR
+from ...physics.vertical import LEVELS_HPA
+from ...retrieval.errors import bias_radiance
+from ...tuning.calculation import Calculator
+from ..common.reading import Observed
+from ..common.scenes import Matched, SceneInputs, calculate, with_soundings
+from ..common.surface_and_background import land_emissivity
+from ..retrieval.set_up import basis_for, bias_k_of
+from ..tuning.store import tuning_to_retrieve_with
+from .recipe import AdequacyRecipe
+
+_STORED_CHANNEL_STEP = 50
+_TRAINED = "it trained the tuning"
+
+
+class AdequacyWorker:
+    def __init__(self, snapshot: Snapshot, version: Version) -> None:
+        recipe = AdequacyRecipe.to_continue(version)
+        tuning = tuning_to_retrieve_with(snapshot, recipe.tuning)
+        self._version = version
+        self._recipe = recipe
+        self._tuning = tuning
+        self._on_land = land_emissivity(recipe.surface)
+        self._calculator = Calculator(shipped_model(), shipped_ancillary(), self._on_land, fit_emissivity=False)
+        # The tuning's shared patterns are the shapes of wrong references, so to weigh by them would excuse just those.
+        errors = tuning.structured_errors("diagonal" if tuning.version else "noise", tuning.used)
+        # Ozone is free, since few references have it.
+        basis = basis_for(tuning, settings.Retrieval(components=recipe.components, ozone=True))
+        self._judge = Judge(shipped_model(), errors, tuning.prior, basis)
+
+    def __call__(self, scenes: pd.DataFrame, writer: PartWriter) -> None:
+        rows = [row for batch in with_soundings(writer.snapshot, scenes) for each in batch for row in self._rows(each)]
+        writer.append("adequacy", pd.DataFrame(rows, dtype=object))
+
+    def _rows(self, given: SceneInputs) -> list[dict[str, Any]]:
+        row = given[0].row
+        keys = {name: getattr(row, name) for name in ("inputs", "fov_id", "profile_id")}
+        keys |= {"version_id": self._version.id, "simulated": row.simulated or self._tuning.simulated}
+        keys["continued_from"] = "nwp" if isinstance(row.nwp_profile_id, str) else "climatology"
+        try:
+            with np.errstate(all="ignore"):
+                return [keys | each for each in self._scored(given)]
+        except (UnusableScene, np.linalg.LinAlgError) as error:
+            return [keys | {"variable": variable, "no_verdict": str(error)} for variable in VARIABLES]
+
+    def _scored(self, given: SceneInputs) -> Iterator[dict[str, Any]]:
+        observed, soundings, own_spectra = given
+        row = observed.row
+        if row.cloud_fraction > MOST_CLOUD_WHEN_CLEAR:
+            raise UnusableScene("cloud, by the file")
+        radiance = observed.radiance + bias_radiance(CHANNELS, observed.radiance, -bias_k_of(self._tuning.biases, row))
+        [(_, scene)] = calculate(self._calculator, [(Observed(row, radiance), soundings, own_spectra)])
+        if isinstance(scene, str):
+            raise UnusableScene(scene)
+        fitted = scene.calculation.scene
+        if self._is_too_cold(scene):
+            raise UnusableScene("cloud, by the skin temperature")
+        surface = choose_surface(
+            row.land_fraction, fitted.skin_temperature_k, fitted.zenith_deg, self._on_land, shipped_ancillary()
+        )
+        assessment = self._judge.assess(radiance, fitted, scene.reference, surface)
+        some = slice(None, None, _STORED_CHANNEL_STEP)
+        spectrum = {
+            "channels": assessment.channels[some],
+            "running_rms": assessment.running_rms[some],
+            "running_rms_k": (assessment.running_rms / assessment.per_k)[some],
+        }
+        for variable, judged in assessment.variables.items():
+            no_verdict = _TRAINED if row.trained else "the reference fills no layer" if np.isnan(judged.score) else None
+            levels = np.flatnonzero(judged.measured)[::-1]
+            yield {
+                "variable": variable,
+                "score": judged.score,
+                "adequate": None if no_verdict else judged.score <= self._recipe.threshold,
+                "no_verdict": no_verdict,
+                "skin_temperature_k": fitted.skin_temperature_k,
+                "pressure_hpa": LEVELS_HPA[levels],
+                **{name: getattr(judged, name)[levels] for name in ("departure", "deviation", "retrieval_sd")},
+                **(spectrum if variable == "temperature" else {}),
+            }
+
+    def _is_too_cold(self, scene: Matched) -> bool:
+        """The other tests of a tuning would take a wrong reference for cloud."""
+        limits = self._recipe.cloud
+        fitted = scene.calculation.scene
+        air_k = fitted.atmosphere.surface_air_k
+        sea_k = scene.observed.row.model_skin_k if scene.calculation.surface.origin == "sea" else np.nan
+        return bool(fitted.skin_temperature_k < np.fmax(air_k - limits.skin_k, sea_k - limits.window_k))

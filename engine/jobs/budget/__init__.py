@@ -1,0 +1,1 @@
+"""Error budgets by the Validation Assessment Model."""

@@ -1,0 +1,1 @@
+"""Pairing footprints with reference profiles."""

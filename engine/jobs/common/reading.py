@@ -1,0 +1,114 @@
+"""Spectra and profiles out of the archive, a batch at a time."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ....sql.columns import arrays_of
+from ....sql.files import row_groups_with
+from ....sql.snapshot import Snapshot
+from ...forward.completion import SONDE_HUMIDITY_TOP_HPA, Sounding
+from ...physics.arrays import Floats
+from ...physics.ascent import usable
+from ...physics.instrument import CHANNEL_COUNT, CHANNELS, band_of
+
+_BATCH = 64  # scenes that are worked on together; their spectra stay in the cache
+READ_AT_ONCE = 16 * _BATCH
+_BAND_BITS = 1 << (band_of(CHANNELS) - 1)
+
+
+@dataclass(frozen=True)
+class Observed:
+    row: Any  # a row of the frame that was asked for, with its columns as attributes
+    radiance: Floats  # on all channels, NaN where it is missing or its band is flagged
+
+
+def observed_batches(snapshot: Snapshot, footprints: pd.DataFrame) -> Iterator[list[Observed]]:
+    """`footprints` has the columns fov_id and spectrum_id. Sorted by fov_id, each read takes only its own part."""
+    sets = snapshot.arrow("SELECT channel_set_id, channels, radiance_per_count FROM stored.channel_sets")
+    places = (slice(None) if np.array_equal(each, CHANNELS) else each.astype(int) - 1 for each in arrays_of(sets[1]))
+    by_id = dict(zip(sets[0].to_pylist(), zip(places, arrays_of(sets[2]), strict=True), strict=True))
+    for start in range(0, len(footprints), READ_AT_ONCE):
+        wanted = footprints.iloc[start : start + READ_AT_ONCE]
+        stored = _stored_spectra(snapshot, wanted)
+        rows = list(wanted.itertuples())
+        for batch in (rows[first : first + _BATCH] for first in range(0, len(rows), _BATCH)):
+            radiances = np.full((len(batch), CHANNEL_COUNT), np.nan)
+            for row, radiance in zip(batch, radiances, strict=True):
+                channel_set_id, bad_bands, values = stored[str(row.spectrum_id)]
+                own, per_count = by_id[channel_set_id]
+                radiance[own] = values * per_count if len(per_count) else values
+                if bad_bands:
+                    radiance[bad_bands & _BAND_BITS > 0] = np.nan
+            yield list(map(Observed, batch, radiances))
+
+
+def _stored_spectra(snapshot: Snapshot, footprints: pd.DataFrame) -> dict[str, tuple[str, int, Floats]]:
+    """By id: the channel set, the bad bands, and counts or radiances. Arrow reads long lists quicker than DuckDB."""
+    fov_ids = sorted(footprints["fov_id"].tolist())
+    wanted = set(footprints["spectrum_id"].tolist())
+    found = {}
+    columns = ["spectrum_id", "channel_set_id", "bad_bands", "counts", "radiance"]
+    for path in snapshot.files_between("spectra", fov_ids[0], fov_ids[-1]):
+        for group in row_groups_with(snapshot.folder / path, "fov_id", fov_ids, columns):
+            heads = (column.to_pylist() for column in group.columns[:3])
+            for key, channel_set_id, bad_bands, counts, radiance in zip(*heads, *group.columns[3:], strict=True):
+                if key in wanted:
+                    values = (counts if counts.is_valid else radiance).values.to_numpy(zero_copy_only=False)
+                    found[key] = channel_set_id, bad_bands, values.copy()  # a view would keep its whole group
+    return found
+
+
+def calculated_spectra(snapshot: Snapshot, calculation_ids: Iterable[str]) -> dict[str, Floats]:
+    """By id: the radiance from a user's own model on all channels, NaN where it gives none."""
+    stored = snapshot.arrow(
+        "SELECT id, channels, radiance FROM stored.calculations SEMI JOIN wanted USING (id)",
+        wanted=pa.table({"id": list(calculation_ids)}),
+    )
+    spectra = {key: np.full(CHANNEL_COUNT, np.nan) for key in stored["id"].to_pylist()}
+    for spectrum, channels, radiance in zip(spectra.values(), *map(arrays_of, stored.columns[1:]), strict=True):
+        spectrum[channels.astype(int) - 1] = radiance
+    return spectra
+
+
+def profile_fields(
+    snapshot: Snapshot, profile_ids: Iterable[str], level_columns: Iterable[str]
+) -> dict[str, dict[str, Any]]:
+    """By id: each profile's kind and surface pressure, and the named columns of its levels as arrays.
+
+    A value that quality control has ruled out is NaN.
+    """
+    ids = sorted(set(profile_ids))
+    names = list(level_columns)
+    if not ids:
+        return {}
+    stored = snapshot.arrow(
+        f"SELECT profile_id, kind, coalesce(surface_pressure_hpa, 'nan') AS surface_pressure_hpa, level_marks, "
+        f"{', '.join(names)} FROM {snapshot.between('profiles', ids[0], ids[-1])} SEMI JOIN wanted USING (profile_id) "
+        "WHERE profile_id BETWEEN $first AND $last",
+        wanted=pa.table({"profile_id": ids}),
+        first=ids[0],
+        last=ids[-1],
+    )
+    levels = {name: arrays_of(stored[name]) for name in names}
+    marks = arrays_of(stored["level_marks"])
+    return {
+        head["profile_id"]: head | {name: usable(name, levels[name][index], marks[index]) for name in names}
+        for index, head in enumerate(stored.drop_columns([*names, "level_marks"]).to_pylist())
+    }
+
+
+def read_soundings(snapshot: Snapshot, profile_ids: Iterable[str]) -> dict[str, Sounding]:
+    names = ("pressure_hpa", "temperature_k", "specific_humidity", "ozone_ppmv")
+    return {
+        profile_id: Sounding(
+            **{name: fields[name] if len(fields[name]) else np.nan * fields["pressure_hpa"] for name in names},
+            surface_pressure_hpa=fields["surface_pressure_hpa"],
+            humidity_top_hpa=SONDE_HUMIDITY_TOP_HPA if fields["kind"] == "sonde" else 0.0,
+        )
+        for profile_id, fields in profile_fields(snapshot, profile_ids, names).items()
+    }

@@ -1,0 +1,1 @@
+"""Daily summaries of OBS−CALC."""

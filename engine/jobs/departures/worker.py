@@ -1,0 +1,98 @@
+"""What a worker does with some days of OBS−CALC."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....sql import Version
+from ....sql.columns import lists_from_flat
+from ....sql.snapshot import Snapshot
+from ....sql.writing.parts import PartWriter
+from ...physics.arrays import Floats
+from ...physics.instrument import CHANNEL_COUNT
+from ...tuning.clear_scenes import cloud_signs
+from ..common.rejections import cloud_rejections
+from ..common.scenes import Matched, calculated, calculator_for
+from .recipe import DeparturesRecipe
+
+BLOCK = 100  # channels in a row; the macro departures_of knows it too
+_STARTS = np.arange(0, CHANNEL_COUNT, BLOCK)
+
+
+class DeparturesWorker:
+    """It takes whole days, and notes how many scenes of each it accepted."""
+
+    def __init__(self, snapshot: Snapshot, version: Version) -> None:
+        self._version = version
+        self._recipe = DeparturesRecipe.to_continue(version)
+        self._calculator = calculator_for(self._recipe.surface)
+
+    def __call__(self, scenes: pd.DataFrame, writer: PartWriter) -> None:
+        recipe = self._recipe
+        accepted = []
+        groups = list[dict[str, Any]]()
+        results = calculated(self._calculator, writer.snapshot, scenes)
+        for (day, platform), own in groupby(results, lambda each: (each[0].day, each[0].platform)):
+            found = [_of_scene(row, scene) for row, scene in own if isinstance(scene, Matched)]
+            if not found:
+                continue
+            keys, departures_k, signs, at_sea = map(np.array, zip(*found, strict=True))
+            if recipe.scenes != "all":
+                regard = np.unique(keys[:, 0], return_inverse=True)[1]
+                clear = cloud_rejections(signs, regard, recipe.cloud).isna().to_numpy() & at_sea
+                keys = keys[clear]
+                departures_k = departures_k[clear]
+            accepted.append((day.isoformat(), platform, len(keys)))
+            groups += ({"day": day, "platform": platform} | each for each in _groups(keys, departures_k))
+        writer.part.notes["accepted"] = accepted
+        if groups:
+            writer.append("departure_days", _by_block(groups) | {"version_id": self._version.id})
+
+
+def _of_scene(row: Any, scene: Matched) -> tuple[list[float], Floats, Any, bool]:
+    keys = [row.regard, row.overpass, row.simulated, row.detector, row.scan_position]
+    calculation = scene.calculation
+    return (
+        [np.nan if pd.isna(each) else float(each) for each in keys],
+        calculation.departure_k.astype(np.float32),
+        cloud_signs(scene.observed.radiance, calculation),
+        calculation.surface.origin == "sea",
+    )
+
+
+def _groups(keys: Floats, departures_k: Floats) -> Iterator[dict[str, Any]]:
+    _, overpass, simulated, detector, scan_position = keys.T
+    parts: list[tuple[dict[str, int], Any]] = [({}, np.ones(len(keys), bool))] if len(keys) else []
+    for name, values in (("detector", detector), ("scan_position", scan_position)):
+        parts += [({name: int(each)}, values == each) for each in np.unique(values[np.isfinite(values)])]
+    for labels, rows in parts:
+        own = departures_k[rows]
+        known = np.isfinite(own)
+        count = known.sum(axis=0)
+        mean_k = np.where(known, own, 0).sum(axis=0, dtype=float) / np.where(count, count, np.nan)
+        sd_k = np.sqrt(np.sum(np.where(known, own - mean_k, 0) ** 2, axis=0) / np.where(count > 1, count - 1, np.nan))
+        about = {"overpasses": len(np.unique(overpass[rows])), "simulated": bool(simulated[rows].any())}
+        yield (
+            labels
+            | about
+            | {"n": count.astype(np.int32), "mean_k": mean_k.astype(np.float32), "sd_k": sd_k.astype(np.float32)}
+        )
+
+
+def _by_block(groups: list[dict[str, Any]]) -> dict[str, Any]:
+    table = pd.DataFrame(groups).reindex(columns=[*groups[0], *{"detector", "scan_position"} - groups[0].keys()])
+    matrices = {name: np.stack(table.pop(name).tolist()) for name in ("n", "mean_k", "sd_k")}
+    sums = np.add.reduceat(np.nan_to_num(matrices["mean_k"]), _STARTS, axis=1, dtype=float)
+    counts = np.add.reduceat(matrices["n"] > 0, _STARTS, axis=1, dtype=float)
+    block, group = np.nonzero(counts.T)
+    columns: dict[str, Any] = {str(name): values for name, values in table.iloc[group].items()}
+    columns |= {"first_channel": _STARTS[block] + 1, "block_mean_k": sums[group, block] / counts[group, block]}
+    for name, matrix in matrices.items():
+        flat = np.concatenate(
+            [matrix[counts[:, index] > 0, start : start + BLOCK].ravel() for index, start in enumerate(_STARTS)]
+        )
+        columns[name] = lists_from_flat(flat, np.minimum(BLOCK, CHANNEL_COUNT - _STARTS[block]))
+    return columns

@@ -1,0 +1,1 @@
+"""New references made from the archive's sondes."""

@@ -1,0 +1,1 @@
+"""Calbet's comparison of error covariances."""

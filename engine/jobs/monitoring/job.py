@@ -1,0 +1,124 @@
+"""`obscalc monitor`."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ....errors import ObscalcError
+from ....progress import Progress, silent
+from ....sql import Archive, ArchiveLike, Version, settings
+from ....sql.snapshot import Snapshot
+from ....sql.versions import digest
+from ....sql.writing.transaction import Transaction
+from ...monitoring.alerts import SEVERITIES
+from ..collocation.job import NoMatchups
+from ..common.references import has_profiles_of_kind
+from ..departures import job as departures
+from ..departures.recipe import DeparturesRecipe
+from ..tuning.recipe import TuningRecipe
+from ..validation.job import current_validations, update_validation
+from .recipe import MonitoringRecipe
+from .trends_and_alerts import analyse
+
+NAME = "monitoring"
+_CONTENT = """
+SELECT (SELECT sum(hash(version_id, site, day, variable, pressure_hpa, n, round(total, 6))) FROM stored.validation_days
+        WHERE list_contains($ids, version_id) AND vertical = 'levels' AND NOT smoothed AND variable <> 'water_vapour'),
+       (SELECT sum(hash(version_id, site, day, collocated, sonde_type, processor)) FROM stored.validation_yields
+        WHERE list_contains($ids, version_id)),
+       (SELECT sum(hash(inputs)) FROM stored.departure_counts WHERE list_contains($ids, version_id)),
+       (SELECT sum(hash(day, site, platform, note)) FROM events),
+       (SELECT sum(hash(exclusion_id)) FROM exclusions WHERE NOT lifted)
+"""
+_TUNINGS_IN_USE = """
+SELECT DISTINCT json_extract_string(recipe, '$.settings.tuning') FROM catalogue.versions
+JOIN catalogue.names n USING (version_id)
+WHERE n.kind = 'retrieval' ORDER BY 1
+"""
+ALERTS = "FROM alerts ORDER BY is_open DESC, severity_rank(severity) DESC, time DESC, alert_id"
+
+
+@dataclass(frozen=True)
+class MonitoringSummary:
+    version: Version
+    trends: int
+    alerts: pd.DataFrame  # open ones first, and the worst of those
+
+    def reaches(self, severity: str) -> bool:
+        """Whether any open alert is this severe."""
+        return bool(
+            (self.alerts["is_open"] & self.alerts["severity"].isin(SEVERITIES[SEVERITIES.index(severity) :])).any()
+        )
+
+
+def monitor(
+    archive: ArchiveLike, *, workers: int | None = None, scheduler: str | None = None, progress: Progress = silent
+) -> MonitoringSummary:
+    """Bring the daily series of OBS−CALC and of the current validations up to date, and analyse them."""
+    archive = Archive(archive)
+    with archive.write("monitor", progress, workers=workers, scheduler=scheduler) as transaction:
+        for version in current_validations(transaction):
+            update_validation(transaction, version, progress, only_new=True)
+        series = watched_departures(transaction, archive.settings)
+        if series:
+            departures.update_departures(transaction, series, progress, only_new=True)
+            transaction.name(series, departures.NAME)
+        summary = monitored(transaction, archive.settings, progress)
+        if summary is None:
+            raise ObscalcError(
+                "There is nothing to monitor. Run obscalc validate, or ingest spectra and model columns."
+            )
+        transaction.report(summary.trends, int(summary.alerts["is_open"].sum()))
+    return summary
+
+
+def _tunings_in_use(snapshot: Snapshot, chosen: settings.Settings) -> list[Version]:
+    """The pinned one first."""
+    pinned = chosen.update.tuning if chosen.update.tuning != "none" else None
+    found = [
+        snapshot.require("tuning", each, "Make it with obscalc tune.")
+        for each in (pinned, *snapshot.column(_TUNINGS_IN_USE))
+        if each
+    ]
+    return list({each.id: each for each in found}.values())
+
+
+def watched_departures(transaction: Transaction, chosen: settings.Settings) -> Version | None:
+    """Against the reference of the tuning in use, else model columns, else sondes. None if no spectrum has one."""
+    if not transaction.column("SELECT 1 FROM stored.spectra LIMIT 1"):
+        return None
+    tuning = next(iter(_tunings_in_use(transaction, chosen)), None)
+    wanted = chosen.monitor.reference or (TuningRecipe.of(tuning).reference if tuning else None)
+    for kind in [wanted] if wanted else ["nwp", "sonde"]:
+        if has_profiles_of_kind(transaction, kind):
+            try:
+                return departures.departures_version(transaction, chosen, kind, tuning)
+            except NoMatchups:
+                continue
+    return None
+
+
+def monitored(transaction: Transaction, chosen: settings.Settings, progress: Progress) -> MonitoringSummary | None:
+    series = transaction.find("departures", departures.NAME)
+    validations = current_validations(transaction)
+    if not (series or validations):
+        return None
+    watched = validations
+    if series:
+        reference = DeparturesRecipe.of(series).reference
+        tunings = [
+            each for each in _tunings_in_use(transaction, chosen) if TuningRecipe.of(each).reference == reference
+        ]
+        watched = [series, *validations, *tunings]
+    recipe = MonitoringRecipe(**chosen.monitor.model_dump(), watched=tuple(each.id for each in watched))
+    [content] = transaction.arrow(_CONTENT, ids=list(recipe.watched)).to_pylist()
+    version = recipe.version(digest([str(each) for each in content.values()]))
+    if transaction.find("monitoring", version.id) is None:
+        analyse(transaction, version, progress)
+    transaction.name(version, NAME)
+    return summary_of(transaction, version)
+
+
+def summary_of(snapshot: Snapshot, version: Version) -> MonitoringSummary:
+    [trends] = snapshot.column("SELECT count(*) FROM stored.trends WHERE version_id = $id", id=version.id)
+    return MonitoringSummary(version, trends, snapshot.frame(ALERTS))

@@ -1,0 +1,32 @@
+"""What the archive knows to have changed, for an alert to name."""
+
+import numpy as np
+import pandas as pd
+
+from ....sql.snapshot import Snapshot
+from ...monitoring.causes import KnownChange, lasting_changes
+from .daily_series import keys_of
+
+_RECORDED = """
+SELECT day, note, site, platform FROM events
+UNION ALL
+SELECT DISTINCT started::DATE, 'the tuning ' || name || ' was made', NULL, NULL
+FROM catalogue.versions v JOIN catalogue.runs USING (run_id) JOIN catalogue.names n ON n.version_id = v.version_id
+WHERE v.kind = 'tuning'
+"""
+
+
+def known_changes(snapshot: Snapshot, counts: pd.DataFrame) -> list[KnownChange]:
+    """Users' events, new tunings, and lasting changes of the daily sonde type and processor in `counts`."""
+    changes = [
+        KnownChange(np.datetime64(row["day"], "D"), row["note"], site=row["site"], platform=row["platform"])
+        for row in snapshot.arrow(_RECORDED).to_pylist()
+    ]
+    for column, title in (("sonde_type", "the sonde type"), ("processor", "the processor")):
+        by_series = counts.dropna(subset=column).groupby(["test", "site", "platform"], dropna=False)
+        for (own_test, site, platform), rows in by_series:
+            keys = keys_of(test=own_test, site=site, platform=platform)
+            test = keys["test"] if column == "processor" else None  # a station's sondes are the same for every test
+            for day, note in lasting_changes(rows["day"].to_numpy(), rows[column].tolist(), title):
+                changes.append(KnownChange(day, note, test, keys["site"], keys["platform"]))
+    return changes

@@ -1,0 +1,98 @@
+"""What users record: events, acknowledgements and exclusions."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from ....errors import ObscalcError
+from ....progress import Progress, silent
+from ....sql import Archive, ArchiveLike
+from ....sql.choices import check_known, day_of
+from ....sql.spans import EARLIEST, LATEST, Span
+from ....sql.writing.transaction import Transaction
+from ...physics.instrument import CHANNEL_COUNT
+from ..validation.job import current_validations, update_validation
+
+Day = date | str
+
+
+def _check_known(transaction: Transaction, **given: str | None) -> None:
+    for what, value in given.items():
+        check_known(transaction, what, [value])
+
+
+def record_event(
+    archive: ArchiveLike, day: Day, note: str, *, site: str | None = None, platform: str | None = None
+) -> None:
+    """From the next monitoring on, alerts near that day name it."""
+    with Archive(archive).write("event") as transaction:
+        _check_known(transaction, site=site, platform=platform)
+        transaction.append(
+            "events",
+            {"day": [day_of(day)], "note": note, "site": site, "platform": platform, "run_id": transaction.run_id},
+        )
+
+
+def acknowledge(archive: ArchiveLike, alert_ids: Sequence[str], note: str = "seen") -> None:
+    """They stay listed, and are no longer open unless they grow more severe."""
+    wanted = [alert_ids] if isinstance(alert_ids, str) else list(alert_ids)
+    with Archive(archive).write("acknowledge") as transaction:
+        alerts = transaction.frame(
+            "FROM alerts_all WHERE list_contains($ids, alert_id) ORDER BY is_current", ids=wanted
+        )
+        unknown = sorted(set(wanted) - set(alerts["alert_id"]))
+        if unknown:
+            raise ObscalcError(f"The archive has no alert '{unknown[0]}'. obscalc monitor lists them.")
+        rows = alerts.drop_duplicates("alert_id", keep="last").assign(note=note, run_id=transaction.run_id)
+        transaction.append("acknowledgements", transaction.conformed("acknowledgements", rows))
+
+
+def exclude(
+    archive: ArchiveLike,
+    reason: str,
+    *,
+    site: str | None = None,
+    platform: str | None = None,
+    sonde_type: str | None = None,
+    channels: tuple[int, int] | None = None,
+    first_day: Day | None = None,
+    last_day: Day | None = None,
+    progress: Progress = silent,
+) -> int:
+    """Keeps what matches all that is given out of statistics, and gives the exclusion's number."""
+    days = {"first_day": day_of(first_day), "last_day": day_of(last_day)}
+    if not reason.strip() or not any((site, platform, sonde_type, channels, *days.values())):
+        raise ObscalcError("An exclusion needs a reason, and a site, platform, sonde type, channels or period.")
+    if channels and (site or sonde_type or not 1 <= channels[0] <= channels[1] <= CHANNEL_COUNT):
+        raise ObscalcError(f"Channels run from 1 to {CHANNEL_COUNT}, and are excluded by platform and period alone.")
+    if (days["first_day"] or EARLIEST) > (days["last_day"] or LATEST):
+        raise ObscalcError("The period ends before it begins.")
+    with Archive(archive).write("exclude", progress) as transaction:
+        _check_known(transaction, site=site, platform=platform, sonde_type=sonde_type)
+        number = int(transaction.column("SELECT coalesce(max(exclusion_id), 0) + 1 FROM exclusions")[0])
+        row = {"exclusion_id": [number], "site": site, "platform": platform, "sonde_type": sonde_type, "reason": reason}
+        ends = dict(zip(("first_channel", "last_channel"), channels or (), strict=False))
+        transaction.append(
+            "exclusions",
+            row | ends | {name: [day] for name, day in days.items()} | {"lifted": False, "run_id": transaction.run_id},
+        )
+        _apply(transaction, *days.values(), progress=progress)
+    return number
+
+
+def lift_exclusion(archive: ArchiveLike, number: int, *, progress: Progress = silent) -> None:
+    with Archive(archive).write("exclude", progress) as transaction:
+        found = transaction.arrow(
+            "SELECT first_day, last_day FROM exclusions WHERE exclusion_id = $id AND NOT lifted", id=number
+        )
+        if not len(found):
+            raise ObscalcError(f"No exclusion {number} is in force. The view exclusions lists them.")
+        transaction.append("exclusions", {"exclusion_id": [number], "lifted": True, "run_id": transaction.run_id})
+        _apply(transaction, *found.to_pylist()[0].values(), progress=progress)
+
+
+def _apply(
+    transaction: Transaction, first_day: date | None = None, last_day: date | None = None, *, progress: Progress
+) -> None:
+    transaction.note_change("exclusions", Span(first_day or EARLIEST, last_day or LATEST))
+    for version in current_validations(transaction):
+        update_validation(transaction, version, progress, only_new=True)

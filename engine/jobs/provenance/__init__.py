@@ -1,0 +1,1 @@
+"""Tracing, comparing and reproducing versions."""

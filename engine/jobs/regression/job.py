@@ -1,0 +1,197 @@
+"""`obscalc train-eof`."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....errors import ObscalcError
+from ....progress import Progress, silent
+from ....sql import Archive, ArchiveLike, Version, settings
+from ....sql.writing.transaction import Transaction
+from ...forward.ancillary import shipped_ancillary
+from ...forward.model import shipped_model, shipped_revision
+from ...physics.arrays import Booleans, Floats, Integers
+from ...physics.instrument import WAVENUMBERS
+from ...physics.planck import planck_slope
+from ...retrieval import regression as eof
+from ...retrieval.errors import MeasurementErrors, scene_k
+from ...retrieval.sampling import calculated_cases, draw_scenes
+from ...tuning.holdout import hold_out
+from ..common.frames import evenly, group_numbers
+from ..common.scenes import group_of, matched
+from ..tuning.recipe import TuningRecipe
+from ..tuning.store import Tuning, scenes_of_tuning, tuning_to_retrieve_with, untuned
+from .recipe import RegressionRecipe
+from .store import Trained, read_regression, write_regression
+
+_SIMULATED_SCENES = 3600
+_CHECKING_SHARE = 0.2
+_MOST_OBSERVED = 6000
+_MOST_HELD_OUT = 1000
+_FEWEST_REFERENCES = 5
+
+_Curve = dict[int, dict[str, float]]
+
+
+@dataclass(frozen=True)
+class RegressionSummary:
+    name: str
+    version: Version
+    eigenvectors: int
+    errors: pd.DataFrame  # RMS against the number of eigenvectors
+    simulated: bool
+
+
+def train_eof(
+    archive: ArchiveLike,
+    tuning: str | None,
+    name: str,
+    *,
+    train_on: str | None = None,
+    eigenvectors: int | None = None,
+    noise_factor: float | None = None,
+    progress: Progress = silent,
+) -> RegressionSummary:
+    """Train an EOF regression on calculated spectra with the tuning's errors added, or on the tuning's own scenes."""
+    archive = Archive(archive)
+    choice = archive.settings.eof.overridden(train_on=train_on, eigenvectors=eigenvectors, noise_factor=noise_factor)
+    with archive.write("train-eof", progress) as transaction:
+        trained = regression_for(transaction, tuning_to_retrieve_with(transaction, tuning), choice, name, progress)
+        errors = transaction.frame(
+            "SELECT * EXCLUDE (version_id) FROM stored.regression_errors WHERE version_id = $id ORDER BY ALL",
+            id=trained.version.id,
+        )
+        transaction.report(1, 0, eigenvectors=len(trained.regression.score_sd))
+    return RegressionSummary(name, trained.version, len(trained.regression.score_sd), errors, trained.simulated)
+
+
+def regression_for(
+    transaction: Transaction, tuning: Tuning, choice: settings.Regression, name: str, progress: Progress
+) -> Trained:
+    """Trains it, unless the archive has it."""
+    parent = tuning.version
+    recipe = RegressionRecipe(**choice.model_dump(), tuning=parent.id if parent else None, model=shipped_revision())
+    version = recipe.version()
+    if transaction.find("regression", version.id) is None:
+        progress("Training the EOF regression", 0, 1)
+        fit, curves = _with_tuning(transaction, tuning, parent, choice, progress) if parent else _without_tuning(choice)
+        write_regression(
+            transaction, Trained(fit.regression, fit.covariance, fit.misfit, version, tuning.simulated), curves
+        )
+        progress("Training the EOF regression", 1, 1)
+    transaction.name(version, name)
+    return read_regression(transaction, version)
+
+
+def train_again(transaction: Transaction, version: Version, progress: Progress) -> None:
+    """Train a stored regression once more, in a run that is not committed."""
+    transaction.set_aside(["regressions"], version)
+    recipe = RegressionRecipe.of(version)
+    choice = settings.Regression(**recipe.model_dump(exclude={"tuning", "model"}))
+    regression_for(transaction, tuning_to_retrieve_with(transaction, recipe.tuning), choice, "again", progress)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    regression: eof.Regression
+    covariance: Floats
+    misfit: float
+    by_count: dict[int, eof.Regression]
+    curve: _Curve
+
+
+def _curve(by_count: dict[int, eof.Regression], cases: eof.Cases) -> _Curve:
+    return {count: eof.rms_by_variable(each.errors(cases), cases.judged) for count, each in by_count.items()}
+
+
+def _fit(cases: eof.Cases, checking: Booleans, errors: MeasurementErrors, choice: settings.Regression) -> _Fit:
+    """The `checking` scenes choose the number of eigenvectors, and give the error. Observed ones then train too."""
+
+    def sd_k(bt_k: Floats) -> Floats:
+        return errors.unshared_sd_k(planck_slope(WAVENUMBERS[errors.channels - 1], bt_k))
+
+    scale_k = sd_k(np.nanmean(cases.bt_k, axis=0))
+    most = max(eof.COUNTS[-1], choice.eigenvectors or 0)
+    check = cases[checking]
+    trainer = eof.Trainer(errors.channels, cases[~checking], scale_k, most)
+    if (choice.eigenvectors or 0) > trainer.most:
+        raise ObscalcError(f"{len(cases)} scenes can train at most {trainer.most} eigenvectors.")
+    by_count = {
+        count: trainer.fit(count) for count in sorted({*eof.COUNTS, choice.eigenvectors or 1}) if count <= trainer.most
+    }
+    curve = _curve(by_count, check)
+    count = choice.eigenvectors or eof.best_count(curve)
+    chosen = by_count[count]
+    deviations = chosen.errors(check)
+    misfit = float(np.median(chosen.misfit(check.bt_k, chosen.scores(check.bt_k), sd_k(check.bt_k))))
+    if choice.train_on == "observed":
+        trainer = eof.Trainer(errors.channels, cases, scale_k, most)
+        by_count = {count: trainer.fit(count) for count in by_count}
+    return _Fit(by_count[count], deviations.T @ deviations / len(deviations), misfit, by_count, curve)
+
+
+def _on_calculated(tuning: Tuning, choice: settings.Regression, places: Floats | None) -> _Fit:
+    errors = tuning.structured_errors(tuning.own_errors, tuning.channels(ozone=True))
+    drawn = draw_scenes(tuning.prior, shipped_ancillary(), _SIMULATED_SCENES, np.random.default_rng(0), places=places)
+    cases = calculated_cases(shipped_model(), drawn, errors, choice.noise_factor)
+    return _fit(cases, np.arange(len(cases)) < _CHECKING_SHARE * len(cases), errors, choice)
+
+
+@lru_cache(1)
+def _without_tuning(choice: settings.Regression) -> tuple[_Fit, dict[str, tuple[int, _Curve]]]:
+    if choice.train_on == "observed":
+        raise ObscalcError("Training on observations takes the scenes of a tuning. Make one with obscalc tune.")
+    fit = _on_calculated(untuned(), choice, None)
+    return fit, {"simulated": (round(_CHECKING_SHARE * _SIMULATED_SCENES), fit.curve)}
+
+
+def _with_tuning(
+    transaction: Transaction, tuning: Tuning, version: Version, choice: settings.Regression, progress: Progress
+) -> tuple[_Fit, dict[str, tuple[int, _Curve]]]:
+    scenes = scenes_of_tuning(transaction, version)
+    channels = tuning.channels(ozone=True)
+    if not len(channels):
+        raise ObscalcError("The tuning uses no channel.")
+    training = evenly(scenes[~scenes["held_out"]], _MOST_OBSERVED)
+    held_out = evenly(scenes[scenes["held_out"]], _MOST_HELD_OUT)
+
+    def observed_cases(rows: pd.DataFrame) -> tuple[eof.Cases, Integers]:
+        """With their references, numbered. Spectra that lack too many channels are passed over."""
+        parts = []
+        references = []
+        for scene in matched(transaction, rows, TuningRecipe.of(version).surface, "Reading scenes", progress):
+            row = scene.observed.row
+            air = scene.reference.atmosphere
+            bias_k = tuning.biases.of(group_of(row))
+            if bias_k is not None:
+                bt_k = (scene_k(channels, scene.observed.radiance[channels - 1]) - bias_k[channels - 1]).astype(
+                    np.float32
+                )
+                if np.isnan(bt_k).mean() <= eof.MOST_MISSING:
+                    target = eof.target_of(air, scene.calculation.scene.skin_temperature_k)
+                    judged = eof.judged_elements(air.surface_pressure_hpa) & scene.measured
+                    parts.append((bt_k, eof.circumstances_of(air, row.satellite_zenith_deg), target, judged))
+                    references.append(row.profile_id)
+        columns: list[Any] = [np.array([part[index] for part in parts]) for index in range(4)]
+        return eof.Cases(*columns), group_numbers(pd.DataFrame({"profile_id": references}))
+
+    if choice.train_on == "calculated":
+        fit = _on_calculated(tuning, choice, training[["latitude", "surface_pressure_hpa"]].to_numpy())
+        curves = {"simulated": (round(_CHECKING_SHARE * _SIMULATED_SCENES), fit.curve)}
+    else:
+        cases, references = observed_cases(training)
+        if len(set(references)) < _FEWEST_REFERENCES:
+            raise ObscalcError(
+                f"Training on observations takes whole spectra of {_FEWEST_REFERENCES} references, "
+                f"and the tuning has {len(set(references))}."
+            )
+        checking = hold_out(references, _CHECKING_SHARE, 0)
+        fit = _fit(cases, checking, tuning.structured_errors(tuning.own_errors, channels), choice)
+        curves = {"training": (int(checking.sum()), fit.curve)}
+    cases = observed_cases(held_out)[0]
+    if len(cases):
+        curves["held out"] = len(cases), _curve(fit.by_count, cases)
+    return fit, curves

@@ -1,0 +1,1 @@
+"""Profiles from spectra, by optimal estimation or by regression."""

@@ -1,0 +1,84 @@
+"""From a tuning and a row of the archive to what either method of retrieval is given."""
+
+from typing import Any
+
+import numpy as np
+
+from ....errors import ObscalcError, UnusableScene
+from ....sql import settings
+from ...forward.ancillary import shipped_ancillary
+from ...forward.model import shipped_model
+from ...forward.scene import Emissivity
+from ...forward.surface import choose_surface
+from ...physics.arrays import Floats
+from ...physics.instrument import MOST_CLOUD_WHEN_CLEAR, warmest_window_k
+from ...physics.vertical import LEVEL_COUNT
+from ...retrieval.basis import Basis
+from ...retrieval.estimation import Estimator, Setting
+from ...retrieval.measurement import FEWEST_CHANNELS, Channels, Filter, Filtered, Measurement
+from ...retrieval.regressor import Regressor
+from ...tuning.bias import Biases
+from ..common.reading import Observed
+from ..common.scenes import group_of
+from ..common.surface_and_background import climatology_at
+from ..regression.store import Trained
+from ..tuning.store import Tuning
+
+# χ² for each measurement. Noise alone leaves out the model's errors.
+POOR_FIT_TUNED = 2.0
+POOR_FIT_UNTUNED = 4.0
+
+
+def basis_for(tuning: Tuning, choice: settings.Retrieval) -> Basis:
+    temperature, humidity, ozone = choice.components if choice.state == "components" else (LEVEL_COUNT,) * 3
+    return Basis.of(tuning.prior.covariance, (temperature, humidity, ozone * bool(choice.ozone)))
+
+
+def estimator_for(tuning: Tuning, errors: str, basis: Basis, limits: bool, through: Filter | None = None) -> Estimator:
+    measurement: Measurement
+    if through is None:
+        channels = tuning.channels(basis.has_ozone)
+        if len(channels) < FEWEST_CHANNELS:
+            raise ObscalcError(f"The tuning uses {len(channels)} channels, and a retrieval takes {FEWEST_CHANNELS}.")
+        measurement = Channels(shipped_model(), tuning.errors(errors, channels))
+    else:
+        lacking = np.setdiff1d(through.channels, tuning.known)
+        if len(lacking):
+            raise ObscalcError(
+                f"The subspaces need every channel of their bands, and the tuning lacks {len(lacking):,}."
+            )
+        measurement = Filtered(shipped_model(), tuning.structured_errors(errors, through.channels), through)
+    poor_fit = POOR_FIT_UNTUNED if errors == "noise" else POOR_FIT_TUNED
+    return Estimator(measurement, tuning.prior, basis, limited=limits, poor_fit=poor_fit)
+
+
+def bias_k_of(biases: Biases, row: Any) -> Floats:
+    bias_k = biases.of(group_of(row))
+    if bias_k is None:
+        raise UnusableScene(f"the tuning has no usable channels for {row.platform}")
+    return bias_k
+
+
+def zenith_deg_of(row: Any) -> float:
+    if np.isnan(row.satellite_zenith_deg):
+        raise UnusableScene("no viewing angle")
+    return float(row.satellite_zenith_deg)
+
+
+def setting_of(observed: Observed, land_emissivity: Emissivity | None) -> Setting:
+    row = observed.row
+    zenith_deg = zenith_deg_of(observed.row)
+    skin_k = warmest_window_k(observed.radiance)
+    surface = choose_surface(row.land_fraction, skin_k, zenith_deg, land_emissivity, shipped_ancillary())
+    return Setting(climatology_at(row), surface, zenith_deg, row.cloud_fraction > MOST_CLOUD_WHEN_CLEAR)
+
+
+def regressor_for(trained: Trained, tuning: Tuning) -> Regressor:
+    errors = tuning.structured_errors(tuning.own_errors, trained.regression.channels)
+    return Regressor(trained.regression, trained.usual_misfit, errors)
+
+
+def first_guess(regressor: Regressor | None, radiance: Floats, bias_k: Floats, setting: Setting) -> Floats | None:
+    if regressor is None:
+        return None
+    return regressor.first_guess(radiance, bias_k, setting.climatology, setting.zenith_deg)

@@ -1,0 +1,1 @@
+"""The signal space and the model space."""

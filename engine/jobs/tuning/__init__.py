@@ -1,0 +1,1 @@
+"""The bias and covariance of OBS−CALC, and a prior."""

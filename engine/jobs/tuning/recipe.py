@@ -1,0 +1,31 @@
+"""The recipe of a tuning."""
+
+from pydantic import Field
+
+from ....sql import settings
+from ..common.recipe import Recipe
+
+
+class TuningRecipe(Recipe):
+    KIND = "tuning"
+    REVISION = 3
+    PARENTS = ("collocation", "adequacy")
+
+    reference: str
+    collocation: str = Field(exclude=True)
+    adequacy: str | None  # if given, only the references that it passed are used
+    scenes: str
+    cloud: settings.CloudTests
+    holdout: float
+    seed: int
+    bias_by: list[str]
+    covariance: str
+    components: int
+    shrinkage: float | None
+    wavenumbers: tuple[tuple[float, float], ...]
+    excluded_channels: list[list[int]]  # each is a first and a last channel
+    gaussian_only: bool
+    prior: str  # a file is known by its checksum
+    surface: settings.Surface
+    model: str  # the hash of the shipped tables
+    own_model: str | None  # a user's, whose ingested spectra are then the CALC

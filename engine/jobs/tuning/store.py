@@ -1,0 +1,240 @@
+"""A tuning into the archive, and out again as what a retrieval needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ....errors import ObscalcError
+from ....sql import Archive, ArchiveLike, Version, settings
+from ....sql.columns import arrays_of, list_column, matrix_of
+from ....sql.snapshot import Snapshot
+from ....sql.writing.transaction import Transaction
+from ...forward.ancillary import shipped_ancillary
+from ...forward.model import known_gap, shipped_revision
+from ...physics.arrays import Booleans, Floats, Integers
+from ...physics.instrument import CHANNEL_COUNT, CHANNELS, OZONE_BAND, band_of, channels_within
+from ...retrieval.errors import Errors, FullErrors, MeasurementErrors
+from ...retrieval.state import STATE_SIZE, Prior, climatological_covariance
+from ...tuning.bias import Biases, Group
+from ...tuning.covariance import Covariance
+from ...tuning.gaussianity import BINS, is_gaussian
+from ...tuning.statistics import DepartureStatistics, PlatformStatistics
+from ..common.sql_files import sql_beside
+from .recipe import TuningRecipe
+
+UNTUNED = "none"
+ERRORS = ("full", "components", "diagonal", "constant", "noise")
+CONSTANT_ERROR_K = 2.0
+_BY_CHANNEL = ("sd_k", "noise_k", "noise_factor", "own_k")
+
+
+@dataclass(frozen=True)
+class Tuning:
+    prior: Prior
+    biases: Biases
+    used: Integers  # channels
+    covariance: Covariance | None = None
+    version: Version | None = None
+    simulated: bool = False
+
+    @property
+    def known(self) -> Integers:
+        """The channels that have errors: bands 1 and 2, and any others that were asked for."""
+        return CHANNELS[band_of(CHANNELS) < 3] if self.covariance is None else self.covariance.channels
+
+    @property
+    def own_errors(self) -> str:
+        return "noise" if self.version is None else TuningRecipe.of(self.version).covariance
+
+    def channels(self, ozone: bool) -> Integers:
+        return np.union1d(self.used, np.intersect1d(self.known, channels_within([OZONE_BAND]))) if ozone else self.used
+
+    def errors(self, kind: str, channels: Integers) -> Errors:
+        if kind != "full":
+            return self.structured_errors(kind, channels)
+        if self.covariance is None or self.covariance.full is None:
+            raise ObscalcError("There is no full matrix. Make one with: obscalc tune --covariance full")
+        return self.covariance.full[np.isin(self.covariance.full.channels, channels)]
+
+    def structured_errors(self, kind: str, channels: Integers) -> MeasurementErrors:
+        """For "full", the components that the matrix is shrunk toward, which every known channel has."""
+        noise = shipped_ancillary().noise_radiance()
+        if kind == "noise":
+            return MeasurementErrors.independent(channels, noise[channels - 1], 0.0)
+        if kind == "constant":
+            return MeasurementErrors.independent(channels, 0.0, CONSTANT_ERROR_K)
+        if self.covariance is None:
+            raise ObscalcError(f"The errors '{kind}' come from a tuning. With none, they are noise or constant.")
+        return self.covariance.errors(noise, diagonal=kind == "diagonal")[np.isin(self.known, channels)]
+
+
+def write_tuning(
+    transaction: Transaction,
+    version: Version,
+    statistics: DepartureStatistics,
+    training: pd.DataFrame,
+    prior: Prior,
+    climatology_weight: float | None,
+) -> None:
+    recipe = TuningRecipe.of(version)
+    references = training["profile_id"].nunique()
+    about = {"version_id": version.id, "simulated": bool(training["simulated"].any())}
+    covariance = statistics.covariance.covariance(references, recipe.shrinkage)
+    if np.isnan(covariance.sd_k).all():
+        raise ObscalcError(
+            f"No two of the {len(training)} scenes share a bias ({', '.join(recipe.bias_by)}) and a channel, "
+            "so there is no covariance. Give a wider --bias-by, or more scenes."
+        )
+    counts = training.groupby("platform")["profile_id"].nunique()
+    distances = {}
+    gaussian = np.ones(CHANNEL_COUNT, bool)
+    for platform, own in statistics.by_platform.items():
+        distances[platform] = own.histograms.distance_from_gaussian(own.training.mean, own.training.sd)
+        gaussian &= is_gaussian(distances[platform], np.minimum(own.training.count, counts.get(platform, 0)))
+    asked_for = np.isin(CHANNELS, channels_within(recipe.wavenumbers))
+    used = asked_for & np.isin(CHANNELS, covariance.channels[np.isfinite(covariance.sd_k)])
+    for first, last in recipe.excluded_channels:
+        used[first - 1 : last] = False
+    used &= gaussian | (not recipe.gaussian_only)
+    for platform, own in sorted(statistics.by_platform.items()):
+        _write_platform(transaction, own, distances[platform], gaussian, used, about | {"platform": platform})
+    _write_errors(transaction, covariance, {"asked_for": asked_for, "gaussian": gaussian, "used": used}, about)
+    groups = statistics.biases.counts_and_biases_k()
+    lists = {name: list_column([each[index] for each in groups.values()]) for index, name in enumerate(("n", "bias_k"))}
+    keys = {name: [getattr(group, name) for group in groups] for name in Group._fields}
+    transaction.append("tuning_biases", keys | lists | about)
+    arrays = {
+        "prior_mean": None if prior.mean is None else list_column([prior.mean]),
+        "prior_covariance": list_column([prior.covariance.ravel()]),
+    }
+    fitted = {"reference_count": references, "climatology_weight": climatology_weight}
+    fitted |= {"shrinkage": covariance.shrinkage, "full_shrinkage": covariance.full_shrinkage}
+    transaction.append("tunings", arrays | fitted | about)
+
+
+def _write_platform(
+    transaction: Transaction,
+    own: PlatformStatistics,
+    distance: Floats,
+    gaussian: Booleans,
+    used: Booleans,
+    about: dict[str, object],
+) -> None:
+    training = own.training
+    held_out = own.held_out
+    histograms = own.histograms
+    histograms.widen_to(np.nan_to_num(training.sd) / 6)
+    filled = histograms.counts > 0
+    first = filled.argmax(axis=1)
+    last = np.where(filled.any(axis=1), BINS - filled[:, ::-1].argmax(axis=1), 0)
+    columns = {
+        "channel": CHANNELS,
+        "n": training.count,
+        "bias_k": training.mean,
+        "sd_k": training.sd,
+        "noise_k": np.sqrt(own.noise_squared.mean),
+        "gaussian_distance": distance,
+        "gaussian": gaussian,
+        "used": used,
+        "model_gap": np.array(known_gap(CHANNELS)),
+        "held_out_n": held_out.count,
+        "held_out_bias_k": held_out.mean,
+        "held_out_sd_k": held_out.sd,
+        "first_edge_k": (first - BINS // 2) * histograms.width_k,
+        "bin_width_k": histograms.width_k,
+    }
+    seen = np.flatnonzero(training.count + held_out.count)
+    counts = list_column([histograms.counts[index, first[index] : last[index]] for index in seen])
+    transaction.append(
+        "tuning_channels", {name: values[seen] for name, values in columns.items()} | {"bin_counts": counts} | about
+    )
+
+
+def _write_errors(
+    transaction: Transaction, covariance: Covariance, flags: dict[str, Booleans], about: dict[str, object]
+) -> None:
+    known = np.isfinite(covariance.sd_k)
+    channels = covariance.channels[known]
+    columns = {name: getattr(covariance, name)[known] for name in _BY_CHANNEL} | {"channel": channels}
+    columns |= {name: values[channels - 1] for name, values in flags.items()}
+    transaction.append("tuning_errors", columns | {"shared_k": list_column(covariance.shared_k[known])} | about)
+    full = covariance.full
+    if full:
+        rows = list_column([row[: index + 1] for index, row in enumerate(full.covariance_k2)])
+        transaction.append(
+            "tuning_matrices", {"channel": full.channels, "covariance_k2": rows, "version_id": about["version_id"]}
+        )
+
+
+def untuned() -> Tuning:
+    return Tuning(
+        Prior(climatological_covariance(shipped_ancillary())),
+        Biases.none(),
+        channels_within(settings.Tuning().wavenumbers),
+    )
+
+
+def tuning_to_retrieve_with(snapshot: Snapshot, name: str | None) -> Tuning:
+    if name is None or name.lower() == UNTUNED:
+        return untuned()
+    version = snapshot.require("tuning", name, "Make one with obscalc tune, or give --tuning none.")
+    recipe = TuningRecipe.of(version)
+    if recipe.own_model:
+        raise ObscalcError(
+            f"'{name}' holds the bias of the model '{recipe.own_model}', and retrievals use obscalc's. "
+            "Tune without --model."
+        )
+    if recipe.model != shipped_revision():
+        raise ObscalcError(f"The tuning '{name}' was fitted to another forward model. Run obscalc tune again.")
+    return stored_tuning(snapshot, version)
+
+
+def surface_for(tuning: Version | None, surface: settings.Surface) -> settings.Surface:
+    """A tuning's bias holds for the emissivity that it was fitted with."""
+    if tuning is None:
+        return surface
+    return surface.model_copy(update={"emissivity": TuningRecipe.of(tuning).surface.emissivity})
+
+
+def scenes_of_tuning(snapshot: Snapshot, tuning: Version) -> pd.DataFrame:
+    """Those that it accepted, with the inputs that it had."""
+    return snapshot.frame(sql_beside(__file__, "accepted_scenes"), tuning=tuning.id)
+
+
+def read_tuning(archive: ArchiveLike, name: str) -> Tuning:
+    """A tuning's prior, biases and covariance, as arrays."""
+    with Archive(archive).snapshot() as snapshot:
+        return stored_tuning(snapshot, snapshot.require("tuning", name, "Make one with obscalc tune."))
+
+
+def stored_tuning(snapshot: Snapshot, version: Version) -> Tuning:
+    head = snapshot.arrow("FROM stored.tunings WHERE version_id = $id", id=version.id)
+    groups = snapshot.arrow("FROM stored.tuning_biases WHERE version_id = $id", id=version.id)
+    errors = snapshot.arrow("FROM stored.tuning_errors WHERE version_id = $id ORDER BY channel", id=version.id)
+    matrix = snapshot.arrow("FROM stored.tuning_matrices WHERE version_id = $id ORDER BY channel", id=version.id)
+    mean = arrays_of(head["prior_mean"])[0]
+    prior_covariance = arrays_of(head["prior_covariance"])[0]
+    keys = (Group(**row) for row in groups.select(Group._fields).to_pylist())
+    full = None
+    if len(matrix):
+        full = FullErrors(matrix["channel"].to_numpy().astype(int), np.zeros((len(matrix), len(matrix)), np.float32))
+        for index, row in enumerate(arrays_of(matrix["covariance_k2"])):
+            full.covariance_k2[index, : index + 1] = full.covariance_k2[: index + 1, index] = row
+    channels = errors["channel"].to_numpy().astype(int)
+    covariance = Covariance(
+        channels,
+        **{name: errors[name].to_numpy() for name in _BY_CHANNEL},
+        shared_k=matrix_of(errors["shared_k"]),
+        shrinkage=head["shrinkage"][0].as_py(),
+        full=full,
+        full_shrinkage=head["full_shrinkage"][0].as_py(),
+    )
+    return Tuning(
+        Prior(prior_covariance.reshape(STATE_SIZE, STATE_SIZE), mean if len(mean) else None),
+        Biases(TuningRecipe.of(version).bias_by, dict(zip(keys, arrays_of(groups["bias_k"]), strict=True))),
+        channels[errors["used"].to_numpy()],
+        covariance,
+        version,
+        head["simulated"][0].as_py(),
+    )

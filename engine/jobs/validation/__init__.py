@@ -1,0 +1,1 @@
+"""Differences between a source under test and its references."""

@@ -1,0 +1,307 @@
+"""`obscalc validate`."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ....errors import ObscalcError
+from ....progress import Progress, silent
+from ....sql import Archive, ArchiveLike, Version
+from ....sql.settings import Settings
+from ....sql.snapshot import Snapshot
+from ....sql.writing.transaction import Transaction
+from ...validation.comparison import VERTICALS
+from ..collocation.job import criteria_in_force, current_collocation, update_collocation
+from ..collocation.recipe import Criteria
+from ..common.adequate_references import adequacy_in_force, inadequacy
+from ..common.checks import check_choice, check_kind
+from ..common.exclusions import is_excluded
+from ..common.ranges import margin_days
+from ..common.references import has_profiles_of_kind, profiles_of_kind
+from ..common.sql_files import sql_beside
+from ..retrieval.recipe import RetrievalRecipe
+from .kernels import kernel_ids
+from .pairing import pair_by_matchups, pair_directly, pair_own_footprints
+from .recipe import ValidationRecipe
+from .store import bring_up_to_date
+
+SPLITS = ("daylight", "surface", "platform", "scan_position", "sonde_type")
+_SpanObserver = Callable[[pd.DataFrame, pd.DataFrame], None]
+_STATISTICS = "SELECT * EXCLUDE (period_start) FROM statistics_of($id, layers := $vertical, smooth := $smoothed)"
+_STATISTICS_BY = """
+SELECT * EXCLUDE (period_start) FROM statistics_by($id, $by, layers := $vertical, smooth := $smoothed)
+"""
+_FURTHEST_DRIFT_KM = 300.0
+_LONGEST_FLIGHT_MINUTES = 150.0
+_TRAINING_REFERENCES = """
+SELECT DISTINCT profile_id FROM stored.tuning_scenes WHERE version_id = $tuning AND rejection IS NULL AND NOT held_out
+"""
+_FALLBACKS = """
+SELECT count(*) FROM stored.validation_pairs WHERE version_id = $id AND left_out IS NULL AND test_profile_id IN (
+    SELECT profile_id FROM stored.retrievals WHERE version_id = $retrieval AND surface_pressure_from = 'fallback'
+)
+"""
+_COMPARED = (
+    "SELECT count(DISTINCT (test_profile_id, reference_profile_id)) FROM stored.comparisons WHERE version_id = $id"
+)
+
+
+@dataclass
+class Tally:
+    """Of the days that were gone through."""
+
+    pairs: int = 0
+    trained_on: int = 0
+    sources: set[str] = field(default_factory=set)
+    left_out: Counter[str] = field(default_factory=Counter)  # test profiles, by reason
+
+
+@dataclass(frozen=True)
+class ValidationSummary:
+    test: str
+    reference: str
+    reference_sources: list[str]
+    version: Version
+    pairs: int
+    pairs_trained_on: int  # their scene or reference trained the tuning, which flatters the statistics
+    left_out: dict[str, int]  # test profiles, by reason
+    statistics: pd.DataFrame  # by variable and level, over all sites and dates
+    pairs_with_fallback_surface: int  # no surface pressure was near, which is wrong over high ground
+    replaced: Version | None  # the validation of this test and reference that was current, if it was another
+
+
+def validate(
+    archive: ArchiveLike,
+    test: str,
+    reference: str,
+    *,
+    held_out: bool = False,
+    keep_flagged: bool = False,
+    adequate: bool = False,
+    to_balloon: bool = False,
+    vertical: str = "levels",
+    smoothed: bool = False,
+    by: str | None = None,
+    progress: Progress = silent,
+) -> ValidationSummary:
+    """Bias, deviation and RMS of a retrieval, or of any other source, against one kind of reference.
+
+    `held_out` leaves out the scenes and references that trained the retrieval's tuning. Retrievals and products whose
+    quality is not good are left out unless `keep_flagged`. With `to_balloon`, the collocation's limits hold at each
+    level. Every form is stored; `vertical`, `smoothed` and `by` only choose the summary's.
+    """
+    archive = Archive(archive)
+    check_kind(reference)
+    check_choice("vertical", vertical, VERTICALS)
+    check_choice("split", by, SPLITS)
+    if to_balloon and reference != "sonde":
+        raise ObscalcError("Only a sonde has a balloon. Leave out --to-balloon.")
+    with archive.write("validate", progress) as transaction:
+        flags = {"held_out": held_out, "keep_flagged": keep_flagged, "adequate": adequate, "to_balloon": to_balloon}
+        version = validation_version(transaction, archive.settings, test, reference, **flags)
+        tally = validated(transaction, version, progress)
+        count = transaction.column(_COMPARED, id=version.id)[0] if to_balloon else tally.pairs
+        left_out = dict(tally.left_out.most_common())
+        recipe = ValidationRecipe.of(version)
+        before = transaction.find("validation", recipe.name)
+        transaction.name(version, recipe.name)
+        transaction.report(count, sum(left_out.values()), left_out=left_out)
+        if by:
+            statistics = transaction.frame(_STATISTICS_BY, id=version.id, by=by, vertical=vertical, smoothed=smoothed)
+        else:
+            statistics = transaction.frame(_STATISTICS, id=version.id, vertical=vertical, smoothed=smoothed)
+        if smoothed and statistics.empty:
+            raise ObscalcError(f"'{test}' has no averaging kernels, so nothing can be smoothed. Leave out --smoothed.")
+        [fallbacks] = transaction.column(_FALLBACKS, id=version.id, retrieval=recipe.retrieval or "")
+    return ValidationSummary(
+        test=test,
+        reference=reference,
+        reference_sources=sorted(tally.sources),
+        version=version,
+        pairs=count,
+        pairs_trained_on=tally.trained_on,
+        left_out=left_out,
+        statistics=statistics,
+        pairs_with_fallback_surface=fallbacks,
+        replaced=before if before and before.id != version.id else None,
+    )
+
+
+def validation_version(
+    transaction: Transaction,
+    settings: Settings,
+    test: str,
+    reference: str,
+    *,
+    held_out: bool = False,
+    keep_flagged: bool = False,
+    adequate: bool = False,
+    to_balloon: bool = False,
+) -> Version:
+    retrieval = transaction.find("retrieval", test)
+    kind = _kind_of(transaction, test)
+    if held_out and not (retrieval and RetrievalRecipe.of(retrieval).tuning):
+        raise ObscalcError(f"'{test}' was not made with a tuning, so nothing is held out. Leave out --held-out.")
+    criteria = criteria_in_force(transaction, reference, settings)
+    if not has_profiles_of_kind(transaction, reference, criteria.source, other_than=test):
+        raise ObscalcError(f"The archive has no {reference} profiles to compare '{test}' with.")
+    adequacy = adequacy_in_force(transaction) if adequate else None
+    collocation = current_collocation(transaction, reference, settings) if retrieval else None
+    recipe = ValidationRecipe(
+        test=test,
+        kind=kind,
+        reference=reference,
+        retrieval=retrieval.id if retrieval else None,
+        collocation=collocation.id if collocation else None,
+        adequacy=adequacy.id if adequacy else None,
+        criteria=criteria,
+        held_out=held_out,
+        keep_flagged=keep_flagged,
+        to_balloon=to_balloon,
+        pressures_hpa=sorted(set(settings.validation.pressures_hpa), reverse=True),
+        mismatch=[settings.validation.mismatch_k, settings.validation.mismatch_pct],
+    )
+    return recipe.version()
+
+
+def validated(
+    transaction: Transaction, version: Version, progress: Progress, on_span: _SpanObserver | None = None
+) -> Tally:
+    """Goes through all days, and leaves the naming to the caller."""
+    tally = update_validation(transaction, version, progress, only_new=False, on_span=on_span)
+    if tally.pairs:
+        return tally
+    recipe = ValidationRecipe.of(version)
+    why = ", ".join(f"{count} {cause}" for cause, count in tally.left_out.most_common())
+    remedy = f"obscalc collocate --reference {recipe.reference} sets the limits, and says how far the closest is."
+    if set(tally.left_out) - {"not paired", "excluded", "trained on"}:
+        remedy = f"See --keep-flagged. {remedy}"
+    raise ObscalcError(
+        f"No profile of '{recipe.test}' is left to compare with a {recipe.reference} profile: {why}. {remedy}"
+    )
+
+
+def update_validation(
+    transaction: Transaction,
+    version: Version,
+    progress: Progress,
+    *,
+    only_new: bool,
+    on_span: _SpanObserver | None = None,
+) -> Tally:
+    """`on_span` is called with each span's sound test profiles and compared pairs."""
+    recipe = ValidationRecipe.to_continue(version)
+    if recipe.collocation:
+        update_collocation(transaction, transaction.require("collocation", recipe.collocation), only_new=True)
+    tuning_id = ""
+    if recipe.retrieval:
+        tuning_id = RetrievalRecipe.of(transaction.require("retrieval", recipe.retrieval)).tuning or ""
+    training = transaction.frame(_TRAINING_REFERENCES, tuning=tuning_id)
+    source = _source_of(transaction, recipe)
+    margin = margin_days(recipe.criteria.window_min)
+    tally = Tally()
+    for span in transaction.spans_to_do(version, recipe.subjects, margin, only_new=only_new):
+        with transaction.narrowed_to(span, margin):
+            tests = transaction.frame(
+                sql_beside(__file__, "profiles_under_test"),
+                source=source,
+                tuning=tuning_id,
+                training_references=training,
+            )
+            sound = (tests["quality"] == "good") | (recipe.keep_flagged & (tests["quality"] != "failed"))
+            tests["left_out"] = tests["quality"].astype("str").mask(sound)
+            pairs = _pairs(transaction, recipe, tests)
+            pairs["trained_on"] |= pairs["reference_profile_id"].isin(training["profile_id"])
+            pairs, reasons = _kept(transaction, recipe, tests, pairs)
+            pairs = pairs[span.holds(pairs["day"])]
+            own_kernels = kernel_ids(transaction, source) if recipe.kind == "product" else {}
+            pairs["kernel_id"] = pairs["test_profile_id"].map(own_kernels).astype("str")
+            bring_up_to_date(transaction, version, span, pairs, progress)
+        compared = pairs[pairs["left_out"].isna()]
+        in_span = span.holds(tests["time"])
+        tally.pairs += len(compared)
+        tally.trained_on += int(compared["trained_on"].sum())
+        tally.sources |= set(compared["reference_source"])
+        tally.left_out.update(reasons[in_span].dropna())
+        if on_span:
+            on_span(tests[in_span & sound], compared)
+    transaction.mark_up_to_date(version)
+    return tally
+
+
+def _source_of(snapshot: Snapshot, recipe: ValidationRecipe) -> str:
+    """What the profiles under test go by. For a retrieval that is its name, or its id if it has lost that."""
+    if recipe.retrieval is None:
+        return recipe.test
+    names = snapshot.column("SELECT name FROM catalogue.names WHERE version_id = $id", id=recipe.retrieval)
+    return str(names[0]) if names else recipe.retrieval
+
+
+def current_validations(snapshot: Snapshot) -> list[Version]:
+    ids = snapshot.column("SELECT version_id FROM validations WHERE is_current ORDER BY test, reference")
+    return [snapshot.require("validation", each) for each in ids]
+
+
+def _kept(
+    transaction: Transaction, recipe: ValidationRecipe, tests: pd.DataFrame, pairs: pd.DataFrame
+) -> tuple[pd.DataFrame, "pd.Series[str]"]:
+    """The pairs to store, and for each test profile that is compared with nothing, why."""
+    dropped = pd.Series(index=pairs.index, dtype="str")
+    if recipe.held_out:
+        dropped = dropped.mask(pairs["trained_on"], "trained on")
+    if recipe.adequacy:
+        dropped = dropped.fillna(
+            inadequacy(transaction, recipe.adequacy, pairs["fov_id"], pairs["reference_profile_id"])
+        )
+    pairs = pairs.assign(left_out=pairs["left_out"].mask(is_excluded(transaction, pairs), "excluded"))
+    why = dropped.fillna(pairs["left_out"]).fillna("").groupby(pairs["test_profile_id"]).min()
+    reasons = tests["left_out"].fillna(tests["profile_id"].map(why).astype("str")).fillna("not paired")
+    return pairs[dropped.isna()], reasons.mask(reasons == "")
+
+
+def _pairs(snapshot: Snapshot, recipe: ValidationRecipe, tests: pd.DataFrame) -> pd.DataFrame:
+    """With the pairs of the flawed profiles, which count in the yield."""
+    criteria = recipe.criteria
+    references = profiles_of_kind(snapshot, recipe.reference, criteria.source, other_than=recipe.test)
+    flawed = tests["left_out"].notna()
+
+    def paired(some: pd.DataFrame, limits: Criteria) -> pd.DataFrame:
+        if recipe.collocation and limits == criteria:
+            return pair_by_matchups(snapshot, some, references, recipe.collocation)
+        if recipe.kind in ("retrieval", "product"):
+            return pair_own_footprints(some, references, recipe.reference, limits)
+        return pair_directly(some, references, limits, reference_chooses=recipe.kind == "nwp")
+
+    if recipe.to_balloon:
+        assert criteria.radius_km is not None  # only model columns go without
+        wider = {
+            "radius_km": criteria.radius_km + _FURTHEST_DRIFT_KM,
+            "window_min": criteria.window_min + _LONGEST_FLIGHT_MINUTES,
+        }
+        sound = paired(tests[~flawed], criteria.model_copy(update=wider))
+        is_near = sound["distance_km"] <= criteria.radius_km
+        sound["in_range"] = is_near & (sound["lag_minutes"].abs() <= criteria.window_min)
+    else:
+        sound = paired(tests[~flawed], criteria)
+    others = paired(tests[flawed], criteria)
+    if criteria.nearest:  # a sound profile has taken its place
+        others = others[~others["reference_profile_id"].isin(sound["reference_profile_id"])]
+    return pd.concat([sound, others], ignore_index=True)
+
+
+def _kind_of(transaction: Transaction, test: str) -> str:
+    kinds = transaction.column(
+        "SELECT DISTINCT kind FROM stored.usable_profiles($test) WHERE source = $test ORDER BY 1", test=test
+    )
+    if not kinds:
+        sources = transaction.column("SELECT DISTINCT source FROM profiles_all WHERE kind <> 'retrieval' OR is_current")
+        raise ObscalcError(
+            f"The archive has no profiles from '{test}'. Its sources are: {', '.join(sorted(sources)) or 'none'}."
+        )
+    if len(kinds) > 1:
+        raise ObscalcError(
+            f"The source '{test}' has profiles of several kinds ({', '.join(kinds)}). Give each its own source."
+        )
+    return str(kinds[0])

@@ -1,0 +1,60 @@
+"""Applying a trained EOF regression to observed spectra."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..forward.scene import Atmosphere
+from ..physics.arrays import Floats
+from ..physics.instrument import WAVENUMBERS
+from ..physics.planck import planck_slope
+from .errors import MeasurementErrors, scene_k
+from .regression import MOST_MISSING, Regression, circumstances_of, state_from
+
+_POOR_FIT = 4.0  # times the misfit of a usual scene
+
+
+@dataclass(frozen=True)
+class Regressed:
+    state: Floats
+    misfit: float  # over that of a usual scene
+    channel_count: int
+
+    @property
+    def quality(self) -> str:
+        return "poor_fit" if self.misfit > _POOR_FIT else "good"
+
+
+@dataclass(frozen=True)
+class Regressor:
+    regression: Regression
+    usual_misfit: float
+    errors: MeasurementErrors  # on the regression's channels
+
+    def regress(
+        self, radiance: Floats, bias_k: Floats, climatologies: Sequence[Atmosphere], zenith_deg: Sequence[float]
+    ) -> list[Regressed | None]:
+        """For spectra (scene, channel). None for one that lacks too many of its channels."""
+        regression = self.regression
+        channels = regression.channels
+        bt_k = scene_k(channels, radiance.take(channels - 1, axis=1)) - bias_k.take(channels - 1, axis=1)
+        missing = np.count_nonzero(np.isnan(bt_k), axis=1)
+        has_too_few = missing > MOST_MISSING * len(channels)
+        bt_k[has_too_few] = regression.mean_k
+        scores = regression.scores(bt_k)
+        targets = regression.predict(scores, np.array(list(map(circumstances_of, climatologies, zenith_deg))))
+        sd_k = self.errors.unshared_sd_k(planck_slope(WAVENUMBERS[channels - 1], bt_k))
+        # Training with less noise than the instrument's leaves a smaller misfit than any real spectrum can have.
+        misfits = regression.misfit(bt_k, scores, sd_k) / max(self.usual_misfit, 1)
+        return [
+            None if has_too_few[i] else Regressed(state_from(targets[i], air), misfits[i], len(channels) - missing[i])
+            for i, air in enumerate(climatologies)
+        ]
+
+    def first_guess(
+        self, radiance: Floats, bias_k: Floats, climatology: Atmosphere, zenith_deg: float
+    ) -> Floats | None:
+        """The state of one scene, to start optimal estimation from."""
+        [regressed] = self.regress(radiance[None], bias_k[None], [climatology], [zenith_deg])
+        return regressed.state if regressed else None

@@ -1,0 +1,48 @@
+"""A catalogue with this release's tables, views and comments, and no rows."""
+
+import tempfile
+import tomllib
+from functools import cache
+from pathlib import Path
+
+import duckdb
+
+from .. import catalogue
+from ..catalogue import quoted
+
+_HERE = Path(__file__).parent
+_VIEWS = ("views.sql", "retrieval_views.sql", "validation_views.sql", "monitoring_views.sql")
+# DuckDB 1 can read this storage version, and small blocks keep the file quick to copy.
+_OF_A_NEW_FILE = "STORAGE_VERSION 'v1.2.0', BLOCK_SIZE 16384"
+
+
+@cache
+def empty_catalogue(format_number: int) -> bytes:
+    with tempfile.TemporaryDirectory(prefix="obscalc-") as name:
+        folder = Path(name)
+        with catalogue.connect(folder) as connection:
+            catalogue.attach(connection, folder, catalogue.DRAFT_NAME, f"{catalogue.AS_A_DRAFT}, {_OF_A_NEW_FILE}")
+            connection.execute("BEGIN")
+            connection.execute((_HERE / "tables.sql").read_text("utf-8"))
+            connection.execute("INSERT INTO catalogue.format VALUES (?)", [format_number])
+            catalogue.point_views_at_files(connection)
+            for views in _VIEWS:
+                connection.execute((_HERE / views).read_text("utf-8"))
+            _comment(connection)
+            connection.execute("COMMIT; CHECKPOINT archive")
+        return (folder / catalogue.DRAFT_NAME).read_bytes()
+
+
+def _comment(connection: duckdb.DuckDBPyConnection) -> None:
+    glossary = tomllib.loads((_HERE / "glossary.toml").read_text("utf-8"))
+    statements = []
+    meanings = glossary["columns"]
+    for term in [name.removesuffix("_sd") for name in meanings if name.endswith("_sd")]:
+        for end, word in (("low", "Lower"), ("high", "Upper")):
+            meanings[f"{term}_{end}"] = f"{word} end of the 95 % interval of {term}_sd"
+    for view, text in glossary["views"].items():
+        statements.append(f"COMMENT ON VIEW {view} IS {quoted(text)}")
+        for column in connection.view(view).columns:
+            meaning = meanings.get(f"{view.removesuffix('_all')}.{column}") or meanings[column]
+            statements.append(f'COMMENT ON COLUMN {view}."{column}" IS {quoted(meaning)}')
+    connection.execute(";".join(statements))

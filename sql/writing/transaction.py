@@ -1,0 +1,274 @@
+"""One run's writes: new Parquet files, and their entries in a draft of the catalogue."""
+
+import json
+import shutil
+import uuid
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib.metadata import version as installed_version
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+
+from ...errors import ObscalcError, WorkersLost
+from .. import catalogue
+from ..columns import Rows, all_conformed, conformed
+from ..files import Contents, delete, link_or_copy, read_rows, sync, write_parquet
+from ..snapshot import Snapshot
+from ..spans import DATED_BY, Span, days_of, spans_of
+from ..versions import Version
+from . import manifests, parts
+from .workers import Workers
+
+# The tables that results are made from: the column that dates a row, and the subject that its change is noted under.
+_INPUTS = {
+    "footprints": ("fov_id", "'footprints'"),
+    "profiles": ("profile_id", "if(kind = 'retrieval', version_id, kind)"),
+    "superseded": ("id", "split_part(id, '-', 2)"),
+    "ascents": ("profile_id", "'sonde'"),
+    "adequacy": ("fov_id", "version_id"),
+    "validation_yields": ("day", "version_id"),
+    "departure_counts": ("day", "version_id"),
+}
+_SMALL_PART_BYTES = 4 << 20
+_GATHERED_BYTES = 32 << 20
+_SHARED = "catalogue"
+
+
+def _now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+class Transaction(Snapshot):
+    """One run. Its queries see its own writes; nobody else does until it commits."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path, command: str, workers: Workers) -> None:
+        super().__init__(connection, folder)
+        self.workers = workers
+        self.token = uuid.uuid4().hex
+        self._part_keys = {_SHARED}
+        self._written: list[Path] = []
+        self._retired: list[str] = []
+        self._span: Span | None = None
+        self.run_id = catalogue.last_run(connection) + 1
+        run = [self.run_id, command, _now(), installed_version("obscalc")]
+        connection.execute("INSERT INTO catalogue.runs (run_id, command, started, code) VALUES (?, ?, ?, ?)", run)
+
+    def conformed(self, table: str, rows: pd.DataFrame) -> pa.Table:
+        """Those of the columns that the table has, in its layout."""
+        schema = self.layout(table)
+        return conformed(rows.filter(schema.names), schema)
+
+    def append(self, table: str, *batches: Rows) -> None:
+        """Add rows, as one file. Columns that are not given are NULL, and so is NaN."""
+        arrow = all_conformed(batches, self.layout(table))
+        if len(arrow):
+            self._write(table, arrow)
+            self._note_changes(table, arrow)
+            self._point(table)
+
+    def append_file(self, part: parts.Part, index: int) -> None:
+        """Add a worker's file as it is."""
+        source = part.path(index)
+        table = part.files[index].table_name
+        path = self._new_path(table)
+        link_or_copy(source, path)
+        self._enter(path, part.files[index])
+        if table in _INPUTS:
+            self._note_changes(table, read_rows(source, list({_INPUTS[table][0], "kind", "version_id"})))
+        self._point(table)
+
+    def append_parts(self, finished: Iterable[parts.Part]) -> None:
+        """Add all their rows. Small files are gathered into one."""
+        small: dict[str, list[pa.Table]] = defaultdict(list)
+        for part in finished:
+            for index, file in enumerate(part.files):
+                if file.bytes > _SMALL_PART_BYTES:
+                    self.append_file(part, index)
+                    continue
+                small[file.table_name].append(read_rows(part.path(index)))
+                if sum(rows.nbytes for rows in small[file.table_name]) > _GATHERED_BYTES:
+                    self.append(file.table_name, *small.pop(file.table_name))
+        for table, batches in small.items():
+            self.append(table, *batches)
+
+    def replace_files(self, table: str, paths: list[str], rows: Rows) -> None:
+        """With the same rows in another form, so that no result counts as outdated. It takes the first's place."""
+        path = self._new_path(table, Path(min(paths)).name.rpartition("-")[0])
+        self._enter(path, write_parquet(path, table, conformed(rows, self.layout(table))))
+        self._retire(paths)
+        self._point(table)
+
+    def remove(self, table: str, keys: pd.DataFrame) -> None:
+        """Take out the rows that match a row of `keys`, by writing their files anew without them."""
+        if keys.empty:
+            return
+        ids = keys.get(DATED_BY.get(table, "")) if DATED_BY.get(table) != "day" else None
+        paths = self.files(table) if ids is None else self.files_between(table, ids.min(), ids.max())
+        if not paths:
+            return
+        using = f"JOIN unwanted USING ({', '.join(keys.columns)})"
+        touched = self.column(
+            f"SELECT DISTINCT filename FROM {catalogue.read_parquet(paths)} SEMI {using}", unwanted=keys
+        )
+        names = {Path(name).name for name in touched}
+        for path in (path for path in paths if Path(path).name in names):
+            source = catalogue.read_parquet([path])
+            if table in _INPUTS:
+                self._note_changes(table, self.arrow(f"FROM {source} SEMI {using}", unwanted=keys))
+            kept = self.arrow(f"FROM {source} ANTI {using}", unwanted=keys)
+            self._retire([path])
+            if len(kept):
+                self._write(table, conformed(kept, self.layout(table)))
+        self._point(table)
+
+    def note_change(self, subject: str, days: Span) -> None:
+        """Of every day within these that has any input."""
+        self._connection.execute(
+            f"INSERT INTO catalogue.changes SELECT DISTINCT ?, day, 0, ? FROM catalogue.changes "
+            f"WHERE {days.condition('day')}",
+            [subject, self.run_id],
+        )
+
+    def spans_to_do(self, version: Version, subjects: Sequence[str], margin_days: int, *, only_new: bool) -> list[Span]:
+        """The days that a growing version must go through, given the subjects that it is made from."""
+        since_run = self.last_update(version) if only_new else 0
+        return spans_of(self.changed_days(subjects, since_run), margin_days, everything=not since_run)
+
+    @contextmanager
+    def narrowed_to(self, span: Span, margin_days: int) -> Iterator[None]:
+        """Inside this block, the dated tables show only the days of the span and a margin around them."""
+        self._focus(None if span == Span() else span.widened(margin_days))
+        yield
+        self._focus(None)  # after an error the run is abandoned, and its connection may be unusable
+
+    def mark_up_to_date(self, version: Version) -> None:
+        """Record that a growing version has taken in every change so far."""
+        self.record(version)
+        self._connection.execute("DELETE FROM catalogue.updates WHERE version_id = ?", [version.id])
+        self._connection.execute("INSERT INTO catalogue.updates VALUES (?, ?)", [version.id, self.run_id])
+
+    def set_aside(self, tables: Iterable[str], version: Version | None = None) -> None:
+        """From here on these tables hold only what this run writes, and the version is unknown. Do not commit then."""
+        self._connection.execute("DELETE FROM catalogue.versions WHERE version_id = ?", [version and version.id])
+        for table in tables:
+            self._connection.execute("DELETE FROM catalogue.files WHERE table_name = ?", [table])
+            self._point(table)
+
+    def rows_in(self, table: str, version: Version, paths: list[str]) -> pa.Table:
+        return self.arrow(f"FROM {catalogue.source_of(table, paths)} WHERE version_id = $id", id=version.id)
+
+    def _new_path(self, table: str, place: str | None = None) -> Path:
+        """A table's files are read in the order of their names."""
+        name = f"{place or f'{self.run_id:06d}-{len(self._written):06d}'}-{uuid.uuid4().hex[:8]}.parquet"
+        path = self.folder / catalogue.DATA_FOLDER / table / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self._written.append(path)
+        return path
+
+    def _write(self, table: str, arrow: pa.Table) -> None:
+        path = self._new_path(table)
+        self._enter(path, write_parquet(path, table, arrow))
+
+    def _enter(self, path: Path, contents: Contents) -> None:
+        entry = asdict(contents) | {"path": path.relative_to(self.folder).as_posix(), "run_id": self.run_id}
+        places = ", ".join("?" * len(entry))
+        self._connection.execute(
+            f"INSERT INTO catalogue.files ({', '.join(entry)}) VALUES ({places})", list(entry.values())
+        )
+
+    def _retire(self, paths: list[str]) -> None:
+        """They stay on disk, for readers that are still on an older snapshot."""
+        self._connection.execute("DELETE FROM catalogue.files WHERE path IN (SELECT unnest(?))", [paths])
+        self._retired += paths
+
+    def _note_changes(self, table: str, rows: pa.Table) -> None:
+        if table == "product_kernels":
+            self.note_change(table, Span())
+        elif table in _INPUTS:
+            column, subject = _INPUTS[table]
+            known = rows.select([name for name in ("kind", "version_id", "id") if name in rows.column_names])
+            self.arrow(
+                f"INSERT INTO catalogue.changes SELECT {subject}, day, count(*), {self.run_id} FROM changed "
+                "WHERE day IS NOT NULL GROUP BY ALL RETURNING 1",
+                changed=known.append_column("day", days_of(rows[column])),
+            )
+
+    def files(self, table: str) -> list[str]:
+        if self._span is None or table not in DATED_BY:
+            return catalogue.files_of(self._connection, table)
+        overlaps = f"first_day <= DATE '{self._span.last}' AND last_day >= DATE '{self._span.first}'"
+        return catalogue.files_of(self._connection, table, overlaps)
+
+    def _point(self, table: str) -> None:
+        condition = self._span.condition(DATED_BY[table]) if self._span and table in DATED_BY else ""
+        catalogue.point_view_at_files(self._connection, table, self.files(table), condition)
+
+    def _focus(self, span: Span | None) -> None:
+        if span != self._span:
+            self._span = span
+            for table in DATED_BY:
+                self._point(table)
+
+    def record(self, version: Version) -> None:
+        if not self.column("SELECT 1 FROM catalogue.versions WHERE version_id = $id", id=version.id):
+            row = [version.id, version.kind, version.recipe, list(version.parents), self.run_id]
+            self._connection.execute("INSERT INTO catalogue.versions VALUES (?, ?, ?, ?, ?)", row)
+
+    def name(self, version: Version, name: str) -> None:
+        """Record a version as this run's, and point a name at it."""
+        execute = self._connection.execute
+        self.record(version)
+        execute("DELETE FROM catalogue.names WHERE kind = ? AND name = ?", [version.kind, name])
+        execute("INSERT INTO catalogue.names VALUES (?, ?, ?, ?)", [version.kind, name, version.id, self.run_id])
+        execute("UPDATE catalogue.runs SET version_id = ? WHERE run_id = ?", [version.id, self.run_id])
+
+    def report(self, passed: int, failed: int, **details: Any) -> None:
+        self._connection.execute(
+            "UPDATE catalogue.runs SET passed = ?, failed = ?, details = ? WHERE run_id = ?",
+            [passed, failed, json.dumps(details), self.run_id],
+        )
+
+    def seal(self) -> dict[str, Any]:
+        """Puts everything on disk, and gives the manifest: what this run changed."""
+        self._focus(None)
+        self._connection.execute("UPDATE catalogue.runs SET finished = ? WHERE run_id = ?", [_now(), self.run_id])
+        manifest = {"format": catalogue.FORMAT, "retired": self._retired} | {
+            table: self.arrow(f"FROM catalogue.{table} WHERE run_id = $run", run=self.run_id).to_pylist()
+            for table in manifests.TABLES
+        }
+        self._connection.execute("CHECKPOINT archive")
+        for folder in {parent for written in self._written for parent in written.parents[:3]}:
+            sync(folder)
+        return manifest
+
+    def abandon(self, cause: BaseException) -> None:
+        """Finished parts stay for the next try, unless the work itself was refused."""
+        for path in self._written:
+            path.unlink(missing_ok=True)
+        if isinstance(cause, ObscalcError) and not isinstance(cause, WorkersLost):
+            self.discard_parts()
+
+    def share_with_workers(self, part_keys: Iterable[str]) -> str:
+        """Gives the name of a copy of the catalogue as it now stands. These parts go when the run has committed."""
+        self._part_keys.update(part_keys)
+        (self.folder / parts.FOLDER).mkdir(exist_ok=True)
+        name = f"{parts.FOLDER}/{_SHARED}.{uuid.uuid4().hex}.duckdb"
+        self._connection.execute("CHECKPOINT archive")
+        catalogue.detach(self._connection)  # an open file may be locked
+        shutil.copyfile(self.folder / catalogue.DRAFT_NAME, self.folder / name)
+        catalogue.attach(self._connection, self.folder, catalogue.DRAFT_NAME, catalogue.AS_A_DRAFT)
+        return name
+
+    def discard_parts(self) -> None:
+        for path in (self.folder / parts.FOLDER).glob("*"):
+            if path.name.partition(".")[0] in self._part_keys:
+                delete(path)
+        with suppress(OSError):  # another job's are still there
+            (self.folder / parts.FOLDER).rmdir()

@@ -1,0 +1,128 @@
+"""Where the parts of a job run: on threads, in processes, or on a Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+from typing import Any, Self, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from ...errors import ObscalcError, WorkersLost
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+WORTH_PROCESSES_S = 15.0  # on one core; a process takes seconds to start
+_MOST_THREADS = 4  # more would queue for the interpreter's lock
+_MOST_SENT_AHEAD = 2000
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def core_count() -> int:
+    """Those that this process may use, which a container or a batch system can limit."""
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
+class Workers:
+    """With no count and no scheduler: every core, by threads for short work and by processes for long."""
+
+    def __init__(self, count: int | None = None, scheduler: str | None = None) -> None:
+        if count is not None and scheduler:
+            raise ObscalcError("Give --workers or --scheduler, not both. A cluster has the workers that you started.")
+        if count is not None and count < 1:
+            raise ObscalcError(f"--workers must be at least 1, not {count}.")
+        self._count = count
+        self._scheduler = scheduler
+        self._started = ExitStack()
+        self._submit: Callable[..., Any] | None = None
+        self._failures: tuple[type[BaseException], ...] = (BrokenExecutor, CancelledError)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._started.close()
+
+    @property
+    def were_asked_for(self) -> bool:
+        return bool(self._count or self._scheduler)
+
+    def map(self, work: Callable[[Task], Result], tasks: Iterable[Task], core_seconds: float) -> Iterator[Result]:
+        """In order. BLAS keeps to one thread everywhere, so that the place of a task does not change its result."""
+        pending: deque[Any] = deque()
+        submit: Callable[[Task], Any]
+        # An error in the caller leaves this generator open, so the end of the run closes the stack too.
+        with self._started.enter_context(ExitStack()) as stack:
+            stack.enter_context(threadpool_limits(1))
+            count = self._count or core_count()
+            if self._scheduler or (count > 1 and (self._count or self._submit or core_seconds > WORTH_PROCESSES_S)):
+                self._submit = self._submit or (self._connect() if self._scheduler else self._start_processes(count))
+                submit = partial(self._submit, _on_one_thread, work)
+            else:
+                threads: Any = ThreadPoolExecutor(min(count, _MOST_THREADS))
+                stack.callback(threads.shutdown, cancel_futures=True)
+                submit = partial(threads.submit, work)
+            try:
+                for task in tasks:
+                    pending.append(submit(task))
+                    while pending and (len(pending) > _MOST_SENT_AHEAD or pending[0].done()):
+                        yield pending.popleft().result()
+                while pending:
+                    yield pending.popleft().result()
+            except self._failures as error:
+                raise WorkersLost(
+                    f"The workers were lost ({type(error).__name__}), perhaps for want of memory. Run the same command "
+                    "again: it goes on from the parts that they finished."
+                ) from error
+            except RuntimeError as error:
+                if self._scheduler and isinstance(error.__cause__, ImportError):  # the scheduler unpickles each task
+                    raise WorkersLost(
+                        f"The scheduler cannot load the work: {error.__cause__}. Install the same obscalc there."
+                    ) from error
+                raise
+
+    def _start_processes(self, count: int) -> Callable[..., Any]:
+        # The standard library's pool would run a user's unguarded script again in each worker.
+        from loky import ProcessPoolExecutor
+
+        pool = ProcessPoolExecutor(count, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+        self._started.callback(pool.shutdown, kill_workers=True)
+        return partial(pool.submit)
+
+    def _connect(self) -> Callable[..., Any]:
+        try:
+            from distributed import Client, KilledWorker
+            from distributed.client import ClosedClientError
+        except ImportError:
+            raise ObscalcError("--scheduler needs Dask. Install obscalc with its extra: obscalc[cluster]") from None
+        try:
+            client = self._started.enter_context(Client(self._scheduler, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise ObscalcError(f"No Dask scheduler answers at {self._scheduler}: {error}") from None
+        self._failures += (KilledWorker, ClosedClientError)
+        return partial(client.submit, pure=False)
+
+
+def _on_one_thread(work: Callable[[Task], Result], task: Task) -> Result:
+    threadpool_limits(1)
+    return work(task)
+
+
+def _follow(parent_id: int) -> None:
+    """A worker leaves Ctrl-C to its parent, and ends when that does, however it ends."""
+
+    def watch() -> None:
+        while os.getppid() == parent_id:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
