@@ -15,7 +15,10 @@ from support.files import profile, put
 APP = Path(dashboard.__file__).with_name("app.py").read_text("utf-8")
 PAGES = ("overview", "validation", "drift", "tuning", "budget", "matchup", "archive", "sql")
 UNIT = re.compile(r".*\((K|K²|%|g/kg|hPa|km|cm⁻¹|°E|°N|UTC|per level)\)")
-COUNTS_AND_RATIOS = {"Pairs", "Scenes", "Scan position", "Correlation", "Spectrum less reference: ln q"}
+COUNTS_AND_RATIOS = {
+    *("Pairs", "Pairs a month", "Scenes", "Scan position"),
+    *("Correlation", "Mean / noise", "Deviation / noise", "Spectrum less reference: ln q"),
+}
 
 
 def opened(monkeypatch, archive, page, **choices):
