@@ -22,6 +22,7 @@ from .common import (
     counted,
     label,
     say,
+    say_upgraded,
     shown_progress,
     warn,
 )
@@ -119,6 +120,7 @@ def adequacy(
             scheduler=scheduler,
             progress=progress,
         )
+    say_upgraded(summary.upgraded)
     say(
         f"Adequacy is version {summary.version.id}: {summary.new:,} new matchups{label(summary.simulated)}. "
         f"A score up to {AdequacyRecipe.of(summary.version).threshold:g} passes."

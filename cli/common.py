@@ -80,3 +80,8 @@ def shown_progress() -> Iterator[Progress]:
             bars.update(tasks[task], completed=done, total=total, visible=done < total)
 
         yield draw
+
+
+def say_upgraded(upgraded: list[str]) -> None:
+    for each in upgraded:
+        warn(f"note: made anew for this release: {each}. The old version stays in the archive.")

@@ -18,6 +18,7 @@ from .common import (
     Workers,
     label,
     say,
+    say_upgraded,
     shown_progress,
     warn,
 )
@@ -79,13 +80,16 @@ def update(
 ) -> None:
     """Run every stage that has new input: the one line for cron.
 
-    It reads the inputs named in obscalc.toml, and never fits a tuning or a budget again.
+    It reads the inputs named in obscalc.toml, and fits a tuning or a budget again only if it is of an earlier release.
     """
     from ..ingest import ingest_inputs
 
     with shown_progress() as progress:
         ingested = ingest_inputs(archive, workers=workers, scheduler=scheduler, progress=progress)
         summary = engine.update(archive, workers=workers, scheduler=scheduler, progress=progress)
+    say_upgraded(summary.upgraded)
+    for each in summary.not_upgraded:
+        warn(f"error: not made anew for this release: {each}")
     refused = [f"{file.name}: {file.problem}" for file in ingested.refused] if ingested else []
     if output == "text":
         if ingested:
@@ -94,8 +98,15 @@ def update(
     else:
         for each in refused:
             warn(f"refused: {each}")
-    report_alerts(summary.monitoring, output, ran=summary.ran, refused=refused)
-    if refused or (fail_on and summary.monitoring and summary.monitoring.reaches(fail_on)):
+    report_alerts(
+        summary.monitoring,
+        output,
+        ran=summary.ran,
+        refused=refused,
+        upgraded=summary.upgraded,
+        not_upgraded=summary.not_upgraded,
+    )
+    if refused or summary.not_upgraded or (fail_on and summary.monitoring and summary.monitoring.reaches(fail_on)):
         raise typer.Exit(1)
 
 

@@ -127,13 +127,18 @@ def validate(
     to_balloon: Annotated[
         bool, typer.Option("--to-balloon", help="Apply the collocation's limits to the balloon at each level.")
     ] = False,
+    sky: Annotated[
+        Literal["clear", "all"], typer.Option(help="With all, a retrieval's cloudy scenes count too, above the cloud.")
+    ] = "clear",
     layers: Annotated[
         int | None, typer.Option(min=1, max=2, metavar="1|2", help="Show layers of this many km.")
     ] = None,
     smoothed: Annotated[bool, typer.Option("--smoothed", help="Show the reference through the test's kernel.")] = False,
     by: Annotated[
-        Literal["daylight", "surface", "platform", "scan_position", "sonde_type"] | None,
-        typer.Option(metavar="SPLIT", help="Show each daylight, surface, platform, scan_position or sonde_type."),
+        Literal["daylight", "surface", "platform", "scan_position", "sonde_type", "cloud"] | None,
+        typer.Option(
+            metavar="SPLIT", help="Show each daylight, surface, platform, scan_position, sonde_type or cloud."
+        ),
     ] = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
@@ -150,6 +155,7 @@ def validate(
             keep_flagged=keep_flagged,
             adequate=adequate,
             to_balloon=to_balloon,
+            sky=sky,
             vertical=f"{layers} km" if layers else "levels",
             smoothed=smoothed,
             by=by,

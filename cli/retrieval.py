@@ -54,7 +54,8 @@ def tune(
     reference: Reference,
     name: Name,
     scenes: Annotated[
-        Literal["clear-ocean-night", "all"] | None, typer.Option(help="Default: clear-ocean-night.")
+        Literal["clear-ocean-night", "clear", "all"] | None,
+        typer.Option(help="clear takes any surface, by day too; all takes cloud as well. Default: clear-ocean-night."),
     ] = None,
     holdout: Annotated[
         float | None,

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from .common import counted, label, say, warn
+from .common import counted, label, say, say_upgraded, warn
 
 if TYPE_CHECKING:
     from ..engine.jobs.experiment.job import ExperimentSummary
@@ -25,7 +25,15 @@ _TITLES = {
 
 def _warn_of_fallbacks(count: int) -> None:
     if count:
-        warn(f"warning: {count:,} scenes have no surface pressure nearby. They got 1013.25 hPa, and are marked so.")
+        warn(f"warning: {count:,} scenes have no surface pressure nearby. They got the usual one for their height.")
+
+
+def _warn_of_unchecked_low_cloud(count: int, which: str) -> None:
+    if count:
+        warn(
+            f"warning: in {count:,} {which} nothing could rule out a low overcast, since nothing is known of their "
+            "surface. Ingest model columns with a skin temperature."
+        )
 
 
 def of_tuning(summary: "TuningSummary") -> None:
@@ -46,6 +54,12 @@ def of_tuning(summary: "TuningSummary") -> None:
         f"Biases: {summary.bias_groups}, by {' and '.join(recipe.bias_by) or 'channel alone'}. "
         f"Covariance: {recipe.covariance}{shrunk}."
     )
+    if summary.cloudy:
+        warn(
+            f"warning: {summary.cloudy:,} of these scenes are cloudy, and their cloud goes into the bias and the "
+            "covariance. --scenes clear leaves them out."
+        )
+    _warn_of_unchecked_low_cloud(summary.low_cloud_unchecked, "scenes")
     if summary.short_references:
         warn(f"warning: {summary.short_references:,} scenes have only climatology from under 300 hPa upward.")
     if summary.trained < _FEW_SCENES:
@@ -54,13 +68,14 @@ def of_tuning(summary: "TuningSummary") -> None:
 
 
 def of_retrieval(summary: "RetrievalSummary") -> None:
+    say_upgraded(summary.upgraded)
     say(f"Retrieval '{summary.name}' is version {summary.version.id}{label(summary.simulated)}.")
     say(f"{summary.new:,} new scenes. In all: {counted(summary.quality)}.")
+    if summary.above_cloud:
+        say(f"{summary.above_cloud:,} of the cloudy scenes are good above their cloud. See obscalc validate --sky all.")
+    _warn_of_unchecked_low_cloud(summary.low_cloud_unchecked, "good scenes")
     if sum(summary.quality.get(each, 0) for each in _MISFITS) > _MANY_MISFITS * sum(summary.quality.values()):
-        warn(
-            "note: many scenes fit badly. That is usually cloud, or air unlike that of the tuning's references, for "
-            "which see obscalc tune --prior climatology."
-        )
+        warn("note: many scenes fit badly. That is usually thin cloud, or a tuning of scenes that are unlike these.")
     if summary.other_names:
         warn(f"note: this is also '{summary.other_names[0]}'. The views list its profiles once for each name.")
     for failure, count in summary.failures.items():
@@ -69,6 +84,7 @@ def of_retrieval(summary: "RetrievalSummary") -> None:
 
 
 def of_experiment(summary: "ExperimentSummary") -> None:
+    say_upgraded(summary.upgraded)
     say(
         f"Retrieval less reference on {summary.scenes:,} held-out scenes of '{summary.tuning}', "
         f"up to 100 hPa{label(summary.simulated)}"
@@ -87,6 +103,7 @@ def of_experiment(summary: "ExperimentSummary") -> None:
 
 
 def of_regression(summary: "RegressionSummary") -> None:
+    say_upgraded(summary.upgraded)
     say(
         f"Regression '{summary.name}' is version {summary.version.id}, "
         f"with {summary.eigenvectors} eigenvectors{label(summary.simulated)}."

@@ -60,18 +60,26 @@ def of_collocation(summary: "CollocationSummary") -> None:
     _note_mixed(summary.reference, summary.sources)
 
 
-def _print_statistics(statistics: "pd.DataFrame") -> None:
+def _print_statistics(statistics: "pd.DataFrame", with_yield: bool) -> None:
     titles = {"temperature": "temperature, K", "relative_humidity": "relative humidity, %"}
     parts = [statistics[statistics["variable"] == variable].set_index("pressure_hpa") for variable in titles]
     water = statistics[statistics["variable"] == "water_vapour"].set_index("pressure_hpa")
     say(f"{'':>7}" + "".join(f"{title:>39}" for title in titles.values()) + f"{'water, %':>17}")
-    say(f"{'hPa':>7}" + f"{'n':>11}{'bias':>7}{'sd':>7}{'rms':>7}{'se':>7}" * len(parts) + f"{'bias':>10}{'rms':>7}")
+    say(
+        f"{'hPa':>7}"
+        + f"{'n':>11}{'bias':>7}{'sd':>7}{'rms':>7}{'se':>7}" * len(parts)
+        + f"{'bias':>10}{'rms':>7}"
+        + ("  yield, %" if with_yield else "")
+    )
+    yield_pct = statistics.groupby("pressure_hpa")["yield_pct"].first()
     for pressure_hpa in sorted(set(statistics["pressure_hpa"])):
         forms = ["{n:11d}{bias:7.2f}{sd:7.2f}{rms:7.2f}{bias_se:7.2f}"] * 2 + ["{bias_pct:10.1f}{rms_pct:7.1f}"]
         cells = [
             form.format(**part.loc[pressure_hpa].to_dict()) if pressure_hpa in part.index else " " * 39
             for form, part in zip(forms, [*parts, water], strict=True)
         ]
+        if with_yield:
+            cells[-1] = f"{cells[-1].rstrip():17}{yield_pct[pressure_hpa]:10.0f}"
         say(f"{pressure_hpa:7g}{''.join(cells)}".replace("nan", "  -").rstrip())
     for variable, part in zip(titles, parts, strict=True):
         if tested := part["n_tested"].sum():
@@ -85,14 +93,16 @@ def of_validation(summary: "ValidationSummary", form: str = "") -> None:
     recipe = ValidationRecipe.of(summary.version)
     statistics = summary.statistics
     about = _within(recipe.criteria) + (" of the balloon" if recipe.to_balloon else "")
+    if recipe.sky == "all":
+        about += ", clear or above cloud"
     about += f"{form and ', '}{form}{label(any(statistics['simulated']))}"
     say(f"{summary.test} less {summary.reference}, {summary.pairs:,} pairs {about}")
     splits = statistics["split_value"].astype("str").fillna("unknown") if "split_value" in statistics else None
     for value, rows in [("", statistics)] if splits is None else statistics.groupby(splits, sort=False):
         if len(rows):
-            share = f"{rows['yield_pct'].iloc[0]:.0f}".replace("nan", "-")
-            say(f"{value}{value and ': '}yield {share} %")
-            _print_statistics(rows)
+            share = f"{rows['yield_pct'].max():.0f}".replace("nan", "-")
+            say(f"{value}{value and ': '}yield {share} %{' at the top' if recipe.sky == 'all' else ''}")
+            _print_statistics(rows, with_yield=recipe.sky == "all")
     _note_mixed(summary.reference, summary.reference_sources)
     if old := summary.replaced:
         warn(
@@ -104,4 +114,9 @@ def of_validation(summary: "ValidationSummary", form: str = "") -> None:
     if summary.pairs_trained_on:
         warn(f"note: {summary.pairs_trained_on:,} pairs share a reference with the tuning. --held-out leaves them out.")
     if count := summary.pairs_with_fallback_surface:
-        warn(f"warning: {count:,} pairs were retrieved with 1013.25 hPa for an unknown surface. Ingest model columns.")
+        warn(f"warning: {count:,} pairs have only the usual surface pressure for their height. Ingest model columns.")
+    if count := summary.pairs_low_cloud_unchecked:
+        warn(
+            f"warning: in {count:,} pairs nothing could rule out a low overcast, which would make the lowest levels "
+            "too cold. Ingest model columns with a skin temperature."
+        )

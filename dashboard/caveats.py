@@ -7,33 +7,44 @@ import pandas as pd
 from ..sql.catalogue import literal
 from .selection import Selection
 
+_CHOICES = {
+    "held_out_only": "Only scenes that the tuning did not see count.",
+    "adequate_only": "Only adequate references count.",
+    "to_balloon": "The collocation's limits hold at the balloon.",
+    "above_cloud": "Cloudy scenes count too, above their cloud.",
+    "keep_flagged": "Profiles of flagged quality count too.",
+}
+_DOUBTS = {
+    "trained_on": (
+        "share a reference with the tuning, which flatters the figures. obscalc validate --held-out leaves them out."
+    ),
+    "fallback": "were retrieved with the usual surface pressure for their height, since none was reported nearby.",
+    "unchecked": "may lie under a low overcast, which nothing could rule out. It would cool the lowest levels.",
+}
+
 
 def caveats_of(selection: Selection, query: Callable[[str], pd.DataFrame]) -> list[str]:
     version = f"version_id = {literal(selection.version_id)}"
     [about] = query(
-        f"""SELECT held_out_only, adequate_only, to_balloon, recipe ->> '$.settings.retrieval' AS retrieval,
-       (recipe ->> '$.settings.keep_flagged')::BOOLEAN AS keep_flagged
+        f"""SELECT held_out_only, adequate_only, to_balloon, sky = 'all' AS above_cloud,
+       recipe ->> '$.settings.retrieval' AS retrieval, (recipe ->> '$.settings.keep_flagged')::BOOLEAN AS keep_flagged
 FROM validations JOIN (SELECT version_id, recipe FROM versions) USING (version_id) WHERE {version}"""
     ).to_dict("records")
-    words = {
-        "held_out_only": "Only scenes that the tuning did not see count.",
-        "adequate_only": "Only adequate references count.",
-        "to_balloon": "The collocation's limits hold at the balloon.",
-        "keep_flagged": "Profiles of flagged quality count too.",
-    }
-    found = [sentence for name, sentence in words.items() if about[name]]
-    if isinstance(retrieval := about["retrieval"], str):
-        [(pairs, trained_on, fallbacks)] = query(
-            f"""SELECT count(*), count(*) FILTER (trained_on), count(*) FILTER (test_profile_id IN (
-    SELECT profile_id FROM stored.retrievals
-    WHERE version_id = {literal(retrieval)} AND surface_pressure_from = 'fallback'
-)) FROM stored.validation_pairs WHERE {version} AND left_out IS NULL AND {selection.where(platform=True)}"""
-        ).to_numpy()
-        if trained_on:
-            found.append(
-                f"{trained_on:,} of {pairs:,} pairs share a reference with the tuning, which flatters the figures. "
-                "obscalc validate --held-out leaves them out."
-            )
-        if fallbacks:
-            found.append(f"{fallbacks:,} of {pairs:,} pairs were retrieved with 1013.25 hPa for an unknown surface.")
+    found = [sentence for name, sentence in _CHOICES.items() if about[name]]
+    if not isinstance(about["retrieval"], str):
+        return found
+    [counts] = query(
+        f"""SELECT count(*) AS pairs, count(*) FILTER (trained_on) AS trained_on,
+       count(*) FILTER (surface_pressure_from = 'fallback') AS fallback,
+       count(*) FILTER (quality = 'good' AND coalesce(verdict_rests_on, 'spectrum alone') = 'spectrum alone')
+           AS unchecked
+FROM stored.validation_pairs LEFT JOIN (
+    SELECT profile_id AS test_profile_id, quality, surface_pressure_from, verdict_rests_on FROM stored.retrievals
+    WHERE version_id = {literal(about["retrieval"])}
+) USING (test_profile_id)
+WHERE {version} AND left_out IS NULL AND {selection.where(platform=True)}"""
+    ).to_dict("records")
+    found += [
+        f"{counts[name]:,} of {counts['pairs']:,} pairs {doubt}" for name, doubt in _DOUBTS.items() if counts[name]
+    ]
     return found

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from ..errors import ObscalcError
 from ..sql.catalogue import literal
 from . import state
 from .data import call, chart, offer, plain, query, required, show, show_table
@@ -62,7 +63,8 @@ WHERE pressure_hpa >= {_TOP_HPA} AND coalesce(level_marks, '') NOT SIMILAR TO '.
 ORDER BY list_position({literal(ids)}, profile_id), pressure_hpa DESC"""
     table, is_retrieval = query(sql), "-retrieval-" in test_id
     simulated = bool(table["simulated"].any())
-    if is_retrieval and len(guess := call("read_first_guess", test_id)):
+    guess = _first_guess(test_id) if is_retrieval else pd.DataFrame()
+    if len(guess):
         table = pd.concat(
             [table, guess[guess["pressure_hpa"] >= _TOP_HPA].assign(label="first guess", simulated=simulated)]
         )
@@ -87,6 +89,15 @@ ORDER BY list_position({literal(ids)}, profile_id), pressure_hpa DESC"""
         offer(residual, f"obscalc.engine.read_residual(archive, '{test_id}')", "residual", "python")
     else:
         st.info("Only obscalc's own retrievals have a residual. Run: obscalc retrieve")
+
+
+def _first_guess(test_id: str) -> pd.DataFrame:
+    """That of an earlier release cannot be worked out again, and its profile is still worth seeing."""
+    try:
+        return pd.DataFrame(call("read_first_guess", test_id))
+    except ObscalcError as error:
+        st.caption(f"No first guess is shown. {error}")
+        return pd.DataFrame()
 
 
 def _places(selection: Selection, pair: dict[Any, Any]) -> str:

@@ -12,7 +12,13 @@ from .figures import statistics
 from .selection import Selection, together
 from .sidebar import require_validation, show_caveats, validation_labels
 
-_SPLITS = {"daylight": "Day and night", "surface": "Surfaces", "platform": "Platforms", "sonde_type": "Sonde types"}
+_SPLITS = {
+    "daylight": "Day and night",
+    "surface": "Surfaces",
+    "platform": "Platforms",
+    "sonde_type": "Sonde types",
+    "cloud": "Cloud",
+}
 _COMPARISONS = {"sites": "Chosen sites", "year": "Years", "quarter": "Quarters", "versions": "Versions"}
 _NOTHING = "There are no such pairs here. Widen the selection. Smoothing needs a test with kernels."
 

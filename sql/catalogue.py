@@ -15,7 +15,7 @@ import duckdb
 
 from ..errors import ObscalcError
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME, DRAFT_NAME, DATA_FOLDER = "archive.duckdb", "archive.draft", "data"
 REBUILD = "Make it anew with: obscalc verify --rebuild"
 AS_A_DRAFT = "TYPE duckdb, RECOVERY_MODE no_wal_writes"  # a draft that is not finished is thrown away

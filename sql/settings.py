@@ -87,6 +87,10 @@ class Surface(Section):
     emissivity: Share | Annotated[tuple[tuple[Positive, Share], ...], Field(min_length=1)] | None = None
 
 
+class CloudScreen(Section):
+    evidence: Positive = 3.0
+
+
 class CloudTests(Section):
     window_k: Positive = 1.5
     skin_k: Positive = 4.0
@@ -96,7 +100,7 @@ class CloudTests(Section):
 
 
 class Tuning(Section):
-    scenes: Literal["clear-ocean-night", "all"] = "clear-ocean-night"
+    scenes: Literal["clear-ocean-night", "clear", "all"] = "clear-ocean-night"
     holdout: Annotated[float, Field(ge=0, lt=1)] = 0.0
     seed: Annotated[int, Field(ge=0)] = 0
     bias_by: tuple[Literal["platform", "scan", "detector"], ...] = ("platform",)
@@ -208,6 +212,7 @@ class Settings(Section):
     ingest: Ingest = Ingest()
     collocation: Collocation = Collocation()
     surface: Surface = Surface()
+    cloud_screen: CloudScreen = CloudScreen()
     tuning: Tuning = Tuning()
     eof: Regression = Regression()
     retrieval: Retrieval = Retrieval()

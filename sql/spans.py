@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 # The column that dates the rows of a table. An id begins with its date.
 DATED_BY = {
     **dict.fromkeys(("footprints", "spectra", "calculations", "matchups", "retrievals", "adequacy"), "fov_id"),
+    "cloud_screens": "fov_id",
     **dict.fromkeys(("profiles", "ascents"), "profile_id"),
     **dict.fromkeys(("validation_pairs", "comparisons", "validation_days", "validation_yields"), "day"),
     **dict.fromkeys(("departure_days", "departure_counts"), "day"),

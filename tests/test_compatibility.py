@@ -1,6 +1,5 @@
 """The two promises: programs keep working, and archives keep opening."""
 
-import json
 import os
 import shutil
 import subprocess
@@ -12,9 +11,10 @@ import numpy as np
 import pytest
 
 from obscalc import engine
-from obscalc.sql import Archive, Version, catalogue, compact, verify
+from obscalc.sql import Version, catalogue, compact, verify
 from support import released_archive, surface
 from support.files import profile, put
+from support.released_archive import unpacked
 
 
 def flat(entries):
@@ -25,11 +25,6 @@ def test_no_public_name_has_vanished_and_each_new_one_is_listed():
     listed, present = flat(surface.listed()), flat(surface.present())
     assert not listed - present, "Programs rely on these. Put them back."
     assert not present - listed, "Add these to the list with: python tests/support/surface.py"
-
-
-def unpacked(number, folder):
-    shutil.unpack_archive(released_archive.FOLDER / f"format-{number}.zip", folder)
-    return Archive(folder / "archive"), json.loads((folder / "expected.json").read_bytes())
 
 
 @pytest.mark.parametrize("number", range(1, catalogue.FORMAT + 1))
@@ -54,7 +49,7 @@ def test_each_recipe_of_a_released_archive_is_read_back_with_its_parents(tmp_pat
         if hasattr(each, "KIND")
     }
     versions = [Version.from_recipe(each) for each in archive.query("FROM versions")["recipe"]]
-    assert {version.kind for version in versions} == recipes.keys() - {"derivation"}
+    assert {version.kind for version in versions} == recipes.keys() - {"derivation", "cloud_screen"}
     for version in versions:
         recipe = recipes[version.kind].of(version)
         assert recipe.parent_ids() == version.parents

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..physics.arrays import Booleans, Floats, log_of
-from ..physics.vertical import interpolate, levels_down_to, without_underground
+from ..physics.vertical import LEVELS_HPA, interpolate, levels_down_to, without_underground
 from .scene import Atmosphere
 
 SONDE_HUMIDITY_TOP_HPA = 100.0  # above this, a sonde's humidity is mostly its sensor's error
 _FADE_LOG_P = 0.7  # about 5 km
+_TROPOSPHERE_HPA = 300.0
+_MOST_LEVELS = 0.8
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,12 @@ class Completed:
     has_temperature: Booleans  # by level: the sounding's own, and not continued
     has_humidity: Booleans
     has_ozone: Booleans
+
+    @property
+    def fills_the_troposphere(self) -> bool:
+        """Whether temperature and humidity are the sounding's own in most of the air between 300 hPa and the ground."""
+        low = (LEVELS_HPA > _TROPOSPHERE_HPA) & (self.atmosphere.surface_pressure_hpa > LEVELS_HPA)
+        return bool(np.mean((self.has_temperature & self.has_humidity)[low]) > _MOST_LEVELS)
 
 
 def complete(sounding: Sounding, background: Atmosphere) -> Completed:

@@ -252,6 +252,20 @@ def radiances(
 
 
 @compiled
+def overcast_radiances(table: Any, wavenumber: Floats, layers: Any, levels: Integers) -> Floats:
+    """Radiance (level, tile, TILE) over a black cloud at each of these levels, which one descent gives."""
+    radiance = np.empty((len(levels), len(table), TILE), np.float32)
+    work = records_on_cache_lines(len(layers) + 1, _WORK)
+    for tile in range(len(table)):
+        _descend(table[tile], wavenumber[tile], layers, work, False)
+        for index in range(len(levels)):
+            top = work[levels[index]]
+            for i in range(TILE):
+                radiance[index, tile, i] = top.emitted[i] + top.to_space[i] * top.planck[i]
+    return radiance
+
+
+@compiled
 def work_for(layers: Any) -> Any:
     return records_on_cache_lines(len(layers) + 1, _WORK)
 

@@ -149,5 +149,5 @@ def shipped_model() -> FastModel:
 @cache
 def shipped_revision() -> str:
     """A hash of the shipped tables, which is part of every recipe that uses them."""
-    content = b"".join((ancillary.DATA / name).read_bytes() for name in (FILE_NAME, ancillary.FILE_NAME))
+    content = b"".join(path.read_bytes() for path in sorted(ancillary.DATA.glob("*.npz")))
     return hashlib.sha256(content).hexdigest()[:12]

@@ -73,6 +73,12 @@ class Nodes:
         )
         return radiance.reshape(len(skin_k), -1)[:, : len(self.wavenumber)]
 
+    def overcast_radiances(self, scene: Scene, levels: Integers) -> Floats:
+        """(level, node): over a black cloud at each of these levels, which lie above the ground."""
+        table, wavenumber, layers, _, _ = self._given(scene)
+        radiance = kernel.overcast_radiances(table, wavenumber, layers, levels)
+        return radiance.reshape(len(levels), -1)[:, : len(self.wavenumber)]
+
     def jacobians(self, scene: Scene) -> Jacobians:
         count, profile = len(self.wavenumber), np.zeros((3, LEVEL_COUNT, len(self._table), kernel.TILE), np.float32)
         radiance, per_skin, per_emissivity = kernel.jacobians(*self._given(scene), profile).reshape(3, -1)[:, :count]

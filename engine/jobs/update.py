@@ -8,11 +8,13 @@ from ...sql import Archive, ArchiveLike, Version, settings
 from ...sql.snapshot import Snapshot
 from ...sql.writing.transaction import Transaction
 from .adequacy.job import update_adequacy
+from .adequacy.recipe import AdequacyRecipe
 from .collocation.job import NoMatchups, criteria_in_force, update_collocation
 from .collocation.recipe import CollocationRecipe
 from .common.checks import KINDS
 from .common.references import has_profiles_of_kind
 from .common.surface_and_background import SCENE_SUBJECTS
+from .common.upgrades import successor_of
 from .departures import job as departures
 from .derivation.job import derive
 from .monitoring import job as monitoring
@@ -20,6 +22,7 @@ from .monitoring.job import MonitoringSummary
 from .retrieval.job import retrieve, update_retrieval
 from .retrieval.recipe import RetrievalRecipe
 from .tuning.store import UNTUNED
+from .upgrade import upgrade
 from .validation.job import current_validations, update_validation, validation_version
 from .validation.recipe import ValidationRecipe
 
@@ -30,6 +33,8 @@ _SOURCES = "SELECT DISTINCT source, kind FROM profiles WHERE kind <> 'sonde' ORD
 class UpdateSummary:
     ran: list[str] = field(default_factory=list)  # the stages that had new input
     monitoring: MonitoringSummary | None = None
+    upgraded: list[str] = field(default_factory=list)  # versions of an earlier release that were made anew
+    not_upgraded: list[str] = field(default_factory=list)  # and those that could not be, each with its cause
 
 
 def update(
@@ -37,10 +42,12 @@ def update(
 ) -> UpdateSummary:
     """Bring every named collocation, retrieval, adequacy and validation up to date, and then monitor.
 
-    Each keeps its recipe. No tuning and no error budget is fitted again.
+    Each keeps its recipe. A tuning or an error budget is fitted again only if it is of an earlier release: every such
+    named version is first made anew from its recipe, and its name is moved.
     """
     archive = Archive(archive)
     chosen = archive.settings
+    upgrades = upgrade(archive, workers, scheduler, progress)
     ran = _derive_sondes(archive, progress)
     ran += _start_pinned_retrieval(archive, workers, scheduler, progress)
     with archive.write("update", progress, workers=workers, scheduler=scheduler) as transaction:
@@ -55,7 +62,7 @@ def update(
             if summary and (before is None or summary.version.id != before.id):
                 ran.append("monitor")
         transaction.report(len(ran), 0, ran=ran)
-    return UpdateSummary(ran, summary)
+    return UpdateSummary(ran, summary, upgrades.made, upgrades.failed)
 
 
 def _has_new_input(snapshot: Snapshot, version: Version, subjects: Sequence[str]) -> bool:
@@ -86,7 +93,9 @@ def _start_pinned_retrieval(
     with archive.snapshot() as snapshot:
         pinned_id = None
         if wanted.tuning != UNTUNED:
-            pinned_id = snapshot.require("tuning", wanted.tuning, "Make it with obscalc tune.").id
+            pinned_id = successor_of(
+                snapshot, snapshot.require("tuning", wanted.tuning, "Make it with obscalc tune.")
+            ).id
         present = snapshot.find("retrieval", wanted.retrieval)
         has_spectra = snapshot.column("SELECT 1 FROM stored.spectra LIMIT 1")
     if not has_spectra or (present and RetrievalRecipe.of(present).tuning == pinned_id):
@@ -111,13 +120,14 @@ def _update_collocations(transaction: Transaction, chosen: settings.Settings, pr
 
 
 def _update_retrievals_and_adequacy(transaction: Transaction, progress: Progress) -> list[str]:
+    """One that could not be upgraded stays as it is."""
     ran = []
     for name, version in transaction.named("retrieval").items():
-        if _has_new_input(transaction, version, SCENE_SUBJECTS):
+        if not RetrievalRecipe.is_outdated(version) and _has_new_input(transaction, version, SCENE_SUBJECTS):
             update_retrieval(transaction, version, progress, only_new=True)
             ran.append(f"retrieve {name}")
     for name, version in transaction.named("adequacy").items():
-        if _has_new_input(transaction, version, SCENE_SUBJECTS):
+        if not AdequacyRecipe.is_outdated(version) and _has_new_input(transaction, version, SCENE_SUBJECTS):
             update_adequacy(transaction, version, progress, only_new=True)
             ran.append(f"score {name}")
     return ran

@@ -11,6 +11,7 @@ from .sphere import EARTH_RADIUS_KM
 
 CHANNEL_COUNT = 8461
 CHANNELS = np.arange(1, CHANNEL_COUNT + 1)
+NO_CHANNELS = CHANNELS[:0]
 WAVENUMBERS = 645.0 + 0.25 * (CHANNELS - 1)
 BAND_FIRST_CHANNELS = (1, 1998, 5117)
 SCAN_POSITIONS, SCAN_STEP_S = 30, 8 / 37
@@ -34,6 +35,21 @@ def band_of(channels: Integers) -> Integers:
 def channels_within(ranges: Iterable[Sequence[float]]) -> Integers:
     """Each range is a first and a last wavenumber."""
     return CHANNELS[np.any([(first <= WAVENUMBERS) & (last >= WAVENUMBERS) for first, last in ranges], axis=0)]
+
+
+def channels_in(ranges: Iterable[Sequence[int]]) -> Integers:
+    """Each range is a first and a last channel."""
+    inside = np.zeros(CHANNEL_COUNT, bool)
+    for first, last in ranges:
+        inside[first - 1 : last] = True
+    return CHANNELS[inside]
+
+
+def without_channels(spectrum: Floats, channels: Integers) -> Floats:
+    """A copy of a spectrum on all channels, in which these are missing."""
+    kept = spectrum.copy()
+    kept[channels - 1] = np.nan
+    return kept
 
 
 def zenith_at_scan_position_deg(scan_position: Integers) -> Floats:

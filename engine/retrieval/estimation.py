@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..forward.cloud import Cloud
 from ..forward.nodes import Paths, Projected
 from ..forward.projection import Directions
 from ..forward.scene import Atmosphere, Scene
@@ -12,7 +13,7 @@ from ..physics.arrays import Floats
 from . import limits
 from .basis import Basis
 from .measurement import Measurement, Observation
-from .solver import MOST_ITERATIONS, Linearisation, Point, Solution, solve
+from .solver import Linearisation, Point, Solution, solve
 from .state import WETTEST_LOG_HUMIDITY, Prior, air_and_skin
 from .weighting import inverse_root_of
 
@@ -20,7 +21,6 @@ from .weighting import inverse_root_of
 _DAMPING_AT_PRIOR, _DAMPING_AT_FIRST_GUESS = 1000.0, 10.0
 # The prior's part of the cost is on average the degrees of freedom for signal. RFMIP's profiles reach three times that.
 _MOST_PRIOR_COST = 6.0
-_ITERATIONS_IN_CLOUD = 6
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,6 @@ class Setting:
     climatology: Atmosphere
     surface: Surface
     zenith_deg: float
-    cloudy: bool = False  # no clear air will fit, so it gets one short try
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,8 @@ class Estimate:
     channel_count: int
     quality: str
     started_from: str
+    cloud: Cloud | None = None
+    good_down_to_hpa: float | None = None  # under cloud, if any level is good
 
 
 class Estimator:
@@ -54,7 +55,7 @@ class Estimator:
         self, measurement: Measurement, prior: Prior, basis: Basis, *, limited: bool = True, poor_fit: float = 4.0
     ) -> None:
         """`poor_fit` is the χ² for each measurement beyond which a fit is flagged."""
-        self.measurement, self.prior, self.limited, self._poor_fit = measurement, prior, limited, poor_fit
+        self.measurement, self.prior, self.limited, self.poor_fit = measurement, prior, limited, poor_fit
         covariance = basis.covariance_of(prior.covariance)
         self.root, self._inverse_root = np.linalg.cholesky(covariance), inverse_root_of(covariance)
         self.to_state = basis.vectors @ self.root
@@ -64,15 +65,19 @@ class Estimator:
 
     def estimate(self, observation: Observation, setting: Setting, first_guess: Floats | None = None) -> Estimate:
         """A doubtful result from a first guess is tried again from the prior, and the lower cost wins."""
-        problem, count = Problem(self, observation, setting), len(self.root)
-        solutions, most = {}, _ITERATIONS_IN_CLOUD if setting.cloudy else MOST_ITERATIONS
+        problem = Problem(self, observation, setting)
+        solutions = {}
         if first_guess is not None:
-            solutions["eof"] = solve(problem.point_at, problem.unknowns_of(first_guess), _DAMPING_AT_FIRST_GUESS, most)
-        if first_guess is None or (self._quality(solutions["eof"]) != "good" and not setting.cloudy):
-            solutions["prior"] = solve(problem.point_at, problem.unknowns_of(problem.mean), _DAMPING_AT_PRIOR, most)
+            solutions["eof"] = solve(problem.point_at, problem.unknowns_of(first_guess), _DAMPING_AT_FIRST_GUESS)
+        if first_guess is None or self.quality_of(solutions["eof"]) != "good":
+            solutions["prior"] = solve(problem.point_at, problem.unknowns_of(problem.mean), _DAMPING_AT_PRIOR)
         started_from, solution = min(solutions.items(), key=lambda each: each[1].cost)
+        return self.estimate_from(problem, solution, started_from)
+
+    def estimate_from(self, problem: "Problem", solution: Solution, started_from: str) -> Estimate:
+        count = len(self.root)
         whitened, scene = solution.covariance[:count, :count], problem.scene_at(solution.unknowns)
-        prior, prior_skin_k = air_and_skin(problem.mean, setting.climatology)
+        prior, prior_skin_k = air_and_skin(problem.mean, problem.setting.climatology)
         return Estimate(
             scene=replace(scene, atmosphere=limits.within_limits(scene.atmosphere)) if self.limited else scene,
             prior=prior,
@@ -81,15 +86,15 @@ class Estimator:
             averaging_kernel=self.root @ (np.eye(count) - whitened) @ self._inverse_root,
             information_bits=float(-np.linalg.slogdet(whitened)[1] / np.log(4)),
             solution=solution,
-            channel_count=len(observation.channels),
-            quality=self._quality(solution),
+            channel_count=len(problem.observation.channels),
+            quality=self.quality_of(solution),
             started_from=started_from,
         )
 
-    def _quality(self, solution: Solution) -> str:
+    def quality_of(self, solution: Solution) -> str:
         if not solution.converged:
             return "not_converged"
-        if solution.chi_square > self._poor_fit:
+        if solution.chi_square > self.poor_fit:
             return "poor_fit"
         expected = max(len(solution.unknowns) - np.trace(solution.covariance), 3)
         return "false_minimum" if solution.unknowns @ solution.unknowns > _MOST_PRIOR_COST * expected else "good"
@@ -98,11 +103,13 @@ class Estimator:
 class Problem:
     """One scene's cost. The unknowns are the state's and then the emissivity's, in units of their prior deviation."""
 
-    def __init__(self, estimator: Estimator, observation: Observation, setting: Setting) -> None:
-        self._estimator, self._observation, self._setting = estimator, observation, setting
+    def __init__(
+        self, estimator: Estimator, observation: Observation, setting: Setting, more_unknowns: int = 0
+    ) -> None:
+        self._estimator, self.observation, self.setting = estimator, observation, setting
         self.mean = estimator.prior.mean_at(setting.climatology)
-        known, self._count = len(estimator.root), len(estimator.root) + setting.surface.unknown_count
-        self._of_surface = slice(known, self._count)
+        known, self._count = len(estimator.root), len(estimator.root) + setting.surface.unknown_count + more_unknowns
+        self._of_surface = slice(known, self._count - more_unknowns)
         # From the unknowns to the basis's coefficients. The emissivity's unknowns and the residual pass through.
         self._root = np.eye(self._count + 1)
         self._root[:known, :known] = estimator.root
@@ -111,26 +118,26 @@ class Problem:
 
     def unknowns_of(self, state: Floats) -> Floats:
         return np.append(
-            self._estimator.to_unknowns @ (state - self.mean), np.zeros(self._setting.surface.unknown_count)
+            self._estimator.to_unknowns @ (state - self.mean), np.zeros(self._count - self._of_surface.start)
         )
 
     def scene_at(self, unknowns: Floats) -> Scene:
-        air, skin_k = air_and_skin(self.mean + self.to_state @ unknowns, self._setting.climatology)
-        return Scene(air, skin_k, self._setting.surface.at(unknowns[self._of_surface]), self._setting.zenith_deg)
+        air, skin_k = air_and_skin(self.mean + self.to_state @ unknowns, self.setting.climatology)
+        return Scene(air, skin_k, self.setting.surface.at(unknowns[self._of_surface]), self.setting.zenith_deg)
 
     def calculated(self, unknowns: Floats) -> Floats:
         [at_nodes] = self._estimator.measurement.nodes.radiances(Paths.through([self.scene_at(unknowns)]))
-        return self._observation.from_nodes(at_nodes).astype(float)
+        return self.observation.from_nodes(at_nodes).astype(float)
 
     def calculated_and_jacobian(self, unknowns: Floats) -> tuple[Floats, Floats]:
         """The Jacobian is (measurement, unknown)."""
-        at_nodes, from_nodes = self._at_nodes(unknowns, self.scene_at(unknowns)), self._observation.from_nodes
+        at_nodes, from_nodes = self._at_nodes(unknowns, self.scene_at(unknowns)), self.observation.from_nodes
         by_coefficient = from_nodes(at_nodes.by_node[:, : self._count].T).T
         return from_nodes(at_nodes.radiance).astype(float), by_coefficient @ self._root[:-1, :-1]
 
     def point_at(self, unknowns: Floats) -> Point:
         scene, limited = self.scene_at(unknowns), self._estimator.limited
-        fit = self._observation.fit(self._at_nodes(unknowns, scene), self._count)
+        fit = self.observation.fit(self._at_nodes(unknowns, scene), self._count)
         excess, slopes = (
             limits.excesses(scene.atmosphere, self.to_state) if limited else (np.empty(0), self.to_state[:0])
         )
@@ -138,11 +145,11 @@ class Problem:
         def linearise() -> Linearisation:
             return Linearisation(self._root.T @ fit.products() @ self._root, slopes)
 
-        return Point(fit.misfit, len(self._observation.channels), excess, linearise)
+        return Point(fit.misfit, len(self.observation.channels), excess, linearise)
 
     def _at_nodes(self, unknowns: Floats, scene: Scene) -> Projected:
         """The columns are the basis's coefficients, the emissivity's unknowns, and one to spare."""
-        nodes, surface = self._estimator.measurement.nodes, self._setting.surface
+        nodes, surface = self._estimator.measurement.nodes, self.setting.surface
         at_nodes = nodes.projected(scene, self._estimator.directions, surface.unknown_count + 1)
         if surface.unknown_count:
             by_emissivity = surface.derivative(unknowns[self._of_surface], nodes.wavenumber)

@@ -10,10 +10,13 @@ from scipy.linalg import block_diag, subspace_angles
 
 from ..physics.arrays import Floats, Integers
 from ..physics.axes import leading_axes
+from ..physics.instrument import NO_CHANNELS
 from ..retrieval.measurement import Filter
 from .channel_choice import select_rows
 
 Projection = Literal["model", "none", "stop-gap", "measurements", "scores"]
+
+_RIDGE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -71,16 +74,34 @@ class Space:
             self.whole.mean_radiance + self.scores(radiance) @ self.whole.vectors.T * self.whole.noise_radiance
         )
 
-    def score_filter(self) -> Filter:
-        matrix = self.whole.vectors.T / self.whole.noise_radiance
-        return Filter(self.whole.channels, matrix, -matrix @ self.whole.mean_radiance, self.whole.selected, True)
+    def score_filter(self, excluded: Integers = NO_CHANNELS) -> Filter:
+        """Without the `excluded` channels, the scores are those that fit the others best."""
+        whole = self.whole
+        kept = ~np.isin(whole.channels, excluded)
+        to_scores = whole.vectors[kept].T
+        added: Floats | float = 0.0
+        if not kept.all():
+            blocks = [band.vectors[~np.isin(band.channels, excluded)] for band in self.bands]
+            inverse = block_diag(*(np.linalg.inv(each.T @ each + _RIDGE * np.eye(each.shape[1])) for each in blocks))
+            to_scores = inverse @ to_scores
+            # A direction that only the excluded channels see is not measured, and keeps its whole variance.
+            added = _RIDGE**2 * inverse * whole.variances @ inverse
+        matrix = to_scores / whole.noise_radiance[kept]
+        return Filter(whole.channels[kept], matrix, -matrix @ whole.mean_radiance[kept], whole.selected, True, added)
 
-    def radiance_filter(self, *, filters_model: bool) -> Filter:
+    def radiance_filter(self, *, filters_model: bool, excluded: Integers = NO_CHANNELS) -> Filter:
         """Gives the reconstructed radiances of the selected channels."""
-        scores, rows = self.score_filter(), self.whole.selected - 1
+        scores = self.score_filter(excluded)
+        rows = self.whole.selected - 1
         back = self.whole.vectors[rows] * self.whole.noise_radiance[rows, None]
-        offset = self.whole.mean_radiance[rows] + back @ scores.offset
-        return replace(scores, matrix=back @ scores.matrix, offset=offset, filters_model=filters_model)
+        added = scores.added_covariance
+        return replace(
+            scores,
+            matrix=back @ scores.matrix,
+            offset=self.whole.mean_radiance[rows] + back @ scores.offset,
+            filters_model=filters_model,
+            added_covariance=back @ added @ back.T if isinstance(added, np.ndarray) else added,
+        )
 
 
 @dataclass(frozen=True)
@@ -116,14 +137,14 @@ class Subspaces:
         pairs = zip(self.signal.bands, self.model.bands, strict=True)
         return [np.degrees(subspace_angles(signal.vectors, model.vectors))[::-1] for signal, model in pairs]
 
-    def filter(self, projection: Projection) -> Filter:
+    def filter(self, projection: Projection, excluded: Integers = NO_CHANNELS) -> Filter:
+        """It draws on none of the `excluded` channels."""
         if projection == "scores":
-            return self.signal.score_filter()
+            return self.signal.score_filter(excluded)
         if projection == "measurements":
-            return self.model.radiance_filter(filters_model=False)
-        through = self.signal.radiance_filter(filters_model=projection == "model")
+            return self.model.radiance_filter(filters_model=False, excluded=excluded)
+        through = self.signal.radiance_filter(filters_model=projection == "model", excluded=excluded)
         if projection == "stop-gap":
-            return replace(
-                through, offset=through.offset + self.residual_mean, added_covariance=self.residual_covariance
-            )
+            covariance = through.added_covariance + self.residual_covariance
+            return replace(through, offset=through.offset + self.residual_mean, added_covariance=covariance)
         return through

@@ -12,8 +12,8 @@ from ..forward.model import FastModel
 from ..forward.nodes import Paths
 from ..forward.scene import Emissivity, Scene
 from ..forward.surface import Surface, choose_surface
-from ..physics.arrays import Floats
-from ..physics.instrument import WAVENUMBERS, warmest_window_k
+from ..physics.arrays import Floats, Integers
+from ..physics.instrument import NO_CHANNELS, WAVENUMBERS, warmest_window_k, without_channels
 from .departures import departure_and_noise_k
 from .surface_fit import WINDOW_CHANNELS, fit_surface
 
@@ -40,8 +40,16 @@ class Calculation:
 
 class Calculator:
     def __init__(
-        self, model: FastModel, ancillary: Ancillary, land_emissivity: Emissivity | None, *, fit_emissivity: bool = True
+        self,
+        model: FastModel,
+        ancillary: Ancillary,
+        land_emissivity: Emissivity | None,
+        excluded: Integers = NO_CHANNELS,
+        *,
+        fit_emissivity: bool = True,
     ) -> None:
+        """The `excluded` channels have their OBS−CALC, but the surface is not fitted to them."""
+        self.excluded = excluded
         self._fit_emissivity = fit_emissivity
         self._model, self._window = model, model.only(WINDOW_CHANNELS)
         self._ancillary, self._land_emissivity = ancillary, land_emissivity
@@ -58,9 +66,10 @@ class Calculator:
     ) -> Case:
         """`skin_k` and `land_fraction` are NaN where they are unknown. A `given` CALC is taken as it is."""
         atmosphere, fit_skin = reference.atmosphere, bool(np.isnan(skin_k))
+        trusted = without_channels(radiance, self.excluded)
         surface = choose_surface(
             land_fraction,
-            warmest_window_k(radiance) if fit_skin else skin_k,
+            warmest_window_k(trusted) if fit_skin else skin_k,
             zenith_deg,
             self._land_emissivity,
             self._ancillary,
@@ -71,7 +80,7 @@ class Calculator:
             skin_k = atmosphere.surface_air_k
         scene = Scene(atmosphere, skin_k, surface.emissivity, zenith_deg)
         if given is None and (fit_skin or surface.unknown_count):
-            scene = fit_surface(self._window, radiance, self._noise, scene, surface, skin_is_known=not fit_skin)
+            scene = fit_surface(self._window, trusted, self._noise, scene, surface, skin_is_known=not fit_skin)
         origin: SkinOrigin = "fitted" if fit_skin else "adjusted" if surface.unknown_count else "reference"
         return Case(radiance, scene, surface, origin if given is None else "model", given)
 

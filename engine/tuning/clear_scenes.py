@@ -7,10 +7,14 @@ import numpy as np
 
 from ..forward.surface import MOST_LAND_AT_SEA
 from ..physics.arrays import Booleans, Floats, Integers
-from ..physics.instrument import MOST_CLOUD_WHEN_CLEAR, channels_within
+from ..physics.instrument import MOST_CLOUD_WHEN_CLEAR, channels_within, without_channels
 from ..retrieval.errors import scene_k
 from .calculation import Calculation
 
+FURTHER_TESTS = (
+    *("cloud, by the window", "cloud, by the split window", "cloud, by the short wave"),
+    *("cloud, by the other detectors", "sea ice"),
+)
 _FURTHEST_LATITUDE_DEG = 50.0
 _LONGEST_LAG_MINUTES = 60.0
 _TWELVE_MICRONS = channels_within([(810, 845)])
@@ -44,13 +48,16 @@ class CloudSigns(NamedTuple):
     observed_window_k: float
 
 
-def cloud_signs(radiance: Floats, calculation: Calculation) -> CloudSigns:
+def cloud_signs(radiance: Floats, calculation: Calculation, excluded: Integers) -> CloudSigns:
+    radiance = without_channels(radiance, excluded)
+    departure_k = without_channels(calculation.departure_k, excluded)
+
     def mean(values: Floats) -> float:
         return float(np.nanmean(values)) if np.isfinite(values).any() else np.nan
 
-    eleven = mean(calculation.departure_k[_ELEVEN_MICRONS - 1])
-    twelve = mean(calculation.departure_k[_TWELVE_MICRONS - 1])
-    short = mean(calculation.departure_k[_SHORT_WAVE - 1])
+    eleven = mean(departure_k[_ELEVEN_MICRONS - 1])
+    twelve = mean(departure_k[_TWELVE_MICRONS - 1])
+    short = mean(departure_k[_SHORT_WAVE - 1])
     air = calculation.scene.atmosphere
     contrast_k = calculation.scene.skin_temperature_k - air.surface_air_k
     observed_k = mean(scene_k(_ELEVEN_MICRONS, radiance[_ELEVEN_MICRONS - 1]))

@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ..physics.arrays import Floats, Integers
-from ..physics.instrument import CHANNEL_COUNT
+from ..physics.instrument import CHANNEL_COUNT, NO_CHANNELS, without_channels
 from ..physics.moments import Moments
 from .bias import BiasSums, Group
 from .covariance import CovarianceSums
@@ -21,7 +21,15 @@ class PlatformStatistics:
 
 
 class DepartureStatistics:
-    def __init__(self, bias_by: Collection[str], patterns: Patterns, full_channels: Integers | None = None) -> None:
+    def __init__(
+        self,
+        bias_by: Collection[str],
+        patterns: Patterns,
+        full_channels: Integers | None = None,
+        excluded: Integers = NO_CHANNELS,
+    ) -> None:
+        """The `excluded` channels get a bias and a deviation, and have no part in the covariance."""
+        self._excluded = excluded
         self.by_platform: dict[str, PlatformStatistics] = defaultdict(PlatformStatistics)
         self.biases, self.covariance = BiasSums(bias_by), CovarianceSums(patterns, full_channels)
 
@@ -33,4 +41,4 @@ class DepartureStatistics:
         platform.training.add(departure_k)
         platform.noise_squared.add(np.square(noise_k))
         platform.histograms.add(departure_k)
-        self.covariance.add(self.biases.add(scene, departure_k), noise_k)
+        self.covariance.add(without_channels(self.biases.add(scene, departure_k), self._excluded), noise_k)

@@ -65,6 +65,12 @@ inputs AS (
     WHERE version_id IN (FROM wanted) AND rejection IS NULL
     UNION ALL SELECT fov_id, spectrum_id, [surface_profile_id] FROM stored.retrievals
     WHERE version_id IN (FROM wanted) OR profile_id = (SELECT _profile FROM asked)
+    UNION ALL SELECT fov_id, spectrum_id, [nwp_profile_id, skin_profile_id] FROM stored.cloud_screens
+    WHERE version_id IN (FROM wanted) AND (
+        version_id = (SELECT _ids[1] FROM asked) AND (SELECT _profile FROM asked) NOT LIKE '%-retrieval-%' OR fov_id IN (
+            SELECT fov_id FROM stored.retrievals WHERE version_id IN (FROM wanted) OR profile_id = (SELECT _profile FROM asked)
+        )
+    )
     UNION ALL SELECT fov_id, NULL, [test_profile_id, reference_profile_id] FROM stored.validation_pairs
     WHERE version_id IN (FROM wanted)
     UNION ALL SELECT fov_id, NULL, [profile_id] FROM stored.adequacy WHERE version_id IN (FROM wanted)
@@ -87,3 +93,5 @@ files AS (
 SELECT file_id AS sha256, path, member, format FROM stored.source_files WHERE file_id IN (FROM files)
 QUALIFY row_number() OVER (PARTITION BY file_id ORDER BY format IS NULL, run_id, path, member) = 1
 ORDER BY path, member;
+
+CREATE VIEW upgrades AS FROM stored.upgrades;

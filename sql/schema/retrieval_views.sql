@@ -1,4 +1,9 @@
--- The public views of tunings, regressions, subspaces and retrievals.
+-- The public views of cloud screens, tunings, regressions, subspaces and retrievals.
+
+CREATE VIEW cloud_screens_all AS
+SELECT * EXCLUDE (version_id, inputs), version_id, is_named(version_id) AS is_current FROM stored.cloud_screens;
+
+CREATE VIEW cloud_screens AS SELECT * EXCLUDE (is_current) FROM cloud_screens_all WHERE is_current;
 
 CREATE VIEW tunings AS
 SELECT name AS tuning, t.* EXCLUDE (version_id), version_id FROM stored.tunings t JOIN catalogue.names USING (version_id);
@@ -146,13 +151,19 @@ SELECT channel, wavenumber, mean_radiance + noise_radiance * list_dot_product(lo
 FROM subspace_channels JOIN scores USING (band) WHERE subspaces = (FROM asked) AND space = 'signal' ORDER BY channel;
 
 CREATE VIEW retrievals_all AS
-SELECT name AS source, r.* EXCLUDE (version_id, inputs), version_id
+SELECT name AS source,
+       r.* EXCLUDE (
+           version_id, inputs, cloud_verdict, verdict_rests_on, cloud_top_hpa, effective_cloud_fraction, good_down_to_hpa,
+           cloud_fractions
+       ),
+       version_id, cloud_verdict, verdict_rests_on, cloud_top_hpa, effective_cloud_fraction, good_down_to_hpa,
+       cloud_fractions
 FROM stored.retrievals r LEFT JOIN catalogue.names USING (version_id);
 
 CREATE VIEW retrievals AS
 SELECT * EXCLUDE (
     emissivity, temperature_sd_k, log_humidity_sd, log_ozone_sd, prior_temperature_k, prior_specific_humidity,
-    prior_ozone_ppmv, covariance, averaging_kernel
+    prior_ozone_ppmv, covariance, averaging_kernel, cloud_fractions
 )
 FROM retrievals_all WHERE source IS NOT NULL;
 

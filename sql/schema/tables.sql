@@ -101,6 +101,14 @@ CREATE TABLE layout.matchups (
     simulated BOOLEAN
 );
 
+-- A footprint is screened when a job first needs it, and again if its `inputs` change.
+CREATE TABLE layout.cloud_screens (
+    version_id VARCHAR, fov_id VARCHAR, inputs VARCHAR, cloud_verdict VARCHAR, verdict_rests_on VARCHAR,
+    cloud_evidence DOUBLE, cloud_top_hpa DOUBLE, effective_cloud_fraction DOUBLE, expected_skin_k DOUBLE,
+    expected_skin_sd_k DOUBLE, clear_skin_k DOUBLE, spectrum_id VARCHAR, nwp_profile_id VARCHAR,
+    skin_profile_id VARCHAR, simulated BOOLEAN
+);
+
 CREATE TABLE layout.tuning_scenes (
     version_id VARCHAR, fov_id VARCHAR, spectrum_id VARCHAR, profile_id VARCHAR, held_out BOOLEAN,
     rejection VARCHAR, surface_pressure_hpa DOUBLE, surface_pressure_from VARCHAR, land_fraction DOUBLE,
@@ -191,14 +199,17 @@ CREATE TABLE layout.retrievals (
     information_bits DOUBLE, surface_pressure_from VARCHAR, surface_profile_id VARCHAR, emissivity_from VARCHAR,
     simulated BOOLEAN, emissivity FLOAT[], temperature_sd_k FLOAT[], log_humidity_sd FLOAT[], log_ozone_sd FLOAT[],
     skin_temperature_sd_k DOUBLE, prior_skin_temperature_k DOUBLE, prior_temperature_k FLOAT[],
-    prior_specific_humidity FLOAT[], prior_ozone_ppmv FLOAT[], covariance FLOAT[], averaging_kernel FLOAT[]
+    prior_specific_humidity FLOAT[], prior_ozone_ppmv FLOAT[], covariance FLOAT[], averaging_kernel FLOAT[],
+    cloud_verdict VARCHAR, verdict_rests_on VARCHAR, cloud_top_hpa DOUBLE, effective_cloud_fraction DOUBLE,
+    good_down_to_hpa DOUBLE, cloud_fractions FLOAT[]
 );
 
 -- A pair that is `left_out` has no comparisons, and counts in the yield.
 CREATE TABLE layout.validation_pairs (
     version_id VARCHAR, test_profile_id VARCHAR, reference_profile_id VARCHAR, fov_id VARCHAR, site VARCHAR,
     time TIMESTAMP, day DATE, overpass VARCHAR, left_out VARCHAR, in_range BOOLEAN, trained_on BOOLEAN, daylight VARCHAR,
-    surface VARCHAR, platform VARCHAR, scan_position SMALLINT, sonde_type VARCHAR, processor VARCHAR, kernel_id VARCHAR, simulated BOOLEAN
+    surface VARCHAR, platform VARCHAR, scan_position SMALLINT, sonde_type VARCHAR, processor VARCHAR, kernel_id VARCHAR,
+    simulated BOOLEAN, cloud VARCHAR, good_down_to_hpa DOUBLE
 );
 
 -- Test less reference for one pair of profiles, at the pressures that both reach.
@@ -216,9 +227,10 @@ CREATE TABLE layout.validation_days (
     overpass_squares DOUBLE, overpass_products DOUBLE, overpass_count_squares DOUBLE, simulated BOOLEAN
 );
 
--- With the day's commonest sonde type and processor.
+-- With the day's commonest sonde type and processor. The list has an entry for each accepted pair that stops at a cloud.
 CREATE TABLE layout.validation_yields (
-    version_id VARCHAR, site VARCHAR, day DATE, collocated BIGINT, accepted BIGINT, sonde_type VARCHAR, processor VARCHAR
+    version_id VARCHAR, site VARCHAR, day DATE, collocated BIGINT, accepted BIGINT, sonde_type VARCHAR, processor VARCHAR,
+    good_down_to_hpa DOUBLE[]
 );
 
 CREATE TABLE layout.assessments (
@@ -292,6 +304,9 @@ CREATE TABLE layout.tuning_residuals (
     version_id VARCHAR, tuning VARCHAR, platform VARCHAR, first_day DATE, last_day DATE, days BIGINT, left_k DOUBLE,
     sampling_k DOUBLE, in_training BOOLEAN, simulated BOOLEAN
 );
+
+-- Versions of an earlier release, each with the one that was made from its recipe to take its place.
+CREATE TABLE layout.upgrades (kind VARCHAR, name VARCHAR, old_version_id VARCHAR, new_version_id VARCHAR, run_id INTEGER);
 
 -- What users record. An exclusion is ended by a second row that has its id and `lifted`.
 CREATE TABLE layout.events (day DATE, site VARCHAR, platform VARCHAR, note VARCHAR, run_id INTEGER);

@@ -58,11 +58,12 @@ SELECT version_id, setting ->> 'test' AS test, setting ->> 'reference' AS refere
                FROM catalogue.names n
                WHERE n.name = (setting ->> 'test') AND n.version_id = (setting ->> 'retrieval')
            )
-       ) AS is_current
+       ) AS is_current,
+       coalesce(setting ->> 'sky', 'clear') AS sky
 FROM (SELECT version_id, json_extract(recipe, '$.settings') AS setting FROM catalogue.versions WHERE kind = 'validation');
 
 CREATE VIEW validation_pairs AS
-SELECT test, reference, p.* EXCLUDE (version_id, kernel_id), version_id
+SELECT test, reference, p.* EXCLUDE (version_id, kernel_id, cloud, good_down_to_hpa), version_id, cloud, good_down_to_hpa
 FROM stored.validation_pairs p JOIN validations USING (version_id) WHERE is_current;
 
 CREATE VIEW differences_all AS
@@ -93,6 +94,11 @@ CREATE VIEW validation_days AS
 SELECT * EXCLUDE (vertical, smoothed, is_current) FROM validation_days_all
 WHERE is_current AND vertical = 'levels' AND NOT smoothed;
 
+-- A pair under cloud counts only down to its own pressure. `limits_hpa` lists those.
+CREATE MACRO stored.yield_at(pressure_hpa, accepted, collocated, limits_hpa) AS
+    100 * (accepted - coalesce(len(list_filter(limits_hpa, lambda limit_hpa: limit_hpa < pressure_hpa)), 0))
+    / nullif(collocated, 0);
+
 -- From the daily sums.
 CREATE MACRO pooled_days(validation, first_day, last_day, sites, period, by_site) AS TABLE
 WITH statistics AS (
@@ -106,12 +112,13 @@ WITH statistics AS (
 yields AS (
     SELECT version_id, CASE WHEN by_site THEN site END AS own_site,
            date_trunc(period::VARCHAR, day)::DATE AS period_start,
-           100 * sum(accepted) / nullif(sum(collocated), 0) AS yield_pct
+           sum(accepted) AS accepted, sum(collocated) AS collocated,
+           flatten(list(good_down_to_hpa) FILTER (good_down_to_hpa IS NOT NULL)) AS limits_hpa
     FROM stored.selection('stored.validation_yields', validation, first_day, last_day, sites)
     GROUP BY version_id, own_site, period_start
 )
 SELECT s.version_id, s.own_site AS site, s.period_start, variable, vertical, smoothed, pressure_hpa, unnest(measures),
-       yield_pct, simulated
+       stored.yield_at(pressure_hpa, accepted, collocated, limits_hpa) AS yield_pct, simulated
 FROM statistics s LEFT JOIN yields y ON s.version_id = y.version_id AND s.own_site IS NOT DISTINCT FROM y.own_site
     AND s.period_start IS NOT DISTINCT FROM y.period_start;
 
@@ -121,9 +128,9 @@ WITH pairs AS NOT MATERIALIZED (
     SELECT *, CASE WHEN by_site THEN site END AS own_site, date_trunc(period::VARCHAR, day)::DATE AS period_start,
            CASE split::VARCHAR
                WHEN 'daylight' THEN daylight WHEN 'surface' THEN surface WHEN 'platform' THEN platform
-               WHEN 'scan_position' THEN scan_position::VARCHAR WHEN 'sonde_type' THEN sonde_type
+               WHEN 'scan_position' THEN scan_position::VARCHAR WHEN 'sonde_type' THEN sonde_type WHEN 'cloud' THEN cloud
                ELSE CASE WHEN split IS NOT NULL
-                   THEN error('The split must be daylight, surface, platform, scan_position or sonde_type.') END
+                   THEN error('The split must be daylight, surface, platform, scan_position, sonde_type or cloud.') END
            END AS split_value
     FROM stored.selection('stored.validation_pairs', validation, first_day, last_day, sites)
     WHERE site IS NOT NULL OR NOT by_site
@@ -147,13 +154,16 @@ statistics AS (
     FROM overpasses GROUP BY version_id, own_site, period_start, split_value, variable, vertical, smoothed, pressure_hpa
 ),
 yields AS (
-    SELECT version_id, own_site, period_start, split_value, 100 * avg((left_out IS NULL)::INTEGER) AS yield_pct
+    SELECT version_id, own_site, period_start, split_value, count(*) FILTER (left_out IS NULL) AS accepted,
+           count(*) AS collocated,
+           list(good_down_to_hpa) FILTER (left_out IS NULL AND good_down_to_hpa IS NOT NULL) AS limits_hpa
     FROM pairs WHERE in_range AND left_out IS DISTINCT FROM 'excluded'
     GROUP BY version_id, own_site, period_start, split_value
 )
 SELECT s.version_id, s.own_site AS site, s.period_start, s.split_value, variable, vertical, smoothed, pressure_hpa,
        unnest(measures), list_median(differences) AS median,
-       CASE WHEN len(differences) > 1 THEN 1.4826 * list_mad(differences) END AS robust_sd, yield_pct, simulated
+       CASE WHEN len(differences) > 1 THEN 1.4826 * list_mad(differences) END AS robust_sd,
+       stored.yield_at(pressure_hpa, accepted, collocated, limits_hpa) AS yield_pct, simulated
 FROM statistics s LEFT JOIN yields y ON s.version_id = y.version_id AND s.own_site IS NOT DISTINCT FROM y.own_site
     AND s.period_start IS NOT DISTINCT FROM y.period_start AND s.split_value IS NOT DISTINCT FROM y.split_value;
 
@@ -198,6 +208,7 @@ SELECT test, reference, site, period_start AS month, s.* EXCLUDE (version_id, si
 FROM (
     FROM months_by(NULL) UNION ALL FROM months_by('daylight') UNION ALL FROM months_by('surface')
     UNION ALL FROM months_by('platform') UNION ALL FROM months_by('scan_position') UNION ALL FROM months_by('sonde_type')
+    UNION ALL FROM months_by('cloud') WHERE split_value IS NOT NULL  -- only retrievals have it
 ) s JOIN validations USING (version_id);
 
 -- One row for each site, period and variable that was tried. A budget stops being current with its retrieval's name.

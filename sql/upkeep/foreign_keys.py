@@ -34,13 +34,13 @@ _NAMED_BY = {
     "source_files.file_id": "footprints spectra profiles.file_ids stations calculations product_kernels grid_fields",
     "channel_sets.channel_set_id": "spectra",
     "footprints.fov_id": (
-        "spectra profiles matchups tuning_scenes experiment_scenes retrievals validation_pairs adequacy"
+        "spectra profiles matchups tuning_scenes experiment_scenes retrievals validation_pairs adequacy cloud_screens"
     ),
-    "spectra.spectrum_id": "footprints tuning_scenes retrievals",
+    "spectra.spectrum_id": "footprints tuning_scenes retrievals cloud_screens",
     "profiles.profile_id": (
         "profiles.derived_from ascents ascents.duplicate_of matchups tuning_scenes tuning_scenes.nwp_profile_id "
         "experiment_scenes retrievals retrievals.surface_profile_id validation_pairs.reference_profile_id "
-        "comparisons.reference_profile_id adequacy"
+        "comparisons.reference_profile_id adequacy cloud_screens.nwp_profile_id cloud_screens.skin_profile_id"
     ),
     "product_kernels.id": "validation_pairs.kernel_id",
     "grids.grid_id": "grid_fields",

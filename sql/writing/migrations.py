@@ -2,8 +2,21 @@
 
 from collections.abc import Callable
 
+from ..files import read_rows
 from .transaction import Transaction
+
+
+def _add_empty_columns(transaction: Transaction, table: str) -> None:
+    """Writes each file anew in the table's present layout, with NULL in the columns that it lacked."""
+    for path in transaction.files(table):
+        transaction.replace_files(table, [path], read_rows(transaction.folder / path))
+
+
+def _to_format_2(transaction: Transaction) -> None:
+    for table in ("tunings", "regressions", "retrievals", "validation_pairs", "validation_yields"):
+        _add_empty_columns(transaction, table)
+
 
 # By the format that each leads to. A step finds this release's layouts and views over the old files, and has only
 # those files to rewrite. A change to tables.sql or to a view needs a new format, even if its step does nothing.
-STEPS: dict[int, Callable[[Transaction], None]] = {}
+STEPS: dict[int, Callable[[Transaction], None]] = {2: _to_format_2}

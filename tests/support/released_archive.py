@@ -5,6 +5,7 @@ PYTHONPATH=tests python -m support.released_archive
 
 import json
 import re
+import shutil
 import tempfile
 import zipfile
 from pathlib import Path
@@ -56,6 +57,12 @@ SELECT table_name FROM duckdb_tables() WHERE schema_name = 'layout' EXCEPT SELEC
 def answers(archive, queries):
     with archive.snapshot() as snapshot:
         return {view: [each or 0.0 for each in snapshot.column(query)[0]] for view, query in queries.items()}
+
+
+def unpacked(number, folder):
+    """The sample of a released format, and the answers that it gave then."""
+    shutil.unpack_archive(FOLDER / f"format-{number}.zip", folder)
+    return Archive(folder / "archive"), json.loads((folder / "expected.json").read_bytes())
 
 
 def schema_hash():

@@ -1,17 +1,18 @@
 """`obscalc adequacy`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from ....errors import ObscalcError
 from ....progress import Progress, silent
-from ....sql import Archive, ArchiveLike, Version
+from ....sql import Archive, ArchiveLike, Version, settings
 from ....sql.spans import Span
 from ....sql.writing.dispatch import parts_of_rows, pieces_of
 from ....sql.writing.transaction import Transaction
 from ...forward.model import shipped_revision
+from ..cloud_screen.job import screen_in_force, with_cloud_verdicts
 from ..collocation.job import criteria_in_force, pair_footprints
 from ..common.adequate_references import NAME
 from ..common.checks import check_kind
@@ -19,8 +20,10 @@ from ..common.ranges import margin_days
 from ..common.references import profiles_of_kind
 from ..common.scenes import with_reference_surface
 from ..common.surface_and_background import SCENE_SUBJECTS, inputs_of, with_surface_and_background
-from ..tuning.store import surface_for, tuning_to_retrieve_with
-from .recipe import AdequacyRecipe, ColdSkinLimits
+from ..common.upgrades import record_upgrade, successor_of, upgrades_made
+from ..tuning.job import current_tuning
+from ..tuning.store import surface_for
+from .recipe import AdequacyRecipe
 from .worker import AdequacyWorker
 
 _SECONDS_A_SCENE = 0.025
@@ -56,6 +59,7 @@ class AdequacySummary:
     tuned_on: list[str]  # sources that are scored and also trained the tuning, which hides their common bias
     by_climatology: int  # verdicts on references that no model column continues
     simulated: bool
+    upgraded: list[str] = field(default_factory=list)  # versions of an earlier release that it had to make anew
 
 
 def score_adequacy(
@@ -73,14 +77,15 @@ def score_adequacy(
         check_kind(reference)
     chosen = archive.settings
     with archive.write("adequacy", progress, workers=workers, scheduler=scheduler) as transaction:
-        tuned = tuning_to_retrieve_with(transaction, tuning)
+        tuned = current_tuning(transaction, tuning, chosen, progress)
         surface = surface_for(tuned.version, chosen.surface)
         kinds = [reference] if reference else ["sonde", "nwp"]
         recipe = AdequacyRecipe(
-            tuning=tuned.version.id if tuned.version else None,
+            tuning=tuned.version_id,
             criteria={kind: criteria_in_force(transaction, kind, chosen) for kind in kinds},
             threshold=chosen.adequacy.threshold,
-            cloud=ColdSkinLimits(window_k=chosen.tuning.cloud.window_k, skin_k=chosen.tuning.cloud.skin_k),
+            cloud_screen=screen_in_force(transaction, chosen, tuned.excluded).id,
+            excluded_channels=tuned.excluded,
             components=chosen.retrieval.components,
             surface=surface,
             model=shipped_revision(),
@@ -95,20 +100,46 @@ def score_adequacy(
         [(scored, by_climatology, simulated)] = transaction.frame(_COUNTS).to_numpy().tolist()
         transaction.report(scored, sum(no_verdict.values()), no_verdict=no_verdict)
         trained = transaction.frame(_TRAINING, id=recipe.tuning or "")["source"]
+        upgraded = upgrades_made(transaction)
     tuned_on = sorted(set(trained) & set(ranking["source"][ranking["verdicts"] > 0]))
-    return AdequacySummary(version, new, ranking, no_verdict, tuned_on, by_climatology, bool(simulated))
+    return AdequacySummary(version, new, ranking, no_verdict, tuned_on, by_climatology, bool(simulated), upgraded)
+
+
+def upgraded_adequacy(
+    transaction: Transaction, version: Version, chosen: settings.Settings, progress: Progress
+) -> Version:
+    """Itself, or if it is of an earlier release, the same recipe run on every matchup."""
+    version = successor_of(transaction, version)
+    if not AdequacyRecipe.is_outdated(version):
+        return version
+    old = AdequacyRecipe.of(version)
+    tuning = current_tuning(transaction, old.tuning, chosen, progress)
+    changes = {
+        "tuning": tuning.version_id,
+        "cloud_screen": screen_in_force(transaction, chosen, tuning.excluded).id,
+        "excluded_channels": tuning.excluded,
+        "model": shipped_revision(),
+    }
+    new = old.model_copy(update=changes).version()
+    update_adequacy(transaction, new, progress, only_new=False)
+    return record_upgrade(transaction, version, new)
 
 
 def update_adequacy(transaction: Transaction, version: Version, progress: Progress, *, only_new: bool) -> int:
     """Gives how many matchups it had to score."""
     recipe = AdequacyRecipe.to_continue(version)
+    assert recipe.cloud_screen is not None
     training = transaction.frame(_TRAINING, id=recipe.tuning or "")
     margin = margin_days(recipe.surface.window_min, *(each.window_min for each in recipe.criteria.values()))
     new = 0
     for span in transaction.spans_to_do(version, SCENE_SUBJECTS, margin, only_new=only_new):
         with transaction.narrowed_to(span, margin):
             scenes = _scenes(transaction, recipe, training)
-            to_do = _not_yet_done(transaction, version, span, scenes[span.holds(scenes["fov_id"])])
+            scenes = scenes[span.holds(scenes["fov_id"])]
+            if len(scenes):
+                scenes = with_cloud_verdicts(transaction, recipe.cloud_screen, scenes, progress)
+                scenes["inputs"] = inputs_of(scenes, "profile_id", "nwp_profile_id", "screen_inputs")
+            to_do = _not_yet_done(transaction, version, span, scenes)
             pieces = pieces_of(to_do, _SECONDS_A_SCENE)
             transaction.append_parts(
                 parts_of_rows(transaction, AdequacyWorker, version, pieces, _SECONDS_A_SCENE, "Scoring", progress)
@@ -144,12 +175,10 @@ def _scenes(transaction: Transaction, recipe: AdequacyRecipe, training: pd.DataF
                 own = own.assign(
                     profile_id=found["profile_id"],
                     source=found["source"],
-                    reference_surface_hpa=found["surface_pressure_hpa"],
                     simulated=own["simulated"] | found["simulated"],
                 )
-                parts.append(
-                    with_reference_surface(with_surface_and_background(transaction, own, recipe.surface), kind)
-                )
+                own = with_surface_and_background(transaction, own, recipe.surface)
+                parts.append(with_reference_surface(transaction, own, kind))
     if not parts:
         return pd.DataFrame({"fov_id": [], "inputs": []}, dtype="str")
     scenes = (
@@ -159,12 +188,9 @@ def _scenes(transaction: Transaction, recipe: AdequacyRecipe, training: pd.DataF
     )
     related = transaction.frame(_RELATED).dropna()
     in_training = related["relative"][related["profile_id"].isin(training["profile_id"])]
-    model_skin_k = profiles_of_kind(transaction, "nwp").set_index("profile_id")["skin_temperature_k"]
     return scenes.assign(
         trained=scenes["profile_id"].isin(related["profile_id"][related["relative"].isin(in_training)]),
-        model_skin_k=model_skin_k.reindex(scenes["nwp_profile_id"]).to_numpy(),
         reference_skin_k=np.nan,
         calculation_skin_k=np.nan,
         calculation_id=None,
-        inputs=inputs_of(scenes, "profile_id", "nwp_profile_id"),
     )

@@ -1,30 +1,23 @@
 """The recipe of the adequacy scores."""
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import Field
 
 from ....sql import settings
 from ..collocation.recipe import Criteria
-from ..common.recipe import Recipe
-
-
-class ColdSkinLimits(BaseModel):
-    """How much colder a clear scene's fitted skin may be."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    window_k: float  # than a model column's skin, at sea
-    skin_k: float  # than the air above it
+from ..common.recipe import ChannelRanges, Recipe
 
 
 class AdequacyRecipe(Recipe):
     KIND = "adequacy"
-    REVISION = 1
-    PARENTS = ("tuning",)
+    REVISION = 2
+    PARENTS = ("tuning", "cloud_screen")
 
     tuning: str | None
     criteria: dict[str, Criteria]  # by kind of reference
     threshold: float
-    cloud: ColdSkinLimits
+    cloud_screen: str | None = None  # earlier revisions had none
+    cloud: dict[str, float] | None = Field(None, exclude=True)  # the limits that they had in its place
+    excluded_channels: ChannelRanges = Field(default_factory=list)
     components: tuple[int, int, int]
     surface: settings.Surface
     model: str  # the hash of the shipped tables

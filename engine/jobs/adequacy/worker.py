@@ -14,12 +14,12 @@ from ...adequacy.scores import VARIABLES, Judge
 from ...forward.ancillary import shipped_ancillary
 from ...forward.model import shipped_model
 from ...forward.surface import choose_surface
-from ...physics.instrument import CHANNELS, MOST_CLOUD_WHEN_CLEAR
+from ...physics.instrument import CHANNELS, channels_in
 from ...physics.vertical import LEVELS_HPA
 from ...retrieval.errors import bias_radiance
 from ...tuning.calculation import Calculator
 from ..common.reading import Observed
-from ..common.scenes import Matched, SceneInputs, calculate, with_soundings
+from ..common.scenes import SceneInputs, calculate, with_soundings
 from ..common.surface_and_background import land_emissivity
 from ..retrieval.set_up import basis_for, bias_k_of
 from ..tuning.store import tuning_to_retrieve_with
@@ -32,14 +32,16 @@ _TRAINED = "it trained the tuning"
 class AdequacyWorker:
     def __init__(self, snapshot: Snapshot, version: Version) -> None:
         recipe = AdequacyRecipe.to_continue(version)
-        tuning = tuning_to_retrieve_with(snapshot, recipe.tuning)
+        tuning = tuning_to_retrieve_with(snapshot, recipe.tuning, recipe.excluded_channels)
         self._version = version
         self._recipe = recipe
         self._tuning = tuning
         self._on_land = land_emissivity(recipe.surface)
-        self._calculator = Calculator(shipped_model(), shipped_ancillary(), self._on_land, fit_emissivity=False)
+        self._calculator = Calculator(
+            shipped_model(), shipped_ancillary(), self._on_land, channels_in(tuning.excluded), fit_emissivity=False
+        )
         # The tuning's shared patterns are the shapes of wrong references, so to weigh by them would excuse just those.
-        errors = tuning.structured_errors("diagonal" if tuning.version else "noise", tuning.used)
+        errors = tuning.structured_errors("diagonal" if tuning.version else "noise", tuning.channels(ozone=False))
         # Ozone is free, since few references have it.
         basis = basis_for(tuning, settings.Retrieval(components=recipe.components, ozone=True))
         self._judge = Judge(shipped_model(), errors, tuning.prior, basis)
@@ -62,15 +64,13 @@ class AdequacyWorker:
     def _scored(self, given: SceneInputs) -> Iterator[dict[str, Any]]:
         observed, soundings, own_spectra = given
         row = observed.row
-        if row.cloud_fraction > MOST_CLOUD_WHEN_CLEAR:
-            raise UnusableScene("cloud, by the file")
+        if row.cloud_verdict == "cloudy":
+            raise UnusableScene("cloud, by the file" if row.verdict_rests_on == "file" else "cloud, by the screen")
         radiance = observed.radiance + bias_radiance(CHANNELS, observed.radiance, -bias_k_of(self._tuning.biases, row))
         [(_, scene)] = calculate(self._calculator, [(Observed(row, radiance), soundings, own_spectra)])
         if isinstance(scene, str):
             raise UnusableScene(scene)
         fitted = scene.calculation.scene
-        if self._is_too_cold(scene):
-            raise UnusableScene("cloud, by the skin temperature")
         surface = choose_surface(
             row.land_fraction, fitted.skin_temperature_k, fitted.zenith_deg, self._on_land, shipped_ancillary()
         )
@@ -94,11 +94,3 @@ class AdequacyWorker:
                 **{name: getattr(judged, name)[levels] for name in ("departure", "deviation", "retrieval_sd")},
                 **(spectrum if variable == "temperature" else {}),
             }
-
-    def _is_too_cold(self, scene: Matched) -> bool:
-        """The other tests of a tuning would take a wrong reference for cloud."""
-        limits = self._recipe.cloud
-        fitted = scene.calculation.scene
-        air_k = fitted.atmosphere.surface_air_k
-        sea_k = scene.observed.row.model_skin_k if scene.calculation.surface.origin == "sea" else np.nan
-        return bool(fitted.skin_temperature_k < np.fmax(air_k - limits.skin_k, sea_k - limits.window_k))

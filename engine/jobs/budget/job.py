@@ -20,7 +20,8 @@ from ..common.checks import check_choice
 from ..common.exclusions import is_excluded
 from ..common.frames import points_of
 from ..common.references import profiles_of_kind
-from ..validation.job import validated, validation_version
+from ..common.upgrades import record_upgrade
+from ..validation.job import upgraded_validation, validated, validation_version
 from ..validation.recipe import ValidationRecipe
 from .netcdf_file import write_budget_file
 from .recipe import BudgetRecipe
@@ -82,6 +83,15 @@ def assess_again(transaction: Transaction, version: Version, progress: Progress)
     recipe = BudgetRecipe.to_continue(version)
     transaction.set_aside(["assessments"])
     _assessed(transaction, transaction.require("validation", recipe.validation), recipe, [recipe.site], progress)
+
+
+def upgraded_budget(transaction: Transaction, version: Version, progress: Progress) -> Version:
+    """The same recipe on the validation that took the place of its own."""
+    old = BudgetRecipe.of(version)
+    validation = upgraded_validation(transaction, transaction.require("validation", old.validation), progress)
+    recipe = old.model_copy(update={"validation": validation.id})
+    versions, _ = _assessed(transaction, validation, recipe, [recipe.site], progress)
+    return record_upgrade(transaction, version, versions[recipe.site], f"{recipe.test} at {recipe.site}")
 
 
 def _assessed(

@@ -2,7 +2,7 @@
 -- own model the closest of those that it has a spectrum for.
 SELECT f.* REPLACE (f.simulated OR p.simulated OR coalesce(c.simulated, false) AS simulated), m.profile_id, lag_minutes,
        p.site, p.sonde_type,
-       p.skin_temperature_k AS reference_skin_k, p.surface_pressure_hpa AS reference_surface_hpa,
+       p.skin_temperature_k AS reference_skin_k,
        calculation_id, c.skin_temperature_k AS calculation_skin_k
 FROM stored.matchups m
 JOIN footprints f ON f.fov_id = m.fov_id

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ....sql.snapshot import Snapshot
 from ...physics.arrays import Booleans, Integers
+from .recipe import ChannelRanges
 
 
 def exclusions_in_force(snapshot: Snapshot) -> pd.DataFrame:
@@ -26,8 +27,8 @@ def is_excluded(snapshot: Snapshot, rows: pd.DataFrame) -> Booleans:
     return excluded
 
 
-def excluded_channels(snapshot: Snapshot) -> list[list[int]]:
-    """Ranges that are excluded at any time or on any platform, since a tuning has one set of channels."""
+def excluded_channels(snapshot: Snapshot) -> ChannelRanges:
+    """Ranges that are excluded at any time or on any platform, since a version fits one set of channels."""
     ranges = exclusions_in_force(snapshot)[["first_channel", "last_channel"]].dropna().drop_duplicates()
     return sorted(ranges.astype(int).to_numpy().tolist())
 

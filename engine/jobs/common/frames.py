@@ -5,7 +5,8 @@ import pandas as pd
 from pyorbital.astronomy import sun_zenith_angle
 
 from ...collocation.search import Points
-from ...physics.arrays import Integers
+from ...physics.arrays import Floats, Integers
+from ...physics.sphere import arc_km, unit_vectors
 
 
 def is_sunlit(rows: pd.DataFrame) -> "pd.Series[bool]":
@@ -17,6 +18,13 @@ def is_sunlit(rows: pd.DataFrame) -> "pd.Series[bool]":
 
 def points_of(rows: pd.DataFrame) -> Points:
     return Points(*(rows[name].to_numpy() for name in ("time", "latitude", "longitude")))
+
+
+def distance_km(rows: pd.DataFrame, others: pd.DataFrame) -> Floats:
+    """Row by row."""
+    here = unit_vectors(rows["latitude"].to_numpy(float), rows["longitude"].to_numpy(float))
+    there = unit_vectors(others["latitude"].to_numpy(float), others["longitude"].to_numpy(float))
+    return arc_km(np.linalg.norm(here - there, axis=1))
 
 
 def group_numbers(rows: pd.DataFrame) -> Integers:

@@ -52,6 +52,9 @@ class Recipe(BaseModel):
         """As `of`, for adding results. One version never holds the numbers of two algorithms."""
         if cls.is_outdated(version):
             raise ObscalcError(
-                f"The {version.kind} {version.id} was made by another release's algorithm. Make it anew."
+                f"The {version.kind} {version.id} is of an earlier release. obscalc update makes it anew."
             )
         return cls.of(version)
+
+
+ChannelRanges = list[list[int]]  # each is a first and a last channel

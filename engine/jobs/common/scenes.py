@@ -18,15 +18,23 @@ from ...forward.completion import Completed, Sounding, complete
 from ...forward.model import shipped_model
 from ...forward.scene import Atmosphere
 from ...physics.arrays import Booleans, Floats
+from ...physics.instrument import channels_in
 from ...physics.parallel import map_on_cores
 from ...retrieval.state import state_of
 from ...tuning.bias import Group
 from ...tuning.calculation import Calculation, Calculator, Case
+from .frames import distance_km
 from .reading import READ_AT_ONCE, Observed, calculated_spectra, observed_batches, read_soundings
+from .recipe import ChannelRanges
 from .sql_files import sql_beside
 from .surface_and_background import climatology_at, land_emissivity
+from .surface_reports import pressure_at_footprints_hpa
 
 SECONDS_A_SCENE = 0.002  # of OBS−CALC on one core
+_REFERENCE_HEADS = """
+SELECT DISTINCT profile_id, kind, latitude, longitude, cell_radius_km, surface_pressure_hpa, skin_temperature_k
+FROM profiles_all SEMI JOIN wanted USING (profile_id)
+"""
 SceneInputs = tuple[Observed, dict[str, Sounding], dict[str, Floats]]  # the last from a user's own model
 
 
@@ -69,14 +77,21 @@ def candidate_scenes(snapshot: Snapshot, collocation_id: str, own_model: str | N
     return snapshot.frame(sql_beside(__file__, "candidate_scenes"), collocation=collocation_id, model=own_model)
 
 
-def with_reference_surface(scenes: pd.DataFrame, kind: str) -> pd.DataFrame:
+def with_reference_surface(snapshot: Snapshot, scenes: pd.DataFrame, kind: str) -> pd.DataFrame:
     """After a model column, the reference's own surface pressure comes before any other profile's."""
-    own = scenes["reference_surface_hpa"].notna() & ((scenes["surface_pressure_from"] != "nwp") | (kind == "nwp"))
-    return scenes.assign(
-        surface_pressure_hpa=scenes["surface_pressure_hpa"].mask(own, scenes["reference_surface_hpa"]),
-        surface_pressure_from=scenes["surface_pressure_from"].mask(own, kind),
-        surface_profile_id=scenes["surface_profile_id"].mask(own, scenes["profile_id"]),
-    )
+    scenes = scenes.copy()
+    wanted = scenes[(scenes["surface_pressure_from"] != "nwp") | (kind == "nwp")]
+    wanted = wanted[wanted["profile_id"] != wanted["surface_profile_id"]]
+    if wanted.empty:
+        return scenes
+    heads = snapshot.frame(_REFERENCE_HEADS, wanted=wanted[["profile_id"]]).set_index("profile_id", drop=False)
+    references = heads.reindex(wanted["profile_id"]).set_axis(wanted.index).dropna(subset="surface_pressure_hpa")
+    own = references.index
+    references["distance_km"] = distance_km(scenes.loc[own], references)
+    scenes.loc[own, "surface_pressure_hpa"] = pressure_at_footprints_hpa(snapshot, scenes.loc[own], references)
+    scenes.loc[own, "surface_pressure_from"] = kind
+    scenes.loc[own, "surface_profile_id"] = references["profile_id"]
+    return scenes
 
 
 def with_soundings(snapshot: Snapshot, scenes: pd.DataFrame) -> Iterator[list[SceneInputs]]:
@@ -90,8 +105,8 @@ def with_soundings(snapshot: Snapshot, scenes: pd.DataFrame) -> Iterator[list[Sc
             yield [(observed, soundings, own_spectra) for observed in batch]
 
 
-def calculator_for(surface: settings.Surface) -> Calculator:
-    return Calculator(shipped_model(), shipped_ancillary(), land_emissivity(surface))
+def calculator_for(surface: settings.Surface, excluded: ChannelRanges) -> Calculator:
+    return Calculator(shipped_model(), shipped_ancillary(), land_emissivity(surface), channels_in(excluded))
 
 
 def calculated(calculator: Calculator, snapshot: Snapshot, scenes: pd.DataFrame) -> Iterator[tuple[Any, Matched | str]]:
@@ -100,10 +115,10 @@ def calculated(calculator: Calculator, snapshot: Snapshot, scenes: pd.DataFrame)
 
 
 def matched(
-    snapshot: Snapshot, scenes: pd.DataFrame, surface: settings.Surface, task: str, progress: Progress
+    snapshot: Snapshot, scenes: pd.DataFrame, calculator: Calculator, task: str, progress: Progress
 ) -> Iterator[Matched]:
     """For scenes that a tuning accepted, all of which can be calculated."""
-    batches = map_on_cores(partial(calculate, calculator_for(surface)), with_soundings(snapshot, scenes))
+    batches = map_on_cores(partial(calculate, calculator), with_soundings(snapshot, scenes))
     results = tracked(chain.from_iterable(batches), task, len(scenes), progress)
     return (scene for _, scene in results if isinstance(scene, Matched))
 

@@ -15,8 +15,10 @@ from ....sql.writing.parts import Part
 from ....sql.writing.transaction import Transaction
 from ...collocation.overpasses import label_overpasses
 from ...forward.model import shipped_revision
+from ..cloud_screen.job import rejections_by_screen, screen_in_force, with_cloud_verdicts
 from ..collocation.job import current_collocation, update_collocation
 from ..collocation.recipe import CollocationRecipe
+from ..common.exclusions import excluded_channels
 from ..common.ranges import margin_days
 from ..common.rejections import fields_of_regard, place_rejections
 from ..common.scenes import SECONDS_A_SCENE, candidate_scenes, with_reference_surface
@@ -40,7 +42,10 @@ def departures_version(
 ) -> Version:
     """Its scenes are chosen as the tuning's were, so that the two can be compared."""
     choice = TuningRecipe.of(tuning) if tuning else chosen.tuning
+    excluded = excluded_channels(transaction)
     recipe = DeparturesRecipe(
+        cloud_screen=None if choice.scenes == "all" else screen_in_force(transaction, chosen, excluded).id,
+        excluded_channels=excluded,
         reference=reference,
         collocation=current_collocation(transaction, reference, chosen).id,
         scenes=choice.scenes,
@@ -71,7 +76,7 @@ def _update_span(transaction: Transaction, version: Version, span: Span, progres
     recipe = DeparturesRecipe.of(version)
     scenes = candidate_scenes(transaction, recipe.collocation)
     scenes = with_surface_and_background(transaction, scenes[span.holds(scenes["fov_id"])], recipe.surface)
-    scenes = with_reference_surface(scenes, recipe.reference)
+    scenes = with_reference_surface(transaction, scenes, recipe.reference)
     scenes["day"] = pd.to_datetime(scenes["fov_id"].astype("str").str[:8])
     scenes["inputs"] = inputs_of(scenes, "profile_id", "nwp_profile_id")
     counts = scenes.groupby(_DAY, as_index=False).agg(
@@ -96,9 +101,12 @@ def _summarise(transaction: Transaction, version: Version, scenes: pd.DataFrame,
     """Gives the count of accepted scenes by day and platform."""
     recipe = DeparturesRecipe.of(version)
     accepted = {}
-    if recipe.scenes != "all":
+    if recipe.scenes == "clear-ocean-night":
         scenes = scenes[place_rejections(scenes).isna()]
     scenes = _thinned(scenes.assign(regard=fields_of_regard(scenes)), recipe.most_scenes).sort_values([*_DAY, "fov_id"])
+    if recipe.cloud_screen:
+        scenes = with_cloud_verdicts(transaction, recipe.cloud_screen, scenes, progress)
+        scenes = scenes[rejections_by_screen(scenes).isna()]
     scenes["overpass"] = label_overpasses(pd.factorize(scenes["platform"])[0], scenes["time"].to_numpy())
     start_of_day = scenes.assign(place=np.arange(len(scenes))).groupby(_DAY)["place"].transform("min")
     pieces = [piece for _, piece in scenes.groupby(start_of_day // _MOST_SCENES_IN_A_PART)]

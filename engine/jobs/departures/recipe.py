@@ -3,16 +3,18 @@
 from pydantic import Field
 
 from ....sql import settings
-from ..common.recipe import Recipe
+from ..common.recipe import ChannelRanges, Recipe
 
 
 class DeparturesRecipe(Recipe):
     KIND = "departures"
-    REVISION = 1
-    PARENTS = ("collocation",)
+    REVISION = 2
+    PARENTS = ("collocation", "cloud_screen")
 
     reference: str
     collocation: str = Field(exclude=True)
+    cloud_screen: str | None = None  # none if all scenes count
+    excluded_channels: ChannelRanges = Field(default_factory=list)  # from the fit of the surface and the cloud tests
     scenes: str
     cloud: settings.CloudTests
     most_scenes: int  # of a day and platform

@@ -11,7 +11,7 @@ from ....sql import Version
 from ....sql.columns import lists_from_flat
 from ....sql.snapshot import Snapshot
 from ....sql.writing.parts import PartWriter
-from ...physics.arrays import Floats
+from ...physics.arrays import Floats, Integers
 from ...physics.instrument import CHANNEL_COUNT
 from ...tuning.clear_scenes import cloud_signs
 from ..common.rejections import cloud_rejections
@@ -28,7 +28,7 @@ class DeparturesWorker:
     def __init__(self, snapshot: Snapshot, version: Version) -> None:
         self._version = version
         self._recipe = DeparturesRecipe.to_continue(version)
-        self._calculator = calculator_for(self._recipe.surface)
+        self._calculator = calculator_for(self._recipe.surface, self._recipe.excluded_channels)
 
     def __call__(self, scenes: pd.DataFrame, writer: PartWriter) -> None:
         recipe = self._recipe
@@ -36,11 +36,13 @@ class DeparturesWorker:
         groups = list[dict[str, Any]]()
         results = calculated(self._calculator, writer.snapshot, scenes)
         for (day, platform), own in groupby(results, lambda each: (each[0].day, each[0].platform)):
-            found = [_of_scene(row, scene) for row, scene in own if isinstance(scene, Matched)]
+            found = [
+                _of_scene(row, scene, self._calculator.excluded) for row, scene in own if isinstance(scene, Matched)
+            ]
             if not found:
                 continue
             keys, departures_k, signs, at_sea = map(np.array, zip(*found, strict=True))
-            if recipe.scenes != "all":
+            if recipe.scenes == "clear-ocean-night":
                 regard = np.unique(keys[:, 0], return_inverse=True)[1]
                 clear = cloud_rejections(signs, regard, recipe.cloud).isna().to_numpy() & at_sea
                 keys = keys[clear]
@@ -52,13 +54,13 @@ class DeparturesWorker:
             writer.append("departure_days", _by_block(groups) | {"version_id": self._version.id})
 
 
-def _of_scene(row: Any, scene: Matched) -> tuple[list[float], Floats, Any, bool]:
+def _of_scene(row: Any, scene: Matched, excluded: Integers) -> tuple[list[float], Floats, Any, bool]:
     keys = [row.regard, row.overpass, row.simulated, row.detector, row.scan_position]
     calculation = scene.calculation
     return (
         [np.nan if pd.isna(each) else float(each) for each in keys],
         calculation.departure_k.astype(np.float32),
-        cloud_signs(scene.observed.radiance, calculation),
+        cloud_signs(scene.observed.radiance, calculation, excluded),
         calculation.surface.origin == "sea",
     )
 

@@ -1,7 +1,7 @@
 """`obscalc experiment`: Calbet's comparison of error covariances on held-out scenes, predicted and measured."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from ....errors import ObscalcError, UnusableScene
 from ....progress import Progress, silent
-from ....sql import Archive, ArchiveLike, Version
+from ....sql import Archive, ArchiveLike, Version, settings
 from ....sql.columns import list_column
 from ....sql.writing.transaction import Transaction
 from ...physics.arrays import Booleans
@@ -18,11 +18,14 @@ from ...physics.parallel import map_on_cores
 from ...tuning.prediction import ErrorSums
 from ..common.frames import evenly
 from ..common.scenes import Matched, matched
+from ..common.upgrades import record_upgrade, upgrades_made
 from ..regression.job import regression_for
+from ..regression.recipe import RegressionRecipe
 from ..regression.store import regression_by_id
 from ..retrieval.set_up import regressor_for
+from ..tuning.job import current_tuning
 from ..tuning.recipe import TuningRecipe
-from ..tuning.store import ERRORS, scenes_of_tuning, tuning_to_retrieve_with
+from ..tuning.store import ERRORS, calculator_of, scenes_of_tuning, tuning_to_retrieve_with
 from .arms import PRESSURES_HPA, VARIABLES, Arms, Outcome, comparable
 from .recipe import ExperimentRecipe
 
@@ -37,6 +40,7 @@ class ExperimentSummary:
     failed: int
     results: pd.DataFrame  # by errors and variable, from the ground to 100 hPa
     simulated: bool
+    upgraded: list[str] = field(default_factory=list)  # versions of an earlier release that it had to make anew
 
 
 def experiment(
@@ -51,17 +55,22 @@ def experiment(
     archive = Archive(archive)
     choice = archive.settings.retrieval.overridden(ozone=ozone)
     with archive.write("experiment", progress) as transaction:
-        tuned = tuning_to_retrieve_with(transaction, tuning)
+        tuned = current_tuning(transaction, tuning, archive.settings, progress)
         scenes = scenes_of_tuning(transaction, tuned.version).query("held_out") if tuned.version else pd.DataFrame()
         if tuned.version is None or scenes.empty:
             raise ObscalcError(f"'{tuning}' has no held-out scenes. Give obscalc tune a --holdout, such as 0.2.")
         count = min(len(scenes), max(most_scenes, 1))
         regression_id = None
         if choice.first_guess == "eof":
-            name = f"for the experiment on {tuning}"
-            regression_id = regression_for(transaction, tuned, archive.settings.eof, name, progress).version.id
+            regression = regression_for(transaction, tuned, archive.settings.eof, progress).version
+            transaction.name(regression, f"for the experiment on {tuning}")
+            regression_id = regression.id
         recipe = ExperimentRecipe(
-            **choice.model_dump(), tuning=tuned.version.id, regression=regression_id, scenes=count
+            **choice.model_dump(),
+            tuning=tuned.version.id,
+            regression=regression_id,
+            excluded_channels=tuned.excluded,
+            scenes=count,
         )
         version = recipe.version()
         scenes = evenly(scenes, count)
@@ -74,15 +83,34 @@ def experiment(
         )
         count = int(results["n"].max())
         transaction.report(count, len(scenes) - count)
+        upgraded = upgrades_made(transaction)
     results = results.sort_values(
         ["variable", "errors"], key=lambda names: names.replace({kind: str(n) for n, kind in enumerate(ERRORS)})
     )
-    return ExperimentSummary(tuning, version, count, len(scenes) - count, results.reset_index(drop=True), simulated)
+    return ExperimentSummary(
+        tuning, version, count, len(scenes) - count, results.reset_index(drop=True), simulated, upgraded
+    )
+
+
+def upgraded_experiment(
+    transaction: Transaction, version: Version, chosen: settings.Settings, progress: Progress
+) -> Version:
+    """The same recipe on the tuning that took the place of its own."""
+    old = ExperimentRecipe.of(version)
+    tuning = current_tuning(transaction, old.tuning, chosen, progress)
+    changes: dict[str, Any] = {"tuning": tuning.version_id, "excluded_channels": tuning.excluded}
+    if old.regression:
+        trained_with = RegressionRecipe.of(transaction.require("regression", old.regression)).choice
+        changes["regression"] = regression_for(transaction, tuning, trained_with, progress).version.id
+    new = old.model_copy(update=changes).version()
+    if transaction.find("experiment", new.id) is None:
+        run_experiment(transaction, new, progress)
+    return record_upgrade(transaction, version, new)
 
 
 def run_experiment(transaction: Transaction, version: Version, progress: Progress) -> None:
     recipe = ExperimentRecipe.to_continue(version)
-    tuned = tuning_to_retrieve_with(transaction, recipe.tuning)
+    tuned = tuning_to_retrieve_with(transaction, recipe.tuning, recipe.excluded_channels)
     assert tuned.version
     surface = TuningRecipe.of(tuned.version).surface
     scenes = evenly(scenes_of_tuning(transaction, tuned.version).query("held_out"), recipe.scenes)
@@ -90,7 +118,7 @@ def run_experiment(transaction: Transaction, version: Version, progress: Progres
     if recipe.regression:
         regressor = regressor_for(regression_by_id(transaction, recipe.regression), tuned)
     about = {"version_id": version.id, "simulated": tuned.simulated or bool(scenes["simulated"].any())}
-    held_out = matched(transaction, scenes, surface, "Retrieving", progress)
+    held_out = matched(transaction, scenes, calculator_of(tuned.version), "Retrieving", progress)
     _run(transaction, Arms(tuned, surface, recipe, regressor), held_out, about)
 
 

@@ -28,7 +28,7 @@ class Subject:
 _PROFILES = """
 SELECT source, profile_id, fov_id, time, latitude, longitude, quality, surface_pressure_from, skin_temperature_k,
        pressure_hpa, temperature_k, specific_humidity, relative_humidity_pct, ozone_ppmv, temperature_uncertainty_k,
-       p.simulated, p.version_id
+       p.simulated, p.version_id, verdict_rests_on, cloud_top_hpa, effective_cloud_fraction, good_down_to_hpa
 FROM retrievals JOIN profiles p USING (source, profile_id, fov_id) JOIN profile_levels USING (profile_id)
 """
 _MATCHUPS = """

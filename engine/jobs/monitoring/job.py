@@ -13,6 +13,7 @@ from ....sql.writing.transaction import Transaction
 from ...monitoring.alerts import SEVERITIES
 from ..collocation.job import NoMatchups
 from ..common.references import has_profiles_of_kind
+from ..common.upgrades import successor_of
 from ..departures import job as departures
 from ..departures.recipe import DeparturesRecipe
 from ..tuning.recipe import TuningRecipe
@@ -76,7 +77,7 @@ def _tunings_in_use(snapshot: Snapshot, chosen: settings.Settings) -> list[Versi
     """The pinned one first."""
     pinned = chosen.update.tuning if chosen.update.tuning != "none" else None
     found = [
-        snapshot.require("tuning", each, "Make it with obscalc tune.")
+        successor_of(snapshot, snapshot.require("tuning", each, "Make it with obscalc tune."))
         for each in (pinned, *snapshot.column(_TUNINGS_IN_USE))
         if each
     ]
@@ -106,9 +107,9 @@ def monitored(transaction: Transaction, chosen: settings.Settings, progress: Pro
     watched = validations
     if series:
         reference = DeparturesRecipe.of(series).reference
-        tunings = [
-            each for each in _tunings_in_use(transaction, chosen) if TuningRecipe.of(each).reference == reference
-        ]
+        # The bias of a tuning of an earlier release is that of another forward model, and would pass for a stale one.
+        in_use = (each for each in _tunings_in_use(transaction, chosen) if not TuningRecipe.is_outdated(each))
+        tunings = [each for each in in_use if TuningRecipe.of(each).reference == reference]
         watched = [series, *validations, *tunings]
     recipe = MonitoringRecipe(**chosen.monitor.model_dump(), watched=tuple(each.id for each in watched))
     [content] = transaction.arrow(_CONTENT, ids=list(recipe.watched)).to_pylist()

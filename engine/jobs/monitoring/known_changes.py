@@ -8,11 +8,14 @@ from ...monitoring.causes import KnownChange, lasting_changes
 from .daily_series import keys_of
 
 _RECORDED = """
+WITH RECURSIVE lines AS (  -- a tuning that a release made anew is as old as the first of its line
+    SELECT name, version_id FROM catalogue.names WHERE kind = 'tuning'
+    UNION SELECT lines.name, old_version_id FROM lines JOIN stored.upgrades ON new_version_id = lines.version_id
+)
 SELECT day, note, site, platform FROM events
 UNION ALL
-SELECT DISTINCT started::DATE, 'the tuning ' || name || ' was made', NULL, NULL
-FROM catalogue.versions v JOIN catalogue.runs USING (run_id) JOIN catalogue.names n ON n.version_id = v.version_id
-WHERE v.kind = 'tuning'
+SELECT min(started)::DATE, 'the tuning ' || name || ' was made', NULL, NULL
+FROM lines JOIN catalogue.versions USING (version_id) JOIN catalogue.runs USING (run_id) GROUP BY name
 """
 
 

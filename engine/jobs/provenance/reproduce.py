@@ -16,6 +16,7 @@ from ....sql import Archive, ArchiveLike, Version
 from ....sql.writing.transaction import Transaction
 from ..adequacy.job import update_adequacy
 from ..budget.job import assess_again
+from ..cloud_screen.job import screen_again
 from ..collocation.job import update_collocation
 from ..departures.job import update_departures
 from ..experiment.job import run_experiment
@@ -42,6 +43,7 @@ _SERIES = "test reference platform detector scan_position site variable channel 
 # How each kind is made again, and the tables that are compared, with the columns that name a row.
 _KINDS: dict[str, tuple[Callable[[Transaction, Version, Progress], None], dict[str, str]]] = {
     "collocation": (_growing(update_collocation, "matchups"), {"matchups": "fov_id profile_id"}),
+    "cloud_screen": (screen_again, {"cloud_screens": "fov_id"}),
     "tuning": (tune_again, {"tuning_scenes": "fov_id", "tuning_channels": "platform channel", "tunings": "version_id"}),
     "regression": (train_again, {"regression_errors": "scenes variable eigenvectors"}),
     "experiment": (run_experiment, {"experiment_levels": "errors element"}),

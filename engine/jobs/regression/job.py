@@ -1,6 +1,6 @@
 """`obscalc train-eof`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -22,8 +22,9 @@ from ...retrieval.sampling import calculated_cases, draw_scenes
 from ...tuning.holdout import hold_out
 from ..common.frames import evenly, group_numbers
 from ..common.scenes import group_of, matched
-from ..tuning.recipe import TuningRecipe
-from ..tuning.store import Tuning, scenes_of_tuning, tuning_to_retrieve_with, untuned
+from ..common.upgrades import record_upgrade, successor_of, upgrades_made
+from ..tuning.job import current_tuning
+from ..tuning.store import Tuning, calculator_of, scenes_of_tuning, tuning_to_retrieve_with, untuned
 from .recipe import RegressionRecipe
 from .store import Trained, read_regression, write_regression
 
@@ -43,6 +44,7 @@ class RegressionSummary:
     eigenvectors: int
     errors: pd.DataFrame  # RMS against the number of eigenvectors
     simulated: bool
+    upgraded: list[str] = field(default_factory=list)  # versions of an earlier release that it had to make anew
 
 
 def train_eof(
@@ -59,39 +61,64 @@ def train_eof(
     archive = Archive(archive)
     choice = archive.settings.eof.overridden(train_on=train_on, eigenvectors=eigenvectors, noise_factor=noise_factor)
     with archive.write("train-eof", progress) as transaction:
-        trained = regression_for(transaction, tuning_to_retrieve_with(transaction, tuning), choice, name, progress)
+        tuned = current_tuning(transaction, tuning, archive.settings, progress)
+        trained = regression_for(transaction, tuned, choice, progress)
+        transaction.name(trained.version, name)
+        upgraded = upgrades_made(transaction)
         errors = transaction.frame(
             "SELECT * EXCLUDE (version_id) FROM stored.regression_errors WHERE version_id = $id ORDER BY ALL",
             id=trained.version.id,
         )
         transaction.report(1, 0, eigenvectors=len(trained.regression.score_sd))
-    return RegressionSummary(name, trained.version, len(trained.regression.score_sd), errors, trained.simulated)
+    return RegressionSummary(
+        name, trained.version, len(trained.regression.score_sd), errors, trained.simulated, upgraded
+    )
 
 
 def regression_for(
-    transaction: Transaction, tuning: Tuning, choice: settings.Regression, name: str, progress: Progress
+    transaction: Transaction, tuning: Tuning, choice: settings.Regression, progress: Progress
 ) -> Trained:
     """Trains it, unless the archive has it."""
     parent = tuning.version
-    recipe = RegressionRecipe(**choice.model_dump(), tuning=parent.id if parent else None, model=shipped_revision())
+    recipe = RegressionRecipe(
+        **choice.model_dump(),
+        tuning=parent.id if parent else None,
+        excluded_channels=tuning.excluded,
+        model=shipped_revision(),
+    )
     version = recipe.version()
     if transaction.find("regression", version.id) is None:
         progress("Training the EOF regression", 0, 1)
-        fit, curves = _with_tuning(transaction, tuning, parent, choice, progress) if parent else _without_tuning(choice)
+        if parent:
+            fit, curves = _with_tuning(transaction, tuning, parent, choice, progress)
+        else:
+            fit, curves = _without_tuning(choice, tuple(map(tuple, tuning.excluded)))
         write_regression(
             transaction, Trained(fit.regression, fit.covariance, fit.misfit, version, tuning.simulated), curves
         )
         progress("Training the EOF regression", 1, 1)
-    transaction.name(version, name)
+    transaction.record(version)
     return read_regression(transaction, version)
 
 
 def train_again(transaction: Transaction, version: Version, progress: Progress) -> None:
     """Train a stored regression once more, in a run that is not committed."""
+    recipe = RegressionRecipe.to_continue(version)
     transaction.set_aside(["regressions"], version)
+    tuning = tuning_to_retrieve_with(transaction, recipe.tuning, recipe.excluded_channels)
+    regression_for(transaction, tuning, recipe.choice, progress)
+
+
+def upgraded_regression(
+    transaction: Transaction, version: Version, chosen: settings.Settings, progress: Progress
+) -> Version:
+    """Itself, or if it or its tuning is of an earlier release, the same recipe trained anew."""
+    version = successor_of(transaction, version)
     recipe = RegressionRecipe.of(version)
-    choice = settings.Regression(**recipe.model_dump(exclude={"tuning", "model"}))
-    regression_for(transaction, tuning_to_retrieve_with(transaction, recipe.tuning), choice, "again", progress)
+    tuning = current_tuning(transaction, recipe.tuning, chosen, progress)
+    if not RegressionRecipe.is_outdated(version) and tuning.version_id == recipe.tuning:
+        return version
+    return record_upgrade(transaction, version, regression_for(transaction, tuning, recipe.choice, progress).version)
 
 
 @dataclass(frozen=True)
@@ -141,10 +168,12 @@ def _on_calculated(tuning: Tuning, choice: settings.Regression, places: Floats |
 
 
 @lru_cache(1)
-def _without_tuning(choice: settings.Regression) -> tuple[_Fit, dict[str, tuple[int, _Curve]]]:
+def _without_tuning(
+    choice: settings.Regression, excluded: tuple[tuple[int, ...], ...]
+) -> tuple[_Fit, dict[str, tuple[int, _Curve]]]:
     if choice.train_on == "observed":
         raise ObscalcError("Training on observations takes the scenes of a tuning. Make one with obscalc tune.")
-    fit = _on_calculated(untuned(), choice, None)
+    fit = _on_calculated(replace(untuned(), excluded=list(map(list, excluded))), choice, None)
     return fit, {"simulated": (round(_CHECKING_SHARE * _SIMULATED_SCENES), fit.curve)}
 
 
@@ -162,7 +191,7 @@ def _with_tuning(
         """With their references, numbered. Spectra that lack too many channels are passed over."""
         parts = []
         references = []
-        for scene in matched(transaction, rows, TuningRecipe.of(version).surface, "Reading scenes", progress):
+        for scene in matched(transaction, rows, calculator_of(version), "Reading scenes", progress):
             row = scene.observed.row
             air = scene.reference.atmosphere
             bias_k = tuning.biases.of(group_of(row))

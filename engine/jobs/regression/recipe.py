@@ -1,13 +1,20 @@
 """The recipe of an EOF regression."""
 
+from pydantic import Field
+
 from ....sql import settings
-from ..common.recipe import Recipe
+from ..common.recipe import ChannelRanges, Recipe
 
 
 class RegressionRecipe(Recipe, settings.Regression):
     KIND = "regression"
-    REVISION = 1
+    REVISION = 2
     PARENTS = ("tuning",)
 
     tuning: str | None
+    excluded_channels: ChannelRanges = Field(default_factory=list)
     model: str  # the hash of the shipped tables
+
+    @property
+    def choice(self) -> settings.Regression:
+        return settings.Regression(**self.model_dump(include=set(settings.Regression.model_fields)))

@@ -9,13 +9,14 @@ from ....errors import ObscalcError
 from ....sql import Archive, ArchiveLike
 from ....sql.snapshot import Snapshot
 from ...forward.ancillary import shipped_ancillary
+from ...forward.cloud import Cloud, cloudy_radiance
 from ...forward.completion import complete
 from ...forward.model import shipped_model
 from ...forward.scene import Emissivity, Scene
 from ...forward.surface import KNOTS
 from ...physics.arrays import Floats
 from ...physics.humidity import relative_humidity_pct
-from ...physics.instrument import CHANNELS, WAVENUMBERS
+from ...physics.instrument import CHANNELS, WAVENUMBERS, channels_in, without_channels
 from ...physics.vertical import levels_down_to
 from ...retrieval.errors import radiance_per_k
 from ...retrieval.state import above_ground, air_and_skin
@@ -30,7 +31,7 @@ from .set_up import bias_k_of, first_guess, regressor_for, setting_of
 
 _SCENE = """
 SELECT f.* REPLACE (r.spectrum_id AS spectrum_id, p.land_fraction AS land_fraction), r.version_id, surface_pressure_hpa,
-       skin_temperature_k, emissivity, started_from
+       skin_temperature_k, emissivity, emissivity_from, started_from, cloud_top_hpa, cloud_fractions
 FROM (FROM stored.retrievals WHERE fov_id >= $day AND profile_id = $id) r
 JOIN (FROM stored.profiles WHERE profile_id = $id) p USING (profile_id)
 JOIN (FROM footprints WHERE fov_id >= $day) f ON f.fov_id = r.fov_id
@@ -51,8 +52,9 @@ def _inputs_of(snapshot: Snapshot, profile_id: str) -> _Inputs:
     if scene.empty:
         raise ObscalcError(f"The archive has no retrieved profile '{profile_id}'. The view retrievals lists them.")
     [[observed]] = observed_batches(snapshot, scene)
-    recipe = RetrievalRecipe.of(snapshot.require("retrieval", observed.row.version_id))
-    tuning = tuning_to_retrieve_with(snapshot, recipe.tuning)
+    recipe = RetrievalRecipe.to_continue(snapshot.require("retrieval", observed.row.version_id))
+    observed = Observed(observed.row, without_channels(observed.radiance, channels_in(recipe.excluded_channels)))
+    tuning = tuning_to_retrieve_with(snapshot, recipe.tuning, recipe.excluded_channels)
     biases = tuning.biases if recipe.bias_correction else Biases.none()
     return _Inputs(observed, recipe, tuning, bias_k_of(biases, observed.row))
 
@@ -89,12 +91,18 @@ def read_residual(archive: ArchiveLike, profile_id: str) -> pd.DataFrame:
     tuning = inputs.tuning
     setting = setting_of(observed, land_emissivity(inputs.recipe.surface))
     background = air_and_skin(tuning.prior.mean_at(setting.climatology), setting.climatology)[0]
-    emissivity = (
-        Emissivity(KNOTS, row.emissivity) if isinstance(row.emissivity, np.ndarray) else setting.surface.emissivity
-    )
-    calculated = shipped_model().radiance(
-        Scene(complete(sounding, background).atmosphere, row.skin_temperature_k, emissivity, setting.zenith_deg)
-    )
+    emissivity = setting.surface.emissivity
+    if row.emissivity_from == "fitted":
+        emissivity = Emissivity(KNOTS, row.emissivity)
+    elif row.emissivity_from == "sea":
+        emissivity = shipped_ancillary().sea_emissivity(setting.zenith_deg)
+    scene = Scene(complete(sounding, background).atmosphere, row.skin_temperature_k, emissivity, setting.zenith_deg)
+    model = shipped_model()
+    if np.isfinite(row.cloud_top_hpa):
+        at_nodes = cloudy_radiance(model.nodes, scene, Cloud(row.cloud_top_hpa, row.cloud_fractions))
+        calculated = model.to_channels(at_nodes).astype(float)
+    else:
+        calculated = model.radiance(scene)
     noise = shipped_ancillary().noise_radiance()
     used = np.isin(CHANNELS, tuning.channels(bool(np.isfinite(sounding.ozone_ppmv).any())))
     columns = {

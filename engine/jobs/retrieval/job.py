@@ -1,24 +1,29 @@
 """`obscalc retrieve`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import get_args
 
 import pandas as pd
 
 from ....errors import ObscalcError
 from ....progress import Progress, silent
-from ....sql import Archive, ArchiveLike, Version
+from ....sql import Archive, ArchiveLike, Version, settings
 from ....sql.writing.dispatch import parts_of_rows, pieces_of
 from ....sql.writing.transaction import Transaction
 from ...forward.model import shipped_revision
 from ...subspaces.spaces import Projection
+from ..cloud_screen.job import screen_in_force, with_cloud_verdicts
+from ..cloud_screen.known_skin import NOTHING
 from ..common.checks import check_choice
 from ..common.ranges import footprint_ranges, margin_days
 from ..common.surface_and_background import SCENE_SUBJECTS, LandEmissivity, inputs_of, with_surface_and_background
-from ..regression.job import regression_for
+from ..common.upgrades import record_upgrade, successor_of, upgrades_made
+from ..regression.job import regression_for, upgraded_regression
 from ..regression.recipe import RegressionRecipe
-from ..regression.store import Trained, read_regression
+from ..regression.store import Trained
+from ..subspaces.job import upgraded_subspaces
 from ..subspaces.store import is_of_simulated_spectra
+from ..tuning.job import current_tuning
 from ..tuning.store import ERRORS, Tuning, surface_for, tuning_to_retrieve_with
 from .recipe import RetrievalRecipe
 from .set_up import basis_for
@@ -28,8 +33,9 @@ from .worker import RetrievalWorker
 METHODS = ("oe", "eof")
 _SECONDS_A_SCENE = {"oe": 0.012, "eof": 0.0008}
 _COUNTS = """
-SELECT quality, failure, surface_pressure_from, simulated, count(*) AS n FROM stored.retrievals
-WHERE version_id = $id GROUP BY ALL
+SELECT quality, failure, surface_pressure_from, simulated, good_down_to_hpa IS NOT NULL AS has_good_levels,
+       coalesce(verdict_rests_on, $nothing) = $nothing AS low_cloud_unchecked, count(*) AS n
+FROM stored.retrievals WHERE version_id = $id GROUP BY ALL
 """
 
 
@@ -43,6 +49,9 @@ class RetrievalSummary:
     fallback_surfaces: int
     other_names: list[str]
     simulated: bool
+    above_cloud: int = 0  # cloudy scenes that are good down to some pressure
+    low_cloud_unchecked: int = 0  # good scenes of which nothing could rule out a low overcast
+    upgraded: list[str] = field(default_factory=list)  # versions of an earlier release that it had to make anew
 
 
 def retrieve(
@@ -67,8 +76,9 @@ def retrieve(
 ) -> RetrievalSummary:
     """Retrieve a profile from each spectrum that this recipe has not yet done.
 
-    With `tuning` None or "none" there is no bias correction, and the errors are the instrument's noise. With no
-    `regression`, one is trained for the tuning. With `subspaces`, their selected channels are fitted, reconstructed.
+    With `tuning` None or "none" there is no bias correction, and the errors are the noise and the forward model's.
+    With no `regression`, one is trained for the tuning. With `subspaces`, their selected channels are fitted,
+    reconstructed. Every scene is screened for cloud, and optimal estimation retrieves the air above it.
     """
     archive = Archive(archive)
     check_choice("method", method, METHODS)
@@ -94,16 +104,20 @@ def retrieve(
     with archive.write("retrieve", progress, workers=workers, scheduler=scheduler) as transaction:
         if not name or transaction.column("SELECT 1 FROM stored.profiles WHERE source = $name LIMIT 1", name=name):
             raise ObscalcError(f"A retrieval needs a name that no ingested source has, and '{name}' will not do.")
-        tuned = tuning_to_retrieve_with(transaction, tuning)
+        tuned = current_tuning(transaction, tuning, archive.settings, progress)
         surface = surface_for(tuned.version, archive.settings.surface).overridden(emissivity=emissivity)
         if not transaction.column("SELECT 1 FROM footprints WHERE spectrum_id IS NOT NULL LIMIT 1"):
             raise ObscalcError("The archive has no spectra. Ingest Level 1C data first.")
-        space = transaction.require("subspaces", subspaces, "Make them with obscalc subspaces.") if subspaces else None
+        space = None
+        if subspaces:
+            space = transaction.require("subspaces", subspaces, "Make them with obscalc subspaces.")
+            space = upgraded_subspaces(transaction, space, progress)
         trained = None
         if regression:
-            trained = _named_regression(transaction, regression, tuned)
+            trained = _named_regression(transaction, regression, tuned, archive.settings, progress)
         elif method == "eof" or choice.first_guess == "eof":
-            trained = regression_for(transaction, tuned, archive.settings.eof, f"for {name}", progress)
+            trained = regression_for(transaction, tuned, archive.settings.eof, progress)
+            transaction.name(trained.version, f"for {name}")
 
         errors = errors or tuned.own_errors
         if space and errors == "full":
@@ -111,7 +125,9 @@ def retrieve(
         recipe = RetrievalRecipe(
             **choice.model_dump(),
             method=method,
-            tuning=tuned.version.id if tuned.version else None,
+            tuning=tuned.version_id,
+            cloud_screen=screen_in_force(transaction, archive.settings, tuned.excluded).id,
+            excluded_channels=tuned.excluded,
             regression=trained.version.id if trained else None,
             subspaces=space.id if space else None,
             bias_correction=bias_correction and tuned.version is not None,
@@ -135,11 +151,41 @@ def retrieve(
     return summary
 
 
-def _named_regression(transaction: Transaction, name: str, tuning: Tuning) -> Trained:
+def _named_regression(
+    transaction: Transaction, name: str, tuning: Tuning, chosen: settings.Settings, progress: Progress
+) -> Trained:
+    """If channels were excluded since, it is trained again without them."""
     version = transaction.require("regression", name, "Make one with obscalc train-eof.")
-    if RegressionRecipe.of(version).tuning != (tuning.version.id if tuning.version else None):
+    recipe = RegressionRecipe.of(upgraded_regression(transaction, version, chosen, progress))
+    if recipe.tuning != tuning.version_id:
         raise ObscalcError(f"The regression '{name}' was trained for another tuning. Run obscalc train-eof again.")
-    return read_regression(transaction, version)
+    return regression_for(transaction, tuning, recipe.choice, progress)
+
+
+def upgraded_retrieval(
+    transaction: Transaction, version: Version, chosen: settings.Settings, progress: Progress
+) -> Version:
+    """Itself, or if it is of an earlier release, the same recipe run on every spectrum."""
+    version = successor_of(transaction, version)
+    if not RetrievalRecipe.is_outdated(version):
+        return version
+    old = RetrievalRecipe.of(version)
+    tuning = current_tuning(transaction, old.tuning, chosen, progress)
+    changes = {
+        "tuning": tuning.version_id,
+        "cloud_screen": screen_in_force(transaction, chosen, tuning.excluded).id,
+        "excluded_channels": tuning.excluded,
+        "model": shipped_revision(),
+    }
+    if old.regression:
+        changes["regression"] = _named_regression(transaction, old.regression, tuning, chosen, progress).version.id
+    if old.subspaces:
+        changes["subspaces"] = upgraded_subspaces(
+            transaction, transaction.require("subspaces", old.subspaces), progress
+        ).id
+    new = old.model_copy(update=changes).version()
+    update_retrieval(transaction, new, progress, only_new=False)
+    return record_upgrade(transaction, version, new)
 
 
 def update_retrieval(transaction: Transaction, version: Version, progress: Progress, *, only_new: bool) -> int:
@@ -165,7 +211,10 @@ def _retrieve_range(
     """`within` is a condition on fov_id. Gives how many scenes it had to do."""
     recipe = RetrievalRecipe.of(version)
     footprints = transaction.frame(f"FROM footprints WHERE spectrum_id IS NOT NULL AND {within} ORDER BY fov_id")
-    scenes = with_surface_and_background(transaction, footprints, recipe.surface).assign(inputs=inputs_of)
+    assert recipe.cloud_screen is not None
+    scenes = with_surface_and_background(transaction, footprints, recipe.surface)
+    scenes = with_cloud_verdicts(transaction, recipe.cloud_screen, scenes, progress)
+    scenes["inputs"] = inputs_of(scenes, "screen_inputs")
     scenes = _not_yet_done(transaction, version, within, scenes)
     seconds_each = _SECONDS_A_SCENE[recipe.method]
     pieces = pieces_of(scenes.assign(simulated=scenes["simulated"] | simulated), seconds_each)
@@ -188,7 +237,7 @@ def _not_yet_done(transaction: Transaction, version: Version, within: str, scene
 
 
 def _summarise(transaction: Transaction, name: str, version: Version, new: int) -> RetrievalSummary:
-    done = transaction.frame(_COUNTS, id=version.id)
+    done = transaction.frame(_COUNTS, id=version.id, nothing=NOTHING)
     quality = done.groupby("quality")["n"].sum().sort_values(ascending=False, kind="stable")
     failures = done.groupby("failure")["n"].sum().sort_values(ascending=False, kind="stable")
     others = transaction.column(
@@ -203,4 +252,7 @@ def _summarise(transaction: Transaction, name: str, version: Version, new: int) 
         int(done["n"][done["surface_pressure_from"] == "fallback"].sum()),
         others,
         bool(done["simulated"].any()),
+        above_cloud=int(done["n"][(done["quality"] == "cloudy") & done["has_good_levels"]].sum()),
+        low_cloud_unchecked=int(done["n"][(done["quality"] == "good") & done["low_cloud_unchecked"]].sum()),
+        upgraded=upgrades_made(transaction),
     )

@@ -2,22 +2,26 @@
 
 from typing import Any
 
+from pydantic import Field
+
 from ....sql import settings
 from ...subspaces.spaces import Projection
-from ..common.recipe import Recipe
+from ..common.recipe import ChannelRanges, Recipe
 
 _ONLY_OF_ESTIMATION = {"state", "components", "ozone", "first_guess", "errors", "projection"}
 
 
 class RetrievalRecipe(Recipe, settings.Retrieval):
     KIND = "retrieval"
-    REVISION = 2
-    PARENTS = ("tuning", "regression", "subspaces")
+    REVISION = 3
+    PARENTS = ("tuning", "regression", "subspaces", "cloud_screen")
 
     method: str
     tuning: str | None
     regression: str | None  # the method itself, or the first guess of optimal estimation
     subspaces: str | None
+    cloud_screen: str | None = None  # earlier revisions had none
+    excluded_channels: ChannelRanges = Field(default_factory=list)
     bias_correction: bool
     errors: str = "noise"
     projection: Projection | None = None

@@ -16,7 +16,6 @@ from ....sql.writing.parts import PartWriter
 from ...forward.scene import Atmosphere
 from ...physics import humidity
 from ...physics.arrays import Floats
-from ...physics.instrument import MOST_CLOUD_WHEN_CLEAR
 from ...physics.vertical import LEVEL_COUNT, LEVELS_HPA, levels_down_to, surface_level
 from ...retrieval.basis import Basis, reported
 from ...retrieval.estimation import Estimate
@@ -25,7 +24,10 @@ from ...retrieval.regressor import Regressed
 from ...retrieval.state import above_ground, air_and_skin
 from ..regression.store import Trained
 
-_OF_THE_SCENE = ("fov_id", "spectrum_id", "inputs", "surface_pressure_from", "surface_profile_id", "simulated")
+_OF_THE_SCENE = (
+    *("fov_id", "spectrum_id", "inputs", "surface_pressure_from", "surface_profile_id", "simulated"),
+    *("cloud_verdict", "verdict_rests_on"),
+)
 _OF_THE_PLACE = ("time", "latitude", "longitude", "fov_id", "land_fraction", "simulated", "surface_pressure_hpa")
 
 
@@ -56,6 +58,7 @@ class Retrieved:
 def of_estimate(estimate: Estimate, emissivity_from: str, basis: Basis) -> Retrieved:
     air = estimate.scene.atmosphere
     solution = estimate.solution
+    cloud = estimate.cloud
     levels = above_ground(air.surface_pressure_hpa)
     freedom = basis.by_variable(np.diag(estimate.averaging_kernel))
     errors = LevelErrors.of(basis.covariance_on_levels(estimate.covariance, air.surface_pressure_hpa), len(levels))
@@ -78,6 +81,10 @@ def of_estimate(estimate: Estimate, emissivity_from: str, basis: Basis) -> Retri
         "prior_ozone_ppmv": estimate.prior.ozone_ppmv[levels] if basis.has_ozone else None,
         "covariance": estimate.covariance[_upper_triangle(len(estimate.covariance))],
         "averaging_kernel": estimate.averaging_kernel.ravel(),
+        "cloud_top_hpa": cloud.top_hpa if cloud else None,
+        "effective_cloud_fraction": float(np.clip(cloud.fraction, 0, 1)) if cloud else None,
+        "cloud_fractions": cloud.fractions if cloud else None,
+        "good_down_to_hpa": estimate.good_down_to_hpa,
     }
     return Retrieved(air, estimate.scene.skin_temperature_k, estimate.quality, errors, columns)
 
@@ -137,7 +144,7 @@ def _rows(version: Version, scenes: pd.DataFrame, found: list[Retrieved]) -> tup
     retrievals = {
         **{name: scenes[name] for name in _OF_THE_SCENE},
         **{name: [each.columns[name] for each in found] for name in found[0].columns},
-        "quality": np.where(scenes["cloud_fraction"] > MOST_CLOUD_WHEN_CLEAR, "cloudy", [e.quality for e in found]),
+        "quality": np.where(scenes["cloud_verdict"] == "cloudy", "cloudy", [e.quality for e in found]),
         "temperature_sd_k": lists(temperature_sd),
         "log_humidity_sd": lists(humidity_sd),
         "log_ozone_sd": lists(ozone_sd[0]) if ozone_sd else None,

@@ -11,7 +11,7 @@ from ...forward.model import shipped_model
 from ...forward.scene import Emissivity
 from ...forward.surface import choose_surface
 from ...physics.arrays import Floats
-from ...physics.instrument import MOST_CLOUD_WHEN_CLEAR, warmest_window_k
+from ...physics.instrument import warmest_window_k
 from ...physics.vertical import LEVEL_COUNT
 from ...retrieval.basis import Basis
 from ...retrieval.estimation import Estimator, Setting
@@ -20,7 +20,7 @@ from ...retrieval.regressor import Regressor
 from ...tuning.bias import Biases
 from ..common.reading import Observed
 from ..common.scenes import group_of
-from ..common.surface_and_background import climatology_at
+from ..common.surface_and_background import climatology_at, zenith_deg_of
 from ..regression.store import Trained
 from ..tuning.store import Tuning
 
@@ -59,18 +59,14 @@ def bias_k_of(biases: Biases, row: Any) -> Floats:
     return bias_k
 
 
-def zenith_deg_of(row: Any) -> float:
-    if np.isnan(row.satellite_zenith_deg):
-        raise UnusableScene("no viewing angle")
-    return float(row.satellite_zenith_deg)
-
-
-def setting_of(observed: Observed, land_emissivity: Emissivity | None) -> Setting:
+def setting_of(observed: Observed, land_emissivity: Emissivity | None, skin_k: float = np.nan) -> Setting:
+    """The skin temperature tells sea from ice. Where none is given, as for a clear scene, the window stands for it."""
     row = observed.row
-    zenith_deg = zenith_deg_of(observed.row)
-    skin_k = warmest_window_k(observed.radiance)
+    zenith_deg = zenith_deg_of(row)
+    if np.isnan(skin_k):
+        skin_k = warmest_window_k(observed.radiance)
     surface = choose_surface(row.land_fraction, skin_k, zenith_deg, land_emissivity, shipped_ancillary())
-    return Setting(climatology_at(row), surface, zenith_deg, row.cloud_fraction > MOST_CLOUD_WHEN_CLEAR)
+    return Setting(climatology_at(row), surface, zenith_deg)
 
 
 def regressor_for(trained: Trained, tuning: Tuning) -> Regressor:

@@ -55,6 +55,9 @@ class StoredRetrieval:
     averaging_kernel: Floats | None
     quality: str
     simulated: bool
+    cloud_top_hpa: float | None = None
+    effective_cloud_fraction: float | None = None
+    good_down_to_hpa: float | None = None  # of a cloudy scene; the levels under it are mostly the prior's
 
 
 def read_retrieval(archive: ArchiveLike, profile_id: str) -> StoredRetrieval:
@@ -94,4 +97,7 @@ def read_retrieval(archive: ArchiveLike, profile_id: str) -> StoredRetrieval:
         averaging_kernel=kernel,
         quality=row["quality"],
         simulated=row["simulated"],
+        cloud_top_hpa=row["cloud_top_hpa"],
+        effective_cloud_fraction=row["effective_cloud_fraction"],
+        good_down_to_hpa=row["good_down_to_hpa"],
     )

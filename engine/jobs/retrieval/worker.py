@@ -9,32 +9,38 @@ from ....errors import UnusableScene
 from ....sql import Version
 from ....sql.snapshot import Snapshot
 from ....sql.writing.parts import PartWriter
+from ...forward.cloud import Cloud
+from ...physics.instrument import channels_in, warmest_window_k, without_channels
+from ...retrieval.above_cloud import estimate_above_cloud
 from ...retrieval.regression import MOST_MISSING
 from ...tuning.bias import Biases
+from ..cloud_screen.worker import known_skin_of
 from ..common.reading import Observed, observed_batches
-from ..common.surface_and_background import climatology_at, land_emissivity
+from ..common.surface_and_background import climatology_at, land_emissivity, zenith_deg_of
 from ..regression.store import regression_by_id
 from ..subspaces.store import stored_subspaces
 from ..tuning.store import Tuning, tuning_to_retrieve_with
 from .recipe import RetrievalRecipe
 from .rows import Retrieved, errors_by_surface_level, of_estimate, of_regressed, write_rows
-from .set_up import bias_k_of, estimator_for, first_guess, regressor_for, setting_of, zenith_deg_of
+from .set_up import bias_k_of, estimator_for, first_guess, regressor_for, setting_of
 from .store import read_basis
 
 
 class RetrievalWorker:
     def __init__(self, snapshot: Snapshot, version: Version) -> None:
         recipe = RetrievalRecipe.to_continue(version)
-        tuning = tuning_to_retrieve_with(snapshot, recipe.tuning)
+        tuning = tuning_to_retrieve_with(snapshot, recipe.tuning, recipe.excluded_channels)
         method = _ByRegression if recipe.method == "eof" else _ByEstimation
         self._version = version
+        self._excluded = channels_in(recipe.excluded_channels)
         self._retrieve = method(snapshot, version, tuning)
 
     def __call__(self, scenes: pd.DataFrame, writer: PartWriter) -> None:
         outcomes: list[Retrieved | str] = []
         with np.errstate(all="ignore"):  # a wild spectrum shows in its cost
             for batch in observed_batches(writer.snapshot, scenes):
-                outcomes += self._retrieve(batch)
+                trusted = [Observed(each.row, without_channels(each.radiance, self._excluded)) for each in batch]
+                outcomes += self._retrieve(trusted)
             write_rows(writer, self._version, scenes, outcomes)
 
 
@@ -49,7 +55,7 @@ class _ByEstimation:
         through = None
         if recipe.subspaces and recipe.projection:
             spaces = stored_subspaces(snapshot, snapshot.require("subspaces", recipe.subspaces))
-            through = spaces.filter(recipe.projection)
+            through = spaces.filter(recipe.projection, channels_in(recipe.excluded_channels))
         basis = read_basis(snapshot, version.id)
         assert basis is not None
         self._basis = basis
@@ -64,11 +70,18 @@ class _ByEstimation:
                 yield str(error)
 
     def _estimate(self, observed: Observed) -> Retrieved:
-        bias_k = bias_k_of(self._biases, observed.row)
-        setting = setting_of(observed, self._on_land)
+        row = observed.row
+        bias_k = bias_k_of(self._biases, row)
+        is_cloudy = row.cloud_verdict == "cloudy"
+        setting = setting_of(observed, self._on_land, row.expected_skin_k if is_cloudy else np.nan)
         observation = self._estimator.measurement.observe(observed.radiance, bias_k)
-        guess = first_guess(self._regressor, observed.radiance, bias_k, setting)
-        estimate = self._estimator.estimate(observation, setting, guess)
+        if is_cloudy:
+            cloud = Cloud.grey(row.cloud_top_hpa, row.effective_cloud_fraction) if row.cloud_top_hpa > 0 else None
+            window_k = warmest_window_k(observed.radiance)
+            estimate = estimate_above_cloud(self._estimator, observation, setting, known_skin_of(row), cloud, window_k)
+        else:
+            guess = first_guess(self._regressor, observed.radiance, bias_k, setting)
+            estimate = self._estimator.estimate(observation, setting, guess)
         return of_estimate(estimate, setting.surface.origin, self._basis)
 
 

@@ -14,6 +14,7 @@ from ....errors import ObscalcError
 from ....progress import Progress, silent, tracked
 from ....sql import Archive, ArchiveLike, Version, settings
 from ....sql.columns import list_column
+from ....sql.snapshot import Snapshot
 from ....sql.versions import checksum, digest
 from ....sql.writing.transaction import Transaction
 from ...forward.ancillary import shipped_ancillary
@@ -29,9 +30,10 @@ from ...subspaces.spaces import Band, Space, Subspaces
 from ..common.frames import evenly
 from ..common.reading import observed_batches
 from ..common.scenes import group_of
+from ..common.upgrades import record_upgrade, successor_of
 from .eigenvector_files import read_eigenvectors
 from .recipe import SubspacesRecipe
-from .store import write_subspaces
+from .store import is_of_simulated_spectra, stored_subspaces, write_subspaces
 
 _SIMULATED_SCENES = 3000
 _SCENES_AT_EACH_ANGLE = 100
@@ -83,14 +85,12 @@ def make_subspaces(
         if band > len(choice.counts) or number > choice.counts[band - 1]:
             raise ObscalcError(f"Band {band} has no eigenvector {number} to ban.")
     given = read_eigenvectors(files, choice.counts) if files else None
-    last = int(CHANNELS[band_of(CHANNELS) <= len(choice.counts)][-1])
     with archive.write("subspaces", progress) as transaction:
-        whole = transaction.frame(_WHOLE_SPECTRA, bands=2 ** len(choice.counts) - 1, last=last)
-        spectra = evenly(whole, choice.most_spectra)
+        spectra = _spectra_to_read(transaction, choice)
         recipe = SubspacesRecipe(**choice.model_dump(), files=sorted(map(checksum, files)), model=shipped_revision())
         version = recipe.version(digest(spectra["spectrum_id"].tolist()))
         if transaction.find("subspaces", version.id) is None:
-            _make(transaction, version, spectra, given, choice, progress)
+            _make(transaction, version, spectra, given, progress)
         transaction.name(version, name)
         transaction.report(len(spectra), 0)
         bands = transaction.frame(_BANDS, id=version.id)
@@ -99,24 +99,69 @@ def make_subspaces(
     )
 
 
+def _spectra_to_read(snapshot: Snapshot, choice: settings.Subspaces) -> pd.DataFrame:
+    last_channel = int(CHANNELS[band_of(CHANNELS) <= len(choice.counts)][-1])
+    whole = snapshot.frame(_WHOLE_SPECTRA, bands=2 ** len(choice.counts) - 1, last=last_channel)
+    return evenly(whole, choice.most_spectra)
+
+
+def upgraded_subspaces(transaction: Transaction, version: Version, progress: Progress) -> Version:
+    """Itself, or if it is of another forward model, its own signal space beside this model's space."""
+    version = successor_of(transaction, version)
+    if not SubspacesRecipe.is_outdated(version):
+        return version
+    recipe = SubspacesRecipe.of(version).model_copy(update={"model": shipped_revision()})
+    new = recipe.version(version.inputs)
+    if transaction.find("subspaces", new.id) is None:
+        signal = stored_subspaces(transaction, version).signal
+        simulated = is_of_simulated_spectra(transaction, version.id)
+        _with_model_space(transaction, new, _spectra_to_read(transaction, recipe), signal.bands, simulated, progress)
+    return record_upgrade(transaction, version, new)
+
+
+def _observed(
+    snapshot: Snapshot, spectra: pd.DataFrame, band_count: int, task: str, progress: Progress
+) -> Iterator[tuple[int | None, Floats]]:
+    """The scan position and the radiance of each that has every channel of the first bands."""
+    channels = CHANNELS[band_of(CHANNELS) <= band_count]
+    for each in tracked(chain.from_iterable(observed_batches(snapshot, spectra)), task, len(spectra), progress):
+        radiance = each.radiance[channels - 1]
+        if np.isfinite(radiance).all():
+            yield group_of(each.row).scan_position, radiance
+
+
 def _make(
     transaction: Transaction,
     version: Version,
     spectra: pd.DataFrame,
     given: list[Band] | None,
-    choice: settings.Subspaces,
     progress: Progress,
 ) -> None:
+    recipe = SubspacesRecipe.of(version)
+    whole_bands = given or _of_observations(
+        _observed(transaction, spectra, len(recipe.counts), "Signal space", progress), recipe.counts
+    )
+    bands = [
+        band.without([vector for own_band, vector in recipe.banned_eigenvectors if own_band == number])
+        for number, band in enumerate(whole_bands, 1)
+    ]
+    if not all(len(band.variances) for band in bands):
+        raise ObscalcError("Every eigenvector of a band is banned.")
+    simulated = given is None and bool(spectra["simulated"].any())
+    _with_model_space(transaction, version, spectra, bands, simulated, progress)
+
+
+def _with_model_space(
+    transaction: Transaction,
+    version: Version,
+    spectra: pd.DataFrame,
+    bands: Sequence[Band],
+    signal_is_simulated: bool,
+    progress: Progress,
+) -> None:
+    """Stores the signal space of these bands, the model space, and what each leaves of the other."""
+    choice = SubspacesRecipe.of(version)
     channels = CHANNELS[band_of(CHANNELS) <= len(choice.counts)]
-    simulated = bool(spectra["simulated"].any())
-
-    def observed(task: str) -> Iterator[tuple[int | None, Floats]]:
-        for each in tracked(chain.from_iterable(observed_batches(transaction, spectra)), task, len(spectra), progress):
-            radiance = each.radiance[channels - 1]
-            if np.isfinite(radiance).all():
-                yield group_of(each.row).scan_position, radiance
-
-    bands = given or _of_observations(observed("Signal space"), choice.counts)
     progress("Model space", 0, 1)
     ancillary = shipped_ancillary()
     model = shipped_model().only(channels)
@@ -124,20 +169,16 @@ def _make(
         Prior(climatological_covariance(ancillary)), ancillary, _SIMULATED_SCENES, np.random.default_rng(0)
     )
     calculated = spectra_of(model, [each.scene for each in drawn])
-    of_model = [band.spanning(calculated[:, band.channels - 1], len(band.variances)) for band in bands]
-    bands = [
-        band.without([n for own, n in choice.banned_eigenvectors if own == number])
-        for number, band in enumerate(bands, 1)
+    of_model = [
+        band.spanning(calculated[:, band.channels - 1], count) for band, count in zip(bands, choice.counts, strict=True)
     ]
-    if not all(len(band.variances) for band in bands):
-        raise ObscalcError("Every eigenvector of a band is banned.")
     progressive = choice.selection == "progressive"
     try:
         signal = Space(tuple(band.with_selection(progressive, choice.banned_channels) for band in bands))
         model_space = Space(tuple(band.with_selection(progressive, choice.banned_channels) for band in of_model))
     except TooFewDimensions as error:
         raise ObscalcError(f"No selection is possible: {error}.") from None
-    write_subspaces(transaction, version, Subspaces.of(signal, model_space, calculated), simulated and given is None)
+    write_subspaces(transaction, version, Subspaces.of(signal, model_space, calculated), signal_is_simulated)
 
     # The same air at every angle, so that only the angle differs.
     of_simulated: _ByPosition = defaultdict(lambda: Moments(len(channels)))
@@ -160,11 +201,11 @@ def _make(
     _write_residuals(transaction, version, "calculated", of_simulated, signal, True)
     progress("Model space", 1, 1)
     of_observed: _ByPosition = defaultdict(lambda: Moments(len(channels)))
-    for scan_position, radiance in observed("Residuals"):
+    for scan_position, radiance in _observed(transaction, spectra, len(choice.counts), "Residuals", progress):
         residual = radiance - model_space.reconstructed(radiance)
         for key in {scan_position, None}:
             of_observed[key].add(residual)
-    _write_residuals(transaction, version, "observed", of_observed, signal, simulated)
+    _write_residuals(transaction, version, "observed", of_observed, signal, bool(spectra["simulated"].any()))
 
 
 def _of_observations(observed: Iterator[tuple[int | None, Floats]], counts: Sequence[int]) -> list[Band]:

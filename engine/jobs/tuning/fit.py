@@ -16,7 +16,7 @@ from ....sql.writing.transaction import Transaction
 from ...forward.ancillary import shipped_ancillary
 from ...forward.model import shipped_model
 from ...physics.arrays import Floats
-from ...physics.instrument import CHANNELS, OZONE_BAND, band_of, channels_within
+from ...physics.instrument import CHANNELS, OZONE_BAND, band_of, channels_in, channels_within
 from ...retrieval.state import Prior, climatological_covariance
 from ...tuning.clear_scenes import CloudSigns
 from ...tuning.holdout import hold_out
@@ -24,13 +24,17 @@ from ...tuning.patterns import Patterns, patterns_of, simulated_departures
 from ...tuning.prior import ReferenceStatistics
 from ...tuning.statistics import DepartureStatistics
 from ..common.frames import group_numbers
-from ..common.rejections import cloud_rejections, fields_of_regard, place_rejections
+from ..common.rejections import cloud_rejections, fields_of_regard
 from ..common.scenes import SECONDS_A_SCENE, group_of
 from .recipe import TuningRecipe
 from .store import write_tuning
 from .worker import CloudWorker, DepartureWorker
 
 _FEWEST_SCENES = 2
+_REMEDIES = {
+    "clear-ocean-night": " To keep clear land and day, give --scenes clear.",
+    "clear": " Ingest more matchups. --scenes all would keep the cloud, and put it into the bias.",
+}
 _ROWS_IN_A_FILE = 50_000
 _MOST_SCENES_IN_A_PART = 500  # each has two whole spectra
 _KEPT = (
@@ -47,7 +51,8 @@ def fit_tuning(
     accepted = scenes["rejection"].isna()
     transaction.append("tuning_scenes", scenes.loc[~accepted, list(_KEPT)].assign(version_id=version.id))
     in_full = channels_within([*recipe.wavenumbers, OZONE_BAND]) if recipe.covariance == "full" else None
-    statistics = DepartureStatistics(recipe.bias_by, _patterns(recipe.wavenumbers, recipe.components), in_full)
+    patterns = _patterns(recipe.wavenumbers, recipe.components)
+    statistics = DepartureStatistics(recipe.bias_by, patterns, in_full, channels_in(recipe.excluded_channels))
     references = ReferenceStatistics()
     in_prior = set()
     gathered = list[pd.DataFrame]()
@@ -72,7 +77,7 @@ def fit_tuning(
     training = scenes[scenes["rejection"].isna() & ~scenes["held_out"]]
     if len(training) < _FEWEST_SCENES:
         reasons = ", ".join(f"{count} {reason}" for reason, count in scenes["rejection"].value_counts().items())
-        remedy = " To keep day, land and cloud, give --scenes all." if recipe.scenes != "all" else ""
+        remedy = _REMEDIES.get(recipe.scenes, "")
         raise ObscalcError(
             f"Only {len(training)} of {len(scenes)} scenes are left to tune on, and it takes {_FEWEST_SCENES}. "
             f"Rejected: {reasons or 'none'}.{remedy}"
@@ -95,14 +100,11 @@ def _patterns(wavenumbers: tuple[tuple[float, float], ...], count: int) -> Patte
 
 
 def _chosen(transaction: Transaction, version: Version, scenes: pd.DataFrame, progress: Progress) -> pd.DataFrame:
-    """Fills in `rejection`, and adds `held_out` and the signs of cloud. The held-out share is of what is left."""
+    """Adds `held_out`, which is a share of what is left. Calbet's choice of scenes also gets its further tests."""
     recipe = TuningRecipe.of(version)
     scenes = scenes.assign(held_out=False)
     scenes[list(CloudSigns._fields)] = np.nan
-    if recipe.own_model is not None:
-        scenes.loc[scenes["calculation_id"].isna(), "rejection"] = "no spectrum from the model"
-    if recipe.scenes != "all":
-        scenes["rejection"] = scenes["rejection"].fillna(place_rejections(scenes))
+    if recipe.scenes == "clear-ocean-night":
         left = scenes["rejection"].isna()
         scenes.loc[left, list(CloudSigns._fields)], scenes.loc[left, "rejection"] = _tested_for_cloud(
             transaction, version, scenes[left], progress

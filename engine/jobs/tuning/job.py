@@ -10,7 +10,8 @@ import pandas as pd
 
 from ....errors import ObscalcError
 from ....progress import Progress, silent
-from ....sql import Archive, ArchiveLike, Version
+from ....sql import Archive, ArchiveLike, Version, settings
+from ....sql.snapshot import Snapshot
 from ....sql.versions import checksum, digest
 from ....sql.writing.transaction import Transaction
 from ...forward.ancillary import shipped_ancillary
@@ -18,18 +19,30 @@ from ...forward.model import shipped_revision
 from ...physics.ascent import SHORT_ASCENT_HPA
 from ...physics.instrument import channels_within
 from ...retrieval.state import Prior, climatological_covariance
+from ...tuning.clear_scenes import FURTHER_TESTS
+from ..cloud_screen.job import rejections_by_screen, screen_in_force, with_cloud_verdicts
+from ..cloud_screen.known_skin import NOTHING
 from ..collocation.job import current_collocation
 from ..common.adequate_references import adequacy_in_force, inadequacy
 from ..common.checks import check_kind
 from ..common.exclusions import excluded_channels, is_excluded
+from ..common.rejections import place_rejections
 from ..common.scenes import candidate_scenes, with_reference_surface
 from ..common.sql_files import sql_beside
 from ..common.surface_and_background import LandEmissivity, inputs_of, with_surface_and_background
+from ..common.upgrades import record_upgrade, successor_of
 from .fit import fit_tuning
 from .prior_file import read_prior
 from .recipe import TuningRecipe
-from .store import UNTUNED, stored_tuning
+from .store import UNTUNED, Tuning, stored_tuning, tuning_to_retrieve_with
 
+_FILE = "file "
+_VERDICTS = """
+SELECT count(*) FILTER (cloud_verdict = 'cloudy') AS cloudy,
+       count(*) FILTER (cloud_verdict <> 'cloudy' AND coalesce(verdict_rests_on, $nothing) = $nothing)
+           AS low_cloud_unchecked
+FROM stored.cloud_screens WHERE version_id = $screen AND fov_id IN (SELECT fov_id FROM accepted)
+"""
 _FITTED = """
 SELECT count(*) FILTER (used) AS channels_used, count(*) FILTER (asked_for AND NOT gaussian) AS not_gaussian,
        (SELECT count(*) FROM stored.tuning_biases WHERE version_id = $id) AS bias_groups,
@@ -54,6 +67,8 @@ class TuningSummary:
     shrinkage: float
     already_there: bool
     simulated: bool
+    cloudy: int = 0  # of the scenes that it took, which only scenes="all" does
+    low_cloud_unchecked: int = 0  # of those too: nothing was known of their surface
 
 
 def tune(
@@ -79,15 +94,16 @@ def tune(
 ) -> TuningSummary:
     """Fit the bias and the covariance of OBS−CALC, and a prior, to the matchups with one kind of reference.
 
-    What is None comes from the archive's settings. `prior` is "references", "climatology" or a netCDF file. `model`
-    names a user's own model, whose ingested spectra are then the CALC.
+    What is None comes from the archive's settings. `scenes` is "clear-ocean-night", "clear" or "all". `prior` is
+    "local", "references", "climatology" or a netCDF file. `model` names a user's own model, whose ingested spectra are
+    then the CALC.
     """
     archive = Archive(archive)
     check_kind(reference)
     if name.lower() in ("", UNTUNED):
         raise ObscalcError(f"A tuning cannot be named '{name}'; '{UNTUNED}' stands for no tuning.")
-    settings = archive.settings
-    choice = settings.tuning.overridden(
+    chosen = archive.settings
+    choice = chosen.tuning.overridden(
         scenes=scenes,
         holdout=holdout,
         seed=seed,
@@ -101,9 +117,9 @@ def tune(
     if not len(channels_within(choice.wavenumbers)):
         raise ObscalcError("No channel lies within those wavenumbers. IASI has 645 to 2760 cm⁻¹.")
     given_prior, prior_label = _given_prior(choice.prior, Path() if prior else archive.folder)
-    surface = settings.surface.overridden(emissivity=emissivity)
+    surface = chosen.surface.overridden(emissivity=emissivity)
     with archive.write("tune", progress, workers=workers, scheduler=scheduler) as transaction:
-        collocation = current_collocation(transaction, reference, settings)
+        collocation = current_collocation(transaction, reference, chosen)
         candidates = candidate_scenes(transaction, collocation.id, model)
         if candidates.empty:
             raise ObscalcError(f"No footprint that has a {reference} profile has a spectrum. Ingest Level 1C data.")
@@ -112,7 +128,8 @@ def tune(
             raise ObscalcError(
                 f"No {reference} matchup has a spectrum from the model '{model}'. The archive's models are: {known}."
             )
-        candidates = with_reference_surface(with_surface_and_background(transaction, candidates, surface), reference)
+        candidates = with_surface_and_background(transaction, candidates, surface)
+        candidates = with_reference_surface(transaction, candidates, reference)
         adequacy = adequacy_in_force(transaction) if adequate else None
         candidates["rejection"] = pd.Series("excluded", candidates.index, "str").where(
             is_excluded(transaction, candidates)
@@ -120,6 +137,7 @@ def tune(
         if adequacy:
             reasons = inadequacy(transaction, adequacy.id, candidates["fov_id"], candidates["profile_id"])
             candidates["rejection"] = candidates["rejection"].fillna(reasons)
+        excluded = excluded_channels(transaction)
         recipe = TuningRecipe(
             **choice.model_dump(exclude={"bias_by", "prior"}),
             reference=reference,
@@ -130,13 +148,10 @@ def tune(
             surface=surface,
             model=shipped_revision(),
             own_model=model,
-            excluded_channels=excluded_channels(transaction),
+            excluded_channels=excluded,
+            cloud_screen=screen_in_force(transaction, chosen, excluded).id,
         )
-        inputs = digest(inputs_of(candidates, "profile_id", "nwp_profile_id", "calculation_id", "rejection"))
-        version = recipe.version(inputs)
-        already_there = transaction.find("tuning", version.id) is not None
-        if not already_there:
-            fit_tuning(transaction, version, candidates, given_prior, progress)
+        version, already_there = _fitted(transaction, recipe, candidates, given_prior, progress)
         transaction.name(version, name)
         summary = _summarise(transaction, name, version, already_there)
         transaction.report(
@@ -145,12 +160,75 @@ def tune(
     return summary
 
 
+def _fitted(
+    transaction: Transaction, recipe: TuningRecipe, scenes: pd.DataFrame, prior: Prior | None, progress: Progress
+) -> tuple[Version, bool]:
+    """Its version on these scenes, and whether the archive had that already."""
+    scenes = _screened(transaction, recipe, scenes, progress)
+    version = recipe.version(digest(inputs_of(scenes, "profile_id", "nwp_profile_id", "calculation_id", "rejection")))
+    already_there = transaction.find("tuning", version.id) is not None
+    if not already_there:
+        fit_tuning(transaction, version, scenes, prior, progress)
+    return version, already_there
+
+
+def _screened(transaction: Transaction, recipe: TuningRecipe, scenes: pd.DataFrame, progress: Progress) -> pd.DataFrame:
+    """Fills in `rejection` by the tests that come before any OBS−CALC. With scenes "all", cloud is only counted."""
+    assert recipe.cloud_screen is not None
+    rejection = scenes["rejection"]
+    if recipe.own_model is not None:
+        rejection = rejection.mask(scenes["calculation_id"].isna(), "no spectrum from the model")
+    if recipe.scenes == "clear-ocean-night":
+        rejection = rejection.fillna(place_rejections(scenes))
+    verdicts = with_cloud_verdicts(transaction, recipe.cloud_screen, scenes[rejection.isna()], progress)
+    if recipe.scenes != "all":
+        rejection = rejection.fillna(rejections_by_screen(verdicts))
+    return scenes.assign(rejection=rejection)
+
+
 def tune_again(transaction: Transaction, version: Version, progress: Progress) -> None:
-    """Fit a stored tuning once more, on its original scenes."""
-    recipe = TuningRecipe.of(version)
-    scenes = transaction.frame(sql_beside(__file__, "original_scenes"), tuning=version.id, model=recipe.own_model)
+    """Fit a stored tuning once more, on its original scenes as they were then."""
+    recipe = TuningRecipe.to_continue(version)
+    scenes = _original_scenes(transaction, version)
+    # The screen's verdicts may have changed with later inputs, so they are taken from the tuning's own record.
+    scenes["rejection"] = scenes["stored_rejection"].mask(scenes["stored_rejection"].isin(FURTHER_TESTS))
     prior = None if recipe.prior == "references" else stored_tuning(transaction, version).prior
-    fit_tuning(transaction, version, scenes.astype({"rejection": "str"}), prior, progress)
+    fit_tuning(transaction, version, scenes, prior, progress)
+
+
+def _original_scenes(snapshot: Snapshot, version: Version) -> pd.DataFrame:
+    own_model = TuningRecipe.of(version).own_model
+    scenes = snapshot.frame(sql_beside(__file__, "original_scenes"), tuning=version.id, model=own_model)
+    return scenes.astype({"rejection": "str", "stored_rejection": "str"})
+
+
+def upgraded_tuning(
+    transaction: Transaction, version: Version, chosen: settings.Settings, progress: Progress
+) -> Version:
+    """Itself, or if it is of an earlier release, the same recipe fitted to the same spectra and references."""
+    version = successor_of(transaction, version)
+    if not TuningRecipe.is_outdated(version):
+        return version
+    old = TuningRecipe.of(version)
+    screen = screen_in_force(transaction, chosen, old.excluded_channels)
+    recipe = old.model_copy(update={"model": shipped_revision(), "cloud_screen": screen.id})
+    scenes = with_surface_and_background(transaction, _original_scenes(transaction, version), recipe.surface)
+    scenes = with_reference_surface(transaction, scenes, recipe.reference)
+    if recipe.prior.startswith(_FILE):
+        prior: Prior | None = stored_tuning(transaction, version).prior
+    else:
+        prior, _ = _given_prior(recipe.prior, Path())
+    new, _ = _fitted(transaction, recipe, scenes, prior, progress)
+    return record_upgrade(transaction, version, new)
+
+
+def current_tuning(transaction: Transaction, name: str | None, chosen: settings.Settings, progress: Progress) -> Tuning:
+    """To retrieve with: made anew if it is of an earlier release, and without the channels that are excluded now."""
+    if name is not None and name.lower() != UNTUNED:
+        version = transaction.require("tuning", name, "Make one with obscalc tune, or give --tuning none.")
+        if TuningRecipe.of(version).own_model is None:
+            name = upgraded_tuning(transaction, version, chosen, progress).id
+    return tuning_to_retrieve_with(transaction, name, excluded_channels(transaction))
 
 
 def _given_prior(choice: str, folder: Path) -> tuple[Prior | None, str]:
@@ -159,7 +237,7 @@ def _given_prior(choice: str, folder: Path) -> tuple[Prior | None, str]:
         return None, choice
     if choice == "climatology":
         return Prior(climatological_covariance(shipped_ancillary())), choice
-    return read_prior(folder / choice), f"file {checksum(folder / choice)}"
+    return read_prior(folder / choice), _FILE + checksum(folder / choice)
 
 
 def _summarise(transaction: Transaction, name: str, version: Version, already_there: bool) -> TuningSummary:
@@ -168,6 +246,10 @@ def _summarise(transaction: Transaction, name: str, version: Version, already_th
     training = accepted[~accepted["held_out"]]
     stops_low = accepted[["reference_top_hpa", "humidity_top_hpa"]].max(axis=1) > SHORT_ASCENT_HPA
     [fitted] = transaction.arrow(_FITTED, id=version.id).to_pylist()
+    screen_id = TuningRecipe.of(version).cloud_screen
+    [verdicts] = transaction.arrow(
+        _VERDICTS, screen=screen_id, nothing=NOTHING, accepted=accepted[["fov_id"]]
+    ).to_pylist()
     return TuningSummary(
         name=name,
         version=version,
@@ -178,6 +260,7 @@ def _summarise(transaction: Transaction, name: str, version: Version, already_th
         fallback_surfaces=int((accepted["surface_pressure_from"] == "fallback").sum()),
         short_references=int((stops_low & (accepted["continued_from"] == "climatology")).sum()),
         **fitted,
+        **verdicts,
         already_there=already_there,
         simulated=bool(training["simulated"].any()),
     )

@@ -3,7 +3,8 @@ SELECT f.* REPLACE (s.spectrum_id AS spectrum_id, s.land_fraction AS land_fracti
        s.profile_id, s.nwp_profile_id, s.surface_pressure_hpa, s.surface_pressure_from,
        epoch(f.time - p.time) / 60 AS lag_minutes, p.skin_temperature_k AS reference_skin_k, calculation_id,
        c.skin_temperature_k AS calculation_skin_k,
-       if(rejection = 'excluded' OR rejection LIKE 'with no %', rejection, NULL) AS rejection
+       if(rejection = 'excluded' OR rejection LIKE 'with no %', rejection, NULL) AS rejection,
+       rejection AS stored_rejection
 FROM stored.tuning_scenes s
 JOIN footprints f ON f.fov_id = s.fov_id
 JOIN stored.profiles p ON p.profile_id = s.profile_id

@@ -3,17 +3,18 @@
 from pydantic import Field
 
 from ....sql import settings
-from ..common.recipe import Recipe
+from ..common.recipe import ChannelRanges, Recipe
 
 
 class TuningRecipe(Recipe):
     KIND = "tuning"
-    REVISION = 3
-    PARENTS = ("collocation", "adequacy")
+    REVISION = 4
+    PARENTS = ("collocation", "adequacy", "cloud_screen")
 
     reference: str
     collocation: str = Field(exclude=True)
     adequacy: str | None  # if given, only the references that it passed are used
+    cloud_screen: str | None = None  # earlier revisions had none
     scenes: str
     cloud: settings.CloudTests
     holdout: float
@@ -23,7 +24,7 @@ class TuningRecipe(Recipe):
     components: int
     shrinkage: float | None
     wavenumbers: tuple[tuple[float, float], ...]
-    excluded_channels: list[list[int]]  # each is a first and a last channel
+    excluded_channels: ChannelRanges
     gaussian_only: bool
     prior: str  # a file is known by its checksum
     surface: settings.Surface

@@ -1,6 +1,7 @@
 """A tuning into the archive, and out again as what a retrieval needs."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,18 @@ from ....sql.columns import arrays_of, list_column, matrix_of
 from ....sql.snapshot import Snapshot
 from ....sql.writing.transaction import Transaction
 from ...forward.ancillary import shipped_ancillary
-from ...forward.model import known_gap, shipped_revision
+from ...forward.model import known_gap
 from ...physics.arrays import Booleans, Floats, Integers
-from ...physics.instrument import CHANNEL_COUNT, CHANNELS, OZONE_BAND, band_of, channels_within
+from ...physics.instrument import CHANNEL_COUNT, CHANNELS, OZONE_BAND, band_of, channels_in, channels_within
 from ...retrieval.errors import Errors, FullErrors, MeasurementErrors
 from ...retrieval.state import STATE_SIZE, Prior, climatological_covariance
 from ...tuning.bias import Biases, Group
+from ...tuning.calculation import Calculator
 from ...tuning.covariance import Covariance
 from ...tuning.gaussianity import BINS, is_gaussian
 from ...tuning.statistics import DepartureStatistics, PlatformStatistics
+from ..common.recipe import ChannelRanges
+from ..common.scenes import calculator_for
 from ..common.sql_files import sql_beside
 from .recipe import TuningRecipe
 
@@ -37,6 +41,11 @@ class Tuning:
     covariance: Covariance | None = None
     version: Version | None = None
     simulated: bool = False
+    excluded: ChannelRanges = field(default_factory=list)  # by a user; nothing fits them
+
+    @property
+    def version_id(self) -> str | None:
+        return self.version.id if self.version else None
 
     @property
     def known(self) -> Integers:
@@ -48,7 +57,11 @@ class Tuning:
         return "noise" if self.version is None else TuningRecipe.of(self.version).covariance
 
     def channels(self, ozone: bool) -> Integers:
-        return np.union1d(self.used, np.intersect1d(self.known, channels_within([OZONE_BAND]))) if ozone else self.used
+        """Those that a retrieval fits."""
+        channels = self.used
+        if ozone:
+            channels = np.union1d(channels, np.intersect1d(self.known, channels_within([OZONE_BAND])))
+        return np.setdiff1d(channels, channels_in(self.excluded))
 
     def errors(self, kind: str, channels: Integers) -> Errors:
         if kind != "full":
@@ -94,8 +107,7 @@ def write_tuning(
         gaussian &= is_gaussian(distances[platform], np.minimum(own.training.count, counts.get(platform, 0)))
     asked_for = np.isin(CHANNELS, channels_within(recipe.wavenumbers))
     used = asked_for & np.isin(CHANNELS, covariance.channels[np.isfinite(covariance.sd_k)])
-    for first, last in recipe.excluded_channels:
-        used[first - 1 : last] = False
+    used[channels_in(recipe.excluded_channels) - 1] = False
     used &= gaussian | (not recipe.gaussian_only)
     for platform, own in sorted(statistics.by_platform.items()):
         _write_platform(transaction, own, distances[platform], gaussian, used, about | {"platform": platform})
@@ -175,19 +187,18 @@ def untuned() -> Tuning:
     )
 
 
-def tuning_to_retrieve_with(snapshot: Snapshot, name: str | None) -> Tuning:
+def tuning_to_retrieve_with(snapshot: Snapshot, name: str | None, excluded: Sequence[Sequence[int]] = ()) -> Tuning:
+    """The `excluded` channels are left out, as are those that the tuning left out."""
     if name is None or name.lower() == UNTUNED:
-        return untuned()
+        return replace(untuned(), excluded=[list(each) for each in excluded])
     version = snapshot.require("tuning", name, "Make one with obscalc tune, or give --tuning none.")
-    recipe = TuningRecipe.of(version)
-    if recipe.own_model:
+    own_model = TuningRecipe.of(version).own_model
+    if own_model:
         raise ObscalcError(
-            f"'{name}' holds the bias of the model '{recipe.own_model}', and retrievals use obscalc's. "
-            "Tune without --model."
+            f"'{name}' holds the bias of the model '{own_model}', and retrievals use obscalc's. Tune without --model."
         )
-    if recipe.model != shipped_revision():
-        raise ObscalcError(f"The tuning '{name}' was fitted to another forward model. Run obscalc tune again.")
-    return stored_tuning(snapshot, version)
+    all_excluded = {tuple(each) for each in (*TuningRecipe.to_continue(version).excluded_channels, *excluded)}
+    return replace(stored_tuning(snapshot, version), excluded=[list(each) for each in sorted(all_excluded)])
 
 
 def surface_for(tuning: Version | None, surface: settings.Surface) -> settings.Surface:
@@ -195,6 +206,11 @@ def surface_for(tuning: Version | None, surface: settings.Surface) -> settings.S
     if tuning is None:
         return surface
     return surface.model_copy(update={"emissivity": TuningRecipe.of(tuning).surface.emissivity})
+
+
+def calculator_of(tuning: Version) -> Calculator:
+    recipe = TuningRecipe.of(tuning)
+    return calculator_for(recipe.surface, recipe.excluded_channels)
 
 
 def scenes_of_tuning(snapshot: Snapshot, tuning: Version) -> pd.DataFrame:

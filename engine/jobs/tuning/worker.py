@@ -20,7 +20,8 @@ from .recipe import TuningRecipe
 
 class _Calculating:
     def __init__(self, snapshot: Snapshot, version: Version) -> None:
-        self._calculator = calculator_for(TuningRecipe.to_continue(version).surface)
+        recipe = TuningRecipe.to_continue(version)
+        self._calculator = calculator_for(recipe.surface, recipe.excluded_channels)
 
 
 class CloudWorker(_Calculating):
@@ -33,7 +34,7 @@ class CloudWorker(_Calculating):
                 rows.append(dict.fromkeys(CloudSigns._fields, np.nan) | {"rejection": scene})
             else:
                 is_sea = scene.calculation.surface.origin == "sea"
-                signs = cloud_signs(scene.observed.radiance, scene.calculation)
+                signs = cloud_signs(scene.observed.radiance, scene.calculation, self._calculator.excluded)
                 rows.append(signs._asdict() | {"rejection": None if is_sea else "sea ice"})
         writer.hand_back("signs", pa.Table.from_pylist(rows))
 

@@ -13,6 +13,7 @@ from ....sql.settings import Settings
 from ....sql.snapshot import Snapshot
 from ....sql.writing.transaction import Transaction
 from ...validation.comparison import VERTICALS
+from ..cloud_screen.known_skin import NOTHING
 from ..collocation.job import criteria_in_force, current_collocation, update_collocation
 from ..collocation.recipe import Criteria
 from ..common.adequate_references import adequacy_in_force, inadequacy
@@ -21,13 +22,15 @@ from ..common.exclusions import is_excluded
 from ..common.ranges import margin_days
 from ..common.references import has_profiles_of_kind, profiles_of_kind
 from ..common.sql_files import sql_beside
+from ..common.upgrades import record_upgrade, successor_of
 from ..retrieval.recipe import RetrievalRecipe
 from .kernels import kernel_ids
 from .pairing import pair_by_matchups, pair_directly, pair_own_footprints
 from .recipe import ValidationRecipe
 from .store import bring_up_to_date
 
-SPLITS = ("daylight", "surface", "platform", "scan_position", "sonde_type")
+SPLITS = ("daylight", "surface", "platform", "scan_position", "sonde_type", "cloud")
+SKIES = ("clear", "all")
 _SpanObserver = Callable[[pd.DataFrame, pd.DataFrame], None]
 _STATISTICS = "SELECT * EXCLUDE (period_start) FROM statistics_of($id, layers := $vertical, smooth := $smoothed)"
 _STATISTICS_BY = """
@@ -38,10 +41,12 @@ _LONGEST_FLIGHT_MINUTES = 150.0
 _TRAINING_REFERENCES = """
 SELECT DISTINCT profile_id FROM stored.tuning_scenes WHERE version_id = $tuning AND rejection IS NULL AND NOT held_out
 """
-_FALLBACKS = """
-SELECT count(*) FROM stored.validation_pairs WHERE version_id = $id AND left_out IS NULL AND test_profile_id IN (
-    SELECT profile_id FROM stored.retrievals WHERE version_id = $retrieval AND surface_pressure_from = 'fallback'
-)
+_DOUBTS = """
+SELECT count(*) FILTER (surface_pressure_from = 'fallback') AS pairs_with_fallback_surface,
+       count(*) FILTER (quality = 'good' AND coalesce(verdict_rests_on, $nothing) = $nothing)
+           AS pairs_low_cloud_unchecked
+FROM stored.validation_pairs p JOIN stored.retrievals r ON r.profile_id = test_profile_id
+WHERE p.version_id = $id AND left_out IS NULL AND r.version_id = $retrieval
 """
 _COMPARED = (
     "SELECT count(DISTINCT (test_profile_id, reference_profile_id)) FROM stored.comparisons WHERE version_id = $id"
@@ -68,8 +73,9 @@ class ValidationSummary:
     pairs_trained_on: int  # their scene or reference trained the tuning, which flatters the statistics
     left_out: dict[str, int]  # test profiles, by reason
     statistics: pd.DataFrame  # by variable and level, over all sites and dates
-    pairs_with_fallback_surface: int  # no surface pressure was near, which is wrong over high ground
+    pairs_with_fallback_surface: int  # no surface pressure was near, so they have the usual one for their height
     replaced: Version | None  # the validation of this test and reference that was current, if it was another
+    pairs_low_cloud_unchecked: int = 0  # nothing could rule out a low overcast, which makes the lowest levels cold
 
 
 def validate(
@@ -81,6 +87,7 @@ def validate(
     keep_flagged: bool = False,
     adequate: bool = False,
     to_balloon: bool = False,
+    sky: str = "clear",
     vertical: str = "levels",
     smoothed: bool = False,
     by: str | None = None,
@@ -90,17 +97,19 @@ def validate(
 
     `held_out` leaves out the scenes and references that trained the retrieval's tuning. Retrievals and products whose
     quality is not good are left out unless `keep_flagged`. With `to_balloon`, the collocation's limits hold at each
-    level. Every form is stored; `vertical`, `smoothed` and `by` only choose the summary's.
+    level. With `sky` "all", a retrieval's cloudy scenes count too, each down to its `good_down_to_hpa`.
+    Every form is stored; `vertical`, `smoothed` and `by` only choose the summary's.
     """
     archive = Archive(archive)
     check_kind(reference)
     check_choice("vertical", vertical, VERTICALS)
     check_choice("split", by, SPLITS)
+    check_choice("sky", sky, SKIES)
     if to_balloon and reference != "sonde":
         raise ObscalcError("Only a sonde has a balloon. Leave out --to-balloon.")
     with archive.write("validate", progress) as transaction:
         flags = {"held_out": held_out, "keep_flagged": keep_flagged, "adequate": adequate, "to_balloon": to_balloon}
-        version = validation_version(transaction, archive.settings, test, reference, **flags)
+        version = validation_version(transaction, archive.settings, test, reference, sky=sky, **flags)
         tally = validated(transaction, version, progress)
         count = transaction.column(_COMPARED, id=version.id)[0] if to_balloon else tally.pairs
         left_out = dict(tally.left_out.most_common())
@@ -114,7 +123,7 @@ def validate(
             statistics = transaction.frame(_STATISTICS, id=version.id, vertical=vertical, smoothed=smoothed)
         if smoothed and statistics.empty:
             raise ObscalcError(f"'{test}' has no averaging kernels, so nothing can be smoothed. Leave out --smoothed.")
-        [fallbacks] = transaction.column(_FALLBACKS, id=version.id, retrieval=recipe.retrieval or "")
+        doubts = transaction.arrow(_DOUBTS, id=version.id, retrieval=recipe.retrieval or "", nothing=NOTHING)
     return ValidationSummary(
         test=test,
         reference=reference,
@@ -124,7 +133,7 @@ def validate(
         pairs_trained_on=tally.trained_on,
         left_out=left_out,
         statistics=statistics,
-        pairs_with_fallback_surface=fallbacks,
+        **doubts.to_pylist()[0],
         replaced=before if before and before.id != version.id else None,
     )
 
@@ -139,11 +148,14 @@ def validation_version(
     keep_flagged: bool = False,
     adequate: bool = False,
     to_balloon: bool = False,
+    sky: str = "clear",
 ) -> Version:
     retrieval = transaction.find("retrieval", test)
     kind = _kind_of(transaction, test)
     if held_out and not (retrieval and RetrievalRecipe.of(retrieval).tuning):
         raise ObscalcError(f"'{test}' was not made with a tuning, so nothing is held out. Leave out --held-out.")
+    if sky == "all" and not (retrieval and RetrievalRecipe.of(retrieval).method == "oe"):
+        raise ObscalcError(f"Only optimal estimation retrieves above cloud, and '{test}' is not one. Leave out --sky.")
     criteria = criteria_in_force(transaction, reference, settings)
     if not has_profiles_of_kind(transaction, reference, criteria.source, other_than=test):
         raise ObscalcError(f"The archive has no {reference} profiles to compare '{test}' with.")
@@ -160,6 +172,7 @@ def validation_version(
         held_out=held_out,
         keep_flagged=keep_flagged,
         to_balloon=to_balloon,
+        sky=sky,
         pressures_hpa=sorted(set(settings.validation.pressures_hpa), reverse=True),
         mismatch=[settings.validation.mismatch_k, settings.validation.mismatch_pct],
     )
@@ -176,7 +189,9 @@ def validated(
     recipe = ValidationRecipe.of(version)
     why = ", ".join(f"{count} {cause}" for cause, count in tally.left_out.most_common())
     remedy = f"obscalc collocate --reference {recipe.reference} sets the limits, and says how far the closest is."
-    if set(tally.left_out) - {"not paired", "excluded", "trained on"}:
+    if "cloudy" in tally.left_out and recipe.sky == "clear":
+        remedy = f"--sky all takes the levels above cloud. {remedy}"
+    if set(tally.left_out) - {"not paired", "excluded", "trained on", "cloudy"}:
         remedy = f"See --keep-flagged. {remedy}"
     raise ObscalcError(
         f"No profile of '{recipe.test}' is left to compare with a {recipe.reference} profile: {why}. {remedy}"
@@ -210,7 +225,11 @@ def update_validation(
                 tuning=tuning_id,
                 training_references=training,
             )
-            sound = (tests["quality"] == "good") | (recipe.keep_flagged & (tests["quality"] != "failed"))
+            is_above_cloud = (tests["quality"] == "cloudy") & tests["good_down_to_hpa"].notna() & (recipe.sky == "all")
+            tests["good_down_to_hpa"] = tests["good_down_to_hpa"].where(is_above_cloud)
+            sound = (
+                (tests["quality"] == "good") | is_above_cloud | (recipe.keep_flagged & (tests["quality"] != "failed"))
+            )
             tests["left_out"] = tests["quality"].astype("str").mask(sound)
             pairs = _pairs(transaction, recipe, tests)
             pairs["trained_on"] |= pairs["reference_profile_id"].isin(training["profile_id"])
@@ -242,6 +261,21 @@ def _source_of(snapshot: Snapshot, recipe: ValidationRecipe) -> str:
 def current_validations(snapshot: Snapshot) -> list[Version]:
     ids = snapshot.column("SELECT version_id FROM validations WHERE is_current ORDER BY test, reference")
     return [snapshot.require("validation", each) for each in ids]
+
+
+def upgraded_validation(transaction: Transaction, version: Version, progress: Progress) -> Version:
+    """Itself, or the same recipe on the retrieval and the adequacy scores that took the place of its own."""
+    version = successor_of(transaction, version)
+    old = ValidationRecipe.of(version)
+    changes = {}
+    for kind, version_id in (("retrieval", old.retrieval), ("adequacy", old.adequacy)):
+        if version_id:
+            changes[kind] = successor_of(transaction, transaction.require(kind, version_id)).id
+    new = old.model_copy(update=changes).version()
+    if new.id == version.id:
+        return version
+    update_validation(transaction, new, progress, only_new=False)
+    return record_upgrade(transaction, version, new)
 
 
 def _kept(

@@ -7,10 +7,9 @@ from ....sql.snapshot import Snapshot
 from ...collocation.overpasses import label_overpasses, merge_linked
 from ...collocation.search import find_pairs
 from ...forward.surface import MOST_LAND_AT_SEA
-from ...physics.sphere import arc_km, unit_vectors
 from ..collocation.job import pair_footprints
 from ..collocation.recipe import Criteria
-from ..common.frames import group_numbers, is_sunlit, points_of
+from ..common.frames import distance_km, group_numbers, is_sunlit, points_of
 from ..common.references import own_reach_km
 
 _KM_PER_MINUTE = 0.5  # a usual wind; it weighs time against distance
@@ -73,8 +72,6 @@ def _described(tests: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
         .groupby(overpass)
         .transform("min")
     )
-    here = unit_vectors(*tests[_PLACE].to_numpy().T)
-    there = unit_vectors(*references[_PLACE].to_numpy().T)
     return pd.DataFrame(
         {
             "test_profile_id": tests["profile_id"],
@@ -89,12 +86,13 @@ def _described(tests: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
             "daylight": is_sunlit(tests).map({True: "day", False: "night"}),
             "surface": pd.cut(tests["land_fraction"], _LAND_FRACTIONS, labels=["sea", "coast", "land"]).astype("str"),
             "sonde_type": references["sonde_type"].astype("str").fillna(tests["sonde_type"].astype("str")),
-            "distance_km": arc_km(np.linalg.norm(here - there, axis=1)),
+            "distance_km": distance_km(tests, references),
             "lag_minutes": (tests["time"].to_numpy() - references["time"].to_numpy()) / np.timedelta64(1, "m"),
             "in_range": True,
             "simulated": tests["simulated"] | references["simulated"],
         }
         | {name: tests[name] for name in ("platform", "scan_position", "processor", "trained_on", "left_out")}
+        | {"cloud": tests["cloud"].astype("str"), "good_down_to_hpa": tests["good_down_to_hpa"]}
         | {f"test_{name}": tests[name] for name in _PLACE}
         | {f"reference_{name}": references[name] for name in _PLACE}
     )

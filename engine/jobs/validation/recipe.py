@@ -21,6 +21,7 @@ class ValidationRecipe(Recipe):
     held_out: bool
     keep_flagged: bool
     to_balloon: bool
+    sky: str = Field("clear", exclude_if=lambda sky: sky == "clear")  # "all" adds the levels above cloud
     pressures_hpa: list[float]
     mismatch: list[tuple[float, float]]  # in K and then in % RH, each for 3 h and for 100 km
 

@@ -35,7 +35,9 @@ FROM ((FROM stored_pairs EXCEPT FROM found) UNION ALL (FROM found EXCEPT FROM st
 _YIELDS = """
 SELECT version_id, site, day, count(*) FILTER (in_range AND left_out IS DISTINCT FROM 'excluded') AS collocated,
        count(*) FILTER (in_range AND left_out IS NULL) AS accepted, mode(sonde_type ORDER BY sonde_type) AS sonde_type,
-       mode(processor ORDER BY processor) AS processor
+       mode(processor ORDER BY processor) AS processor,
+       list(good_down_to_hpa ORDER BY good_down_to_hpa)
+           FILTER (in_range AND left_out IS NULL AND good_down_to_hpa IS NOT NULL) AS good_down_to_hpa
 FROM found GROUP BY ALL ORDER BY ALL
 """
 
@@ -99,6 +101,8 @@ def _compare(transaction: Transaction, version: Version, pairs: pd.DataFrame) ->
 
     test, test_flight = by_pair("test", tests)
     reference, reference_flight = by_pair("reference", references)
+    under_cloud = columns.sampled_hpa > pairs["good_down_to_hpa"].to_numpy(float)[:, None]
+    test = np.where(under_cloud[:, None], np.nan, test)
     distance_km, lag_minutes = separation(test_flight, reference_flight, pairs["lag_minutes"].to_numpy())
     uncertainty = np.full((len(pairs), len(VARIABLES), len(columns.pressure_hpa)), np.nan)
     uncertainty[:, TESTED, columns.of["levels"]] = combined_uncertainty(

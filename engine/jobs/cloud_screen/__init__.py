@@ -1,0 +1,1 @@
+"""Whether each footprint is clear or cloudy."""

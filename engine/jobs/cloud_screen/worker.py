@@ -1,0 +1,94 @@
+"""What a worker does with its share of the footprints to screen."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....errors import UnusableScene
+from ....sql import Version
+from ....sql.snapshot import Snapshot
+from ....sql.writing.parts import PartWriter
+from ...forward.ancillary import shipped_ancillary
+from ...forward.completion import Sounding, complete
+from ...forward.model import shipped_model
+from ...forward.surface import MOST_LAND_AT_SEA, choose_surface
+from ...physics.instrument import MOST_CLOUD_WHEN_CLEAR, channels_in, warmest_window_k, without_channels
+from ...retrieval.cloud_screen import CloudScreen, Screened
+from ...retrieval.known_skin import KnownSkin
+from ..common.reading import Observed, observed_batches, read_soundings
+from ..common.surface_and_background import climatology_at, zenith_deg_of
+from .known_skin import NOTHING
+from .recipe import CloudScreenRecipe
+
+_COPIED = (
+    *("fov_id", "inputs", "expected_skin_k", "expected_skin_sd_k", "spectrum_id", "nwp_profile_id"),
+    *("skin_profile_id", "simulated"),
+)
+
+
+class CloudScreenWorker:
+    def __init__(self, snapshot: Snapshot, version: Version) -> None:
+        recipe = CloudScreenRecipe.to_continue(version)
+        self._version = version
+        self._most_evidence = recipe.evidence
+        self._excluded = channels_in(recipe.excluded_channels)
+        self._screen = CloudScreen(shipped_model(), shipped_ancillary())
+
+    def __call__(self, scenes: pd.DataFrame, writer: PartWriter) -> None:
+        columns = read_soundings(writer.snapshot, scenes["nwp_profile_id"].dropna())
+        found = []
+        for batch in observed_batches(writer.snapshot, scenes):
+            for observed in batch:
+                try:
+                    with np.errstate(all="ignore"):
+                        screened = self._screened(observed, columns.get(observed.row.nwp_profile_id))
+                except (UnusableScene, np.linalg.LinAlgError):
+                    screened = None
+                found.append(self._row(observed.row, screened))
+        rows = scenes[list(_COPIED)].join(pd.DataFrame(found, scenes.index))
+        writer.append("cloud_screens", rows.assign(version_id=self._version.id))
+
+    def _screened(self, observed: Observed, column: Sounding | None) -> Screened:
+        row = observed.row
+        radiance = without_channels(observed.radiance, self._excluded)
+        window_k = warmest_window_k(radiance)
+        zenith_deg = zenith_deg_of(row)
+        skin = known_skin_of(row)
+        if skin and row.sunlit and row.land_fraction > MOST_LAND_AT_SEA:
+            skin = skin.at_least(window_k)
+        surface_k = skin.temperature_k if skin else window_k
+        surface = choose_surface(row.land_fraction, surface_k, zenith_deg, None, shipped_ancillary())
+        background = climatology_at(row)
+        is_model_column = False
+        if column:
+            completed = complete(column, background)
+            background = completed.atmosphere
+            is_model_column = completed.fills_the_troposphere
+        return self._screen.screen(radiance, background, surface, zenith_deg, skin, is_model_column=is_model_column)
+
+    def _row(self, row: Any, screened: Screened | None) -> dict[str, Any]:
+        """The file can call a footprint cloudy by itself. It calls it clear only if the spectrum does not object."""
+        verdict = "unscreened"
+        rests_on = None
+        numbers = {}
+        if screened:
+            verdict = "cloudy" if screened.evidence > self._most_evidence else "clear"
+            rests_on = row.skin_from
+            numbers = {
+                "cloud_evidence": screened.evidence,
+                "cloud_top_hpa": screened.cloud.top_hpa,
+                "effective_cloud_fraction": screened.cloud.fraction,
+                "clear_skin_k": screened.clear_skin_k,
+            }
+        if row.cloud_fraction > MOST_CLOUD_WHEN_CLEAR:
+            verdict = "cloudy"
+            rests_on = "file"
+        elif np.isfinite(row.cloud_fraction) and verdict != "cloudy" and rests_on in (None, NOTHING):
+            verdict = "clear"
+            rests_on = "file"
+        return {"cloud_verdict": verdict, "verdict_rests_on": rests_on} | numbers
+
+
+def known_skin_of(row: Any) -> KnownSkin | None:
+    return KnownSkin(row.expected_skin_k, row.expected_skin_sd_k) if np.isfinite(row.expected_skin_k) else None
