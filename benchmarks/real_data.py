@@ -1,4 +1,4 @@
-"""The checks on real data: kCARTA, the Chukchi Sea spectrum, and the Antarctic scan line over five hold-outs.
+"""The checks on real data: kCARTA, the Pacific and Chukchi Sea spectra, and the Antarctic scan line over five hold-outs.
 
 python benchmarks/real_data.py DATA
 """
@@ -19,12 +19,31 @@ from support import antarctic, reference_cases
 SEEDS = 5
 
 
-def main(data: Path) -> None:
+def summary(difference_k: np.ndarray) -> str:
+    return f"mean {difference_k.mean():+.3f} K, RMS {np.sqrt(np.mean(difference_k**2)):.3f} K"
+
+
+def forward_model(data: Path) -> None:
     compared = (WAVENUMBERS < 2380) | (WAVENUMBERS > 2420)
     for shape, difference_k in zip(("real", "Gaussian"), reference_cases.kcarta_differences_k(data), strict=True):
         print(f"kCARTA under the {shape} line shape: {np.sqrt(np.mean(difference_k[compared] ** 2)):.3f} K RMS")
+        print(f"  in the window, ours - kCARTA: {summary(difference_k[reference_cases.WINDOW])}")
+    for case in reference_cases.pacific_cases(data):
+        ours_k = case.calculated_k()
+        differences_k = {
+            "ours - SARTA": ours_k - case.sarta_k,
+            "observed - ours": case.observed_k - ours_k,
+            "observed - SARTA": case.observed_k - case.sarta_k,
+        }
+        print(f"Pacific at a zenith angle of {case.scene.zenith_deg:.0f} degrees")
+        for name, difference_k in differences_k.items():
+            print(f"  {name}: window {summary(difference_k[case.window])}; all channels {summary(difference_k)}")
     departure_k = reference_cases.chukchi_obs_minus_calc_k(data)
     print(f"Chukchi Sea: OBS-CALC {departure_k.mean():.3f} K, deviation {departure_k.std(ddof=1):.3f} K")
+
+
+def main(data: Path) -> None:
+    forward_model(data)
     with tempfile.TemporaryDirectory() as folder:
         archive = Archive(folder)
         antarctic.prepare(archive, data)

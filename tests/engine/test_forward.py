@@ -59,7 +59,25 @@ def test_a_subset_of_channels_gives_the_same_radiances():
 def test_against_kcarta(data):
     compared = (WAVENUMBERS < 2380) | (WAVENUMBERS > 2420)
     for difference_k in reference_cases.kcarta_differences_k(data):
-        assert np.sqrt(np.mean(difference_k[compared] ** 2)) < 0.45
+        assert np.sqrt(np.mean(difference_k[compared] ** 2)) < 0.3
+        assert abs(difference_k[reference_cases.WINDOW].mean()) < 0.2
+
+
+def test_the_pacific_cases_hold_the_spectra_that_their_source_describes(data):
+    first, second = reference_cases.pacific_cases(data)
+    [at_900] = np.flatnonzero(WAVENUMBERS == 900)
+    assert (first.observed_k[at_900], first.sarta_k[at_900]) == pytest.approx((292.111, 292.869))
+    for case in (first, second):
+        observed_k = brightness_temperature_k(WAVENUMBERS[case.channels - 1], case.radiance)
+        assert observed_k == pytest.approx(case.observed_k, abs=0.01)
+
+
+def test_the_pacific_window_against_sarta(data):
+    """The means are 0.31 and 0.24 K. With MT_CKD's aerosol-free foreign continuum they would be 0.64 and 0.55 K."""
+    for case in reference_cases.pacific_cases(data):
+        difference_k = (case.calculated_k() - case.sarta_k)[case.window]
+        assert abs(difference_k.mean()) < 0.35
+        assert np.sqrt(np.mean(difference_k**2)) < 0.4
 
 
 def test_against_the_real_chukchi_sea_spectrum(data):

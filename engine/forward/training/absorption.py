@@ -142,7 +142,9 @@ class Absorption:
 
     def _water_vapour(self, p: float, t: float, fraction: float) -> Floats:
         """All but the self continuum."""
-        continuum = self._continuum_factor(p, t) * (1 - fraction) * self._water["for_absco_ref"]
+        # Of MT_CKD's two foreign continua, this one agrees with measured radiances from 780 to 1250 cm⁻¹. The other
+        # has had aerosol's presumed share taken out (Mlawer et al. 2024), and this model has no aerosol to put it back.
+        continuum = self._continuum_factor(p, t) * (1 - fraction) * self._water["for_closure_absco_ref"]
         # What N2 absorbs in collisions with water goes with the amount of water.
         nitrogen = self._n2_collisions(p, t) * (1 - fraction) * 9 / 7 * self._n2["h2o_efficiency"]
         return np.asarray(np.maximum(self._lines("H2O", p, t, fraction) + continuum + nitrogen, 0))

@@ -57,7 +57,7 @@ def read_spectroscopy(root: Path) -> Spectroscopy:
     }
     lines["CO2"] = _with_mixing(lines["CO2"], pd.read_csv(folder / "linemixing/co2_qbranch_first_order.csv"))
     sums = pd.read_csv(folder / "partition/tips2021.csv")
-    names = ("wavenumbers", "self_absco_ref", "self_texp", "for_absco_ref")
+    names = ("wavenumbers", "self_absco_ref", "self_texp", "for_closure_absco_ref")
     water = read_variables(folder / "continuum/absco-ref_wv-mt-ckd.nc", *names)
     return Spectroscopy(
         lines=lines,
