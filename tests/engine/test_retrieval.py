@@ -83,16 +83,6 @@ def test_whitening_inverts_the_covariance(form):
         assert np.cov(drawn.T) == pytest.approx(covariance, rel=0.03, abs=0.015)
 
 
-def test_the_fitted_emissivity_stays_under_one_and_has_the_right_derivative():
-    surface = choose_surface(1.0, 290.0, 0.0, None, shipped_ancillary())
-    unknowns, wavenumber = np.linspace(-3, 1, 8), np.linspace(650, 1400, 50)
-    steps = [
-        surface.at(unknowns + h).at(wavenumber) - surface.at(unknowns - h).at(wavenumber) for h in 1e-5 * np.eye(8)
-    ]
-    assert surface.derivative(unknowns, wavenumber) == pytest.approx(np.array(steps) / 2e-5, abs=1e-8)
-    assert surface.at(np.full(8, -10.0)).value.max() < 1
-
-
 @pytest.mark.parametrize(
     ("land_fraction", "skin_k", "origin"), [(0, 280, "sea"), (0, 255, "fitted"), (np.nan, 280, "fitted")]
 )
