@@ -11,16 +11,17 @@ from ..physics.gases import Gases
 from ..physics.instrument import WAVENUMBERS
 from ..physics.vertical import LEVEL_COUNT
 from .scene import Atmosphere, Emissivity
+from .seasons import ZONES_DEG, Climatology, Place, Seasons, time_of_year, zone_shares
 
 DATA = Path(__file__).parent / "data"
 FILE_NAME = "ancillary.npz"
-ZONES_DEG = np.arange(-90.0, 91.0, 10.0)
 STEEPEST_SEA_DEG = 70.0
+_OF_THE_SEASONS = "seasonal_"
 
 
 @dataclass(frozen=True)
 class Ancillary:
-    """Profiles are (zone, level) on `ZONES_DEG` and the 101 levels."""
+    """Profiles are (zone, level) on `ZONES_DEG` and the 101 levels, and are means over the year."""
 
     temperature_k: Floats
     log_humidity: Floats
@@ -33,22 +34,47 @@ class Ancillary:
     sea_log_reflectance: Floats  # (power, knot): a polynomial in 1 − cos(zenith)
     noise_wavenumber: Floats
     log_noise: Floats
+    seasons: Seasons
 
     def save(self, folder: Path) -> None:
-        arrays = {field.name: getattr(self, field.name).astype(np.float32) for field in fields(self)}
-        np.savez_compressed(folder / FILE_NAME, **arrays)
+        arrays = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "seasons"}
+        arrays |= {_OF_THE_SEASONS + field.name: getattr(self.seasons, field.name) for field in fields(Seasons)}
+        np.savez_compressed(folder / FILE_NAME, **{name: each.astype(np.float32) for name, each in arrays.items()})
 
     @classmethod
     def load(cls, folder: Path) -> "Ancillary":
         with np.load(folder / FILE_NAME) as stored:
-            return cls(**{name: stored[name].astype(float) for name in stored.files})
+            arrays = {name: stored[name].astype(float) for name in stored.files}
+        seasons = Seasons(**{field.name: arrays.pop(_OF_THE_SEASONS + field.name) for field in fields(Seasons)})
+        return cls(**arrays, seasons=seasons)
 
-    def atmosphere(self, latitude_deg: float | None, surface_pressure_hpa: float, gases: Gases) -> Atmosphere:
-        """The mean atmosphere at a latitude, or of the globe."""
-        if latitude_deg is None:
-            weights = np.cos(np.radians(ZONES_DEG))
-        else:
-            weights = np.maximum(1 - np.abs(ZONES_DEG - latitude_deg) / (ZONES_DEG[1] - ZONES_DEG[0]), 0)
+    def atmosphere(
+        self,
+        latitude_deg: float | None,
+        surface_pressure_hpa: float,
+        gases: Gases,
+        day: np.datetime64 | None = None,
+        land_fraction: float = np.nan,
+    ) -> Atmosphere:
+        """The mean atmosphere at a latitude, or of the globe.
+
+        With a latitude and a `day` it is that season's, and a `Climatology`, which carries its place and
+        `land_fraction` to a local prior. Otherwise it is the mean over the year.
+        """
+        annual = self._annual(latitude_deg, surface_pressure_hpa, gases)
+        if latitude_deg is None or day is None:
+            return annual
+        place = Place(latitude_deg, time_of_year(day), land_fraction)
+        temperature_k, log_humidity, log_ozone = self.seasons.mean(latitude_deg, place.time_of_year).reshape(3, -1)
+        of_the_season = {
+            "temperature_k": temperature_k,
+            "specific_humidity": np.exp(log_humidity),
+            "ozone_ppmv": np.exp(log_ozone),
+        }
+        return Climatology(**vars(annual) | of_the_season, place=place)
+
+    def _annual(self, latitude_deg: float | None, surface_pressure_hpa: float, gases: Gases) -> Atmosphere:
+        weights = np.cos(np.radians(ZONES_DEG)) if latitude_deg is None else zone_shares(latitude_deg)
         weights = weights / weights.sum()
         return Atmosphere(
             surface_pressure_hpa=surface_pressure_hpa,

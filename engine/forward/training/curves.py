@@ -8,7 +8,8 @@ from ...physics.arrays import Floats
 from ...physics.humidity import specific_humidity_from_mole_fraction
 from ...physics.instrument import WAVENUMBERS
 from ...physics.vertical import LEVELS_HPA, STANDARD_SURFACE_HPA, levels_down_to
-from ..ancillary import STEEPEST_SEA_DEG, ZONES_DEG, Ancillary
+from ..ancillary import STEEPEST_SEA_DEG, Ancillary, shipped_ancillary
+from ..seasons import ZONES_DEG, Seasons
 from .sources import SeaTable
 
 _ZONE_WIDTH_DEG = 10.0
@@ -49,7 +50,10 @@ def _fit_sea(sea: SeaTable) -> Floats:
     return np.asarray(np.polynomial.polynomial.polyfit(slant, at_knots.T, 5))
 
 
-def fit_ancillary(profiles: pd.DataFrame, trace_gases: pd.DataFrame, sea: SeaTable, noise: Floats) -> Ancillary:
+def fit_ancillary(
+    profiles: pd.DataFrame, trace_gases: pd.DataFrame, sea: SeaTable, noise: Floats, seasons: Seasons | None = None
+) -> Ancillary:
+    """`seasons` is what `fit_seasons` gives. That takes sondes, so without it the shipped ones are kept."""
     profiles = profiles.dropna(subset="latitude")
     states, latitude_deg = on_levels(profiles).reshape(len(profiles), -1), profiles["latitude"].to_numpy()
     temperature_k, log_humidity, log_ozone = np.hsplit(_zone_weights(latitude_deg, ZONES_DEG) @ states, 3)
@@ -70,4 +74,5 @@ def fit_ancillary(profiles: pd.DataFrame, trace_gases: pd.DataFrame, sea: SeaTab
         sea_log_reflectance=_fit_sea(sea),
         noise_wavenumber=_NOISE_KNOTS,
         log_noise=_fit_knots(WAVENUMBERS, np.log(noise), _NOISE_KNOTS),
+        seasons=seasons or shipped_ancillary().seasons,
     )

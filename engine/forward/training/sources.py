@@ -8,11 +8,29 @@ import numpy as np
 import pandas as pd
 
 from ...physics.arrays import Floats
+from ..seasons import time_of_year
 
 LINE_GASES = ("H2O", "CO2", "O3", "N2O", "CH4", "CO", "O2", "N2", "OCS")
 CROSS_SECTION_GASES = ("CFC11", "CFC12", "CCl4", "HNO3")
 TEST_SET = "rfmip"
+# The sondes of the seasonal climatology, as patterns under the folder. Each ascent is there once.
+SONDE_FILES = (
+    "sondes/bufr/*",
+    "sondes/gruan/*RS92*",
+    "sondes/gruan/LIN*RS41*",
+    "sondes/arm/sgp*",
+    "sondes/igra2/SWM*",
+    "sondes/igra2/USM00070026-data*",
+    "sondes/wyoming/94578*",
+    "sondes/wyoming/old_[7BO]*",
+)
 
+_AFGL_PLACES = {  # Anderson et al. 1986; the year is of no account
+    "afgl_midlatitude_summer": (45.0, "1986-07-15"),
+    "afgl_midlatitude_winter": (45.0, "1986-01-15"),
+    "afgl_subarctic_summer": (60.0, "1986-07-15"),
+    "afgl_subarctic_winter": (60.0, "1986-01-15"),
+}
 _MIXING_MATCH_WAVENUMBER = 0.004
 _MIXING_MATCH_ENERGY = 0.02
 _STRONGEST_MIXING = 20.0  # per atm; beyond it lines overlap so far that first-order mixing does not hold
@@ -112,10 +130,26 @@ def read_profiles(root: Path, *, test_set: bool = False) -> pd.DataFrame:
     return profiles[(profiles["set"] == TEST_SET) == test_set].reset_index(drop=True)
 
 
+def read_dated_profiles(root: Path) -> pd.DataFrame:
+    """The profiles for training, with `time_of_year` where it is known, and latitudes for AFGL's atmospheres."""
+    profiles = read_profiles(root).assign(time_of_year=np.nan)
+    headers = (entry.strip().splitlines()[1].split() for entry in _ecmwf_entries(root))
+    days = [np.datetime64(f"{year}-{month:0>2}-{day:0>2}") for year, month, day, *_ in headers]
+    profiles.loc[profiles["set"] == "ecmwf83", "time_of_year"] = [time_of_year(day) for day in days]
+    for name, (latitude_deg, day) in _AFGL_PLACES.items():
+        place = latitude_deg, time_of_year(np.datetime64(day))
+        profiles.loc[profiles["set"] == name, ["latitude", "time_of_year"]] = place
+    return profiles
+
+
+def _ecmwf_entries(root: Path) -> list[str]:
+    return (root / "climatology/ECMWF_83P_91L.dat").read_text().split("\nProfile")[1:81]
+
+
 def read_trace_gases(root: Path) -> pd.DataFrame:
     """Latitude, and N2O, CO and CH4 on the 101 levels, of the 80 real profiles in ECMWF's set of 83."""
     rows = []
-    for entry in (root / "climatology/ECMWF_83P_91L.dat").read_text().split("\nProfile")[1:81]:
+    for entry in _ecmwf_entries(root):
         _, header, *levels = entry.strip().splitlines()
         n2o, co, ch4 = np.loadtxt(levels, usecols=(5, 6, 7), unpack=True)
         rows.append({"latitude": float(header.split()[3]), "n2o_ppmv": n2o, "co_ppmv": co, "ch4_ppmv": ch4})
