@@ -1,16 +1,20 @@
 """The vectors in which a state is retrieved: the prior's leading principal components, or the levels themselves."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from ..forward.scene import Atmosphere
 from ..physics.arrays import Floats, Integers
 from ..physics.axes import principal_axes
 from ..physics.vertical import LEVEL_COUNT, LEVELS_HPA, surface_level
-from .state import HUMIDITY, OZONE, SKIN, STATE_SIZE, TEMPERATURE, above_ground, with_whole_skin
+from .state import HUMIDITY, OZONE, SKIN, STATE_SIZE, TEMPERATURE, Prior, above_ground, with_whole_skin
+from .weighting import inverse_root_of
+
+UNREPORTED_OZONE_VECTORS = 6
 
 
 def _fading(from_hpa: float, to_hpa: float, least: float) -> Floats:
@@ -34,14 +38,16 @@ class Basis:
     @classmethod
     def of(cls, covariance: Floats, counts: Sequence[int]) -> "Basis":
         """`counts` are for temperature, humidity and ozone. As many as there are levels gives the levels."""
-        vectors, unresolved = [], np.zeros((STATE_SIZE, STATE_SIZE))
+        vectors = []
+        to_unresolved = np.zeros((STATE_SIZE, STATE_SIZE))
         for part, count in zip((TEMPERATURE, HUMIDITY, OZONE), counts, strict=True):
             weights = _WEIGHTS[part, None]
-            variances, axes = principal_axes(weights * covariance[part, part] * weights.T)
+            _, axes = principal_axes(weights * covariance[part, part] * weights.T)
             axes = (np.eye(LEVEL_COUNT) if count == LEVEL_COUNT else axes) / weights
             vectors.append(axes[:, :count])
-            unresolved[part, part] = axes[:, count:] * variances[count:] @ axes[:, count:].T
-        return cls(vectors[0], vectors[1], vectors[2], _WEIGHTS, unresolved)
+            to_unresolved[part, part] = axes[:, count:] @ (axes[:, count:] * weights**2).T
+        # Temperature and ln q vary together in fine layers too, which lessens the error of relative humidity.
+        return cls(vectors[0], vectors[1], vectors[2], _WEIGHTS, to_unresolved @ covariance @ to_unresolved.T)
 
     @cached_property
     def vectors(self) -> Floats:
@@ -56,6 +62,15 @@ class Basis:
     @property
     def has_ozone(self) -> bool:
         return bool(self.log_ozone.shape[1])
+
+    def with_ozone_to_fit(self, covariance: Floats) -> "Basis":
+        """Itself if it has ozone, and otherwise with ozone's few leading vectors after its own.
+
+        Ozone absorbs among the CO2 lines at 700 to 800 cm⁻¹. If it is held fixed, its changes pass for temperature.
+        """
+        if self.has_ozone:
+            return self
+        return replace(self, log_ozone=Basis.of(covariance, (0, 0, UNREPORTED_OZONE_VECTORS)).log_ozone)
 
     def covariance_of(self, of_state: Floats) -> Floats:
         """Of the coefficients."""
@@ -83,6 +98,37 @@ class Basis:
     @cached_property
     def _by_surface_level(self) -> dict[int, tuple[Floats, Floats]]:
         return {}
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """Between a basis's coefficients and unknowns that have the prior N(0, I).
+
+    The root is lower triangular, so leading coefficients depend on leading unknowns alone.
+    """
+
+    basis: Basis
+    root: Floats  # (coefficient, unknown)
+    inverse_root: Floats
+    to_state: Floats  # (state, unknown)
+
+    def unknowns_of(self, departure: Floats) -> Floats:
+        """Of a state less the prior's mean."""
+        return self.inverse_root @ (self.basis.to_coefficients @ departure)
+
+
+class PriorInBasis:
+    """A prior's covariance, brought to a basis once for all scenes."""
+
+    def __init__(self, prior: Prior, basis: Basis) -> None:
+        self._basis = basis
+        self._covariance_at = prior.covariance_in(basis.to_coefficients)
+
+    def whitening_at(self, climatology: Atmosphere) -> Whitening:
+        """For the scene that has this climatology."""
+        covariance = self._covariance_at(climatology)
+        root = np.linalg.cholesky(covariance)
+        return Whitening(self._basis, root, inverse_root_of(covariance), self._basis.vectors @ root)
 
 
 def reported(surface_pressure_hpa: float, ozone: bool) -> Integers:

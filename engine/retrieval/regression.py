@@ -14,7 +14,8 @@ VARIABLES = {"temperature": TEMPERATURE, "log_humidity": HUMIDITY, "log_ozone": 
 COUNTS = (1, 2, 3, 5, 10, 15, 20, 30, 40, 60, 80, 100, 125, 150, 200)
 MOST_MISSING = 0.05  # of a spectrum's channels
 
-_PLAIN_TERMS = 7
+_PLAIN_CIRCUMSTANCES, _PLAIN_TERMS = 3, 7
+_POOLED_SCENES = 5.0  # the errors of all scenes weigh as much as this many of one kind of air
 _SCENES_PER_VECTOR, _SCENES_PER_INTERACTION = 3, 80
 _USUAL_ERRORS = {"temperature": 1.0, "log_humidity": 0.25}  # they weigh one against the other
 
@@ -35,10 +36,14 @@ class Cases:
         return len(self.bt_k)
 
 
-def circumstances_of(air: Atmosphere, zenith_deg: float) -> Floats:
-    """The path, the surface pressure, and CO2, whose rise would otherwise pass for a trend. Each is of order one."""
+def circumstances_of(air: Atmosphere, zenith_deg: float, shares: Floats | None = None) -> Floats:
+    """The path, the surface pressure, and CO2, whose rise would otherwise pass for a trend. Each is of order one.
+
+    After them come the scene's `shares` in the prior's kinds of air, as `Prior.shares_at` gives them.
+    """
     secant = 1 / np.cos(np.radians(zenith_deg))
-    return np.array([(secant - 1.4) / 0.3, (air.surface_pressure_hpa - 980) / 100, (air.co2_ppmv[-1] - 415) / 20])
+    plain = np.array([(secant - 1.4) / 0.3, (air.surface_pressure_hpa - 980) / 100, (air.co2_ppmv[-1] - 415) / 20])
+    return plain if shares is None else np.append(plain, shares)
 
 
 def target_of(air: Atmosphere, skin_k: float) -> Floats:
@@ -79,7 +84,8 @@ class Regression:
         return np.asarray(scores)
 
     def predict(self, scores: Floats, circumstances: Floats) -> Floats:
-        interactions = (len(self.coefficients) - _PLAIN_TERMS - len(self.score_sd)) // 2
+        kinds = circumstances.shape[1] - _PLAIN_CIRCUMSTANCES
+        interactions = (len(self.coefficients) - _PLAIN_TERMS - kinds - len(self.score_sd)) // (2 + kinds)
         return _predictors(scores / self.score_sd, circumstances, interactions) @ self.coefficients
 
     def misfit(self, bt_k: Floats, scores: Floats, sd_k: Floats) -> Floats:
@@ -93,10 +99,11 @@ class Regression:
 
 
 def _predictors(scores: Floats, circumstances: Floats, interactions: int) -> Floats:
-    """The leading scores' coefficients change with the path and the surface pressure."""
-    path, surface, co2 = np.hsplit(circumstances, 3)
+    """The leading scores' coefficients change with the path, the surface pressure and the kind of air."""
+    path, surface, co2, *shares = np.hsplit(circumstances, circumstances.shape[1])
     plain = [np.ones_like(path), path, surface, co2, path**2, surface**2, path * surface]
-    return np.hstack([*plain, scores, scores[:, :interactions] * path, scores[:, :interactions] * surface])
+    changing = [scores[:, :interactions] * each for each in (path, surface, *shares)]
+    return np.hstack([*plain, scores, *changing, *shares])
 
 
 class Trainer:
@@ -115,12 +122,30 @@ class Trainer:
         interactions = min(count, len(self._cases) // _SCENES_PER_INTERACTION)
         predictors = _predictors(self._scores[:, :count], self._cases.circumstances, interactions)
         # One made-up scene for each predictor holds it at zero where the sample cannot say, as for CO2 within a week.
-        ridge = np.diag(np.r_[0.0, np.ones(_PLAIN_TERMS - 1), np.full(count, 1e-6), np.ones(2 * interactions)])
+        ridge = np.eye(predictors.shape[1])
+        ridge[0, 0] = 0.0
+        ridge[_PLAIN_TERMS : _PLAIN_TERMS + count] *= 1e-6
         return self._with(count, np.linalg.solve(predictors.T @ predictors + ridge, predictors.T @ self._cases.targets))
 
     def _with(self, count: int, coefficients: Floats) -> Regression:
         vectors, score_sd = self._vectors[:, :count], self._score_sd[:count]
         return Regression(self._channels, self._mean_k, self._scale_k, vectors, score_sd, coefficients)
+
+
+def error_covariances(errors: Floats, circumstances: Floats) -> Floats:
+    """(kind of air, target, target), about zero, from scenes that the regression was not fitted to.
+
+    There is one matrix if the prior tells no kinds apart.
+    """
+    pooled = errors.T @ errors / len(errors)
+    shares = circumstances[:, _PLAIN_CIRCUMSTANCES:].T
+    by_kind = [(errors.T * each @ errors + _POOLED_SCENES * pooled) / (each.sum() + _POOLED_SCENES) for each in shares]
+    return np.array(by_kind or [pooled])
+
+
+def error_covariance_at(covariances: Floats, shares: Floats) -> Floats:
+    """A scene's own, from `error_covariances` or from any part of each of them, such as their diagonals."""
+    return np.asarray(np.tensordot(shares, covariances, 1) if len(shares) else covariances[0])
 
 
 def rms_by_variable(errors: Floats, judged: Booleans) -> dict[str, float]:

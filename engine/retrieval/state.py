@@ -1,5 +1,6 @@
 """The state: temperature and ln q on the 101 levels, the skin less the air, and ln ozone over its climatology."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..forward.ancillary import Ancillary
 from ..forward.nodes import Jacobians
 from ..forward.scene import Atmosphere
 from ..physics.arrays import Floats, Integers
+from ..physics.axes import root_of
 from ..physics.vertical import LEVEL_COUNT, LEVELS_HPA, surface_level
 
 TEMPERATURE, HUMIDITY, SKIN = slice(0, LEVEL_COUNT), slice(LEVEL_COUNT, 2 * LEVEL_COUNT), 2 * LEVEL_COUNT
@@ -62,7 +64,13 @@ def fine_structure(depth_log_p: float) -> Floats:
 
 
 def climatological_covariance(ancillary: Ancillary) -> Floats:
-    profiles = ancillary.covariance + block_diag(*(sd**2 * fine_structure(_FINE_DEPTH_LOG_P) for sd in _FINE_SD))
+    """Of the state about its zone's annual mean, for the whole globe."""
+    return state_covariance(ancillary.covariance, _FINE_SD)
+
+
+def state_covariance(of_profiles: Floats, fine_sd: Sequence[float]) -> Floats:
+    """From a sample's covariance of temperature, ln q and ln ozone, end to end, and the freedom to add to each."""
+    profiles = of_profiles + block_diag(*(sd**2 * fine_structure(_FINE_DEPTH_LOG_P) for sd in fine_sd))
     covariance = np.insert(np.insert(profiles, SKIN, 0, axis=0), SKIN, 0, axis=1)
     covariance[SKIN, SKIN] = _SKIN_CONTRAST_SD_K**2
     return covariance
@@ -70,7 +78,7 @@ def climatological_covariance(ancillary: Ancillary) -> Floats:
 
 @dataclass(frozen=True)
 class Prior:
-    """Without a mean of its own, it takes the climatology's at each scene's latitude."""
+    """One covariance for every scene. Without a mean of its own, it takes that of each scene's climatology."""
 
     covariance: Floats
     mean: Floats | None = None
@@ -79,6 +87,19 @@ class Prior:
         if self.mean is not None:
             return self.mean
         return state_of(climatology, climatology.surface_air_k, climatology)
+
+    def covariance_in(self, to_coefficients: Floats) -> Callable[[Atmosphere], Floats]:
+        """A function from a scene's climatology to the covariance of these coefficients there."""
+        covariance = to_coefficients @ self.covariance @ to_coefficients.T
+        return lambda _: covariance
+
+    def shares_at(self, climatology: Atmosphere) -> Floats:
+        """How much a scene belongs to each kind of air that the prior tells apart. This one tells none apart."""
+        return np.empty(0)
+
+    def draw_departures(self, climatologies: Sequence[Atmosphere], random: np.random.Generator) -> Floats:
+        """(scene, state): random departures from the mean of each scene."""
+        return random.standard_normal((len(climatologies), STATE_SIZE)) @ root_of(self.covariance)
 
 
 def above_ground(surface_pressure_hpa: float) -> Integers:

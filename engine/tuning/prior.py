@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from ..forward.scene import Atmosphere
 from ..physics.arrays import Booleans, Floats
 from ..physics.moments import Moments, Scatter
 from ..physics.vertical import LEVELS_HPA
-from ..retrieval.state import SKIN, STATE_SIZE, Prior
+from ..retrieval.local_prior import References, place_of
+from ..retrieval.state import SKIN, STATE_SIZE, Prior, state_of
+
+MOST_REFERENCES_KEPT = 1000
 
 _LEAST_CLIMATOLOGY_WEIGHT = 0.05
 _CLIMATOLOGY_IN_A_GIVEN_PRIOR = 0.001  # a coarse grid says nothing of finer structure
@@ -34,6 +38,33 @@ class ReferenceStatistics:
         scale = np.sqrt(1 - (1 - weight) * self._measured / self.count)
         covariance = (1 - weight) * self._scatter.mean() + climatological_covariance * np.outer(scale, scale)
         return Prior(covariance, self._states.mean)
+
+
+class ReferenceSample:
+    """A fair sample of a tuning's references, for a local prior (Vitter's reservoir, seeded)."""
+
+    def __init__(self, most: int = MOST_REFERENCES_KEPT) -> None:
+        self._most = most
+        self._count = 0
+        self._kept: list[tuple[Floats, Floats, Booleans]] = []
+        self._random = np.random.default_rng(0)
+
+    def add(self, state: Floats, measured: Booleans, climatology: Atmosphere) -> None:
+        """Each reference once, with the climatology of its own place and day."""
+        self._count += 1
+        departure = state - state_of(climatology, climatology.surface_air_k, climatology)
+        entry = place_of(climatology), departure, measured
+        if self._count <= self._most:
+            self._kept.append(entry)
+            return
+        index = self._random.integers(self._count)
+        if index < self._most:
+            self._kept[index] = entry
+
+    def references(self) -> References:
+        """Those that were kept."""
+        places, departures, measured = (np.array(column) for column in zip(*self._kept, strict=True))
+        return References(places, departures, measured.mean(axis=0))
 
 
 def prior_on_levels(pressure_hpa: Floats, mean: Floats, covariance: Floats, otherwise: Prior) -> Prior:

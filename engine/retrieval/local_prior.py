@@ -1,0 +1,156 @@
+"""A prior that follows the scene: the climatology of its latitude and season, and references that resemble it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..forward.ancillary import Ancillary
+from ..forward.roughness import smoother
+from ..forward.scene import Atmosphere
+from ..forward.seasons import Climatology, air_mass_shares
+from ..physics.arrays import Floats
+from ..physics.axes import root_of
+from ..physics.vertical import LEVEL_COUNT
+from .state import STATE_SIZE, Prior, state_covariance
+
+# A reference counts in full within half of these, and not at all beyond them.
+_REACH = np.array([20.0, 0.25, 1.0, 400.0])  # degrees of latitude, years, land fraction, hPa
+_UNKNOWN_LAND_FRACTION = 0.5
+# The climatology weighs as much as this many references.
+_CLIMATOLOGY_IN_THE_MEAN, _CLIMATOLOGY_IN_THE_SPREAD = 1.0, 2.0
+_LEAST_CLIMATOLOGY_SHARE = 0.05  # of the spread, since many references can still be alike
+_FINE_SD = (0.2, 0.05, 0.05)  # K, ln q, ln ozone; for shapes that a few hundred sondes do not show
+_AIR_MASSES_OF_THE_GLOBE = np.array([0.3, 0.35, 0.2, 0.15])
+
+
+@dataclass(frozen=True)
+class References:
+    """A tuning's references, one a row."""
+
+    places: Floats  # as `place_of` gives them
+    departures: Floats  # of the state from the climatology of its own place
+    measured: Floats  # for each element of the state, the share of the references that measured it
+
+    def as_flat(self) -> dict[str, Floats]:
+        """The arrays to store, by name."""
+        return {field.name: getattr(self, field.name).ravel() for field in fields(self)}
+
+    @classmethod
+    def from_flat(cls, places: Floats, departures: Floats, measured: Floats) -> "References":
+        """The inverse of `as_flat`."""
+        return cls(places.reshape(-1, len(_REACH)), departures.reshape(-1, STATE_SIZE), measured)
+
+    @classmethod
+    def none(cls) -> "References":
+        """For the climatology alone."""
+        return cls.from_flat(np.empty(0), np.empty(0), np.zeros(STATE_SIZE))
+
+    def resemblance(self, climatology: Atmosphere) -> Floats:
+        """Of each to a scene, from 1 for the same kind of place and season, smoothly to 0."""
+        apart = np.abs(self.places - place_of(climatology))
+        apart[:, 1] = np.minimum(apart[:, 1], 1 - apart[:, 1])  # the year is a circle
+        fading = np.clip(2 * np.linalg.norm(apart / _REACH, axis=1) - 1, 0, 1)
+        return np.asarray((1 + np.cos(np.pi * fading)) / 2)
+
+
+def place_of(climatology: Atmosphere) -> Floats:
+    """Latitude, time of year, land fraction and surface pressure."""
+    if not isinstance(climatology, Climatology):
+        raise TypeError("A local prior needs the climatology of a day. Give `day` to Ancillary.atmosphere.")
+    place = climatology.place
+    land_fraction = _UNKNOWN_LAND_FRACTION if np.isnan(place.land_fraction) else place.land_fraction
+    return np.array([place.latitude_deg, place.time_of_year, land_fraction, climatology.surface_pressure_hpa])
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalPrior(Prior):
+    """Its `covariance` is that of all its scenes together, from which a basis is made. It has no single `mean`.
+
+    References give only the broad structure of the spread. The fine structure is always the climatology's, since model
+    columns and other retrievals lack it.
+    """
+
+    by_air_mass: Floats  # (air mass, state, state)
+    references: References
+
+    @classmethod
+    def of(cls, ancillary: Ancillary, references: References | None = None) -> "LocalPrior":
+        """With no references it is the climatology of each scene's latitude and season."""
+        by_air_mass = np.array([state_covariance(each, _FINE_SD) for each in ancillary.seasons.covariances])
+        covariance = np.tensordot(_AIR_MASSES_OF_THE_GLOBE, by_air_mass, 1)
+        return cls(covariance, by_air_mass=by_air_mass, references=references or References.none())
+
+    def mean_at(self, climatology: Atmosphere) -> Floats:
+        """The climatology, moved by the mean departure of the references that resemble the scene."""
+        weights, share = self._weights(climatology, _CLIMATOLOGY_IN_THE_MEAN)
+        return np.asarray(super().mean_at(climatology) + share * weights @ self.references.departures)
+
+    def covariance_in(self, to_coefficients: Floats) -> Callable[[Atmosphere], Floats]:
+        """A function from a scene's climatology to the covariance of these coefficients there."""
+        parts = to_coefficients @ self._parts @ to_coefficients.T
+        departures = self._broad_departures @ to_coefficients.T
+
+        def covariance_at(climatology: Atmosphere) -> Floats:
+            of_parts, rows = self._mixture(climatology, departures)
+            return np.asarray(np.tensordot(of_parts, parts, 1) + rows.T @ rows)
+
+        return covariance_at
+
+    def draw_departures(self, climatologies: Sequence[Atmosphere], random: np.random.Generator) -> Floats:
+        """(scene, state): random departures from the mean of each scene."""
+        draws = np.array([random.standard_normal((len(climatologies), STATE_SIZE)) @ root_of(p) for p in self._parts])
+        departures = []
+        for index, climatology in enumerate(climatologies):
+            of_parts, rows = self._mixture(climatology, self._broad_departures)
+            departures.append(np.sqrt(of_parts) @ draws[:, index] + random.standard_normal(len(rows)) @ rows)
+        return np.array(departures)
+
+    def shares_at(self, climatology: Atmosphere) -> Floats:
+        """How much a scene belongs to each air mass and, if there are any, to the references. They sum to 1."""
+        air_masses = air_mass_shares(*place_of(climatology)[:2])
+        if not len(self.references.places):
+            return air_masses
+        _, share = self._weights(climatology, _CLIMATOLOGY_IN_THE_SPREAD)
+        return np.append((1 - share) * air_masses, share)
+
+    def _weights(self, climatology: Atmosphere, climatology_count: float) -> tuple[Floats, float]:
+        """The references' weights, which sum to 1 if any counts, and their share against the climatology."""
+        resemblance = self.references.resemblance(climatology)
+        count = resemblance.sum()
+        if not count:
+            return resemblance, 0.0
+        # A thousand references that are barely like the scene must not pass for a few that are.
+        return resemblance / count, float(resemblance.max() * count / (count + climatology_count))
+
+    def _mixture(self, climatology: Atmosphere, departures: Floats) -> tuple[Floats, Floats]:
+        """A scene's covariance, as weights of `_parts` and rows whose products with themselves are added."""
+        weights, share = self._weights(climatology, _CLIMATOLOGY_IN_THE_SPREAD)
+        share = min(share, 1 - _LEAST_CLIMATOLOGY_SHARE)
+        counted = weights > 0
+        weights, departures = weights[counted], departures[counted]
+        rows = np.sqrt(share * weights)[:, None] * (departures - weights @ departures)
+        air_masses = air_mass_shares(*place_of(climatology)[:2])
+        return np.outer([1 - share, share], air_masses).ravel(), rows
+
+    @cached_property
+    def _parts(self) -> Floats:
+        """Each air mass whole, and then what references leave of each: fine structure, and what they did not reach."""
+        broad, fine = _broad_and_fine_filters()
+        unmeasured = np.sqrt(1 - self.references.measured)[:, None] * broad
+        left = fine @ self.by_air_mass @ fine.T + unmeasured @ self.by_air_mass @ unmeasured.T
+        return np.concatenate([self.by_air_mass, left])
+
+    @cached_property
+    def _broad_departures(self) -> Floats:
+        broad, _ = _broad_and_fine_filters()
+        return np.asarray(self.references.departures @ broad.T)
+
+
+def _broad_and_fine_filters() -> tuple[Floats, Floats]:
+    """Two matrices on the state whose squares sum to the identity, so that between them they keep the variance."""
+    broad = root_of(smoother(LEVEL_COUNT))
+    fine = root_of(np.eye(LEVEL_COUNT) - smoother(LEVEL_COUNT))
+    return block_diag(broad, broad, 1.0, broad), block_diag(fine, fine, 0.0, fine)
