@@ -11,11 +11,10 @@ from ..forward.scene import Atmosphere, Scene
 from ..forward.surface import Surface
 from ..physics.arrays import Floats
 from . import limits
-from .basis import Basis
+from .basis import Basis, PriorInBasis, Whitening
 from .measurement import Measurement, Observation
 from .solver import Linearisation, Point, Solution, solve
 from .state import WETTEST_LOG_HUMIDITY, Prior, air_and_skin
-from .weighting import inverse_root_of
 
 # Far from the solution, only the broadest structures can be trusted to be linear.
 _DAMPING_AT_PRIOR, _DAMPING_AT_FIRST_GUESS = 1000.0, 10.0
@@ -52,16 +51,25 @@ class Estimator:
     """What is the same for every scene: the measurement, its errors, and the prior."""
 
     def __init__(
-        self, measurement: Measurement, prior: Prior, basis: Basis, *, limited: bool = True, poor_fit: float = 4.0
+        self,
+        measurement: Measurement,
+        prior: Prior,
+        basis: Basis,
+        *,
+        limited: bool = True,
+        poor_fit: float = 4.0,
+        fit_ozone: bool = True,
     ) -> None:
-        """`poor_fit` is the χ² for each measurement beyond which a fit is flagged."""
+        """`poor_fit` is the χ² for each measurement beyond which a fit is flagged.
+
+        With `fit_ozone`, a basis that has no ozone gets a few unknowns for it, which are fitted and not reported.
+        """
         self.measurement, self.prior, self.limited, self.poor_fit = measurement, prior, limited, poor_fit
-        covariance = basis.covariance_of(prior.covariance)
-        self.root, self._inverse_root = np.linalg.cholesky(covariance), inverse_root_of(covariance)
-        self.to_state = basis.vectors @ self.root
+        self._count = basis.vectors.shape[1]  # of the coefficients that are reported
+        basis = basis.with_ozone_to_fit(prior.covariance) if fit_ozone else basis
+        self.whitening_at = PriorInBasis(prior, basis).whitening_at
         wettest = float(np.exp(WETTEST_LOG_HUMIDITY - 1e-9))
         self.directions = Directions.of(basis.temperature, basis.log_humidity, basis.log_ozone, wettest)
-        self.to_unknowns = self._inverse_root @ basis.to_coefficients
 
     def estimate(self, observation: Observation, setting: Setting, first_guess: Floats | None = None) -> Estimate:
         """A doubtful result from a first guess is tried again from the prior, and the lower cost wins."""
@@ -75,15 +83,16 @@ class Estimator:
         return self.estimate_from(problem, solution, started_from)
 
     def estimate_from(self, problem: "Problem", solution: Solution, started_from: str) -> Estimate:
-        count = len(self.root)
+        count = self._count
         whitened, scene = solution.covariance[:count, :count], problem.scene_at(solution.unknowns)
         prior, prior_skin_k = air_and_skin(problem.mean, problem.setting.climatology)
+        root, inverse_root = problem.whitening.root[:count, :count], problem.whitening.inverse_root[:count, :count]
         return Estimate(
             scene=replace(scene, atmosphere=limits.within_limits(scene.atmosphere)) if self.limited else scene,
             prior=prior,
             prior_skin_k=prior_skin_k,
-            covariance=self.root @ whitened @ self.root.T,
-            averaging_kernel=self.root @ (np.eye(count) - whitened) @ self._inverse_root,
+            covariance=root @ whitened @ root.T,
+            averaging_kernel=root @ (np.eye(count) - whitened) @ inverse_root,
             information_bits=float(-np.linalg.slogdet(whitened)[1] / np.log(4)),
             solution=solution,
             channel_count=len(problem.observation.channels),
@@ -108,18 +117,18 @@ class Problem:
     ) -> None:
         self._estimator, self.observation, self.setting = estimator, observation, setting
         self.mean = estimator.prior.mean_at(setting.climatology)
-        known, self._count = len(estimator.root), len(estimator.root) + setting.surface.unknown_count + more_unknowns
+        self.whitening: Whitening = estimator.whitening_at(setting.climatology)
+        known = len(self.whitening.root)
+        self._count = known + setting.surface.unknown_count + more_unknowns
         self._of_surface = slice(known, self._count - more_unknowns)
         # From the unknowns to the basis's coefficients. The emissivity's unknowns and the residual pass through.
         self._root = np.eye(self._count + 1)
-        self._root[:known, :known] = estimator.root
+        self._root[:known, :known] = self.whitening.root
         self.to_state = np.zeros((len(self.mean), self._count))
-        self.to_state[:, :known] = estimator.to_state
+        self.to_state[:, :known] = self.whitening.to_state
 
     def unknowns_of(self, state: Floats) -> Floats:
-        return np.append(
-            self._estimator.to_unknowns @ (state - self.mean), np.zeros(self._count - self._of_surface.start)
-        )
+        return np.append(self.whitening.unknowns_of(state - self.mean), np.zeros(self._count - self._of_surface.start))
 
     def scene_at(self, unknowns: Floats) -> Scene:
         air, skin_k = air_and_skin(self.mean + self.to_state @ unknowns, self.setting.climatology)
