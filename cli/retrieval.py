@@ -79,7 +79,7 @@ def tune(
         typer.Option("--gaussian-only/--keep-non-gaussian", help="Default: drop channels that are not Gaussian."),
     ] = None,
     prior: Annotated[
-        str | None, typer.Option(metavar="references|climatology|FILE", help="Default: references.")
+        str | None, typer.Option(metavar="P", help="local (the default), references, climatology, or a netCDF file.")
     ] = None,
     emissivity: Emissivity = None,
     model: Annotated[

@@ -109,7 +109,7 @@ class Tuning(Section):
     shrinkage: Share | None = None
     wavenumbers: Annotated[tuple[Range, ...], Field(min_length=1)] = ((645, 980), (1080, 1899.75))
     gaussian_only: bool = True
-    prior: str = "references"
+    prior: str = "local"
     cloud: CloudTests = CloudTests()
 
 

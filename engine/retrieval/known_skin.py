@@ -4,7 +4,7 @@ The deviations are judged, not fitted: models and analyses have the sea to a few
 2 K at night, and land by day to several.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ _LAND_BY_DAY_SD_K = 3.0
 _ICE_SD_K = 4.0
 _LAND_AGAINST_SEA_K = 6.0
 _SKIN_ABOUT_AIR_SD_K = 3.5
+_AIR_SD_K = 2.5  # of the lowest few hundred metres about a report from the ground, some hours away
 _AIR_SD_K_PER_KM = 0.012  # of distance
 _LAPSE_RATE_SD_K_PER_M = 0.003
 
@@ -26,10 +27,16 @@ _LAPSE_RATE_SD_K_PER_M = 0.003
 class KnownSkin:
     temperature_k: float
     sd_k: float
+    air_k: float = np.nan  # at the ground, if that is what was reported
+
+    @property
+    def air_sd_k(self) -> float:
+        """The air shares all the skin's uncertainty but that of their difference."""
+        return float(np.sqrt(self.sd_k**2 - _SKIN_ABOUT_AIR_SD_K**2 + _AIR_SD_K**2))
 
     def at_least(self, window_k: float) -> "KnownSkin":
         """Sunlit land can be far hotter than a model or the air says, and a hot window is no sign of cloud."""
-        return KnownSkin(float(np.fmax(self.temperature_k, window_k)), self.sd_k)
+        return replace(self, temperature_k=float(np.fmax(self.temperature_k, window_k)))
 
 
 def model_skin_sd_k(

@@ -11,6 +11,7 @@ from ..physics.instrument import WAVENUMBERS
 from ..physics.planck import planck_slope
 from .errors import MeasurementErrors, scene_k
 from .regression import MOST_MISSING, Regression, circumstances_of, state_from
+from .state import Prior
 
 _POOR_FIT = 4.0  # times the misfit of a usual scene
 
@@ -20,6 +21,7 @@ class Regressed:
     state: Floats
     misfit: float  # over that of a usual scene
     channel_count: int
+    shares: Floats  # in the prior's kinds of air
 
     @property
     def quality(self) -> str:
@@ -31,6 +33,7 @@ class Regressor:
     regression: Regression
     usual_misfit: float
     errors: MeasurementErrors  # on the regression's channels
+    prior: Prior  # that it was trained with
 
     def regress(
         self, radiance: Floats, bias_k: Floats, climatologies: Sequence[Atmosphere], zenith_deg: Sequence[float]
@@ -43,14 +46,17 @@ class Regressor:
         has_too_few = missing > MOST_MISSING * len(channels)
         bt_k[has_too_few] = regression.mean_k
         scores = regression.scores(bt_k)
-        targets = regression.predict(scores, np.array(list(map(circumstances_of, climatologies, zenith_deg))))
+        shares = [self.prior.shares_at(air) for air in climatologies]
+        targets = regression.predict(scores, np.array(list(map(circumstances_of, climatologies, zenith_deg, shares))))
         sd_k = self.errors.unshared_sd_k(planck_slope(WAVENUMBERS[channels - 1], bt_k))
         # Training with less noise than the instrument's leaves a smaller misfit than any real spectrum can have.
         misfits = regression.misfit(bt_k, scores, sd_k) / max(self.usual_misfit, 1)
-        return [
-            None if has_too_few[i] else Regressed(state_from(targets[i], air), misfits[i], len(channels) - missing[i])
-            for i, air in enumerate(climatologies)
-        ]
+        results: list[Regressed | None] = []
+        for index, air in enumerate(climatologies):
+            state = state_from(targets[index], air)
+            regressed = Regressed(state, misfits[index], len(channels) - missing[index], shares[index])
+            results.append(None if has_too_few[index] else regressed)
+        return results
 
     def first_guess(
         self, radiance: Floats, bias_k: Floats, climatology: Atmosphere, zenith_deg: float

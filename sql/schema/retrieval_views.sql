@@ -6,7 +6,8 @@ SELECT * EXCLUDE (version_id, inputs), version_id, is_named(version_id) AS is_cu
 CREATE VIEW cloud_screens AS SELECT * EXCLUDE (is_current) FROM cloud_screens_all WHERE is_current;
 
 CREATE VIEW tunings AS
-SELECT name AS tuning, t.* EXCLUDE (version_id), version_id FROM stored.tunings t JOIN catalogue.names USING (version_id);
+SELECT name AS tuning, t.* EXCLUDE (version_id, prior_places, prior_departures, prior_measured), version_id
+FROM stored.tunings t JOIN catalogue.names USING (version_id);
 
 CREATE VIEW tuning_scenes_all AS
 SELECT name AS tuning, s.* EXCLUDE (version_id), version_id

@@ -140,10 +140,11 @@ CREATE TABLE layout.tuning_errors (
 CREATE TABLE layout.tuning_matrices (version_id VARCHAR, channel SMALLINT, covariance_k2 FLOAT[]);
 
 -- The state is temperature and ln q on the 101 levels from the top, the skin less the air, and ln ozone over its
--- climatology. A prior with no mean takes the climatology's.
+-- climatology. A prior with no mean takes the climatology's. A local one has the last three, a row for each reference.
 CREATE TABLE layout.tunings (
     version_id VARCHAR, reference_count BIGINT, climatology_weight DOUBLE, shrinkage DOUBLE, full_shrinkage DOUBLE,
-    simulated BOOLEAN, prior_mean DOUBLE[], prior_covariance DOUBLE[]
+    simulated BOOLEAN, prior_mean DOUBLE[], prior_covariance DOUBLE[], prior_places DOUBLE[], prior_departures DOUBLE[],
+    prior_measured DOUBLE[]
 );
 
 CREATE TABLE layout.experiment_scenes (

@@ -13,7 +13,7 @@ def _add_empty_columns(transaction: Transaction, table: str) -> None:
 
 
 def _to_format_2(transaction: Transaction) -> None:
-    for table in ("tunings", "regressions", "retrievals", "validation_pairs", "validation_yields"):
+    for table in ("tunings", "retrievals", "validation_pairs", "validation_yields"):
         _add_empty_columns(transaction, table)
 
 

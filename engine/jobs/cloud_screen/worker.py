@@ -1,5 +1,6 @@
 """What a worker does with its share of the footprints to screen."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...forward.model import shipped_model
 from ...forward.surface import MOST_LAND_AT_SEA, choose_surface
 from ...physics.instrument import MOST_CLOUD_WHEN_CLEAR, channels_in, warmest_window_k, without_channels
 from ...retrieval.cloud_screen import CloudScreen, Screened
+from ...retrieval.estimation import Setting
 from ...retrieval.known_skin import KnownSkin
 from ..common.reading import Observed, observed_batches, read_soundings
 from ..common.surface_and_background import climatology_at, zenith_deg_of
@@ -55,17 +57,16 @@ class CloudScreenWorker:
         window_k = warmest_window_k(radiance)
         zenith_deg = zenith_deg_of(row)
         skin = known_skin_of(row)
+        if skin and row.skin_from == "surface air":
+            skin = replace(skin, air_k=skin.temperature_k)
         if skin and row.sunlit and row.land_fraction > MOST_LAND_AT_SEA:
             skin = skin.at_least(window_k)
         surface_k = skin.temperature_k if skin else window_k
         surface = choose_surface(row.land_fraction, surface_k, zenith_deg, None, shipped_ancillary())
-        background = climatology_at(row)
-        is_model_column = False
-        if column:
-            completed = complete(column, background)
-            background = completed.atmosphere
-            is_model_column = completed.fills_the_troposphere
-        return self._screen.screen(radiance, background, surface, zenith_deg, skin, is_model_column=is_model_column)
+        climatology = climatology_at(row)
+        completed = complete(column, climatology) if column else None
+        model_air = completed.atmosphere if completed and completed.fills_the_troposphere else None
+        return self._screen.screen(radiance, Setting(climatology, surface, zenith_deg), skin, model_air)
 
     def _row(self, row: Any, screened: Screened | None) -> dict[str, Any]:
         """The file can call a footprint cloudy by itself. It calls it clear only if the spectrum does not object."""

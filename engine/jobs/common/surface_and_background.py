@@ -35,7 +35,10 @@ def land_emissivity(surface: settings.Surface) -> Emissivity | None:
 
 def climatology_at(row: Any) -> Atmosphere:
     """For a row that `with_surface_and_background` made."""
-    return shipped_ancillary().atmosphere(row.latitude, row.surface_pressure_hpa, gases_at(row.time.to_datetime64()))
+    time = row.time.to_datetime64()
+    return shipped_ancillary().atmosphere(
+        row.latitude, row.surface_pressure_hpa, gases_at(time), time, row.land_fraction
+    )
 
 
 def zenith_deg_of(row: Any) -> float:

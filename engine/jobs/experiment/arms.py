@@ -71,7 +71,8 @@ class Arms:
             observation = estimator.measurement.observe(radiance, bias_k)
             corrected = observation.corrected
             weighting = observation.weigh(calculated, True)
-            response = Response.of(weighting, jacobian, estimator.to_state, by_emissivity)
+            to_state = estimator.whitening_at(setting.climatology).to_state
+            response = Response.of(weighting, jacobian, to_state, by_emissivity)
             offset = estimator.prior.mean_at(setting.climatology) - scene.state
             square = response.expected_square(lambda gain: departures.covariance_of(gain, per_k), offset)
             # A fresh observation, so that not even the weights know the reference.

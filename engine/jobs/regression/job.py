@@ -157,7 +157,7 @@ def _fit(cases: eof.Cases, checking: Booleans, errors: MeasurementErrors, choice
     if choice.train_on == "observed":
         trainer = eof.Trainer(errors.channels, cases, scale_k, most)
         by_count = {count: trainer.fit(count) for count in by_count}
-    return _Fit(by_count[count], deviations.T @ deviations / len(deviations), misfit, by_count, curve)
+    return _Fit(by_count[count], eof.error_covariances(deviations, check.circumstances), misfit, by_count, curve)
 
 
 def _on_calculated(tuning: Tuning, choice: settings.Regression, places: Floats | None) -> _Fit:
@@ -202,7 +202,8 @@ def _with_tuning(
                 if np.isnan(bt_k).mean() <= eof.MOST_MISSING:
                     target = eof.target_of(air, scene.calculation.scene.skin_temperature_k)
                     judged = eof.judged_elements(air.surface_pressure_hpa) & scene.measured
-                    parts.append((bt_k, eof.circumstances_of(air, row.satellite_zenith_deg), target, judged))
+                    shares = tuning.prior.shares_at(scene.climatology)
+                    parts.append((bt_k, eof.circumstances_of(air, row.satellite_zenith_deg, shares), target, judged))
                     references.append(row.profile_id)
         columns: list[Any] = [np.array([part[index] for part in parts]) for index in range(4)]
         return eof.Cases(*columns), group_numbers(pd.DataFrame({"profile_id": references}))

@@ -17,7 +17,7 @@ from ...retrieval.state import STATE_SIZE
 @dataclass(frozen=True)
 class Trained:
     regression: Regression
-    error_covariance: Floats  # of its targets about zero, on scenes that it was not fitted to
+    error_covariance: Floats  # (kind of air, target, target), about zero, on scenes that it was not fitted to
     usual_misfit: float
     version: Version
     simulated: bool
@@ -66,7 +66,7 @@ def read_regression(snapshot: Snapshot, version: Version) -> Trained:
         score_sd=array("score_sd"),
         coefficients=array("coefficients").reshape(-1, STATE_SIZE),
     )
-    covariance = array("error_covariance").reshape(STATE_SIZE, STATE_SIZE)
+    covariance = array("error_covariance").reshape(-1, STATE_SIZE, STATE_SIZE)
     return Trained(regression, covariance, stored["usual_misfit"][0].as_py(), version, stored["simulated"][0].as_py())
 
 

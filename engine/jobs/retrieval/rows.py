@@ -13,6 +13,7 @@ from ....sql import Version
 from ....sql.columns import lists_from_flat
 from ....sql.versions import digest_of_text
 from ....sql.writing.parts import PartWriter
+from ...forward.ancillary import shipped_ancillary
 from ...forward.scene import Atmosphere
 from ...physics import humidity
 from ...physics.arrays import Floats
@@ -20,8 +21,11 @@ from ...physics.vertical import LEVEL_COUNT, LEVELS_HPA, levels_down_to, surface
 from ...retrieval.basis import Basis, reported
 from ...retrieval.estimation import Estimate
 from ...retrieval.limits import within_limits
+from ...retrieval.local_prior import LocalPrior
+from ...retrieval.regression import error_covariance_at
 from ...retrieval.regressor import Regressed
-from ...retrieval.state import above_ground, air_and_skin
+from ...retrieval.state import Prior, above_ground, air_and_skin
+from ...retrieval.stated_errors import OF_ESTIMATION, OF_REGRESSION, error_factors
 from ..regression.store import Trained
 
 _OF_THE_SCENE = (
@@ -45,6 +49,19 @@ class LevelErrors:
         together = np.diagonal(covariance, level_count)[:level_count].copy()
         return cls(np.delete(sd, skin).reshape(-1, level_count), together, sd[skin])
 
+    @classmethod
+    def mixed(cls, by_kind: Sequence["LevelErrors"], shares: Floats) -> "LevelErrors":
+        """A regression's errors in one scene, from those in each kind of air."""
+        variance = error_covariance_at(np.array([each.sd**2 for each in by_kind]), shares)
+        together = error_covariance_at(np.array([each.together for each in by_kind]), shares)
+        skin_variance = error_covariance_at(np.array([each.skin_sd_k**2 for each in by_kind]), shares)
+        return cls(np.sqrt(variance), together, float(np.sqrt(skin_variance)))
+
+    def times(self, factors: Floats) -> "LevelErrors":
+        """With `error_factors` on temperature and ln q."""
+        sd = np.vstack([self.sd[:2] * factors, self.sd[2:]])
+        return LevelErrors(sd, self.together * factors.prod(axis=0), self.skin_sd_k)
+
 
 @dataclass(frozen=True)
 class Retrieved:
@@ -55,13 +72,15 @@ class Retrieved:
     columns: dict[str, Any]  # of the table `retrievals`, that only its method has
 
 
-def of_estimate(estimate: Estimate, emissivity_from: str, basis: Basis) -> Retrieved:
+def of_estimate(estimate: Estimate, emissivity_from: str, basis: Basis, prior: Prior) -> Retrieved:
     air = estimate.scene.atmosphere
     solution = estimate.solution
     cloud = estimate.cloud
     levels = above_ground(air.surface_pressure_hpa)
     freedom = basis.by_variable(np.diag(estimate.averaging_kernel))
     errors = LevelErrors.of(basis.covariance_on_levels(estimate.covariance, air.surface_pressure_hpa), len(levels))
+    if isinstance(prior, LocalPrior):
+        errors = errors.times(error_factors(air, shipped_ancillary().seasons, OF_ESTIMATION))
     columns = {
         "iterations": solution.iterations,
         "started_from": estimate.started_from,
@@ -92,21 +111,26 @@ def of_estimate(estimate: Estimate, emissivity_from: str, basis: Basis) -> Retri
 _upper_triangle = lru_cache(4)(np.triu_indices)
 
 
-def errors_by_surface_level(trained: Trained) -> list[LevelErrors]:
-    """A regression's errors are the same for all scenes."""
+def errors_by_surface_level(trained: Trained) -> list[list[LevelErrors]]:
+    """By surface level, and then by kind of air."""
     elements = (reported(surface_hpa, ozone=True) for surface_hpa in LEVELS_HPA)
-    return [LevelErrors.of(trained.error_covariance[np.ix_(each, each)], len(each) // 3) for each in elements]
+    return [
+        [LevelErrors.of(of_kind[np.ix_(each, each)], len(each) // 3) for of_kind in trained.error_covariance]
+        for each in elements
+    ]
 
 
-def of_regressed(regressed: Regressed, climatology: Atmosphere, errors: list[LevelErrors], limited: bool) -> Retrieved:
+def of_regressed(
+    regressed: Regressed, climatology: Atmosphere, errors: list[list[LevelErrors]], limited: bool
+) -> Retrieved:
     air, skin_k = air_and_skin(regressed.state, climatology)
-    return Retrieved(
-        within_limits(air) if limited else air,
-        skin_k,
-        regressed.quality,
-        errors[surface_level(air.surface_pressure_hpa)],
-        {"channel_count": regressed.channel_count, "chi_square": regressed.misfit},
-    )
+    if limited:
+        air = within_limits(air)
+    own_errors = LevelErrors.mixed(errors[surface_level(air.surface_pressure_hpa)], regressed.shares)
+    if len(regressed.shares):  # only a local prior tells kinds of air apart
+        own_errors = own_errors.times(error_factors(air, shipped_ancillary().seasons, OF_REGRESSION))
+    columns = {"channel_count": regressed.channel_count, "chi_square": regressed.misfit}
+    return Retrieved(air, skin_k, regressed.quality, own_errors, columns)
 
 
 def write_rows(writer: PartWriter, version: Version, scenes: pd.DataFrame, outcomes: Sequence[Retrieved | str]) -> None:

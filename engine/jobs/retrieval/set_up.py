@@ -71,7 +71,7 @@ def setting_of(observed: Observed, land_emissivity: Emissivity | None, skin_k: f
 
 def regressor_for(trained: Trained, tuning: Tuning) -> Regressor:
     errors = tuning.structured_errors(tuning.own_errors, trained.regression.channels)
-    return Regressor(trained.regression, trained.usual_misfit, errors)
+    return Regressor(trained.regression, trained.usual_misfit, errors, tuning.prior)
 
 
 def first_guess(regressor: Regressor | None, radiance: Floats, bias_k: Floats, setting: Setting) -> Floats | None:

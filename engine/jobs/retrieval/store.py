@@ -14,6 +14,7 @@ from ...physics.arrays import Floats
 from ...physics.vertical import LEVEL_COUNT
 from ...retrieval.basis import Basis, reported
 from ...retrieval.state import STATE_SIZE
+from ...retrieval.stated_errors import with_deviations
 from ..regression.store import regression_by_id
 from .recipe import RetrievalRecipe
 
@@ -40,7 +41,7 @@ def read_basis(snapshot: Snapshot, version_id: str) -> Basis | None:
 class StoredRetrieval:
     """Levels run from the surface up. The matrices are for temperature, ln q, the skin, and ln ozone if it is there.
 
-    A regression has no prior and no kernel, and its covariance is that of all its checking scenes.
+    A regression has no prior and no kernel, and its errors are correlated as in all its checking scenes.
     """
 
     pressure_hpa: Floats
@@ -83,9 +84,13 @@ def read_retrieval(archive: ArchiveLike, profile_id: str) -> StoredRetrieval:
         else:
             recipe = RetrievalRecipe.of(snapshot.require("retrieval", row["version_id"]))
             assert recipe.regression is not None
-            covariance = regression_by_id(snapshot, recipe.regression).error_covariance
+            covariance = regression_by_id(snapshot, recipe.regression).error_covariance.mean(axis=0)
             elements = reported(surface_hpa, ozone=True)
             covariance = covariance[np.ix_(elements, elements)]
+    stated = np.r_[
+        row["temperature_sd_k"], row["log_humidity_sd"], row["skin_temperature_sd_k"], row["log_ozone_sd"] or []
+    ]
+    covariance = with_deviations(covariance, stated)
     on_levels: dict[str, Any] = {
         name: None if row[name] is None else np.array(row[name])
         for name in ("pressure_hpa", *_PROFILES, *(f"prior_{name}" for name in _PROFILES))

@@ -82,7 +82,7 @@ class _ByEstimation:
         else:
             guess = first_guess(self._regressor, observed.radiance, bias_k, setting)
             estimate = self._estimator.estimate(observation, setting, guess)
-        return of_estimate(estimate, setting.surface.origin, self._basis)
+        return of_estimate(estimate, setting.surface.origin, self._basis, self._estimator.prior)
 
 
 class _ByRegression:

@@ -17,15 +17,17 @@ from ...forward.ancillary import shipped_ancillary
 from ...forward.model import shipped_model
 from ...physics.arrays import Floats
 from ...physics.instrument import CHANNELS, OZONE_BAND, band_of, channels_in, channels_within
+from ...retrieval.local_prior import LocalPrior
 from ...retrieval.state import Prior, climatological_covariance
 from ...tuning.clear_scenes import CloudSigns
 from ...tuning.holdout import hold_out
 from ...tuning.patterns import Patterns, patterns_of, simulated_departures
-from ...tuning.prior import ReferenceStatistics
+from ...tuning.prior import ReferenceSample, ReferenceStatistics
 from ...tuning.statistics import DepartureStatistics
 from ..common.frames import group_numbers
 from ..common.rejections import cloud_rejections, fields_of_regard
 from ..common.scenes import SECONDS_A_SCENE, group_of
+from ..common.surface_and_background import climatology_at
 from .recipe import TuningRecipe
 from .store import write_tuning
 from .worker import CloudWorker, DepartureWorker
@@ -54,6 +56,7 @@ def fit_tuning(
     patterns = _patterns(recipe.wavenumbers, recipe.components)
     statistics = DepartureStatistics(recipe.bias_by, patterns, in_full, channels_in(recipe.excluded_channels))
     references = ReferenceStatistics()
+    sample = ReferenceSample()
     in_prior = set()
     gathered = list[pd.DataFrame]()
     for piece, part in _in_parts(transaction, DepartureWorker, version, scenes[accepted], "OBS−CALC", progress):
@@ -69,6 +72,7 @@ def fit_tuning(
                 if not row.held_out and row.profile_id not in in_prior:
                     in_prior.add(row.profile_id)
                     references.add(state, measured.astype(bool))
+                    sample.add(state, measured.astype(bool), climatology_at(row))
         if sum(map(len, gathered)) >= _ROWS_IN_A_FILE:
             transaction.append("tuning_scenes", *gathered)
             gathered = []
@@ -82,8 +86,12 @@ def fit_tuning(
             f"Only {len(training)} of {len(scenes)} scenes are left to tune on, and it takes {_FEWEST_SCENES}. "
             f"Rejected: {reasons or 'none'}.{remedy}"
         )
-    weight = None if prior else references.climatology_weight
-    prior = prior or references.prior(climatological_covariance(shipped_ancillary()))
+    weight = None
+    if recipe.prior == "local":
+        prior = LocalPrior.of(shipped_ancillary(), sample.references())
+    elif prior is None:
+        prior = references.prior(climatological_covariance(shipped_ancillary()))
+        weight = references.climatology_weight
     write_tuning(transaction, version, statistics, training, prior, weight)
 
 

@@ -18,7 +18,8 @@ from ...forward.ancillary import shipped_ancillary
 from ...forward.model import shipped_revision
 from ...physics.ascent import SHORT_ASCENT_HPA
 from ...physics.instrument import channels_within
-from ...retrieval.state import Prior, climatological_covariance
+from ...retrieval.local_prior import LocalPrior
+from ...retrieval.state import Prior
 from ...tuning.clear_scenes import FURTHER_TESTS
 from ..cloud_screen.job import rejections_by_screen, screen_in_force, with_cloud_verdicts
 from ..cloud_screen.known_skin import NOTHING
@@ -33,7 +34,7 @@ from ..common.surface_and_background import LandEmissivity, inputs_of, with_surf
 from ..common.upgrades import record_upgrade, successor_of
 from .fit import fit_tuning
 from .prior_file import read_prior
-from .recipe import TuningRecipe
+from .recipe import FITTED_PRIORS, TuningRecipe
 from .store import UNTUNED, Tuning, stored_tuning, tuning_to_retrieve_with
 
 _FILE = "file "
@@ -192,7 +193,7 @@ def tune_again(transaction: Transaction, version: Version, progress: Progress) -
     scenes = _original_scenes(transaction, version)
     # The screen's verdicts may have changed with later inputs, so they are taken from the tuning's own record.
     scenes["rejection"] = scenes["stored_rejection"].mask(scenes["stored_rejection"].isin(FURTHER_TESTS))
-    prior = None if recipe.prior == "references" else stored_tuning(transaction, version).prior
+    prior = None if recipe.prior in FITTED_PRIORS else stored_tuning(transaction, version).prior
     fit_tuning(transaction, version, scenes, prior, progress)
 
 
@@ -233,10 +234,10 @@ def current_tuning(transaction: Transaction, name: str | None, chosen: settings.
 
 def _given_prior(choice: str, folder: Path) -> tuple[Prior | None, str]:
     """None if it is to be fitted. A file is known in the recipe by its checksum."""
-    if choice == "references":
+    if choice in FITTED_PRIORS:
         return None, choice
     if choice == "climatology":
-        return Prior(climatological_covariance(shipped_ancillary())), choice
+        return LocalPrior.of(shipped_ancillary()), choice
     return read_prior(folder / choice), _FILE + checksum(folder / choice)
 
 

@@ -32,7 +32,9 @@ def read_prior(path: Path) -> Prior:
             given = {name: np.ma.filled(file[name][...].astype(float), np.nan) for name in wanted}
         mean, covariance = _mean_and_covariance(given)
     except OSError as error:
-        raise ObscalcError(f"{path}: {error.strerror}. A prior is references, climatology, or a netCDF file.") from None
+        raise ObscalcError(
+            f"{path}: {error.strerror}. A prior is local, references, climatology, or a netCDF file."
+        ) from None
     except RuntimeError as error:
         raise ObscalcError(f"{path}: it is cut short or damaged ({error}).") from None
     except ValueError as error:

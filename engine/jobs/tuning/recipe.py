@@ -5,6 +5,8 @@ from pydantic import Field
 from ....sql import settings
 from ..common.recipe import ChannelRanges, Recipe
 
+FITTED_PRIORS = ("local", "references")
+
 
 class TuningRecipe(Recipe):
     KIND = "tuning"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ....errors import ObscalcError
 from ....sql import Archive, ArchiveLike, Version, settings
@@ -16,7 +17,8 @@ from ...forward.model import known_gap
 from ...physics.arrays import Booleans, Floats, Integers
 from ...physics.instrument import CHANNEL_COUNT, CHANNELS, OZONE_BAND, band_of, channels_in, channels_within
 from ...retrieval.errors import Errors, FullErrors, MeasurementErrors
-from ...retrieval.state import STATE_SIZE, Prior, climatological_covariance
+from ...retrieval.local_prior import LocalPrior, References
+from ...retrieval.state import STATE_SIZE, Prior
 from ...tuning.bias import Biases, Group
 from ...tuning.calculation import Calculator
 from ...tuning.covariance import Covariance
@@ -120,6 +122,8 @@ def write_tuning(
         "prior_mean": None if prior.mean is None else list_column([prior.mean]),
         "prior_covariance": list_column([prior.covariance.ravel()]),
     }
+    if isinstance(prior, LocalPrior):
+        arrays |= {f"prior_{name}": list_column([flat]) for name, flat in prior.references.as_flat().items()}
     fitted = {"reference_count": references, "climatology_weight": climatology_weight}
     fitted |= {"shrinkage": covariance.shrinkage, "full_shrinkage": covariance.full_shrinkage}
     transaction.append("tunings", arrays | fitted | about)
@@ -181,7 +185,7 @@ def _write_errors(
 
 def untuned() -> Tuning:
     return Tuning(
-        Prior(climatological_covariance(shipped_ancillary())),
+        LocalPrior.of(shipped_ancillary()),
         Biases.none(),
         channels_within(settings.Tuning().wavenumbers),
     )
@@ -229,8 +233,6 @@ def stored_tuning(snapshot: Snapshot, version: Version) -> Tuning:
     groups = snapshot.arrow("FROM stored.tuning_biases WHERE version_id = $id", id=version.id)
     errors = snapshot.arrow("FROM stored.tuning_errors WHERE version_id = $id ORDER BY channel", id=version.id)
     matrix = snapshot.arrow("FROM stored.tuning_matrices WHERE version_id = $id ORDER BY channel", id=version.id)
-    mean = arrays_of(head["prior_mean"])[0]
-    prior_covariance = arrays_of(head["prior_covariance"])[0]
     keys = (Group(**row) for row in groups.select(Group._fields).to_pylist())
     full = None
     if len(matrix):
@@ -247,10 +249,20 @@ def stored_tuning(snapshot: Snapshot, version: Version) -> Tuning:
         full_shrinkage=head["full_shrinkage"][0].as_py(),
     )
     return Tuning(
-        Prior(prior_covariance.reshape(STATE_SIZE, STATE_SIZE), mean if len(mean) else None),
+        _stored_prior(head),
         Biases(TuningRecipe.of(version).bias_by, dict(zip(keys, arrays_of(groups["bias_k"]), strict=True))),
         channels[errors["used"].to_numpy()],
         covariance,
         version,
         head["simulated"][0].as_py(),
     )
+
+
+def _stored_prior(head: pa.Table) -> Prior:
+    def array(name: str) -> Floats:
+        return arrays_of(head[f"prior_{name}"])[0]
+
+    if len(array("measured")):
+        references = References.from_flat(array("places"), array("departures"), array("measured"))
+        return LocalPrior.of(shipped_ancillary(), references)
+    return Prior(array("covariance").reshape(STATE_SIZE, STATE_SIZE), array("mean") if len(array("mean")) else None)
