@@ -1,4 +1,4 @@
-"""The checks on real data: kCARTA, the Pacific and Chukchi Sea spectra, and the Antarctic scan line over five hold-outs.
+"""The checks on real data: kCARTA, the Pacific and Chukchi Sea spectra, and five hold-outs of the Antarctic scan line.
 
 python benchmarks/real_data.py DATA
 """
