@@ -14,7 +14,7 @@ Item = TypeVar("Item")
 _LONGEST_RANGE = 9000
 
 Name = Annotated[str, typer.Option(metavar="N", help="A name for the result. An old name moves to it.")]
-Tuning = Annotated[str, typer.Option(metavar="N|none", help="With none: no bias correction, and instrument noise.")]
+Tuning = Annotated[str, typer.Option(metavar="N|none", help="With none: no bias correction.")]
 Emissivity = Annotated[
     float | None,
     typer.Option(min=0.01, max=1, metavar="E", help="Emissivity of land, snow and ice, in place of fitting it."),
@@ -124,9 +124,11 @@ def retrieve(
     ] = None,
     first_guess: Annotated[Literal["eof", "prior"] | None, typer.Option(help="Default: eof.")] = None,
     errors: Annotated[
-        Literal["full", "components", "diagonal", "constant", "noise"] | None,
+        Literal["full", "components", "diagonal", "constant", "noise", "model"] | None,
         typer.Option(
-            metavar="E", help="full, components, diagonal, constant (2 K) or noise. Default: the tuning's own."
+            metavar="E",
+            help="full, components, diagonal, constant (2 K), noise, or model (noise and the forward model's error). "
+            "Default: the tuning's own, or with none, model.",
         ),
     ] = None,
     bias_correction: Annotated[bool, typer.Option(help="Take the tuning's bias off the spectra.")] = True,

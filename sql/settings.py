@@ -88,7 +88,7 @@ class Surface(Section):
 
 
 class CloudScreen(Section):
-    evidence: Positive = 3.0
+    evidence: Positive = 4.0
 
 
 class CloudTests(Section):

@@ -39,7 +39,7 @@ _SETTLED = 1.0  # the length of a step, squared, in prior deviations
 # It runs before any tuning, so it allows for a bias of the instrument or the model: one that changes from channel to
 # channel, and one that is smooth.
 _ROUGH_BIAS_K = 0.3
-_SMOOTH_BIAS_K = 0.3
+_SMOOTH_BIAS_K = 0.5
 _SMOOTH_OVER_CM = 80.0
 _COLUMN_SHARE = 0.25  # a model column's errors, over the deviation of weather about the climatology
 _SKIN_OVER_AIR_SD_K = {"sea": 3.0, "land": 6.0}

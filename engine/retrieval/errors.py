@@ -13,6 +13,12 @@ from .weighting import BandedWeighting, DenseWeighting, band_times, inverse_root
 
 _BANDWIDTH = 4  # channels further apart share under 0.1 % of their noise
 TYPICAL_K = 260.0  # a scene at which to judge which errors are large
+# The forward model differs from others by about 0.3 K, and alike in neighbouring channels. The smooth part is that
+# likeness over tens of cm⁻¹. The independent part is larger than what is measured, since it stands for errors that all
+# the channels on the lines of one gas share, and that do not average out.
+_MODELS_OWN_K = 0.7
+_MODELS_SMOOTH_K = 0.25
+_MODELS_SMOOTH_OVER_CM = 50.0
 _FAINTEST_RADIANCE = planck_radiance(WAVENUMBERS, 150.0)
 
 
@@ -70,6 +76,17 @@ class MeasurementErrors:
     ) -> "MeasurementErrors":
         zeros = np.zeros(len(channels))
         return cls(channels, zeros + noise_radiance, zeros + own_k, np.zeros((len(channels), 0)))
+
+    @classmethod
+    def of_the_model(cls, channels: Integers, noise_radiance: Floats) -> "MeasurementErrors":
+        """The noise and the forward model's own error, for spectra that no tuning has corrected."""
+        wavenumber = WAVENUMBERS[channels - 1]
+        step = _MODELS_SMOOTH_OVER_CM / 2
+        knots = np.arange(WAVENUMBERS[0], wavenumber.max(initial=WAVENUMBERS[0]) + step, step)
+        between_knots = np.array([np.interp(wavenumber, knots, unit) for unit in np.eye(len(knots))]).T
+        correlation = np.exp(-np.abs(knots[:, None] - knots) / _MODELS_SMOOTH_OVER_CM)
+        shared_k = _MODELS_SMOOTH_K * between_knots @ np.linalg.cholesky(correlation)
+        return cls(channels, noise_radiance, np.full(len(channels), _MODELS_OWN_K), shared_k)
 
     def __getitem__(self, which: Booleans) -> "MeasurementErrors":
         return MeasurementErrors(

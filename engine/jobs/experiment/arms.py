@@ -18,11 +18,12 @@ from ...tuning.prediction import Response
 from ..common.scenes import Matched
 from ..common.surface_and_background import land_emissivity
 from ..retrieval.set_up import basis_for, bias_k_of, estimator_for, first_guess, setting_of
-from ..tuning.store import ERRORS, Tuning
+from ..tuning.store import Tuning
 
 # What is compared: the state up to the skin, and then the dew point in the place of ozone.
 VARIABLES = np.repeat(["temperature", "log_humidity", "skin", "dewpoint"], [LEVEL_COUNT, LEVEL_COUNT, 1, LEVEL_COUNT])
 PRESSURES_HPA = np.r_[LEVELS_HPA, LEVELS_HPA, np.nan, LEVELS_HPA]
+_ARMS = ("full", "components", "diagonal", "constant", "noise")
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Arms:
         self._biases = tuning.biases
         self._regressor = regressor
         basis = basis_for(tuning, choice)
-        kinds = [kind for kind in ERRORS if kind != "full" or tuning.own_errors == "full"]
+        kinds = [kind for kind in _ARMS if kind != "full" or tuning.own_errors == "full"]
         self.estimators = {kind: estimator_for(tuning, kind, basis, choice.limits) for kind in kinds}
         self._model = shipped_model().only(tuning.channels(basis.has_ozone))
         self._departures = tuning.errors(kinds[0], self._model.channels)

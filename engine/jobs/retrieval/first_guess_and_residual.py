@@ -12,8 +12,8 @@ from ...forward.ancillary import shipped_ancillary
 from ...forward.cloud import Cloud, cloudy_radiance
 from ...forward.completion import complete
 from ...forward.model import shipped_model
-from ...forward.scene import Emissivity, Scene
-from ...forward.surface import KNOTS
+from ...forward.scene import Scene
+from ...forward.surface import stored_emissivity
 from ...physics.arrays import Floats
 from ...physics.humidity import relative_humidity_pct
 from ...physics.instrument import CHANNELS, WAVENUMBERS, channels_in, without_channels
@@ -93,7 +93,7 @@ def read_residual(archive: ArchiveLike, profile_id: str) -> pd.DataFrame:
     background = air_and_skin(tuning.prior.mean_at(setting.climatology), setting.climatology)[0]
     emissivity = setting.surface.emissivity
     if row.emissivity_from == "fitted":
-        emissivity = Emissivity(KNOTS, row.emissivity)
+        emissivity = stored_emissivity(row.emissivity)
     elif row.emissivity_from == "sea":
         emissivity = shipped_ancillary().sea_emissivity(setting.zenith_deg)
     scene = Scene(complete(sounding, background).atmosphere, row.skin_temperature_k, emissivity, setting.zenith_deg)

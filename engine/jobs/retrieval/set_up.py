@@ -24,9 +24,9 @@ from ..common.surface_and_background import climatology_at, zenith_deg_of
 from ..regression.store import Trained
 from ..tuning.store import Tuning
 
-# χ² for each measurement. Noise alone leaves out the model's errors.
-POOR_FIT_TUNED = 2.0
-POOR_FIT_UNTUNED = 4.0
+# χ² for each measurement. Noise alone leaves out the model's errors, and the allowance for those is a generous one.
+_POOR_FIT = 2.0
+_POOR_FIT_BY_ERRORS = {"noise": 4.0, "model": 1.0}
 
 
 def basis_for(tuning: Tuning, choice: settings.Retrieval) -> Basis:
@@ -48,7 +48,7 @@ def estimator_for(tuning: Tuning, errors: str, basis: Basis, limits: bool, throu
                 f"The subspaces need every channel of their bands, and the tuning lacks {len(lacking):,}."
             )
         measurement = Filtered(shipped_model(), tuning.structured_errors(errors, through.channels), through)
-    poor_fit = POOR_FIT_UNTUNED if errors == "noise" else POOR_FIT_TUNED
+    poor_fit = _POOR_FIT_BY_ERRORS.get(errors, _POOR_FIT)
     return Estimator(measurement, tuning.prior, basis, limited=limits, poor_fit=poor_fit)
 
 

@@ -30,7 +30,7 @@ from ..common.sql_files import sql_beside
 from .recipe import TuningRecipe
 
 UNTUNED = "none"
-ERRORS = ("full", "components", "diagonal", "constant", "noise")
+ERRORS = ("full", "components", "diagonal", "constant", "noise", "model")
 CONSTANT_ERROR_K = 2.0
 _BY_CHANNEL = ("sd_k", "noise_k", "noise_factor", "own_k")
 
@@ -56,7 +56,7 @@ class Tuning:
 
     @property
     def own_errors(self) -> str:
-        return "noise" if self.version is None else TuningRecipe.of(self.version).covariance
+        return "model" if self.version is None else TuningRecipe.of(self.version).covariance
 
     def channels(self, ozone: bool) -> Integers:
         """Those that a retrieval fits."""
@@ -77,10 +77,12 @@ class Tuning:
         noise = shipped_ancillary().noise_radiance()
         if kind == "noise":
             return MeasurementErrors.independent(channels, noise[channels - 1], 0.0)
+        if kind == "model":
+            return MeasurementErrors.of_the_model(channels, noise[channels - 1])
         if kind == "constant":
             return MeasurementErrors.independent(channels, 0.0, CONSTANT_ERROR_K)
         if self.covariance is None:
-            raise ObscalcError(f"The errors '{kind}' come from a tuning. With none, they are noise or constant.")
+            raise ObscalcError(f"The errors '{kind}' come from a tuning. With none, they are model, noise or constant.")
         return self.covariance.errors(noise, diagonal=kind == "diagonal")[np.isin(self.known, channels)]
 
 
