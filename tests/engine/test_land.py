@@ -175,7 +175,7 @@ def test_both_methods_pass_held_out_soils_and_the_emissivity_is_stored(data, arc
     engine.retrieve(archive, "none", "estimated")
     assert archive.query("SELECT quality FROM retrievals")["quality"].tolist() == ["good"] * 2 * len(held_out)
     stored = archive.query(
-        "SELECT r.emissivity FROM retrievals r JOIN footprints f USING (fov_id) "
+        "SELECT r.emissivity FROM retrievals_all r JOIN footprints f USING (fov_id) "
         "WHERE r.source = 'estimated' ORDER BY f.latitude"
     )
     seen = np.array([830.0, 900.0, 1100.0, 1160.0, 1210.0])
