@@ -58,7 +58,7 @@ class Comparison:
         ancillary = shipped_ancillary()
         noise, prior = ancillary.noise_radiance()[channels - 1], Prior(climatological_covariance(ancillary))
         self.basis, errors = Basis.of(prior.covariance, (30, 30, 0)), MeasurementErrors.independent(channels, noise, 0)
-        self.estimator = Estimator(Channels(shipped_model(), errors), prior, self.basis, limited=False)
+        self.estimator = Estimator(Channels(shipped_model(), errors), prior, self.basis, limited=False, fit_ozone=False)
         self.noise_covariance = band_times(noise_band(channels, noise), np.eye(len(channels)))
         # The peer works on the components' own coefficients, with their covariance as it is.
         covariance = self.basis.to_coefficients @ prior.covariance @ self.basis.to_coefficients.T
@@ -76,7 +76,7 @@ class Comparison:
     def peers(self, radiance, setting, options, most_iterations):
         observation, whole, in_model = self.estimator.measurement.observe(radiance, np.zeros(8461)), Clock(), Clock()
         problem = Problem(self.estimator, observation, setting)
-        to_unknowns = self.estimator.to_unknowns @ self.basis.vectors
+        to_unknowns = problem.whitening.inverse_root
         peer = pyOptimalEstimation.optimalEstimation(
             [f"x{i}" for i in range(len(to_unknowns))],
             np.zeros(len(to_unknowns)),
@@ -101,7 +101,10 @@ class Comparison:
             on_levels @ each @ on_levels.T for each in (peer.S_op.to_numpy(), ours.covariance)
         )
         sd, prior_sd = np.sqrt(np.diag(covariance)), np.sqrt(np.diag(self.prior_covariance))
-        state = on_levels @ peer.x_op.to_numpy() - self.estimator.to_state[:203] @ ours.solution.unknowns
+        state = (
+            on_levels @ peer.x_op.to_numpy()
+            - self.estimator.whitening_at(setting.climatology).to_state[:203] @ ours.solution.unknowns
+        )
         kernel = ours.averaging_kernel - np.asarray(peer.A_i[peer.convI])
         return {
             "state": np.abs(state / sd).max(),

@@ -14,13 +14,13 @@ from ..forward.seasons import Climatology, air_mass_shares
 from ..physics.arrays import Floats
 from ..physics.axes import root_of
 from ..physics.vertical import LEVEL_COUNT
-from .state import STATE_SIZE, Prior, state_covariance
+from .state import OZONE, STATE_SIZE, Prior, state_covariance
 
 # A reference counts in full within half of these, and not at all beyond them.
 _REACH = np.array([20.0, 0.25, 1.0, 400.0])  # degrees of latitude, years, land fraction, hPa
 _UNKNOWN_LAND_FRACTION = 0.5
 # The climatology weighs as much as this many references.
-_CLIMATOLOGY_IN_THE_MEAN, _CLIMATOLOGY_IN_THE_SPREAD = 1.0, 2.0
+_CLIMATOLOGY_IN_THE_MEAN, _CLIMATOLOGY_IN_THE_SPREAD = 0.25, 2.0
 _LEAST_CLIMATOLOGY_SHARE = 0.05  # of the spread, since many references can still be alike
 _FINE_SD = (0.2, 0.05, 0.05)  # K, ln q, ln ozone; for shapes that a few hundred sondes do not show
 _AIR_MASSES_OF_THE_GLOBE = np.array([0.3, 0.35, 0.2, 0.15])
@@ -80,6 +80,9 @@ class LocalPrior(Prior):
     def of(cls, ancillary: Ancillary, references: References | None = None) -> "LocalPrior":
         """With no references it is the climatology of each scene's latitude and season."""
         by_air_mass = np.array([state_covariance(each, _FINE_SD) for each in ancillary.seasons.covariances])
+        # The sondes' ozone is borrowed from other profiles, so its ties to their temperature and humidity are not real.
+        by_air_mass[:, OZONE, : OZONE.start] = 0
+        by_air_mass[:, : OZONE.start, OZONE] = 0
         covariance = np.tensordot(_AIR_MASSES_OF_THE_GLOBE, by_air_mass, 1)
         return cls(covariance, by_air_mass=by_air_mass, references=references or References.none())
 

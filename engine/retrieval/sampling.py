@@ -58,7 +58,7 @@ def draw_scenes(
         own = random.choice(prior.references.places, len(days[::2]))
         latitude_deg[::2], time_of_year, land_fraction, surface_hpa[::2] = own.T
         days[::2] = days[::2].astype("datetime64[Y]") + (365 * time_of_year).astype("timedelta64[D]")
-        land[::2] = random.random(len(own)) < land_fraction
+        land[::2] = (surface_hpa[::2] < 960) | (random.random(len(own)) < land_fraction)
     climatologies = [
         ancillary.atmosphere(latitude_deg[index], surface_hpa[index], gases_at(day), day, float(land[index]))
         for index, day in enumerate(days)
