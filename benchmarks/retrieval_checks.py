@@ -74,6 +74,9 @@ def of_rfmip(archive, data):
     methods |= {
         name: each for name, each in antarctic.METHODS.items() if name in ("ozone", "eof") or "subspaces" in each
     }
+    # The spectra are of the retrieval's own model, so the noise is their only error.
+    methods = {name: choice if name == "eof" else choice | {"errors": "noise"} for name, choice in methods.items()}
+    methods["allowing for the model"] = {}
     for name, choice in methods.items():
         engine.retrieve(archive, "none", name, **choice)
     print(pd.DataFrame({name: rfmip.scores(archive, name, truths) for name in methods}).T.round(2).to_string())

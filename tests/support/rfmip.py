@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from obscalc.demo.weather import with_errors
 from obscalc.engine.forward.ancillary import shipped_ancillary
 from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.forward.scene import Emissivity, Scene
@@ -19,7 +20,9 @@ _LAND = Emissivity(np.array([800.0, 950.0, 1120.0, 1250.0]), np.array([0.97, 0.9
 
 
 def put_scenes(archive, data, seed=0):
-    """Half of the low ground is sea. Of the truth, the archive gets only the surface pressure and land flag."""
+    """Half of the low ground is sea. Each has a model column with errors, of which a retrieval takes only the surface
+    pressure. The cloud screen takes its air and its skin too."""
+    of_columns = np.random.default_rng(seed + 1)
     random, ancillary, profiles = (
         np.random.default_rng(seed),
         shipped_ancillary(),
@@ -38,7 +41,9 @@ def put_scenes(archive, data, seed=0):
         air = replace(usual, temperature_k=state[0], specific_humidity=np.exp(state[1]), ozone_ppmv=np.exp(state[2]))
         emissivity = _LAND if land[index] else ancillary.sea_emissivity(zenith_deg)
         truths[place["time"]] = scene = Scene(air, row["skin_temperature_k"], emissivity, zenith_deg)
-        surfaces.append(profile_of(replace(scene, atmosphere=usual), **place, kind="nwp"))
+        column = replace(scene, atmosphere=with_errors(air, 0.8, 0.2, 2.5, of_columns))
+        skin_k = scene.skin_temperature_k + of_columns.normal(0, 1.5 if land[index] else 0.4)
+        surfaces.append(profile_of(column, **place, kind="nwp", skin_temperature_k=skin_k))
     # The noise is that of EUMETSAT's files in each channel, and not the engine's smooth curve.
     noise = instrument_noise(len(truths), random) * sources.read_noise_radiance(data) / ancillary.noise_radiance()
     spectra = places.assign(
