@@ -119,11 +119,10 @@ def test_only_clear_sea_at_night_is_kept_and_the_rest_says_why(archive):
 
 def test_over_land_the_emissivity_and_a_missing_skin_are_fitted_or_the_users(archive):
     scene = sea_scene(900.0)
-    scene = replace(
-        scene, skin_temperature_k=305.0, emissivity=Emissivity(np.array([980.0, 1080.0]), np.array([0.97, 0.9]))
-    )
+    band = [(980.0, 0.97), (1080.0, 0.9), (1220.0, 0.9), (1280.0, 0.97)]  # where silicates have theirs
+    scene = replace(scene, skin_temperature_k=305.0, emissivity=Emissivity(*np.transpose(band)))
     put(archive, profile_of(scene, kind="nwp"), spectra_of(scene, latitude=PAIR, land_fraction=1.0))
-    for emissivity, origin, tolerance_k in ((None, "fitted", 0.5), ([(980, 0.97), (1080, 0.9)], "user", 0.02)):
+    for emissivity, origin, tolerance_k in ((None, "fitted", 0.5), (band, "user", 0.02)):
         engine.tune(archive, "nwp", "t", scenes="all", emissivity=emissivity)
         fitted = archive.query("FROM tuning_scenes").iloc[0]
         assert (fitted["emissivity_from"], fitted["skin_temperature_from"]) == (origin, "fitted")
