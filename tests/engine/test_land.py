@@ -100,7 +100,7 @@ def test_a_tunings_surface_fit_finds_the_skin_and_emissivity_of_held_out_soils(d
     start = Scene(air, air.surface_air_k, land.emissivity, 20.0)
     for soil in soils.held_out_soils(data).values():
         truth = replace(start, skin_temperature_k=air.surface_air_k + 12, emissivity=soil)
-        fitted = fit_surface(window, shipped_model().radiance(truth), noise, start, land, skin_is_known=False)
+        fitted = fit_surface(window, soils.radiance_over(truth), noise, start, land, skin_is_known=False)
         assert fitted.skin_temperature_k == pytest.approx(truth.skin_temperature_k, abs=1)
         assert fitted.emissivity.at(window.wavenumber) == pytest.approx(soil.at(window.wavenumber), abs=0.02)
 
@@ -140,7 +140,7 @@ def share_good_and_rms_k(sondes, land, emissivities):
     errors_k = []
     for index, (air, climatology) in enumerate(sondes):
         truth = Scene(air, air.surface_air_k + 10, emissivities[index % len(emissivities)], 25.0)
-        observation = estimator.measurement.observe(shipped_model().radiance(truth) + noises[index], 0 * noise)
+        observation = estimator.measurement.observe(soils.radiance_over(truth) + noises[index], 0 * noise)
         estimate = estimator.estimate(observation, Setting(climatology, land, truth.zenith_deg))
         good.append(estimate.quality == "good")
         errors_k.append((estimate.scene.atmosphere.temperature_k - air.temperature_k)[judged])
@@ -170,7 +170,7 @@ def test_both_methods_pass_held_out_soils_and_the_emissivity_is_stored(data, arc
     held_out = list(soils.held_out_soils(data).values())
     scenes = [replace(sea, skin_temperature_k=sea.skin_temperature_k + 10, emissivity=soil) for soil in held_out]
     rows = [spectra_of(scene, latitude=[10 + index / 10], land_fraction=1.0) for index, scene in enumerate(scenes)]
-    put(archive, pd.concat(rows, ignore_index=True))
+    put(archive, pd.concat(rows, ignore_index=True).assign(radiance=list(map(soils.radiance_over, scenes))))
     engine.retrieve(archive, "none", "regressed", method="eof")
     engine.retrieve(archive, "none", "estimated")
     assert archive.query("SELECT quality FROM retrievals")["quality"].tolist() == ["good"] * 2 * len(held_out)

@@ -1,7 +1,10 @@
 """Emissivities to plant under simulated scenes: measured ones, and quartz bands of made-up shapes."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.forward.scene import Emissivity
 from obscalc.engine.forward.training.emissivity_basis import LIBRARY_WAVENUMBERS, read_library
 
@@ -41,3 +44,10 @@ def with_dip(emissivity, depth):
 def trough(depth):
     """A flat-bottomed band with corners, as no mineral has."""
     return Emissivity(np.array([1030.0, 1090.0, 1220.0, 1260.0]), 0.97 - depth * np.array([0.0, 1.0, 1.0, 0.0]))
+
+
+def radiance_over(scene):
+    """With each channel's own emissivity. The fast model takes it at its nodes, which blurs narrow bands."""
+    model = shipped_model()
+    black, grey = (model.radiance(replace(scene, emissivity=Emissivity.flat(value))) for value in (1.0, 0.7))
+    return black + (grey - black) * (1 - scene.emissivity.at(model.wavenumber)) / 0.3
