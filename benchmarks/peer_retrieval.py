@@ -103,7 +103,7 @@ class Comparison:
         sd, prior_sd = np.sqrt(np.diag(covariance)), np.sqrt(np.diag(self.prior_covariance))
         state = (
             on_levels @ peer.x_op.to_numpy()
-            - self.estimator.whitening_at(setting.climatology).to_state[:203] @ ours.solution.unknowns
+            - on_levels @ np.linalg.cholesky(self.prior_covariance) @ ours.solution.unknowns
         )
         kernel = ours.averaging_kernel - np.asarray(peer.A_i[peer.convI])
         return {
