@@ -15,6 +15,7 @@ from obscalc.engine.physics.vertical import LEVELS_HPA, surface_level
 from obscalc.engine.retrieval.basis import Basis
 from obscalc.engine.retrieval.errors import FullErrors, MeasurementErrors
 from obscalc.engine.retrieval.estimation import Estimator, Problem, Setting
+from obscalc.engine.retrieval.local_prior import LocalPrior
 from obscalc.engine.retrieval.measurement import Channels
 from obscalc.engine.retrieval.solver import Point, solve
 from obscalc.engine.retrieval.state import Prior, climatological_covariance
@@ -119,7 +120,7 @@ def test_the_stored_errors_are_the_real_errors(archive):
     random, base, ancillary = np.random.default_rng(0), sea_scene(), shipped_ancillary()
     ground, count = surface_level(1013.0), 30
     truths, radiances = [], []
-    for draw in random.multivariate_normal(np.zeros(202), climatological_covariance(ancillary)[:202, :202], count):
+    for draw in LocalPrior.of(ancillary).draw_departures([base.atmosphere] * count, random)[:, :202]:
         air = replace(base.atmosphere, temperature_k=base.atmosphere.temperature_k + draw[:101])
         air = replace(air, specific_humidity=np.minimum(air.specific_humidity * np.exp(draw[101:]), 0.04))
         truths.append(air.temperature_k[ground::-1])
@@ -234,7 +235,9 @@ def one_scene(truth, prior_spread=1.0):
         Prior(prior_spread**2 * climatological_covariance(shipped_ancillary())),
     )
     errors = MeasurementErrors.independent(channels, shipped_ancillary().noise_radiance()[channels - 1], 0)
-    estimator = Estimator(Channels(shipped_model(), errors), prior, Basis.of(prior.covariance, (30, 30, 0)))
+    estimator = Estimator(
+        Channels(shipped_model(), errors), prior, Basis.of(prior.covariance, (30, 30, 0)), fit_ozone=False
+    )
     observation = estimator.measurement.observe(shipped_model().radiance(truth), np.zeros(8461))
     return estimator, observation, Setting(sea_scene().atmosphere, Surface(truth.emissivity, "sea"), truth.zenith_deg)
 

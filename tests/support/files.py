@@ -30,7 +30,8 @@ def spectra(**columns):
 
 
 def sea_scene(surface_hpa=1013.0, zenith_deg=20.0):
-    air = shipped_ancillary().atmosphere(10.5, surface_hpa, gases_at(NIGHT.to_datetime64()))
+    day = NIGHT.to_datetime64()
+    air = shipped_ancillary().atmosphere(10.5, surface_hpa, gases_at(day), day, land_fraction=0.0)
     return Scene(
         air,
         air.temperature_k[surface_level(surface_hpa)] + 1,
