@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class Ancillary:
             return annual
         place = Place(latitude_deg, time_of_year(day), land_fraction)
         temperature_k, log_humidity, log_ozone = self.seasons.mean(latitude_deg, place.time_of_year).reshape(3, -1)
-        of_the_season = {
+        of_the_season: dict[str, Any] = {
             "temperature_k": temperature_k,
             "specific_humidity": np.exp(log_humidity),
             "ozone_ppmv": np.exp(log_ozone),

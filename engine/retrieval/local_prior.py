@@ -156,4 +156,4 @@ def _broad_and_fine_filters() -> tuple[Floats, Floats]:
     """Two matrices on the state whose squares sum to the identity, so that between them they keep the variance."""
     broad = root_of(smoother(LEVEL_COUNT))
     fine = root_of(np.eye(LEVEL_COUNT) - smoother(LEVEL_COUNT))
-    return block_diag(broad, broad, 1.0, broad), block_diag(fine, fine, 0.0, fine)
+    return block_diag(broad, broad, np.ones((1, 1)), broad), block_diag(fine, fine, np.zeros((1, 1)), fine)

@@ -194,7 +194,7 @@ def test_the_limits_hold_where_the_truth_breaks_them(archive):
     scene = sea_scene()
     air, low = scene.atmosphere, LEVELS_HPA > 930
     wet = np.where((LEVELS_HPA > 300) & (LEVELS_HPA < 500), 5, 1)
-    air = replace(air, temperature_k=air.temperature_k + 12 * low, specific_humidity=air.specific_humidity * wet)
+    air = replace(air, temperature_k=air.temperature_k + 14 * low, specific_humidity=air.specific_humidity * wet)
     put(archive, profile_of(scene), spectra_of(replace(scene, atmosphere=air, skin_temperature_k=315.0)))
     found = {}
     for limits in (False, True):
