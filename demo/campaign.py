@@ -1,6 +1,6 @@
 """Three years of overpasses, sondes and model columns at five imaginary sites, with some events planted in them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..engine.forward.ancillary import shipped_ancillary
+from ..engine.forward.geography import shipped_geography
 from ..engine.forward.scene import Atmosphere, Emissivity, Scene
 from ..engine.physics.humidity import relative_humidity_pct
+from ..engine.physics.terrain import pressure_at_height_hpa
 from ..engine.physics.vertical import levels_down_to, surface_level
 from ..progress import Progress, silent, tracked
 from . import product
@@ -112,6 +114,7 @@ def _overpass(
     offsets_km[0] /= 3
     places = [site.latitude, site.longitude] + offsets_km / _KM_PER_DEG / [1, np.cos(np.radians(site.latitude))]
     for index, ((latitude, longitude), own) in enumerate(zip(places, around(air, offsets_km, random), strict=True)):
+        own = _on_its_own_ground(own, site, latitude, longitude)
         place = {
             "platform": platform,
             "time": time,
@@ -134,6 +137,16 @@ def _overpass(
     column = _levels(with_errors(air, 0.5, 0.12, 3, random), site, time.round("h"))
     skin = {"skin_temperature_k": skin_k + random.normal(0, 1.5 if site.land else 0.2)}
     campaign.profiles["nwp"].append(column | skin | {"kind": "nwp", "source": "simulated-nwp"})
+
+
+def _on_its_own_ground(air: Atmosphere, site: Site, latitude: float, longitude: float) -> Atmosphere:
+    """The site's surface pressure, carried to the height of a place near it."""
+    maps = shipped_geography()
+    site_m = maps.height_m(site.latitude, site.longitude)
+    own_hpa = pressure_at_height_hpa(
+        air.surface_pressure_hpa, site_m, maps.height_m(latitude, longitude), air.surface_air_k
+    )
+    return replace(air, surface_pressure_hpa=float(own_hpa))
 
 
 def _launch(campaign: Campaign, site: Site, air: Atmosphere, time: pd.Timestamp, random: np.random.Generator) -> None:

@@ -8,12 +8,12 @@ from scipy.ndimage import uniform_filter1d
 from ...errors import UnusableScene
 from ..forward.completion import Completed
 from ..forward.model import FastModel
-from ..forward.scene import Scene
+from ..forward.scene import Atmosphere, Scene
 from ..forward.surface import Surface
 from ..physics.arrays import Booleans, Floats, Integers
 from ..physics.instrument import CHANNEL_COUNT
 from ..physics.vertical import LEVEL_COUNT, LEVELS_HPA
-from ..retrieval.basis import Basis
+from ..retrieval.basis import Basis, PriorInBasis
 from ..retrieval.errors import MeasurementErrors, radiance_per_k
 from ..retrieval.measurement import FEWEST_CHANNELS
 from ..retrieval.state import HUMIDITY, TEMPERATURE, Prior, state_jacobian
@@ -54,19 +54,22 @@ def running_rms(channels: Integers, departure: Floats) -> Floats:
 class Judge:
     def __init__(self, model: FastModel, errors: MeasurementErrors, prior: Prior, basis: Basis) -> None:
         self._model, self._errors, self._basis = model.only(errors.channels), errors, basis
-        self._to_state = basis.vectors @ np.linalg.cholesky(basis.covariance_of(prior.covariance))
+        self._whitening_at = PriorInBasis(prior, basis).whitening_at
 
-    def assess(self, radiance: Floats, scene: Scene, reference: Completed, surface: Surface) -> Assessment:
+    def assess(
+        self, radiance: Floats, scene: Scene, reference: Completed, surface: Surface, climatology: Atmosphere
+    ) -> Assessment:
         """`radiance` is free of bias. The skin and the emissivity take their share of OBS−CALC, as in a retrieval."""
+        to_state = self._whitening_at(climatology).to_state
         model, surface_hpa = self._model, scene.atmosphere.surface_pressure_hpa
         if (known := np.isfinite(radiance[model.channels - 1])).sum() < FEWEST_CHANNELS:
             raise UnusableScene(f"fewer than {FEWEST_CHANNELS} usable channels")
         errors, nodes = self._errors if known.all() else self._errors[known], model.nodes.jacobians(scene)
         by_emissivity = surface.derivative(np.zeros(surface.unknown_count), model.nodes.wavenumber) * nodes.emissivity
-        by_unknown = np.vstack([self._to_state.T @ state_jacobian(nodes, surface_hpa), by_emissivity])
+        by_unknown = np.vstack([to_state.T @ state_jacobian(nodes, surface_hpa), by_emissivity])
         calculated = model.to_channels(nodes.radiance)[known].astype(float)
         departure, per_k = radiance[errors.channels - 1] - calculated, radiance_per_k(errors.channels, calculated)
-        weighting, count = errors.weighting(per_k), self._to_state.shape[1]
+        weighting, count = errors.weighting(per_k), to_state.shape[1]
         whitened = weighting.whiten(model.to_channels(by_unknown)[:, known].T)
         identity = np.eye(len(by_unknown))
         covariance = np.linalg.solve(whitened.T @ whitened + identity, identity[:, :count]).T
@@ -77,7 +80,7 @@ class Judge:
         for (name, (part, depth_km, top_km)), has in zip(
             VARIABLES.items(), (reference.has_temperature, reference.has_humidity), strict=True
         ):
-            to_levels, measured = self._to_state[part], has & (surface_hpa > LEVELS_HPA)
+            to_levels, measured = to_state[part], has & (surface_hpa > LEVELS_HPA)
             error = to_levels @ covariance[:, :count] @ to_levels.T + self._basis.unresolved_covariance[part, part]
             variables[name] = Judged(
                 to_levels @ change,

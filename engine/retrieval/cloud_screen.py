@@ -41,7 +41,9 @@ _SETTLED = 1.0  # the length of a step, squared, in prior deviations
 _ROUGH_BIAS_K = 0.3
 _SMOOTH_BIAS_K = 0.5
 _SMOOTH_OVER_CM = 80.0
-_COLUMN_SHARE = 0.25  # a model column's errors, over the deviation of weather about the climatology
+# A model column's errors, over the deviation of weather about the climatology. It is about twice what they usually
+# are, so that a poor column does not pass for cloud and escape its own validation.
+_COLUMN_SHARE = 0.4
 _SKIN_OVER_AIR_SD_K = {"sea": 3.0, "land": 6.0}
 _LOWEST_TOP_OVER_GROUND_HPA = 20.0
 

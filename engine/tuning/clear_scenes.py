@@ -31,7 +31,6 @@ def rejection_by_place(
         "poleward of 50°": abs(latitude_deg) > _FURTHEST_LATITUDE_DEG,
         "day": not solar_zenith_deg > 90,
         "land": land_fraction > MOST_LAND_AT_SEA,
-        "not known to be sea": np.isnan(land_fraction),
         "over an hour from the reference": abs(lag_minutes) > _LONGEST_LAG_MINUTES,
         "cloud, by the file": cloud_fraction > MOST_CLOUD_WHEN_CLEAR,
     }

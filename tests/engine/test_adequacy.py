@@ -7,7 +7,9 @@ import pytest
 from obscalc import engine
 from obscalc.engine.adequacy.scores import running_rms
 from obscalc.engine.adequacy.sondes import vomel_corrected_pct
+from obscalc.engine.forward.ancillary import shipped_ancillary
 from obscalc.engine.physics.vertical import LEVELS_HPA
+from obscalc.engine.retrieval.stated_errors import OF_ESTIMATION, error_factors
 from obscalc.errors import ObscalcError
 from obscalc.ingest import ingest
 from obscalc.sql import Archive
@@ -40,7 +42,7 @@ def test_the_departure_is_what_a_retrieval_would_add_to_the_reference(archive):
     warmer = replace(scene, atmosphere=replace(scene.atmosphere, temperature_k=scene.atmosphere.temperature_k + bump_k))
     put(archive, profile_of(scene, kind="nwp"), spectra_of(warmer))
     engine.score_adequacy(archive)
-    engine.retrieve(archive, None, "r", limits=False, first_guess="prior")
+    engine.retrieve(archive, None, "r", limits=False, first_guess="prior", errors="noise")
     rows = archive.query(
         "SELECT a.*, l.temperature_k - prior_temperature_k AS added_k, temperature_sd_k FROM adequacy_levels a "
         "JOIN retrieval_levels r USING (pressure_hpa) "
@@ -49,7 +51,10 @@ def test_the_departure_is_what_a_retrieval_would_add_to_the_reference(archive):
     )
     assert rows["departure"].max() > 1.3
     assert rows["departure"].to_numpy() == pytest.approx(rows["added_k"], abs=0.1)
-    assert rows["retrieval_sd"].to_numpy() == pytest.approx(rows["temperature_sd_k"], rel=0.05)
+    # A retrieval goes on to scale its stated errors by how layered the air is.
+    factors, _ = error_factors(warmer.atmosphere, shipped_ancillary().seasons, OF_ESTIMATION)
+    own_factors = np.interp(rows["pressure_hpa"], LEVELS_HPA[: len(factors)], factors[::-1])
+    assert (own_factors * rows["retrieval_sd"]).to_numpy() == pytest.approx(rows["temperature_sd_k"], rel=0.05)
     assert dict(archive.query("SELECT variable, adequate FROM adequacy_scores").to_numpy()) == {
         "temperature": False,
         "water_vapour": True,
@@ -120,7 +125,7 @@ def test_cloud_and_the_tunings_own_references_get_no_verdict_and_its_bias_is_tak
         "true": 11,
         "it trained the tuning": 11,
         "cloud, by the file": 1,
-        "cloud, by the skin temperature": 1,
+        "cloud, by the screen": 1,
     }
 
 

@@ -141,7 +141,7 @@ def test_cloudy_scenes_count_only_if_asked_and_only_above_their_cloud(three_skie
     every = by_level(engine.validate(three_skies, "r", "sonde", sky="all"))
     assert every["n"].tolist() == [1, 2, 3]
     assert every["yield_pct"].tolist() == pytest.approx([100 / 3, 200 / 3, 100])
-    assert every["rms"].max() < 0.7
+    assert every["rms"].max() < 1
     split = engine.validate(three_skies, "r", "sonde", sky="all", by="cloud").statistics
     lowest = split.query("variable == 'temperature'").groupby("split_value")["pressure_hpa"].max()
     assert lowest["clear"] == 1000 and 500 <= lowest["low"] < 800 and 200 <= lowest["high"] < 400

@@ -1,5 +1,6 @@
 import io
 import shutil
+from dataclasses import replace
 from typing import get_args
 
 import netCDF4
@@ -20,6 +21,7 @@ from obscalc.engine.retrieval.basis import Basis
 from obscalc.engine.retrieval.errors import MeasurementErrors
 from obscalc.engine.retrieval.estimation import Setting
 from obscalc.engine.retrieval.measurement import Filtered
+from obscalc.engine.retrieval.state import Prior, climatological_covariance
 from obscalc.engine.subspaces.channel_choice import TooFewDimensions, select_rows
 from obscalc.engine.subspaces.spaces import Band, Projection, Space, Subspaces
 from obscalc.errors import ObscalcError
@@ -156,7 +158,8 @@ def test_too_few_spectra_point_to_eumetsats_files(made, run):
 @pytest.mark.parametrize("projection", get_args(Projection))
 def test_each_projection_finds_the_state_that_made_a_spectrum(made, projection):
     archive, scenes, radiance = made
-    tuning, truth = untuned(), scenes.truths[0]
+    tuning = replace(untuned(), prior=Prior(climatological_covariance(shipped_ancillary())))
+    truth = scenes.truths[0]
     basis, through = (
         Basis.of(tuning.prior.covariance, (30, 30, 15)),
         engine.read_subspaces(archive, "s").filter(projection),

@@ -37,21 +37,22 @@ def test_bias_and_deviation_are_those_of_the_training_scenes_by_platform(archive
     planted_k = random.normal(0.5, 0.3, (30, 8461)) * (WAVENUMBERS < 1900)
     clean_k = brightness_temperature_k(WAVENUMBERS, table["radiance"][0])
     table["radiance"] = list(planck_radiance(WAVENUMBERS, clean_k + planted_k))
+    column = profile_of(scene, kind="nwp", skin_temperature_k=scene.skin_temperature_k)
+    column["ozone_ppmv"] = scene.atmosphere.ozone_ppmv[: len(column)]
     put(
         archive,
         table,
-        pd.concat(profile_of(scene, time=t, skin_temperature_k=scene.skin_temperature_k) for t in times[::3]).assign(
-            kind="nwp"
-        ),
+        pd.concat(column.assign(time=time) for time in times[::3]),
     )
     summary = engine.tune(archive, "nwp", "t", holdout=0.3)
     assert (summary.trained, summary.held_out, summary.references) == (21, 9, 7)
 
-    # The spectra share one date's gases, and ten days of growth are worth 0.005 K.
+    # The spectra share one date's gases, and ten days of growth are worth 0.005 K. The channels are the bright
+    # ones, whose OBS−CALC is the plain difference of brightness temperatures.
     held_out = archive.query("FROM tuning_scenes JOIN footprints USING (fov_id) ORDER BY time, longitude")[
         "held_out"
     ].to_numpy()
-    for platform, rows in archive.query("FROM tuning_channels WHERE wavenumber < 1600 ORDER BY channel").groupby(
+    for platform, rows in archive.query("FROM tuning_channels WHERE wavenumber < 1450 ORDER BY channel").groupby(
         "platform"
     ):
         own = (table["platform"] == platform).to_numpy()
@@ -103,18 +104,17 @@ def test_only_clear_sea_at_night_is_kept_and_the_rest_says_why(archive):
     bad = {
         "day": {"solar_zenith_deg": 40.0},
         "land": {"land_fraction": 0.5},
-        "not known to be sea": {"land_fraction": np.nan},
         "cloud, by the file": {"cloud_fraction": 0.3},
         "over an hour from the reference": {"time": NIGHT + pd.Timedelta(minutes=90)},
     }
     tables = [spectra_of(scene, latitude=[10.0 + 0.01 * index], **change) for index, change in enumerate(bad.values())]
     cold = spectra_of(replace(scene, skin_temperature_k=scene.skin_temperature_k - 12), latitude=[10.2])
     put(archive, profile_of(scene), cold, *tables)
-    with pytest.raises(ObscalcError, match=r"1 day.*--scenes all"):
+    with pytest.raises(ObscalcError, match=r"1 day.*--scenes clear"):
         engine.tune(archive, "sonde", "t")
     put(archive, spectra_of(scene, latitude=PAIR))
     summary = engine.tune(archive, "sonde", "t")
-    assert (summary.trained, summary.rejected) == (2, dict.fromkeys([*bad, "cloud, by the window"], 1))
+    assert (summary.trained, summary.rejected) == (2, dict.fromkeys([*bad, "cloud, by the screen"], 1))
 
 
 def test_over_land_the_emissivity_and_a_missing_skin_are_fitted_or_the_users(archive):
@@ -148,9 +148,10 @@ def test_a_short_sonde_is_continued_from_the_model_once_there_is_one(archive):
 def test_a_land_flag_that_arrives_late_makes_a_new_version(archive):
     put(archive, profile_of(sea_scene()), spectra_of(sea_scene(), latitude=[10.5, 10.52], land_fraction=np.nan))
     first = engine.tune(archive, "sonde", "t", scenes="all").version
-    put(archive, profile_of(sea_scene(), kind="product", land_fraction=0.0))
+    assert set(archive.query("FROM tuning_scenes")["emissivity_from"]) == {"sea"}  # by the map
+    put(archive, profile_of(sea_scene(), kind="product", land_fraction=0.4))
     assert engine.tune(archive, "sonde", "t", scenes="all").version != first
-    assert set(archive.query("FROM tuning_scenes")["emissivity_from"]) == {"sea"}
+    assert set(archive.query("FROM tuning_scenes")["emissivity_from"]) == {"fitted"}
 
 
 def test_a_reference_with_no_humidity_is_rejected_and_one_that_stops_low_is_counted(archive):

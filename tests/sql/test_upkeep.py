@@ -131,19 +131,20 @@ def test_migrations_run_in_order_as_one_commit(archive, monkeypatch):
 
     put(archive, profile())
     before = state_of(archive)
+    now = catalogue.FORMAT
     with monkeypatch.context() as later:
-        later.setattr(catalogue, "FORMAT", 3)
-        later.setattr(migrations, "STEPS", {3: lambda transaction: 1 / 0, 2: noting("two")})
+        later.setattr(catalogue, "FORMAT", now + 2)
+        later.setattr(migrations, "STEPS", {now + 2: lambda transaction: 1 / 0, now + 1: noting("two")})
         with pytest.raises(ZeroDivisionError):
             archive.query("FROM profiles")
     assert state_of(archive) == before
-    monkeypatch.setattr(catalogue, "FORMAT", 3)
-    monkeypatch.setattr(migrations, "STEPS", {3: noting(", three"), 2: noting("two")})
+    monkeypatch.setattr(catalogue, "FORMAT", now + 2)
+    monkeypatch.setattr(migrations, "STEPS", {now + 2: noting(", three"), now + 1: noting("two")})
     assert archive.query("FROM events")["note"].tolist() == ["two, three"]
     assert archive.query("FROM runs")["command"].tolist() == ["ingest", "migrate"]
     assert state_of(archive)["profiles"] == before["profiles"]
     assert verify(Archive(archive), rebuild=True).is_sound
-    assert archive.query("FROM catalogue.format").iat[0, 0] == 3
+    assert archive.query("FROM catalogue.format").iat[0, 0] == now + 2
 
 
 def test_each_format_after_the_first_has_its_migration():

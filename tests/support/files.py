@@ -66,6 +66,11 @@ def put(archive, *tables):
     return summary
 
 
+def take_all_as_clear(archive):
+    """For air and skins that no real sea has, which the cloud screen would not let pass."""
+    (archive.folder / "obscalc.toml").write_text("[cloud_screen]\nevidence = 1e9")
+
+
 def grib_message(name, values, level=None, hour=21, west=-22.0, **keys):
     """On a grid of 5 by 3 points, 1° apart, from 11° N and `west`, on the day of `NIGHT`."""
     library = eccodes()

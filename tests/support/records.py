@@ -37,7 +37,8 @@ def only_these_levels(archive, more=""):
 def sea_radiance_at(time, co2_ppm=None):
     """With the gases of that date."""
     scene = sea_scene()
-    air = shipped_ancillary().atmosphere(10.5, scene.atmosphere.surface_pressure_hpa, gases_at(time.to_datetime64()))
+    then = shipped_ancillary().atmosphere(10.5, scene.atmosphere.surface_pressure_hpa, gases_at(time.to_datetime64()))
+    air = replace(scene.atmosphere, co2_ppmv=then.co2_ppmv, n2o_ppmv=then.n2o_ppmv, ch4_ppmv=then.ch4_ppmv)
     air = air if co2_ppm is None else replace(air, co2_ppmv=np.full(101, co2_ppm))
     return shipped_model().radiance(replace(scene, atmosphere=air))
 

@@ -48,7 +48,9 @@ def the_posters_case(archive, count, seed=0):
                 sonde["specific_humidity"] *= np.interp(np.log(sonde["pressure_hpa"]), np.log(DRY_HPA), DRY_SHARE)
             tables.append(sonde[sonde["pressure_hpa"] > 20][::-1])
         displaced = replace(truth, atmosphere=with_errors(truth.atmosphere, 1.5, 0.35, 3, random))
-        tables.append(profile_of(displaced, **place, kind="nwp", source="ECMWF"))
+        tables.append(
+            profile_of(displaced, **place, kind="nwp", source="ECMWF", skin_temperature_k=truth.skin_temperature_k)
+        )
     spectra = places.assign(
         platform="Metop-B",
         land_fraction=0.0,

@@ -1,4 +1,4 @@
-"""A small simulated archive in this release's format, and its answers. Run once when a format is released:
+"""A small simulated archive in this release's format, and its answers. Run when a format is made or amended:
 
 PYTHONPATH=tests python -m support.released_archive
 """
@@ -15,6 +15,7 @@ import pandas as pd
 import pyarrow as pa
 
 from obscalc import engine
+from obscalc.engine.jobs.common.upgrades import record_upgrade
 from obscalc.ingest import ingest
 from obscalc.sql import Archive, catalogue, compact
 from obscalc.sql.versions import digest
@@ -99,7 +100,9 @@ def _spectra(archive):
     put(archive, spectra.assign(channels=[channels] * 8, radiance=list(radiance[:, channels - 1])), scenes.profiles())
     whole = spectra[:3].assign(longitude=90.0, channels=[np.arange(1, 1998)] * 3, radiance=list(radiance[:3, :1997]))
     records.only_these_levels(archive, _SETTINGS)
-    engine.tune(archive, "nwp", "t", scenes="all", holdout=0.25, prior="climatology", covariance="full")
+    cloudy = simulation.partly_cloudy(scenes.truths[0], "middle", 0.6) + simulation.instrument_noise(1, random)[0]
+    engine.tune(archive, "nwp", "t", scenes="all", holdout=0.25, covariance="full")
+    put(archive, spectra[:1].assign(longitude=0.1, channels=[channels], radiance=[cloudy[channels - 1]]))
     engine.retrieve(archive, "t", "r")
     engine.experiment(archive, "t")
     put(archive, whole)
@@ -109,7 +112,16 @@ def _spectra(archive):
     )
     put(archive, own.assign(temperature_jacobian=[[[0.1, 0.2]]]))
     engine.score_adequacy(archive, "t", reference="nwp")
-    engine.validate(archive, "r", "nwp")
+    engine.validate(archive, "r", "nwp", sky="all")
+    _as_if_upgraded(archive)
+
+
+def _as_if_upgraded(archive):
+    """No earlier release wrote this format, so one collocation stands for a version that was made anew."""
+    [old] = engine.collocate(archive, "nwp", window_min=61)
+    [new] = engine.collocate(archive, "nwp")
+    with archive.write("upgrade") as transaction:
+        record_upgrade(transaction, old.version, new.version)
 
 
 def _site_with_a_budget(archive):

@@ -74,7 +74,7 @@ class AdequacyWorker:
         surface = choose_surface(
             row.land_fraction, fitted.skin_temperature_k, fitted.zenith_deg, self._on_land, shipped_ancillary()
         )
-        assessment = self._judge.assess(radiance, fitted, scene.reference, surface)
+        assessment = self._judge.assess(radiance, fitted, scene.reference, surface, scene.climatology)
         some = slice(None, None, _STORED_CHANNEL_STEP)
         spectrum = {
             "channels": assessment.channels[some],
