@@ -13,6 +13,7 @@ pytestmark = pytest.mark.slow
 
 NAMES = "SELECT kind || ' ' || name, version_id FROM catalogue.names"
 ALERTS = "SELECT kind, test, site, variable, time, cause, is_open FROM alerts ORDER BY ALL"
+DAYS = "SELECT DISTINCT day, version_id FROM departure_days"
 
 
 @pytest.fixture
@@ -27,6 +28,7 @@ def names_in(archive):
 def test_update_makes_each_outdated_version_anew_and_keeps_the_old(old, run):
     before = names_in(old)
     alerts = old.query(ALERTS)
+    days = set(old.query(DAYS)["day"])
     scenes = "SELECT fov_id, spectrum_id, profile_id, held_out FROM tuning_scenes_all WHERE tuning = 't' ORDER BY 1"
     original_scenes = old.query(scenes)
     old_profiles = old.query("SELECT count(*) FROM retrievals").iat[0, 0]
@@ -46,6 +48,10 @@ def test_update_makes_each_outdated_version_anew_and_keeps_the_old(old, run):
     kept = old.query("SELECT count(*) FROM retrievals_all WHERE version_id = ?", [before["retrieval r"]])
     assert kept.iat[0, 0] == old_profiles
     assert len(old.query("FROM validation_statistics WHERE test = 'r'"))
+    # The whole record is of the new model. A series that went on from the old one would have a step at the upgrade.
+    assert after["departures OBS−CALC"] != before["departures OBS−CALC"]
+    assert set(old.query(DAYS)["day"]) == days
+    assert set(old.query(DAYS)["version_id"]) == {after["departures OBS−CALC"]}
     assert old.query(ALERTS).equals(alerts)
     assert verify(old).is_sound
     again = engine.update(old)
