@@ -114,7 +114,11 @@ def test_the_example_of_a_spectrum(run, tmp_path):
 
 @pytest.mark.parametrize(
     "sql",
-    [sql for page in ("archive", "cloud", "tuning", "validation", "monitoring") for sql in examples(f"docs/{page}.md", "sql")],
+    [
+        sql
+        for page in ("archive", "cloud", "tuning", "validation", "monitoring")
+        for sql in examples(f"docs/{page}.md", "sql")
+    ],
 )
 def test_the_worked_queries_answer(demo, sql):
     assert len(demo.archive.query(sql))

@@ -16,7 +16,7 @@ class AdequacyRecipe(Recipe):
     criteria: dict[str, Criteria]  # by kind of reference
     threshold: float
     cloud_screen: str | None = None  # earlier revisions had none
-    cloud: dict[str, float] | None = Field(None, exclude=True)  # the limits that they had in its place
+    cloud: dict[str, float] | None = Field(default=None, exclude=True)  # the limits that they had in its place
     excluded_channels: ChannelRanges = Field(default_factory=list)
     components: tuple[int, int, int]
     surface: settings.Surface

@@ -37,7 +37,7 @@ def ground_of(snapshot: Snapshot, profiles: pd.DataFrame, *, with_models_air: bo
     air_k = np.full(len(distinct), np.nan)
     to_read = (distinct["kind"] == "sonde") | ((distinct["kind"] == "nwp") & with_models_air)
     levels = profile_fields(snapshot, distinct.index[to_read], ("pressure_hpa", "temperature_k", "height_m"))
-    for index in np.flatnonzero(to_read):
+    for index in np.flatnonzero(to_read).tolist():
         profile = levels[distinct.index[index]]
         surface_hpa = profile["surface_pressure_hpa"]
         air_k[index] = _air_at_the_ground_k(profile["pressure_hpa"], profile["temperature_k"], surface_hpa)
