@@ -63,8 +63,9 @@ def test_a_report_says_what_flatters_or_spoils_its_figures(archive, tmp_path):
         return (tmp_path / "report.html").read_text("utf-8")
 
     text = report()
-    for words in ("3 of 5 pairs share a reference", "1 of 5 pairs were retrieved with 1013.25", "not been monitored"):
-        assert words in text
+    assert "3 of 5 pairs share a reference" in text
+    assert "1 of 5 pairs were retrieved with the usual surface pressure" in text
+    assert "not been monitored" in text
     text = report(held_out=True)
     assert ("did not see count" in text, "share a reference" in text) == (True, False)
 
