@@ -21,7 +21,8 @@ from obscalc.engine.forward.surface import (
 )
 from obscalc.engine.forward.training.emissivity_basis import LIBRARY, read_library, train_emissivity_basis
 from obscalc.engine.physics.gases import gases_at
-from obscalc.engine.physics.instrument import CHANNELS, channels_within
+from obscalc.engine.physics.instrument import CHANNELS, WAVENUMBERS, channels_within
+from obscalc.engine.physics.planck import brightness_temperature_k
 from obscalc.engine.physics.vertical import LEVELS_HPA
 from obscalc.engine.retrieval.basis import Basis
 from obscalc.engine.retrieval.errors import MeasurementErrors, draw_noise
@@ -91,6 +92,21 @@ def test_the_shipped_basis_is_rebuilt_whatever_the_held_out_soils_are(data, tmp_
 def test_a_folder_without_the_library_is_refused(tmp_path):
     with pytest.raises(ObscalcError, match="lacks a file"):
         train_emissivity_basis(tmp_path, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "dip", "most_k"),
+    [(760, 980, None, 0.04), (1080, 1260, None, 0.04), (1080, 1260, 0.3, 0.1)],
+)
+def test_the_fast_model_follows_each_channels_own_emissivity_over_held_out_soils(data, first, last, dip, most_k):
+    air = shipped_ancillary().atmosphere(40.0, 950.0, gases_at(np.datetime64("2020-01-01")))
+    errors_k = []
+    for soil in soils.held_out_soils(data).values():
+        scene = Scene(air, air.surface_air_k + 10, soils.with_dip(soil, dip) if dip else soil, 25.0)
+        fast_k = brightness_temperature_k(WAVENUMBERS, shipped_model().radiance(scene))
+        true_k = brightness_temperature_k(WAVENUMBERS, soils.radiance_over(scene))
+        errors_k.append((fast_k - true_k)[channels_within([(first, last)]) - 1])
+    assert np.sqrt(np.mean(np.square(errors_k))) < most_k
 
 
 def test_a_tunings_surface_fit_finds_the_skin_and_emissivity_of_held_out_soils(data, land):

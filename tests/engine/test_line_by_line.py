@@ -5,6 +5,7 @@ from scipy.special import wofz
 from obscalc.engine.forward.ancillary import shipped_ancillary
 from obscalc.engine.forward.model import FastModel, shipped_model
 from obscalc.engine.forward.nodes import Paths
+from obscalc.engine.forward.surface import shipped_emissivity_basis
 from obscalc.engine.forward.training import build, curves, scenes, sources
 from obscalc.engine.forward.training.linebyline import line_by_line
 from obscalc.engine.forward.training.lineshapes import Lines, sum_lines
@@ -42,7 +43,8 @@ def test_the_shipped_model_follows_the_line_by_line_code(unseen, first):
 
 def test_training_a_block_gives_a_model_that_follows_it_too(data, unseen):
     spectroscopy, shape, rms_error_k = unseen
-    paths = Paths.through(scenes.training_scenes(sources.read_profiles(data), shipped_ancillary(), 300))
+    profiles = sources.read_profiles(data)
+    paths = Paths.through(scenes.training_scenes(profiles, shipped_ancillary(), shipped_emissivity_basis(), 300))
     channels = np.arange(3570, 3590)
     assert rms_error_k(FastModel([build.train_block(spectroscopy, shape, paths, channels)]), channels) < 0.06
 

@@ -14,6 +14,7 @@ from obscalc.engine.physics.instrument import WAVENUMBERS
 from obscalc.engine.physics.vertical import interpolate, levels_down_to, surface_level
 from support.files import profile_of, put
 from support.simulation import BIAS_K, instrument_noise, plus_k
+from support.soils import radiance_over
 
 LEVELS_HPA = np.array([950.0, 925, 850, 700, 600, 500, 400, 300, 250, 200, 150])
 PLANTS = Emissivity.flat(0.975)
@@ -49,7 +50,7 @@ def _over_an_opaque_top(scene, top_hpa, emissivity):
 
 def radiance_under(scene, layers):
     """Water cloud reflects a little. Ice is 50 hPa deep, and its emissivity slopes."""
-    radiance = shipped_model().radiance(scene)
+    radiance = radiance_over(scene)
     for kind, top_hpa, amount in layers:
         if kind == "water":
             radiance += amount * (_over_an_opaque_top(scene, top_hpa, _DROPLETS) - radiance)

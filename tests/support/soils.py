@@ -47,7 +47,8 @@ def trough(depth):
 
 
 def radiance_over(scene):
-    """With each channel's own emissivity. The fast model takes it at its nodes, which blurs narrow bands."""
+    """With each channel's own emissivity. Radiance is linear in it, so two flat surfaces give any other."""
     model = shipped_model()
-    black, grey = (model.radiance(replace(scene, emissivity=Emissivity.flat(value))) for value in (1.0, 0.7))
+    flat = (replace(Emissivity.flat(value), specular=scene.emissivity.specular) for value in (1.0, 0.7))
+    black, grey = (model.radiance(replace(scene, emissivity=emissivity)) for emissivity in flat)
     return black + (grey - black) * (1 - scene.emissivity.at(model.wavenumber)) / 0.3

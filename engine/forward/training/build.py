@@ -1,7 +1,9 @@
 """Rebuilds the shipped tables from their sources."""
 
+import shutil
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -11,12 +13,16 @@ from ...physics.arrays import Floats, Integers
 from ...physics.instrument import WAVENUMBERS
 from ...physics.parallel import map_on_cores
 from ...physics.planck import brightness_temperature_k, planck_slope
+from .. import geography
+from ..ancillary import DATA
 from ..model import Block, FastModel
 from ..nodes import Nodes, Paths
+from ..surface import EmissivityBasis
 from ..table import ROOT
-from . import sources
+from . import maps, sources
 from .absorption import Absorption
 from .curves import fit_ancillary
+from .emissivity_basis import train_emissivity_basis
 from .linebyline import BLOCKS, channel_response, fine_grid
 from .node_choice import select_nodes
 from .scenes import training_scenes
@@ -53,18 +59,44 @@ def _without_negligible_gases(table: Floats, paths: Paths) -> Floats:
 
 
 def train_model(data: Path, output: Path, progress: Progress = silent) -> FastModel:
-    """Train on the folder `data`, and write both tables to the folder `output`."""
+    """Rebuild the four shipped tables from the folder `data`, and write them to the folder `output`.
+
+    The maps are made from `data/maps`. Without that folder, the shipped ones are copied.
+    """
+    maps_folder = data / "maps"
     try:
-        profiles, trace_gases = sources.read_profiles(data), sources.read_trace_gases(data)
-        sea, noise = sources.read_sea_table(data), sources.read_noise_radiance(data)
-        spectroscopy, shape = sources.read_spectroscopy(data), sources.read_line_shape(data)
+        profiles = sources.read_profiles(data)
+        trace_gases = sources.read_trace_gases(data)
+        sea = sources.read_sea_table(data)
+        noise = sources.read_noise_radiance(data)
+        spectroscopy = sources.read_spectroscopy(data)
+        shape = sources.read_line_shape(data)
+        if maps_folder.exists():  # they are read last, so look for them before minutes are spent
+            (maps_folder / maps.RELIEF_FILE).stat()
+            (maps_folder / maps.CLIMATOLOGY_FILE).stat()
     except OSError as error:
         raise ObscalcError(f"{data} lacks a file that training needs: {error}") from None
-    ancillary = fit_ancillary(profiles, trace_gases, sea, noise)
-    paths = Paths.through(training_scenes(profiles, ancillary, SCENE_COUNT))
-    train = partial(train_block, spectroscopy, shape, paths)
-    output.mkdir(parents=True, exist_ok=True)
-    model = FastModel(list(tracked(map_on_cores(train, BLOCKS), "Training", len(BLOCKS), progress)))
-    ancillary.save(output)
-    model.save(output)
+
+    # The tables belong together, so `output` gets none until all are made.
+    with TemporaryDirectory() as temporary:
+        tables = Path(temporary)
+        train_emissivity_basis(data, tables)
+        basis = EmissivityBasis.load(tables)  # rounded as it ships
+        output.mkdir(parents=True, exist_ok=True)
+
+        ancillary = fit_ancillary(profiles, trace_gases, sea, noise)
+        ancillary.save(tables)
+
+        paths = Paths.through(training_scenes(profiles, ancillary, basis, SCENE_COUNT))
+        train = partial(train_block, spectroscopy, shape, paths)
+        model = FastModel(list(tracked(map_on_cores(train, BLOCKS), "Training", len(BLOCKS), progress)))
+        model.save(tables)
+
+        if maps_folder.exists():
+            maps.build_maps(maps_folder, tables)
+        else:
+            shutil.copyfile(DATA / geography.FILE_NAME, tables / geography.FILE_NAME)
+
+        for table in tables.iterdir():
+            shutil.copyfile(table, output / table.name)
     return model

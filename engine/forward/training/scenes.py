@@ -12,11 +12,19 @@ from ...physics.humidity import specific_humidity_from_relative
 from ...physics.vertical import LEVEL_COUNT, LEVELS_HPA, surface_level
 from ..ancillary import Ancillary
 from ..scene import Emissivity, Scene
+from ..surface import EmissivityBasis
 from .curves import on_levels
 
 # The profile sets vary little above 1 hPa, where the real air is 50 K warmer in winter than in summer.
 _MESOSPHERE = np.interp(np.log(LEVELS_HPA), np.log([0.02, 1.0]), [1.0, 0.0])
 _LAND_KNOTS = np.arange(600.0, 2801.0, 50.0)
+# Where the ground is seen through the long-wave windows, and the weight of a banded emissivity there.
+_WINDOWS = ([750.0, 760.0, 1290.0, 1300.0], [0.0, 1.0, 1.0, 0.0])
+_BANDED_SHARE = 0.5  # of the land scenes
+_BANDED_SPREAD = 1.25  # over that of the prior, so that bands as deep as those of sand are common
+# Measured bands have details that are finer than the basis. A little noise on the reflectance stands for them.
+_DETAIL_KNOTS = np.arange(750.0, 1300.0, 2.5)
+_DETAIL_SD = 0.01  # of ln reflectance
 
 
 def _wiggle(random: np.random.Generator, size: float, levels: float = 6.0) -> Floats:
@@ -45,8 +53,22 @@ def _seen(
     return Scene(atmosphere, float(skin_k), emissivity, zenith_deg)
 
 
-def training_scenes(profiles: pd.DataFrame, ancillary: Ancillary, count: int) -> list[Scene]:
-    """Real profiles, perturbed so that no absorber can stand in for another."""
+def _with_mineral_bands(scene: Scene, basis: EmissivityBasis, random: np.random.Generator) -> Scene:
+    """Some of the land gets a draw from the basis. Nodes chosen on smooth emissivities alone blur narrow bands."""
+    smooth = scene.emissivity
+    if smooth.specular or random.random() >= _BANDED_SHARE:
+        return scene
+    unknowns = np.asarray(random.standard_normal(basis.components.shape[1]))
+    banded = basis.emissivity(_BANDED_SPREAD * unknowns)
+    knots = np.union1d(smooth.wavenumber, _DETAIL_KNOTS)
+    reflectance = (1 - banded.at(knots)) * np.exp(_DETAIL_SD * random.standard_normal(len(knots)))
+    weight = np.interp(knots, *_WINDOWS)
+    value = (1 - weight) * smooth.at(knots) + weight * (1 - reflectance)
+    return replace(scene, emissivity=Emissivity(knots, value))
+
+
+def training_scenes(profiles: pd.DataFrame, ancillary: Ancillary, basis: EmissivityBasis, count: int) -> list[Scene]:
+    """Real profiles, perturbed so that no absorber can stand in for another, over sea and smooth and banded land."""
     random, states = np.random.default_rng(1), on_levels(profiles)
     latitudes, surfaces = profiles["latitude"].fillna(45.0), profiles["surface_pressure_hpa"]
     scenes = []
@@ -68,7 +90,8 @@ def training_scenes(profiles: pd.DataFrame, ancillary: Ancillary, count: int) ->
             co_ppmv=air.co_ppmv * np.exp(_wiggle(random, 0.4, 12)),
         )
         scenes.append(replace(scene, atmosphere=air))
-    return scenes
+    random_bands = np.random.default_rng(3)
+    return [_with_mineral_bands(scene, basis, random_bands) for scene in scenes]
 
 
 def checking_scenes(profiles: pd.DataFrame, ancillary: Ancillary) -> list[Scene]:
