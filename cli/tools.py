@@ -1,14 +1,20 @@
 """The demo, the dashboard, and the training of the forward model."""
 
 from pathlib import Path
-from typing import Annotated
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .. import engine
+from ..errors import ObscalcError
+from ..progress import Progress, silent
 from . import summaries
 from .common import DEFAULT_ARCHIVE, ArchiveOption, say, shown_progress, warn
 from .monitoring import report_alerts
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Port = Annotated[int | None, typer.Option(min=1, max=65535, metavar="P", help="Default: the first free one from 8501.")]
 Host = Annotated[str, typer.Option(help="The address to listen on. The dashboard has no login.")]
@@ -45,9 +51,33 @@ def train_model(
     data: Annotated[
         Path, typer.Argument(exists=True, file_okay=False, help="Spectroscopy, profiles and instrument data.")
     ],
-    output: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the two tables.")],
+    output: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the four tables.")],
 ) -> None:
     """Rebuild the forward model's tables from spectroscopy."""
     with shown_progress() as progress:
-        model = engine.train_model(data, output, progress)
+        model = engine.train_model(data, output, progress, sondes=training_sondes(data, progress))
     say(f"Wrote a model of {len(model.nodes.wavenumber):,} nodes to {output}.")
+
+
+def training_sondes(data: Path, progress: Progress = silent) -> "pd.DataFrame | None":
+    """The levels of the ascents that the climatology by season is fitted to. None if `data` has no sondes."""
+    from ..engine.forward.training.sources import SONDE_FILES
+    from ..ingest import ingest
+    from ..sql import Archive
+
+    if not (data / "sondes").exists():
+        return None
+    files = []
+    for pattern in SONDE_FILES:
+        found = sorted(data.glob(pattern))
+        if not found:
+            raise ObscalcError(f"{data} lacks a file that training needs: {pattern}")
+        files += found
+    with TemporaryDirectory() as folder:
+        archive = Archive(Path(folder) / "sondes")
+        for file in ingest(archive, files, progress=progress).refused:
+            warn(f"warning: {file.name}: {' '.join(file.problems)}")
+        return archive.query(
+            "SELECT profile_id, site, time, latitude, pressure_hpa, temperature_k, specific_humidity "
+            "FROM profiles JOIN profile_levels USING (profile_id)"
+        )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from obscalc import engine
+from obscalc.cli.tools import training_sondes
 from obscalc.engine.forward.ancillary import shipped_ancillary
 from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.forward.scene import Scene
@@ -22,7 +23,6 @@ from obscalc.engine.retrieval.local_prior import LocalPrior, References
 from obscalc.engine.retrieval.measurement import Channels
 from obscalc.engine.retrieval.state import OZONE, STATE_SIZE, TEMPERATURE, state_of
 from obscalc.engine.tuning.prior import ReferenceSample
-from obscalc.ingest import ingest
 from obscalc.sql import settings
 from support import error_cover, real_sondes
 
@@ -138,12 +138,8 @@ def test_ozone_that_is_not_reported_does_not_pass_for_temperature():
 
 
 @pytest.mark.slow
-def test_the_shipped_seasons_are_fitted_without_the_test_sites(archive, data):
-    ingest(archive, [path for pattern in sources.SONDE_FILES for path in sorted(data.glob(pattern))])
-    sondes = archive.query(
-        "SELECT profile_id, site, time, latitude, pressure_hpa, temperature_k, specific_humidity "
-        "FROM profiles JOIN profile_levels USING (profile_id) WHERE site NOT IN ('72403', '27199', '94120')"
-    )
+def test_the_shipped_seasons_are_fitted_without_the_test_sites(data):
+    sondes = training_sondes(data).query("site not in ('72403', '27199', '94120')")
     fitted, shipped = seasons.fit_seasons(sources.read_dated_profiles(data), sondes), shipped_ancillary().seasons
     assert np.allclose(shipped.harmonics, fitted.harmonics, atol=1e-3)
     assert np.allclose(shipped.covariances, fitted.covariances, atol=1e-3)

@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
 
 from ....errors import ObscalcError
 from ....progress import Progress, silent, tracked
@@ -26,6 +27,7 @@ from .emissivity_basis import train_emissivity_basis
 from .linebyline import BLOCKS, channel_response, fine_grid
 from .node_choice import select_nodes
 from .scenes import training_scenes
+from .seasons import fit_seasons
 
 SCENE_COUNT = 2000
 TOLERANCE_K = 0.03
@@ -58,10 +60,13 @@ def _without_negligible_gases(table: Floats, paths: Paths) -> Floats:
     return table
 
 
-def train_model(data: Path, output: Path, progress: Progress = silent) -> FastModel:
+def train_model(
+    data: Path, output: Path, progress: Progress = silent, *, sondes: pd.DataFrame | None = None
+) -> FastModel:
     """Rebuild the four shipped tables from the folder `data`, and write them to the folder `output`.
 
-    The maps are made from `data/maps`. Without that folder, the shipped ones are copied.
+    The maps are made from `data/maps`, and the climatology by season with `sondes`, which are as `fit_seasons` takes
+    them. Without the one or the other, what is shipped is copied.
     """
     maps_folder = data / "maps"
     try:
@@ -84,7 +89,8 @@ def train_model(data: Path, output: Path, progress: Progress = silent) -> FastMo
         basis = EmissivityBasis.load(tables)  # rounded as it ships
         output.mkdir(parents=True, exist_ok=True)
 
-        ancillary = fit_ancillary(profiles, trace_gases, sea, noise)
+        seasons = None if sondes is None else fit_seasons(sources.read_dated_profiles(data), sondes)
+        ancillary = fit_ancillary(profiles, trace_gases, sea, noise, seasons)
         ancillary.save(tables)
 
         paths = Paths.through(training_scenes(profiles, ancillary, basis, SCENE_COUNT))
