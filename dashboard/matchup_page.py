@@ -56,10 +56,14 @@ def render(selection: Selection) -> None:
     )["profile_id"]
     ids = list(dict.fromkeys([pair["reference_profile_id"], test_id, *others]))
     near = f"profile_id BETWEEN {literal(min(ids))} AND {literal(max(ids))} AND profile_id IN {literal(ids)}"
+    above_cloud = ""
+    if (good_down_to_hpa := pair["good_down_to_hpa"]) is not None:
+        st.info(f"This footprint is cloudy. Its retrieval is drawn down to {good_down_to_hpa:.0f} hPa.")
+        above_cloud = f"\n  AND (profile_id != {literal(test_id)} OR pressure_hpa <= {good_down_to_hpa})"
     sql = f"""SELECT source || if(kind = 'sonde', strftime(time, ' %H:%M'), '') AS label, pressure_hpa, temperature_k,
        if(specific_humidity <= 0, NULL, relative_humidity_pct) AS relative_humidity_pct, simulated
 FROM (FROM profiles_all WHERE {near}) JOIN (FROM profile_levels_all WHERE {near}) USING (profile_id)
-WHERE pressure_hpa >= {_TOP_HPA} AND coalesce(level_marks, '') NOT SIMILAR TO '.*(descent|impossible).*'
+WHERE pressure_hpa >= {_TOP_HPA} AND coalesce(level_marks, '') NOT SIMILAR TO '.*(descent|impossible).*'{above_cloud}
 ORDER BY list_position({literal(ids)}, profile_id), pressure_hpa DESC"""
     table, is_retrieval = query(sql), "-retrieval-" in test_id
     simulated = bool(table["simulated"].any())

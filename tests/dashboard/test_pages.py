@@ -1,5 +1,6 @@
 import json
 import re
+from base64 import b64decode
 from datetime import date
 from pathlib import Path
 
@@ -10,7 +11,8 @@ from streamlit.testing.v1 import AppTest
 
 from obscalc import dashboard, engine
 from obscalc.dashboard.figures import statistics
-from support.files import profile, put
+from support import skies
+from support.files import profile, profile_of, put, sea_scene, spectra_of
 
 APP = Path(dashboard.__file__).with_name("app.py").read_text("utf-8")
 PAGES = ("overview", "validation", "drift", "tuning", "budget", "matchup", "archive", "sql")
@@ -141,3 +143,19 @@ def test_one_month_fills_a_cell_and_a_curve_stops_at_missing_levels():
     cells = statistics.time_and_pressure(table.assign(period_start=pd.Timestamp("2012-11-01")), "K").data[0]
     assert [f"{pd.Timestamp(edge):%F}" for edge in cells.x] == ["2012-11-01", "2012-12-01"]
     assert list(statistics.by_level(table, "K").data[0].x) == pytest.approx([1, 2, np.nan, 3, 4], nan_ok=True)
+
+
+def test_a_cloudy_retrieval_is_drawn_only_above_its_cloud(monkeypatch, archive):
+    scene = sea_scene()
+    radiance = skies.radiance_under(scene, [("water", 500, 1.0)])
+    put(archive, spectra_of(scene).assign(radiance=[radiance]), profile_of(scene))
+    engine.retrieve(archive, None, "r", first_guess="prior")
+    engine.validate(archive, "r", "sonde", sky="all")
+    app = opened(monkeypatch, archive, "matchup", below="residual")
+    assert any("This footprint is cloudy" in note.value for note in app.info)
+    lowest_hpa = {}
+    for trace in json.loads(app.get("plotly_chart")[0].proto.spec)["data"]:
+        levels = np.frombuffer(b64decode(trace["y"]["bdata"]), trace["y"]["dtype"])
+        lowest_hpa[trace["name"]] = levels.max()
+    assert 350 < lowest_hpa.pop("r") < 500
+    assert min(lowest_hpa.values()) > 950
