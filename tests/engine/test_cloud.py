@@ -20,7 +20,8 @@ from obscalc.sql import Archive
 from support import real_sondes, skies
 from support.files import NIGHT, profile_of, put, sea_scene, spectra_of
 
-SLOPING = Cloud(537.0, np.array([0.5, 0.55, 0.45, 0.35, 0.4, 0.42]))
+# Its top is in the middle of a layer, since the radiance has a kink at each level.
+SLOPING = Cloud(545.0, np.array([0.5, 0.55, 0.45, 0.35, 0.4, 0.42]))
 VERDICTS = "SELECT cloud_verdict, verdict_rests_on FROM cloud_screens JOIN footprints USING (fov_id) ORDER BY time"
 
 
