@@ -1,6 +1,7 @@
-"""Error budgets and adequacy against planted truth. All of it is simulated.
+"""Error budgets and adequacy against planted truth. All is simulated but the ascents of `shortened`, which are in DATA.
 
 python benchmarks/budget_checks.py [terms coverage poster perfect]
+python benchmarks/budget_checks.py shortened DATA
 """
 
 import sys
@@ -43,9 +44,16 @@ def perfect(folder):
     print(archive.query("SELECT variable, quantile_cont(score, [0.5, 0.95, 0.99]) FROM adequacy_scores GROUP BY ALL"))
 
 
+def shortened(folder):
+    references.shortened_sondes(archive := Archive(folder / "archive"), Path(sys.argv[2]), 15)
+    engine.score_adequacy(archive)
+    scores = "count(score) AS n, median(score) AS median, max(score) AS worst, 100 * avg(adequate::INT) AS adequate_pct"
+    print(archive.query(f"SELECT variable, source, {scores} FROM adequacy_scores GROUP BY ALL ORDER BY ALL").round(2))
+
+
 if __name__ == "__main__":
     checks = {each.__name__: each for each in (terms, coverage, poster, perfect)}
-    for name in sys.argv[1:] or checks:
-        print(f"\n{name}")
+    for check in [shortened] if "shortened" in sys.argv else [checks[name] for name in sys.argv[1:] or checks]:
+        print(f"\n{check.__name__}")
         with tempfile.TemporaryDirectory() as folder:
-            checks[name](Path(folder))
+            check(Path(folder))

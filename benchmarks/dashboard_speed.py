@@ -25,7 +25,7 @@ from support.files import profile_of, put, sea_scene
 
 SITES, DAYS, COPIES, COPIES_IN_A_FILE = 100, 10, 365, 10
 APP = Path(dashboard.__file__).with_name("app.py").read_text("utf-8")
-TABLES = ("profiles", "validation_pairs", "comparisons", "validation_days", "validation_yields")
+TABLES = ("profiles", "validation_pairs", "comparisons", "validation_days", "validation_series", "validation_yields")
 VIEWS = {
     "overview": {},
     "validation": {},

@@ -28,6 +28,8 @@ from .common import (
 )
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ..engine.jobs.budget.job import AssessmentSummary
 
 _TERMS = ("bias", "bias_se", "noise_sd", "spatial_sd", "temporal_sd", "smoothing_sd", "expected_sd", "assessed_sd")
@@ -77,21 +79,30 @@ def _print_budgets(summary: "AssessmentSummary") -> None:
             f"{'hPa':>6}" + "".join(f"{name.removesuffix('_sd'):>10}" for name in _TERMS) + f"{'its 95 % interval':>19}"
         )
         for each in levels[::-1].to_dict("records"):
-            terms = "".join(f"{each[name]:10.2f}" for name in _TERMS)
+            terms = "".join(f"{each[name]:10.2f}" for name in _TERMS).replace("nan", "  -")
             say(f"{each['pressure_hpa']:6g}{terms}{each['assessed_low']:10.2f} to {each['assessed_high']:5.2f}")
-        say("".join(f"{note}\n" for note in _notes(row, negative=bool((levels[list(_TERMS[2:])] < 0).any(axis=None)))))
+        say("".join(f"{note}\n" for note in _notes(row, levels)))
     if summary.pairs_with_no_site:
         warn(f"note: {summary.pairs_with_no_site:,} pairs have a sonde with no site, and are in no budget.")
     if summary.pairs_trained_on:
         warn(f"note: {summary.pairs_trained_on:,} pairs share a reference with the tuning. --held-out leaves them out.")
 
 
-def _notes(assessment: Mapping[Any, Any], *, negative: bool) -> Iterator[str]:
+def _notes(assessment: Mapping[Any, Any], levels: "pd.DataFrame") -> Iterator[str]:
+    swamped = levels.dropna(subset="not_assessed")
+    if len(swamped):
+        middle = swamped.iloc[len(swamped) // 2]
+        yield (
+            f"The error cannot be assessed where it has no number. At {middle['pressure_hpa']:g} hPa, "
+            f"{middle['not_assessed']}. Closer matchups, or sondes launched for the overpass, would help."
+        )
     if not assessment["has_kernels"]:
         yield "It has no kernels, so A = I and the smoothing is part of the assessed error."
-    if assessment["extrapolated"]:
+    if assessment["mismatch_from"] == "default":
+        yield "The site has too few sondes for a temporal term of its own, so it has the default for its latitude."
+    elif assessment["extrapolated"]:
         yield f"The temporal term is extrapolated from sondes {assessment['sonde_lag_minutes'] / 60:.1f} h apart."
-    if negative:
+    if (levels[list(_TERMS[2:])] < 0).any(axis=None):
         yield "A negative deviation is the root of a negative sample variance."
     if count := assessment["unrepeatable"]:
         yield f"Left out: {count:,} overpasses for their spread."

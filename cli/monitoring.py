@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from .. import engine
-from ..engine.monitoring.wording import described
+from ..engine.monitoring.wording import counted, described, extent_of
 from . import summaries
 from .common import (
     DEFAULT_ARCHIVE,
@@ -24,9 +24,13 @@ from .common import (
 )
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ..engine.jobs.monitoring.job import MonitoringSummary
 
-Output = Annotated[Literal["text", "json"], typer.Option("--format", help="JSON has every alert, open or not.")]
+Output = Annotated[
+    Literal["text", "json"], typer.Option("--format", help="JSON has every incident and alert, open or not.")
+]
 FailOn = Annotated[
     Literal["slight", "considerable", "severe"] | None,
     typer.Option(metavar="SEVERITY", help="Exit with 1 if an open alert is at least slight, considerable or severe."),
@@ -34,26 +38,49 @@ FailOn = Annotated[
 Site = Annotated[str | None, typer.Option(metavar="S")]
 Platform = Annotated[str | None, typer.Option(metavar="P", help="Such as Metop-B.")]
 
+_HEADLINE_HPA = 500
+
 
 def report_alerts(summary: "MonitoringSummary | None", output: str = "text", **more: Any) -> None:
-    alerts = (
-        json.loads(summary.alerts.to_json(orient="records", date_format="iso", double_precision=15)) if summary else []
-    )
+    alerts = _records(summary.alerts) if summary else []
+    incidents = _records(summary.incidents) if summary else []
     if output == "json":
-        say(json.dumps(more | {"version_id": summary and summary.version.id, "alerts": alerts}, indent=1))
+        about = {"version_id": summary and summary.version.id, "alerts": alerts, "incidents": incidents}
+        say(json.dumps(more | about, indent=1))
     elif summary:
-        open_ones = [each for each in alerts if each["is_open"]]
-        simulated = label(any(each["simulated"] for each in alerts))
+        open_alerts = sum(each["is_open"] for each in alerts)
+        simulated = any(each["simulated"] for each in alerts) or bool(summary.network_trends["simulated"].any())
         say(
-            f"{summary.trends:,} trends; {len(open_ones):,} open alerts, and {len(alerts) - len(open_ones):,} old or "
-            f"acknowledged{simulated}."
+            f"{counted(summary.trends, 'trend')}; {counted(open_alerts, 'open alert')}, and "
+            f"{len(alerts) - open_alerts:,} old or acknowledged{label(simulated)}."
         )
-        for alert in open_ones:
-            what, why = described(alert)
-            say(
-                f"{alert['alert_id']}  {alert['severity']:12}  {alert['time'][:10]}  {what}"
-                + (why and f"\n{'':36}{why}")
-            )
+        _print_incidents([each for each in incidents if each["is_open"]], alerts)
+        _print_network_trends(summary.network_trends)
+
+
+def _records(table: "pd.DataFrame") -> list[dict[str, Any]]:
+    return list(json.loads(table.to_json(orient="records", date_format="iso", double_precision=15)))
+
+
+def _print_incidents(incidents: list[dict[str, Any]], alerts: list[dict[str, Any]]) -> None:
+    by_id = {each["alert_id"]: each for each in alerts}
+    if incidents:
+        say(f"{counted(len(incidents), 'open incident')}:")
+    for incident in incidents:
+        what, why = described(by_id[incident["alert_id"]])
+        say(f"{incident['incident_id']}  {incident['severity']:12}  {incident['time'][:10]}  {what}")
+        for line in filter(None, (why, extent_of(incident))):
+            say(f"{'':36}{line}")
+
+
+def _print_network_trends(trends: "pd.DataFrame") -> None:
+    headline = trends[(trends["variable"] == "temperature") & (trends["pressure_hpa"] == _HEADLINE_HPA)]
+    if len(headline):
+        say(f"Network trend of temperature at {_HEADLINE_HPA} hPa, with its 95 % interval (more in network_trends):")
+    for trend in _records(headline):
+        series = ", ".join(filter(None, (f"{trend['test']} less {trend['reference']}", trend["platform"])))
+        margin = trend["slope_high"] - trend["slope_per_year"]
+        say(f"  {series}: {trend['slope_per_year']:+.3f} ± {margin:.3f} K a year, at {counted(trend['sites'], 'site')}")
 
 
 def monitor(
@@ -66,6 +93,7 @@ def monitor(
     """Trends, steps, outliers and gaps, with their likely cause."""
     with shown_progress() as progress:
         summary = engine.monitor(archive, workers=workers, scheduler=scheduler, progress=progress)
+    say_upgraded(summary.upgraded)
     report_alerts(summary, output)
     if fail_on and summary.reaches(fail_on):
         raise typer.Exit(1)
@@ -122,11 +150,13 @@ def event(
 
 
 def acknowledge(
-    alerts: Annotated[list[str], typer.Argument(metavar="ALERT...", help="Ids, as obscalc monitor prints them.")],
+    alerts: Annotated[
+        list[str], typer.Argument(metavar="ID...", help="Of incidents, as obscalc monitor prints them, or of alerts.")
+    ],
     note: Annotated[str, typer.Option(metavar="TEXT")] = "seen",
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
-    """Close alerts, until they grow more severe."""
+    """Close incidents or alerts, until they grow more severe."""
     engine.acknowledge(archive, alerts, note)
 
 

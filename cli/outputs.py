@@ -9,7 +9,9 @@ from .. import engine
 from .common import DEFAULT_ARCHIVE, ArchiveOption, FirstDay, Kind, LastDay, Sites, say
 
 OnlyTest = Annotated[str | None, typer.Option(metavar="N", help="Only this retrieval or source. Default: all.")]
-Subject = Literal["matchups", "statistics", "retrievals", "budgets", "trends", "alerts", "adequacy", "tunings"]
+Subject = Literal[
+    "matchups", "statistics", "retrievals", "budgets", "trends", "network-trends", "alerts", "adequacy", "tunings"
+]
 
 
 def export(

@@ -64,22 +64,23 @@ def _print_statistics(statistics: "pd.DataFrame", with_yield: bool) -> None:
     titles = {"temperature": "temperature, K", "relative_humidity": "relative humidity, %"}
     parts = [statistics[statistics["variable"] == variable].set_index("pressure_hpa") for variable in titles]
     water = statistics[statistics["variable"] == "water_vapour"].set_index("pressure_hpa")
-    say(f"{'':>7}" + "".join(f"{title:>39}" for title in titles.values()) + f"{'water, %':>17}")
+    say(f"{'':>7}" + "".join(f"{title:>39}" for title in titles.values()) + f"{'water, %':>35}")
     say(
         f"{'hPa':>7}"
         + f"{'n':>11}{'bias':>7}{'sd':>7}{'rms':>7}{'se':>7}" * len(parts)
-        + f"{'bias':>10}{'rms':>7}"
+        + f"{'bias':>10}{'rms':>7}{'mean':>9}{'median':>9}"
         + ("  yield, %" if with_yield else "")
     )
     yield_pct = statistics.groupby("pressure_hpa")["yield_pct"].first()
     for pressure_hpa in sorted(set(statistics["pressure_hpa"])):
-        forms = ["{n:11d}{bias:7.2f}{sd:7.2f}{rms:7.2f}{bias_se:7.2f}"] * 2 + ["{bias_pct:10.1f}{rms_pct:7.1f}"]
+        forms = ["{n:11d}{bias:7.2f}{sd:7.2f}{rms:7.2f}{bias_se:7.2f}"] * 2
+        forms.append("{bias_pct:10.1f}{rms_pct:7.1f}{unweighted_bias_pct:9.1f}{median_pct:9.1f}")
         cells = [
             form.format(**part.loc[pressure_hpa].to_dict()) if pressure_hpa in part.index else " " * 39
             for form, part in zip(forms, [*parts, water], strict=True)
         ]
         if with_yield:
-            cells[-1] = f"{cells[-1].rstrip():17}{yield_pct[pressure_hpa]:10.0f}"
+            cells[-1] = f"{cells[-1].rstrip():35}{yield_pct[pressure_hpa]:10.0f}"
         say(f"{pressure_hpa:7g}{''.join(cells)}".replace("nan", "  -").rstrip())
     for variable, part in zip(titles, parts, strict=True):
         if tested := part["n_tested"].sum():
@@ -103,6 +104,14 @@ def of_validation(summary: "ValidationSummary", form: str = "") -> None:
             share = f"{rows['yield_pct'].max():.0f}".replace("nan", "-")
             say(f"{value}{value and ': '}yield {share} %{' at the top' if recipe.sky == 'all' else ''}")
             _print_statistics(rows, with_yield=recipe.sky == "all")
+    if (statistics["variable"] == "water_vapour").any():
+        say("Water's bias and RMS are weighted by the reference's square; its mean and median are not.")
+    if len(summary.humidity_tops):
+        tops = (
+            f"{limited_by} in {sondes:,}" + f" (median {median_hpa:.0f} hPa)" * (not limited_by.endswith("hPa"))
+            for limited_by, sondes, median_hpa in summary.humidity_tops.to_numpy()
+        )
+        warn(f"note: sondes' humidity is left out above {'; '.join(tops)}. See humidity_top in obscalc.toml.")
     _note_mixed(summary.reference, summary.reference_sources)
     if old := summary.replaced:
         warn(

@@ -38,7 +38,9 @@ def render(selection: Selection) -> None:
         f"{about['first_day']:%Y-%m-%d} to {about['last_day']:%Y-%m-%d}. Bars are 95 % intervals.",
         "It has no kernels, so A = I." * (not about["has_kernels"]),
         f"The term for time is extrapolated from sondes {about['sonde_lag_minutes'] / 60:.0f} h apart."
-        * about["extrapolated"],
+        * (about["extrapolated"] and about["mismatch_from"] != "default"),
+        "The site has too few sondes, so the term for time is the default." * (about["mismatch_from"] == "default"),
+        "Where the mismatch swamps the error, no error is assessed." * bool(table["not_assessed"].count()),
         "A negative deviation is the root of a negative sample variance."
         * bool((table.filter(regex="^(assessed|spatial|noise|smoothing)_sd") < 0).any(axis=None)),
     ]

@@ -8,7 +8,7 @@ from . import state
 from .data import chart, offer, query, required, show
 from .drilling import alerts_sql, list_alerts, list_pairs
 from .figures import statistics
-from .selection import Selection
+from .selection import ALL_SITES, Selection
 from .sidebar import require_validation
 
 _SERIES = {"profiles": "Test less reference", "spectra": "OBS−CALC"}
@@ -53,10 +53,12 @@ def _draw(selection: Selection, sql: str, title: str, period: str, trends: pd.Da
         marks["time"].between(table["period_start"].min(), table["period_start"].max() + pd.Timedelta(days=31))
     ]
     trends = trends[trends["label"].isin(table["label"])]
-    figure = statistics.series(table, title, period, dict(trends[["label", "slope"]].to_numpy()), marks)
+    slopes = trends.drop_duplicates("label", keep=False)  # a series of several platforms has no one trend to draw
+    figure = statistics.series(table, title, period, dict(slopes[["label", "slope"]].to_numpy()), marks)
     if clicked := chart(figure, "series", clickable=True):
         state.go(month=str(clicked["x"])[:7])
-    for label, slope, margin in trends[["label", "slope", "margin"]].to_numpy():
+    for site, platform, slope, margin in trends[["label", "platform", "slope", "margin"]].to_numpy():
+        label = f"{site}, {platform}" if isinstance(platform, str) and platform != site else site
         st.text(
             f"{label}: {slope:+.3f} ± {margin:.3f} {title[title.rindex('(') + 1 : -1]} a year over the whole record, "
             "without its seasons and steps (95 %)."
@@ -82,10 +84,14 @@ def _of_profiles(selection: Selection, period: str, level: float) -> None:
     own = f"test = {literal(selection.test)} AND reference = {literal(selection.reference)}"
     own += f" AND {literal(selection.version_id)} IN (SELECT version_id FROM validations WHERE is_current)"
     trends = query(
-        f"""SELECT site AS label, {variable.factor} * slope_per_year AS slope,
+        f"""WITH every AS (
+    SELECT site, platform, slope_per_year, slope_high, test, reference, variable, pressure_hpa FROM trends
+    UNION ALL BY NAME SELECT {literal(ALL_SITES)} AS site, * FROM network_trends
+)
+SELECT site AS label, platform, {variable.factor} * slope_per_year AS slope,
        {variable.factor} * (slope_high - slope_per_year) AS margin
-FROM trends WHERE {own} AND variable = '{variable.name}' AND pressure_hpa = {level}
-  AND {literal(not selection.platform)}"""
+FROM every WHERE {own} AND variable = '{variable.name}' AND pressure_hpa = {level}
+  AND {selection.but(first_day=None, last_day=None).where(sites=False, platform=True)} ORDER BY ALL"""
     )
     here = f"{own} AND coalesce(variable = '{variable.name}' AND {level} BETWEEN lowest AND highest, true)"
     sql = f"FROM (\n{selection.by_site(period=period)}\n) WHERE pressure_hpa = {level}"
@@ -113,7 +119,8 @@ def _of_spectra(selection: Selection, period: str, channel: int, group: str) -> 
     FROM departures_of({channel}) WHERE {where} GROUP BY label, period_start
 ) ORDER BY label, period_start"""
     trends = query(
-        "SELECT platform AS label, slope_per_year AS slope, slope_high - slope_per_year AS margin FROM trends "
+        "SELECT platform AS label, platform, slope_per_year AS slope, slope_high - slope_per_year AS margin "
+        "FROM trends "
         f"WHERE channel = {channel} AND {literal(group == 'all')}"
     )
     here = f"test = 'obs-calc' AND {of_group} AND coalesce({channel} BETWEEN lowest AND highest, true)"

@@ -140,8 +140,9 @@ class Validation(Section):
         *(1000, 950, 925, 900, 850, 800, 750, 700, 650, 600, 550, 500, 450, 400, 350, 300, 250, 200, 150, 100),
         *(70, 50, 30, 20, 10),
     )
-    mismatch_k: tuple[NotNegative, NotNegative] = (0.35, 0.42)
-    mismatch_pct: tuple[NotNegative, NotNegative] = (3.3, 3.1)
+    mismatch_k: tuple[NotNegative, NotNegative] | None = None
+    mismatch_pct: tuple[NotNegative, NotNegative] | None = None
+    humidity_top: Literal["sonde type", "tropopause"] | NotNegative = "sonde type"
 
 
 class Assessment(Section):

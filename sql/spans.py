@@ -13,7 +13,8 @@ DATED_BY = {
     "cloud_screens": "fov_id",
     **dict.fromkeys(("profiles", "ascents"), "profile_id"),
     **dict.fromkeys(("validation_pairs", "comparisons", "validation_days", "validation_yields"), "day"),
-    **dict.fromkeys(("departure_days", "departure_counts"), "day"),
+    **dict.fromkeys(("validation_series", "humidity_tops"), "day"),
+    **dict.fromkeys(("departure_days", "departure_series", "departure_counts"), "day"),
 }
 EARLIEST, LATEST = date(1800, 1, 1), date(2200, 1, 1)
 _MOST_ROWS = 300_000

@@ -1,6 +1,8 @@
 """OBS−CALC of one reference, mapped to profile space and set against the retrieval's error (Eqs. 4 and 6)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -17,9 +19,15 @@ from ..retrieval.basis import Basis, PriorInBasis
 from ..retrieval.errors import MeasurementErrors, radiance_per_k
 from ..retrieval.measurement import FEWEST_CHANNELS
 from ..retrieval.state import HUMIDITY, TEMPERATURE, Prior, state_jacobian
+from ..retrieval.weighting import BandedWeighting, DenseWeighting
 from ..validation.layers import standard_pressure_hpa
+from .filling import Filling
 
 RUNNING_CHANNELS = 500
+_MOST_STEPS = 30
+_SETTLED = 2.0  # a fall of the cost that is not worth another step
+_NEARLY_SETTLED = 50.0  # a fit that stalls with more than this to gain gives no verdict
+_SHORTEST_SHARE = 1 / 16
 # The part of the state, the depth of a layer in km, and the height of the last one's top.
 VARIABLES = {"temperature": (TEMPERATURE, 1, 16), "water_vapour": (HUMIDITY, 2, 12)}
 
@@ -43,6 +51,21 @@ class Assessment:
     per_k: Floats
 
 
+@dataclass(frozen=True)
+class _Linearised:
+    """A retrieval's first step. The unknowns are the filling's, the state's and the emissivity's, in that order."""
+
+    filled: Floats  # the filling's unknowns so far
+    departure: Floats  # OBS−CALC
+    per_k: Floats
+    weighting: BandedWeighting | DenseWeighting
+    whitened: Floats  # (channel, unknown)
+    covariance: Floats
+    step: Floats
+    cost: float  # that is left if all but the filling take their step
+    promised_cost: float  # if it does too
+
+
 def running_rms(channels: Integers, departure: Floats) -> Floats:
     """Over those of the 500 channels around each that are given."""
     on_all = np.zeros((2, CHANNEL_COUNT))
@@ -53,43 +76,96 @@ def running_rms(channels: Integers, departure: Floats) -> Floats:
 
 class Judge:
     def __init__(self, model: FastModel, errors: MeasurementErrors, prior: Prior, basis: Basis) -> None:
-        self._model, self._errors, self._basis = model.only(errors.channels), errors, basis
+        self._model = model.only(errors.channels)
+        self._errors = errors
+        self._basis = basis
         self._whitening_at = PriorInBasis(prior, basis).whitening_at
 
     def assess(
         self, radiance: Floats, scene: Scene, reference: Completed, surface: Surface, climatology: Atmosphere
     ) -> Assessment:
         """`radiance` is free of bias. The skin and the emissivity take their share of OBS−CALC, as in a retrieval."""
-        to_state = self._whitening_at(climatology).to_state
-        model, surface_hpa = self._model, scene.atmosphere.surface_pressure_hpa
-        if (known := np.isfinite(radiance[model.channels - 1])).sum() < FEWEST_CHANNELS:
+        known = np.isfinite(radiance[self._model.channels - 1])
+        if known.sum() < FEWEST_CHANNELS:
             raise UnusableScene(f"fewer than {FEWEST_CHANNELS} usable channels")
-        errors, nodes = self._errors if known.all() else self._errors[known], model.nodes.jacobians(scene)
-        by_emissivity = surface.derivative(np.zeros(surface.unknown_count), model.nodes.wavenumber) * nodes.emissivity
-        by_unknown = np.vstack([to_state.T @ state_jacobian(nodes, surface_hpa), by_emissivity])
-        calculated = model.to_channels(nodes.radiance)[known].astype(float)
-        departure, per_k = radiance[errors.channels - 1] - calculated, radiance_per_k(errors.channels, calculated)
-        weighting, count = errors.weighting(per_k), to_state.shape[1]
-        whitened = weighting.whiten(model.to_channels(by_unknown)[:, known].T)
-        identity = np.eye(len(by_unknown))
-        covariance = np.linalg.solve(whitened.T @ whitened + identity, identity[:, :count]).T
-        gain = weighting.whiten_transposed(whitened @ covariance.T).T
-        running = running_rms(errors.channels, departure)
-        change, spread = gain @ departure, gain * running**2 @ gain.T
+        channels = self._model.channels[known]
+        filling = Filling.of(reference)
+        to_state = self._whitening_at(climatology).to_state
+        on_measured = to_state * ~filling.is_filled[:, None]
+        linear = _with_filling_fitted(
+            partial(self._linearised, radiance, known, scene, surface, on_measured, filling), filling
+        )
+        of_state = slice(len(linear.filled), len(linear.filled) + to_state.shape[1])
+        gain = linear.weighting.whiten_transposed(linear.whitened @ linear.covariance[:, of_state]).T
+        running = running_rms(channels, linear.departure)
+        spread = gain * running**2 @ gain.T
+        covariance = linear.covariance[of_state, of_state]
         variables = {}
         for (name, (part, depth_km, top_km)), has in zip(
             VARIABLES.items(), (reference.has_temperature, reference.has_humidity), strict=True
         ):
-            to_levels, measured = to_state[part], has & (surface_hpa > LEVELS_HPA)
-            error = to_levels @ covariance[:, :count] @ to_levels.T + self._basis.unresolved_covariance[part, part]
+            to_levels = to_state[part]
+            measured = has & (scene.atmosphere.surface_pressure_hpa > LEVELS_HPA)
+            error = to_levels @ covariance @ to_levels.T + self._basis.unresolved_covariance[part, part]
+            departure = to_levels @ linear.step[of_state]
             variables[name] = Judged(
-                to_levels @ change,
+                departure,
                 np.sqrt(np.sum(to_levels @ spread * to_levels, axis=1)),
                 np.sqrt(np.diag(error)),
                 measured,
-                _score(to_levels @ change, error, _layers(measured, depth_km, top_km)),
+                _score(departure, error, _layers(measured, depth_km, top_km)),
             )
-        return Assessment(variables, errors.channels, running, per_k)
+        return Assessment(variables, channels, running, linear.per_k)
+
+    def _linearised(
+        self,
+        radiance: Floats,
+        known: Booleans,
+        scene: Scene,
+        surface: Surface,
+        to_state: Floats,
+        filling: Filling,
+        filled: Floats,
+    ) -> _Linearised:
+        model = self._model
+        errors = self._errors if known.all() else self._errors[known]
+        nodes = model.nodes.jacobians(filling.applied(scene, filled))
+        by_state = state_jacobian(nodes, scene.atmosphere.surface_pressure_hpa)
+        by_emissivity = surface.derivative(np.zeros(surface.unknown_count), model.nodes.wavenumber) * nodes.emissivity
+        by_unknown = np.vstack([filling.to_state.T @ by_state, to_state.T @ by_state, by_emissivity])
+        calculated = model.to_channels(nodes.radiance)[known].astype(float)
+        departure = radiance[errors.channels - 1] - calculated
+        per_k = radiance_per_k(errors.channels, calculated)
+        weighting = errors.weighting(per_k)
+        whitened = weighting.whiten(model.to_channels(by_unknown)[:, known].T)
+        misfit = weighting.whiten(departure[:, None])[:, 0]
+        curvature = whitened.T @ whitened + np.eye(len(by_unknown))
+        slope = whitened.T @ misfit
+        slope[: len(filled)] -= filled
+        covariance = np.linalg.inv(curvature)
+        step = covariance @ slope
+        others = slice(len(filled), None)
+        before = misfit @ misfit + filled @ filled
+        cost = before - slope[others] @ np.linalg.solve(curvature[others, others], slope[others])
+        return _Linearised(filled, departure, per_k, weighting, whitened, covariance, step, cost, before - slope @ step)
+
+
+def _with_filling_fitted(linearised_at: Callable[[Floats], _Linearised], filling: Filling) -> _Linearised:
+    """By Gauss and Newton, since the filling can be far from the air. The measured levels stay as they are."""
+    best = linearised_at(np.zeros(filling.to_state.shape[1]))
+    share = 1.0
+    for _ in range(_MOST_STEPS):
+        if best.cost - best.promised_cost < _SETTLED or share < _SHORTEST_SHARE:
+            break
+        tried = linearised_at(best.filled + share * filling.shortened(best.step[: len(best.filled)]))
+        if tried.cost < best.cost:
+            best = tried
+            share = min(2 * share, 1.0)
+        else:
+            share /= 2
+    if best.cost - best.promised_cost > _NEARLY_SETTLED:
+        raise UnusableScene("the air that the reference did not measure could not be fitted")
+    return best
 
 
 def _layers(measured: Booleans, depth_km: int, top_km: int) -> Floats:

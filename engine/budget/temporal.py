@@ -10,15 +10,35 @@ FEWEST_PAIRS, LONGEST_LAG_MINUTES = 30, 36 * 60
 _AMPLE_PAIRS = 100
 _SHORTEST_LAG_MINUTES = 20  # closer launches are one flight
 _NEIGHBOURS = 4
+_LEAST_SEEN = 0.1  # of a daily harmonic's variance over the launches, which is 0.5 if they are at all hours
 _LEAST_CORRELATION = 0.05  # a mode that has lost it all within the lag cannot say how fast
 
 
 def anomalies_of(time: Times, values: Floats) -> Floats:
     """(sonde, level), less a mean, an annual harmonic and a daily one."""
-    days = (time - time[0].astype("datetime64[D]")) / np.timedelta64(1, "D")
-    phases = 2 * np.pi * np.array([days / 365.25, days])
-    cycles = np.vstack([np.ones(len(days)), np.cos(phases), np.sin(phases)]).T
+    cycles = np.hstack([_annual_cycle(time), daily_cycle(time)])
     return np.asarray(values - cycles @ np.linalg.lstsq(cycles, values, rcond=1e-6)[0])
+
+
+def daily_amplitudes_of(time: Times, values: Floats) -> Floats:
+    """(cosine or sine, level) of the daily harmonic, as far as the launches show it."""
+    annual = _annual_cycle(time)
+    daily = daily_cycle(time)
+    # Launches at one hour of the day cannot tell the daily cycle from the mean, or from the season.
+    daily -= annual @ np.linalg.lstsq(annual, daily, rcond=1e-6)[0]
+    variances, axes = np.linalg.eigh(daily.T @ daily / len(daily))
+    seen = axes[:, variances > _LEAST_SEEN]
+    return np.asarray(seen @ np.linalg.lstsq(daily @ seen, values)[0])
+
+
+def daily_cycle(time: Times) -> Floats:
+    phase = 2 * np.pi * ((time - time.astype("datetime64[D]")) / np.timedelta64(1, "D"))
+    return np.column_stack([np.cos(phase), np.sin(phase)])
+
+
+def _annual_cycle(time: Times) -> Floats:
+    phase = 2 * np.pi * ((time - time[0].astype("datetime64[D]")) / np.timedelta64(1, "D")) / 365.25
+    return np.column_stack([np.ones(len(phase)), np.cos(phase), np.sin(phase)])
 
 
 @dataclass(frozen=True)
@@ -63,14 +83,15 @@ class Decay:
         """Of the air itself: the sondes' noise is taken out. `weights` are by sonde."""
         weights, noise = np.ones(len(anomalies)) if weights is None else weights, np.diag(noise_sd**2)
         earlier, later, of_pairs = anomalies[lagged.earlier], anomalies[lagged.later], weights[lagged.earlier]
-        variances, axes = np.linalg.eigh(_mean_product(anomalies, anomalies, weights) - noise)
+        variances, axes = np.linalg.eigh(mean_product(anomalies, anomalies, weights) - noise)
         # What varies less than the noise is not amplified.
         sd = np.sqrt(np.maximum(variances, max(np.mean(noise_sd**2), 1e-9 * variances[-1], 1e-12)))
-        across = _mean_product(later, earlier, of_pairs)
+        across = mean_product(later, earlier, of_pairs)
         # From differences, since pairs that are a few of the series do not have quite its S(0).
-        lost = _mean_product(later - earlier, later - earlier, of_pairs) / 2 - noise - (across - across.T) / 2
+        lost = mean_product(later - earlier, later - earlier, of_pairs) / 2 - noise - (across - across.T) / 2
         whitened = np.eye(len(sd)) - (axes / sd).T @ lost @ (axes / sd)
-        trust = len(earlier) / (len(earlier) + len(sd))
+        count = of_pairs.sum() ** 2 / max(np.sum(of_pairs**2), 1e-30)
+        trust = count / (count + len(sd))
         whitened = trust * whitened + (1 - trust) * np.diag(np.diag(whitened))
         correlations, modes = np.linalg.eigh((whitened + whitened.T) / 2)
         correlations = np.clip(correlations, _LEAST_CORRELATION, 1)
@@ -114,5 +135,5 @@ class Decay:
         return self.correlations**steps, share * (lag_minutes[:, None] > 0), share * (lag_minutes[:, None] < 0)
 
 
-def _mean_product(left: Floats, right: Floats, weights: Floats) -> Floats:
-    return np.asarray(left.T * weights @ right / max(weights.sum(), 1))
+def mean_product(left: Floats, right: Floats, weights: Floats) -> Floats:
+    return np.asarray(left.T * weights @ right / max(weights.sum(), 1e-30))

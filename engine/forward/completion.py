@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..physics.arrays import Booleans, Floats, log_of
-from ..physics.vertical import LEVELS_HPA, interpolate, levels_down_to, without_underground
+from ..physics.sonde_humidity import log_humidity
+from ..physics.vertical import LEVELS_HPA, gaps_hpa, interpolate, is_inside, levels_down_to, without_underground
 from .scene import Atmosphere
 
-SONDE_HUMIDITY_TOP_HPA = 100.0  # above this, a sonde's humidity is mostly its sensor's error
 _FADE_LOG_P = 0.7  # about 5 km
 _TROPOSPHERE_HPA = 300.0
 _MOST_LEVELS = 0.8
+_SPARSE_ABOVE_HPA = 10.0  # up there a model's levels are far apart, which is no gap
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class Completed:
 def complete(sounding: Sounding, background: Atmosphere) -> Completed:
     """Put a sounding on the model's levels, and continue it with the background wherever it stops short.
 
-    Its difference from the background at its last level fades over about 5 km, so there is no jump.
+    Its difference from the background at its last level fades over about 5 km, so there is no jump. Across a gap
+    that difference is interpolated.
     """
     levels_hpa = levels_down_to(background.surface_pressure_hpa)
     pressure_hpa = without_underground(sounding.pressure_hpa, sounding.surface_pressure_hpa)
@@ -51,14 +53,13 @@ def complete(sounding: Sounding, background: Atmosphere) -> Completed:
     temperature_k, has_temperature = _continued(
         pressure_hpa, sounding.temperature_k, levels_hpa, background.temperature_k
     )
-    log_humidity, has_humidity = _continued(
-        humid_hpa, log_of(sounding.specific_humidity), levels_hpa, np.log(background.specific_humidity)
-    )
+    given = log_humidity(sounding.specific_humidity, sounding.temperature_k, pressure_hpa)
+    log_specific, has_humidity = _continued(humid_hpa, given, levels_hpa, np.log(background.specific_humidity))
     log_ozone, has_ozone = _continued(
         pressure_hpa, log_of(sounding.ozone_ppmv), levels_hpa, np.log(background.ozone_ppmv)
     )
     atmosphere = replace(
-        background, temperature_k=temperature_k, specific_humidity=np.exp(log_humidity), ozone_ppmv=np.exp(log_ozone)
+        background, temperature_k=temperature_k, specific_humidity=np.exp(log_specific), ozone_ppmv=np.exp(log_ozone)
     )
     return Completed(atmosphere, has_temperature, has_humidity, has_ozone)
 
@@ -73,4 +74,12 @@ def _continued(pressure_hpa: Floats, values: Floats, levels_hpa: Floats, backgro
     # Downward the offset holds: the air mass under a profile's lowest level is the one above it.
     fade = np.exp(-np.maximum(np.log(nearest_hpa / levels_hpa), 0) / _FADE_LOG_P)
     measured = nearest_hpa == levels_hpa
+    for gap_hpa in gaps_hpa(pressure_hpa, values):
+        if gap_hpa[1] > _SPARSE_ABOVE_HPA:
+            ends_hpa = np.array(gap_hpa)
+            at_ends = interpolate(pressure_hpa, values, ends_hpa)
+            at_ends -= np.interp(np.log(ends_hpa), np.log(levels_hpa), background)
+            inside = is_inside([gap_hpa], levels_hpa)
+            offset[inside] = np.interp(np.log(levels_hpa[inside]), np.log(ends_hpa), at_ends)
+            measured &= ~inside
     return np.where(measured, own, background + offset * fade), measured

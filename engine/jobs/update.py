@@ -153,7 +153,7 @@ def _update_validations(transaction: Transaction, chosen: settings.Settings, pro
 def _validations(transaction: Transaction, chosen: settings.Settings) -> Iterator[Version]:
     """The current ones, and then those of the settings, or else each source against sondes."""
     current = current_validations(transaction)
-    yield from current
+    yield from (each for each in current if not ValidationRecipe.is_outdated(each))  # `upgrade` has said why not
     present = {(recipe.test, recipe.reference) for recipe in map(ValidationRecipe.of, current)}
     wanted = chosen.update.validations
     for test, reference in _each_source(transaction) if wanted is None else wanted:

@@ -66,22 +66,24 @@ def upgrade(archive: Archive, workers: int | None, scheduler: str | None, progre
 
 def _is_due(snapshot: Snapshot, version: Version) -> bool:
     if version.kind == "budget":
-        return _is_due(snapshot, snapshot.require("validation", BudgetRecipe.of(version).validation))
+        validation = snapshot.require("validation", BudgetRecipe.of(version).validation)
+        return _is_due(snapshot, validation)
     if version.kind == "validation":
-        return _tests_an_upgraded_version(snapshot, ValidationRecipe.of(version))
+        return _is_validation_due(snapshot, version)
     [recipe] = (each for each in _RECIPES if version.kind == each.KIND)
     return recipe.is_outdated(version)
 
 
-def _tests_an_upgraded_version(snapshot: Snapshot, recipe: ValidationRecipe) -> bool:
+def _is_validation_due(snapshot: Snapshot, version: Version) -> bool:
     """One whose test's name has moved on to some other retrieval is history, and stays as it is."""
-    has_changed = False
+    recipe = ValidationRecipe.of(version)
+    has_changed = ValidationRecipe.is_outdated(version)
     if recipe.retrieval:
         now = successor_of(snapshot, snapshot.require("retrieval", recipe.retrieval))
         named = snapshot.find("retrieval", recipe.test)
         if named is None or named.id != now.id:
             return False
-        has_changed = now.id != recipe.retrieval
+        has_changed |= now.id != recipe.retrieval
     if recipe.adequacy:
         has_changed |= successor_of(snapshot, snapshot.require("adequacy", recipe.adequacy)).id != recipe.adequacy
     return has_changed

@@ -14,11 +14,10 @@ _HALF, _CLEAREST = 0.5, 8
 
 @dataclass(frozen=True)
 class Cluster:
-    series: Integers  # those in which it is clearest, from the best
+    series: Integers  # the one that it is named by, and then those in which it is clearest
     slots: Integers
     members: Integers
     p_value: float  # allowing for the number of series
-    usual_share: float  # its members' size over the clearest's, which chance has helped
 
 
 def neighbours_of(index: int, flagged: Booleans, position: Floats, reach: float) -> Integers:
@@ -57,13 +56,24 @@ def clusters_of(
         order = np.argsort(-(ratios + 1e9 * can_lead)[alike], kind="stable")
         shares = changes.sizes[alike][order] / changes.sizes[alike][order[0]]
         clearest = np.argwhere(alike)[order][shares > _HALF][:_CLEAREST]
-        p_value, share = p_values[explained & can_lead].min(), np.median(shares[shares > _HALF])
-        clusters.append(Cluster(clearest[:, 0], clearest[:, 1], members, float(p_value), float(share)))
+        named = _typical(changes, alike & can_lead, clearest[0])
+        chosen = np.vstack([named, clearest[(clearest != named).any(axis=1)]])
+        clusters.append(Cluster(chosen[:, 0], chosen[:, 1], members, float(p_values[explained & can_lead].min())))
         free &= ~explained
         # What is left of a member must stand out beside the change that it shares.
         p_values[members] = np.maximum(p_values[members], beside.p_values[np.isin(near, members), 1:] * len(position))
         can_lead &= p_values < 1
     return clusters
+
+
+def _typical(changes: Changes, among: Booleans, clearest: Integers) -> Integers:
+    """Chance has helped the clearest. This is the series and slot of median size among those that may be as large."""
+    best_size = changes.sizes[tuple(clearest)]
+    best_error = changes.errors[tuple(clearest)]
+    sizes = np.sign(best_size) * changes.sizes
+    as_large = among & (abs(best_size) - sizes < 3 * np.hypot(changes.errors, best_error))
+    as_large &= changes.errors <= 2 * best_error
+    return np.asarray(np.argwhere(as_large)[np.argsort(sizes[as_large], kind="stable")[as_large.sum() // 2]])
 
 
 def discoveries(p_values: Floats, group: Integers, families: int, rate: float) -> Booleans:

@@ -7,9 +7,11 @@ import numpy as np
 
 from ..physics.arrays import Times
 from .findings import Analysed
+from .network import pooled, sizes_at
 from .panel import Row
 
 _NEAR_DAYS = {"step": 14, "drift": 60}
+_MOST_SITES = 50  # that are asked
 _STEADY_DAYS = 5  # with data, on each side of a change of label
 
 
@@ -42,14 +44,18 @@ def lasting_changes(days: Times, labels: Sequence[str], title: str) -> Iterator[
 
 
 def explain(alert: Row, analysed: Sequence[Analysed], kinds: dict[str, str], known: Sequence[KnownChange]) -> Row:
-    """`kinds` gives the kind of profile of each test."""
+    """`kinds` gives the kind of profile of each test. An alert of a whole network comes with those of the networks."""
     if alert["detector"] is not None or alert["scan_position"] is not None:
         cause = "instrument"
         evidence = [f"the other {'detectors' if alert['detector'] else 'scan positions'} do not share it"]
     elif alert["variable"] == "bt":
-        cause, evidence = _among_platforms(alert, analysed)
+        shared, evidence = _among_platforms(alert, analysed)
+        cause = {None: "unknown", True: "reference or forward model", False: "instrument"}[shared]
+    elif alert.get("sites"):
+        cause = _shared_cause(alert, kinds)
+        evidence = [f"{alert['sites']} sites show it together", *_among_platforms(alert, analysed)[1]]
     else:
-        cause, evidence = _among_sites(alert, analysed, kinds)
+        cause, evidence = _of_a_site(alert, analysed, kinds)
     first_days: dict[str, np.datetime64] = {}
     for day, note in sorted((change.day, change.note) for change in known if change.may_explain(alert)):
         first_days.setdefault(note, day)
@@ -57,50 +63,87 @@ def explain(alert: Row, analysed: Sequence[Analysed], kinds: dict[str, str], kno
     return {"cause": cause, "evidence": "; ".join(evidence) or None}
 
 
-def _shares(alert: Row, other: Analysed, sign: int = 1) -> bool | None:
-    """None if the other's series is too short or too noisy to say."""
-    position = alert["channel"] if alert["variable"] == "bt" else alert["pressure_hpa"]
-    found = other.size_of(position, alert["term"], alert["time"])
+def _shares(alert: Row, found: Sequence[float] | None) -> bool | None:
+    """From another series' size of the change and its error. None if that is too short or too noisy to say."""
     if found is None:
         return None
-    share = sign * found[0] / alert["size"]
+    share = found[0] / alert["size"]
     error = abs(found[1] / alert["size"])
-    return True if share > max(0.4, 2 * error) else False if share < min(0.4, 1 - 2 * error) else None
+    if share > max(0.4, 2 * error):
+        return True
+    return False if share < min(0.4, 1 - 2 * error) else None
 
 
-def _differing_in(name: str, alert: Row, analysed: Sequence[Analysed]) -> dict[str, bool]:
-    others = [each for each in analysed if [key for key in each.keys if each.keys[key] != alert[key]] == [name]]
-    verdicts = {each.keys[name]: _shares(alert, each) for each in others}
-    return {key: verdict for key, verdict in verdicts.items() if verdict is not None and key is not None}
+def _differing_in(name: str, alert: Row, analysed: Sequence[Analysed]) -> list[Analysed]:
+    others = (each for each in analysed if each.keys[name] not in (None, alert[name]))
+    return [each for each in others if all(each.keys[key] == alert[key] for key in each.keys if key != name)]
 
 
-def _among_platforms(alert: Row, analysed: Sequence[Analysed]) -> tuple[str, list[str]]:
+def _among_platforms(alert: Row, analysed: Sequence[Analysed]) -> tuple[bool | None, list[str]]:
+    """Whether all other platforms share it, of those that can tell."""
     others = _differing_in("platform", alert, analysed)
-    if not others:
-        return "unknown", []
-    evidence = [f"{platform} {'shares it' if shares else 'does not share it'}" for platform, shares in others.items()]
-    return "reference or forward model" if all(others.values()) else "instrument", evidence
+    verdicts = {each.keys["platform"]: _shares(alert, each.size_of(alert)) for each in others}
+    told = {platform: shares for platform, shares in verdicts.items() if shares is not None}
+    evidence = [f"{platform} {'shares it' if shares else 'does not share it'}" for platform, shares in told.items()]
+    return all(told.values()) if told else None, evidence
 
 
-def _among_sites(alert: Row, analysed: Sequence[Analysed], kinds: dict[str, str]) -> tuple[str, list[str]]:
-    others = list(_differing_in("site", alert, analysed).values())
-    tested = kinds[alert["test"]]
-    evidence = [f"{sum(others)} of {len(others)} other sites share it"] if others else []
+def _among_sites(alert: Row, analysed: Sequence[Analysed]) -> tuple[bool | None, list[str]]:
+    """Whether most other sites share it, of those that had data at the time."""
+    others = _differing_in("site", alert, analysed)
+    sizes = sizes_at(others[:: 1 + len(others) // _MOST_SITES], alert)
+    if not sizes.size:
+        return None, []
+    verdicts = [verdict for verdict in (_shares(alert, each) for each in sizes.T) if verdict is not None]
+    is_common = bool(np.mean(verdicts) >= 0.5) if verdicts else None
+    evidence = [f"{sum(verdicts)} of {len(verdicts)} other sites share it"]
+    # A change that is too small for one site to show stands out only where chance has enlarged it.
+    together = pooled(*sizes)
+    is_alike = abs(alert["size"] - together.size) < 3.5 * np.hypot(alert["size_se"], together.error)
+    if not is_common and is_alike and np.sign(alert["size"]) * together.size > together.margin:
+        return True, [f"{sizes.shape[1]} other sites show it together"]
+    if verdicts:
+        return is_common, evidence
+    if _shares(alert, (together.size, together.error)) is False:
+        return False, [f"{sizes.shape[1]} other sites together do not show it"]
+    return None, []
+
+
+def _against_the_model(alert: Row, analysed: Sequence[Analysed], kinds: dict[str, str]) -> bool | None:
+    """Whether the site's sondes changed against model columns."""
+    signs = {("nwp", "sonde"): 1, ("sonde", "nwp"): -1}
+    for each in analysed:
+        sign = signs.get((kinds.get(each.keys["test"], ""), each.keys["reference"]))
+        if sign and all(each.keys[key] == alert[key] for key in ("site", "variable")):
+            found = each.size_of(alert)
+            verdict = _shares(alert, (sign * found[0], found[1])) if found else None
+            if verdict is not None:
+                return verdict
+    return None
+
+
+def _of_a_site(alert: Row, analysed: Sequence[Analysed], kinds: dict[str, str]) -> tuple[str, list[str]]:
+    at_other_sites, evidence = _among_sites(alert, analysed)
+    on_other_platforms, of_platforms = _among_platforms(alert, analysed)
+    evidence += of_platforms
     sondes_changed = None
-    if alert["reference"] == "sonde" and tested in ("retrieval", "product"):
-        for each in analysed:
-            sign = {("nwp", "sonde"): 1, ("sonde", "nwp"): -1}.get(
-                (kinds.get(each.keys["test"], ""), each.keys["reference"])
-            )
-            if sign and all(each.keys[key] == alert[key] for key in ("site", "variable")) and sondes_changed is None:
-                sondes_changed = _shares(alert, each, sign)
+    if alert["reference"] == "sonde" and kinds[alert["test"]] in ("retrieval", "product"):
+        sondes_changed = _against_the_model(alert, analysed, kinds)
     if sondes_changed is not None:
         evidence.append(f"the sondes {'changed' if sondes_changed else 'did not change'} against the model")
-    everywhere = bool(others) and np.mean(others) >= 0.5
-    if sondes_changed or (others and not everywhere and sondes_changed is None):
+    if sondes_changed:
         return "station", evidence
-    if everywhere or (sondes_changed is False and not others):
-        if tested in ("retrieval", "product"):
-            return "satellite or processor", evidence
-        return "model" if "nwp" in (tested, alert["reference"]) else "unknown", evidence
-    return "unknown", evidence
+    if at_other_sites:
+        return _shared_cause(alert, kinds), evidence
+    sondes_are_cleared = sondes_changed is False or on_other_platforms is False
+    if at_other_sites is False:
+        return "unknown" if sondes_are_cleared else "station", evidence
+    return _shared_cause(alert, kinds) if sondes_are_cleared else "unknown", evidence
+
+
+def _shared_cause(alert: Row, kinds: dict[str, str]) -> str:
+    """Of a change that is not one station's."""
+    tested = kinds[alert["test"]]
+    if tested in ("retrieval", "product"):
+        return "satellite or processor"
+    return "model" if "nwp" in (tested, alert["reference"]) else "unknown"

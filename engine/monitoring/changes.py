@@ -9,10 +9,10 @@ from ..physics.arrays import Floats, Integers
 from ..physics.parallel import map_on_cores
 from .regression import NONE, RAMP, STEP, TREND, YEAR_DAYS, Fit, Series, Terms
 
-FEWEST_WEEKS = 16
 _SLOTS, _SERIES_AT_ONCE = 4, 200
 KEPT_P, _PROMISING_P, _SUSPECT_CORRELATION = 0.003, 0.1, 0.7
-_SHORTEST_STEP_WEEKS, _SHORTEST_RAMP_WEEKS = 2, 13
+_SHORTEST_STEP_DAYS = 14
+_SHORTEST_RAMP_DAYS = 91
 _DATING_YEARS = 0.1
 _PRICES = {TREND: 0.0, RAMP: 8.0, STEP: 5.0}  # of searching for a date, in units of the noise
 
@@ -40,9 +40,8 @@ def find_changes(series: Series) -> Changes:
 
 def _changes_of(series: Series) -> tuple[Floats, ...]:
     terms = Terms.none(len(series.values), _SLOTS)
-    weeks = (series.weights > 0).sum(axis=1)
     # One change can hide another by passing for noise, so terms are added freely and then pruned.
-    searching = np.flatnonzero(weeks >= FEWEST_WEEKS)
+    searching = np.flatnonzero(series.is_long_enough)
     for slot in range(_SLOTS):
         if len(searching):
             _choose(series, terms, searching, slot)
@@ -60,13 +59,23 @@ def _changes_of(series: Series) -> tuple[Floats, ...]:
         terms.kinds[pruning[weak], p_values.argmax(axis=1)[weak]] = NONE
         unsettled = pruning = pruning[weak & terms.kinds[pruning].any(axis=1)]
     fit = Fit(series, terms)
-    trend = Fit(series, Terms(terms.kinds * (terms.kinds == STEP), terms.years).and_one(TREND, 0.0))
+    trend = trend_beside(series, terms)
     weight_a_month = series.weights.sum(axis=1) / (12 * max(series.years[-1], 0.1))
     return (
         *(terms.kinds.astype(float), terms.years, fit.sizes, fit.errors, fit.p_values),
-        *(trend.sizes[:, 0], trend.errors[:, 0], trend.errors[:, 0] * stats.t.ppf(0.975, trend.freedom)),
+        *(trend.sizes[:, 0], trend.errors[:, 0], margin_of(trend)),
         np.sqrt(trend.noise / np.maximum(weight_a_month, 1e-30)),
     )
+
+
+def trend_beside(series: Series, terms: Terms) -> Fit:
+    """One slope for the whole record, in the first slot, beside the steps among these terms."""
+    return Fit(series, Terms(terms.kinds * (terms.kinds == STEP), terms.years).and_one(TREND, 0.0))
+
+
+def margin_of(fit: Fit) -> Floats:
+    """Half the 95 % interval of the first slot's size."""
+    return np.asarray(fit.errors[:, 0] * stats.t.ppf(0.975, fit.freedom))
 
 
 def _choose(series: Series, terms: Terms, which: Integers, slot: int) -> None:
@@ -77,10 +86,10 @@ def _choose(series: Series, terms: Terms, which: Integers, slot: int) -> None:
     of_steps, of_ramps = Fit(own, others).gains()
     has = own.weights > 0
     before: Integers = np.cumsum(has, axis=1) - has
-    shorter = np.minimum(before, has.sum(axis=1, keepdims=True) - before) * has
-    apart = np.abs(own.years - others.years[..., None]) * YEAR_DAYS / 7 + 99 * (others.kinds != STEP)[..., None]
-    of_steps = of_steps * ((shorter >= _SHORTEST_STEP_WEEKS) & (apart.min(axis=1) > _SHORTEST_STEP_WEEKS))
-    options = {TREND: of_ramps[:, :1], RAMP: of_ramps * (shorter >= _SHORTEST_RAMP_WEEKS), STEP: of_steps}
+    shorter_days = np.minimum(before, has.sum(axis=1, keepdims=True) - before) * has * own.bin_days
+    apart_days = np.abs(own.years - others.years[..., None]) * YEAR_DAYS + 999 * (others.kinds != STEP)[..., None]
+    of_steps = of_steps * ((shorter_days >= _SHORTEST_STEP_DAYS) & (apart_days.min(axis=1) > _SHORTEST_STEP_DAYS))
+    options = {TREND: of_ramps[:, :1], RAMP: of_ramps * (shorter_days >= _SHORTEST_RAMP_DAYS), STEP: of_steps}
     gains = np.array([each.max(axis=1) for each in options.values()])
     years, kinds = np.array([own.years[each.argmax(axis=1)] for each in options.values()]), np.array(list(options))
     years[0], rows = 0.0, np.arange(len(which))
@@ -99,7 +108,7 @@ def sizes_of(series: Series, kind: int, years: float) -> Floats:
 
 
 def dated(daily: Series, terms: Terms, slots: Integers) -> tuple[float, float]:
-    """A step that these series were found by weeks to share: its day in years, and its size in the first."""
+    """A step that these series were found by bins to share: its day in years, and its size in the first."""
     near = daily.years[(np.abs(daily.years - terms.years[0, slots[0]]) <= _DATING_YEARS) & (daily.weights[0] > 0)]
     fits = [
         Fit(daily[copies], terms[copies].with_slot(slot, STEP, near))

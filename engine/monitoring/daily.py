@@ -46,6 +46,16 @@ def departures_from_recent(values: Floats, weights: Floats) -> tuple[Floats, Flo
     return departures, np.asarray(scaled / deviation)
 
 
+def chance_of(deviations: Floats, usual: Floats) -> Floats:
+    """Of days that stand out so far, if the tail of all days' deviations in `usual` goes on as a power law."""
+    if len(usual) < 100:
+        return np.zeros(len(deviations))
+    rare = max(0.002, 5 / len(usual))
+    often_seen, seldom_seen = np.maximum(np.quantile(usual, [1 - 10 * rare, 1 - rare]), 1e-30)
+    power = np.log(10) / max(np.log(seldom_seen / often_seen), 1e-3)
+    return np.asarray(rare * np.minimum(seldom_seen / deviations, 1) ** power)
+
+
 def runs_of(flagged: Booleans) -> Iterator[Integers]:
     """The indices of each unbroken run."""
     indices = np.flatnonzero(flagged)
@@ -59,9 +69,12 @@ def gaps(day: Integers, newest_day: int) -> list[tuple[int, int]]:
     spacings = np.diff(np.r_[day, newest_day])
     usual = np.quantile(spacings[:-1], 0.95, method="higher")
     empty_share = 1 - 1 / np.minimum(spacings[:-1], usual).mean()
-    # Visits that are nearly evenly spaced leave shorter gaps than chance would.
-    chance = np.log(_RARE / len(day)) / np.log(empty_share) if empty_share > 0 else 0.0
-    longest = min(chance, 4 * usual - 3) if usual > 1 else 1 + 2 * ((spacings[:-1] > 1).mean() > 0.01)
+    if usual > 1:
+        # Visits that are nearly evenly spaced leave shorter gaps than chance would.
+        longest = min(np.log(_RARE / len(day)) / np.log(empty_share), 4 * usual - 3)
+    else:
+        other_breaks = np.count_nonzero(spacings > 1) - 1  # a gap is no reason to expect itself
+        longest = 1 + int(np.digitize(other_breaks / len(day), (0.01, 0.02)))
     return [
         (int(day[index]) + 1, int(day[index] + spacings[index]) - 1) for index in np.flatnonzero(spacings > longest)
     ]

@@ -1,18 +1,18 @@
 """What one panel shows: its trends, its candidate drifts and steps, and its outliers."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..forward.ancillary import shipped_ancillary
-from ..forward.completion import SONDE_HUMIDITY_TOP_HPA
 from ..forward.model import shipped_model
-from ..physics.arrays import Booleans, Floats, Integers
+from ..physics.arrays import Booleans, Floats, Integers, Times
 from ..physics.instrument import CHANNEL_COUNT
+from ..physics.sonde_humidity import HIGHEST_TOP_HPA
 from . import daily
 from .alerts import SEVERITIES, Cluster, clusters_of, neighbours_of, severity_of
-from .changes import FEWEST_WEEKS, Changes, dated, find_changes, size_of
+from .changes import Changes, dated, find_changes, size_of
 from .gases import drift_from_gases_k
 from .panel import Panel, Row
 from .regression import STEP, YEAR_DAYS, Series
@@ -23,6 +23,7 @@ _REACH_LEVELS = 3
 _AFTER_A_STEP_DAYS = 3  # in days with data, beyond the recent ones
 _SERIES_AT_ONCE = 500
 _FEWEST_CHANNELS = 3
+_AROUND_A_STEP_YEARS = 0.25  # another series must have data this near, on both sides, to say whether it shares it
 
 
 @dataclass(frozen=True)
@@ -51,15 +52,44 @@ class Analysed:
     keys: Row
     first_day: np.datetime64
     position: Floats
-    weekly: Series
+    series: Series
     changes: Changes
+    first_days: Times  # by series
+    last_days: Times
 
-    def size_of(self, position: float, kind: int, day: np.datetime64) -> tuple[float, float] | None:
-        years = max(float((day - self.first_day) / np.timedelta64(1, "D")) / YEAR_DAYS, 0)
-        index = np.flatnonzero(self.position == position)
-        if not len(index) or (self.weekly.weights[index] > 0).sum() < FEWEST_WEEKS:
+    @property
+    def has_trend(self) -> Booleans:
+        is_long = self.last_days - self.first_days >= np.timedelta64(_SHORTEST_TREND_DAYS, "D")
+        return np.asarray(is_long & self.series.is_long_enough)
+
+    def size_of(self, change: Row) -> tuple[float, float] | None:
+        """How much it has of another's change, and the error of that. None if it has too little data of that time."""
+        index = np.flatnonzero(self.position == change["channel" if change["variable"] == "bt" else "pressure_hpa"])
+        if not len(index):
             return None
-        return size_of(self.weekly[index], self.changes.terms[index], kind, years)
+        series = self.series[index]
+        first, start, last = (
+            (change[name] - self.first_day) / np.timedelta64(1, "D") / YEAR_DAYS for name in ("since", "time", "until")
+        )
+        series = replace(
+            series, weights=series.weights * ((series.years > first - 0.02) & (series.years < last + 0.02))
+        )
+        seen = series.years[series.weights[0] > 0] - start
+        if change["term"] == STEP:
+            near = seen[np.abs(seen) < _AROUND_A_STEP_YEARS]
+            can_tell = (near < 0).any() and (near > 0).any()
+        else:
+            can_tell = (seen > 0).any() and np.ptp(seen[seen > 0]) > 0.5 * min(last - start, 2)
+        if not (can_tell and series.is_long_enough[0]):
+            return None
+        return size_of(series, self.changes.terms[index], change["term"], start)
+
+
+@dataclass(frozen=True)
+class Outliers:
+    candidates: list[Row]
+    beyond_limits: list[Row]
+    deviations: Floats  # the largest of every day
 
 
 class Findings:
@@ -67,16 +97,16 @@ class Findings:
         """A variable that has no thresholds gets only trends."""
         self._panel = panel
         self._seen = np.isfinite(panel.values)
-        weekly = Series.weekly(panel.day, panel.values, panel.weights)
-        self.analysed = Analysed(panel.keys, panel.days[0], panel.position, weekly, find_changes(weekly))
-        self._first = panel.days[::1][self._seen[::1].argmax(axis=0)]
+        series = Series.binned(panel.day, panel.values, panel.weights, panel.nuisance)
+        self._first = panel.days[self._seen.argmax(axis=0)]
         self._last = panel.days[::-1][self._seen[::-1].argmax(axis=0)]
-        self._has_trend = self._last - self._first >= np.timedelta64(_SHORTEST_TREND_DAYS, "D")
-        self._has_trend &= (weekly.weights > 0).sum(axis=1) >= FEWEST_WEEKS
+        self.analysed = Analysed(
+            panel.keys, panel.days[0], panel.position, series, find_changes(series), self._first, self._last
+        )
+        self._has_trend = self.analysed.has_trend
         self._place = panel.position if panel.is_spectral else np.arange(float(len(panel.position)))
         self._reach = _REACH_CHANNELS if panel.is_spectral else _REACH_LEVELS
-        # Above this, a sonde's humidity is mostly its sensor's error.
-        top_hpa = SONDE_HUMIDITY_TOP_HPA if panel.keys["variable"] == "relative_humidity" else 0.0
+        top_hpa = HIGHEST_TOP_HPA if panel.keys["variable"] == "relative_humidity" else 0.0
         self._watched = panel.position > top_hpa
         self._least = thresholds
 
@@ -111,7 +141,7 @@ class Findings:
         if panel.is_spectral and panel.width == 1:
             least_drift = np.maximum(least_drift, drift_from_gases_k(shipped_model(), shipped_ancillary(), panel.days))
         for cluster in clusters_of(
-            self.analysed.weekly,
+            self.analysed.series,
             changes,
             self._place,
             self._reach,
@@ -130,22 +160,24 @@ class Findings:
         size = changes.sizes[own]
         if kind == STEP:
             weights = np.broadcast_to(panel.weights, panel.values.shape)[:, cluster.series]
-            by_day = Series.daily(panel.day, panel.values[:, cluster.series], weights)
+            nuisance = panel.nuisance[cluster.series] if panel.nuisance else None
+            by_day = Series.daily(panel.day, panel.values[:, cluster.series], weights, nuisance)
             years, size = dated(by_day, changes.terms[cluster.series], cluster.slots)
-        size *= cluster.usual_share
         assert self._least
         return self._where(own[0], cluster.members) | {
             "kind": "step" if kind == STEP else "drift",
             "term": int(kind),
             "time": max(panel.days[0] + round(years * YEAR_DAYS), self._first[own[0]]),
+            "since": self._first[own[0]],
+            "until": self._last[own[0]],
             "size": size,
             "size_se": changes.errors[own],
             "severity": severity_of(size, self._least.step if kind == STEP else self._least.drift),
             "p_value": cluster.p_value,
         }
 
-    def outliers(self, steps: list[Row]) -> Iterator[Row]:
-        """Days that are beyond a user's limit, or far from recent days with no step to explain it."""
+    def outliers(self, steps: list[Row]) -> "Outliers":
+        """Days that are far from recent days with no step to explain it, and those beyond a user's limit."""
         panel = self._panel
         assert self._least
         departures, scores = np.zeros((2, *panel.values.shape), np.float32)
@@ -153,6 +185,7 @@ class Findings:
             some = np.s_[:, start : start + _SERIES_AT_ONCE]
             weights = np.broadcast_to(panel.weights, panel.values.shape)[some]
             departures[some], scores[some] = daily.departures_from_recent(panel.values[some], weights)
+        worst = np.fmax.reduce(np.where(self._watched, scores, np.nan), axis=1)
         flagged = (scores > daily.OUTLYING) & (np.abs(departures) >= self._least.step) & self._watched
         if panel.is_spectral and panel.width == 1:  # apodisation spreads anything real over several channels
             flagged &= flagged.sum(axis=1, keepdims=True) >= _FEWEST_CHANNELS
@@ -164,8 +197,11 @@ class Findings:
         for limit in self._least.limits if panel.width == 1 else ():
             inside = (panel.position >= min(limit.between)) & (panel.position <= max(limit.between))
             beyond |= inside & (np.abs(panel.values) > limit.most)
-        yield from self._days(beyond, np.abs(panel.values), panel.values, "beyond the limit in obscalc.toml")
-        yield from self._days(flagged & ~beyond.any(axis=1, keepdims=True), scores, departures, None)
+        return Outliers(
+            list(self._days(flagged & ~beyond.any(axis=1, keepdims=True), scores, departures, None)),
+            list(self._days(beyond, np.abs(panel.values), panel.values, "beyond the limit in obscalc.toml")),
+            worst[np.isfinite(worst)],
+        )
 
     def _days(self, flagged: Booleans, scores: Floats, sizes: Floats, evidence: str | None) -> Iterator[Row]:
         days = self._panel.days
@@ -178,6 +214,7 @@ class Findings:
                 "time": days[run[0]],
                 "last_day": days[run[-1]],
                 "size": sizes[run[day], series],
+                "deviations": worst.max(),
                 "severity": SEVERITIES[2 if evidence else int(worst.max() > 2 * daily.OUTLYING)],
                 "evidence": evidence or f"{min(worst.max(), 999):.0f} deviations from recent days",
             }

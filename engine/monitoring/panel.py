@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..physics.arrays import Floats, Integers, Times
+from .regression import Nuisance
 
 KEYS = ("test", "reference", "platform", "detector", "scan_position", "site", "variable")
 
@@ -22,6 +23,7 @@ class Panel:
     simulated: bool
     watched: bool = True  # if not, it has trends and no alerts
     width: int = 1  # channels in a series
+    nuisance: Nuisance | None = None
 
     @property
     def day(self) -> Integers:

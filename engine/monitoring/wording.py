@@ -10,7 +10,8 @@ def described(alert: Mapping[Any, Any]) -> tuple[str, str]:
     """What happened, and what points to its cause. Missing is None."""
     kind, variable = alert["kind"], alert["variable"]
     series = "OBS−CALC" if alert["test"] == "obs-calc" else f"{alert['test']} less {alert['reference']}"
-    parts = [series, alert["platform"], alert["site"], variable not in ("bt", None) and variable.replace("_", " ")]
+    where = "the whole network" if alert.get("sites") else alert["site"]
+    parts = [series, alert["platform"], where, variable not in ("bt", None) and variable.replace("_", " ")]
     parts += [alert[name] and f"{name.replace('_', ' ')} {alert[name]:g}" for name in ("detector", "scan_position")]
     if alert["lowest"] is not None:
         ends = "–".join(dict.fromkeys(f"{alert[end]:g}" for end in ("lowest", "highest")))
@@ -22,3 +23,17 @@ def described(alert: Mapping[Any, Any]) -> tuple[str, str]:
     )
     what = f"{kind}, {size}: {', '.join(str(each) for each in parts if each)}"
     return what, ": ".join(filter(None, (alert["cause"], alert["evidence"])))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def extent_of(incident: Mapping[Any, Any]) -> str:
+    """Where an incident shows, if it is more than its one alert."""
+    if incident["alerts"] == 1:
+        return ""
+    extent = counted(incident["alerts"], "alert")
+    if len(incident["sites"]) > 1:
+        extent += f" at {len(incident['sites'])} sites"
+    return f"{extent}, in {', '.join(incident['tests'])}"

@@ -5,7 +5,7 @@ from enum import IntFlag
 import numpy as np
 
 from .arrays import Booleans, Floats, Integers
-from .vertical import widest_gap
+from .vertical import gaps_hpa
 
 SHORT_ASCENT_HPA = 300.0
 _HIGHEST_HPA = 1100.0
@@ -105,7 +105,7 @@ def mark_ascent(pressure_hpa: Floats, temperature_k: Floats, humidity: Floats, m
         "rising pressure": found & LevelMark.RISING_PRESSURE,
         "impossible values": found & impossible,
         "wind only": wind_only,
-        "gap": not wind_only and (np.diff(np.log(measured_hpa)) > widest_gap(measured_hpa)).any(),
+        "gap": not wind_only and gaps_hpa(pressure_hpa, usable("temperature_k", temperature_k, marks)),
         "short ascent": not wind_only and measured_hpa[0] > SHORT_ASCENT_HPA,
         "no humidity": not wind_only and len(humid_hpa) < min(2, len(measured_hpa)),
     }

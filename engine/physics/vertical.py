@@ -2,12 +2,16 @@
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Booleans, Floats
 
 _INDEX = np.arange(101, 0, -1)
 LEVELS_HPA: Floats = (-1.55079e-4 * _INDEX**2 - 5.59365e-2 * _INDEX + 7.45162) ** 3.5  # top first
 LEVEL_COUNT = len(LEVELS_HPA)
 STANDARD_SURFACE_HPA = 1013.25
+
+_STANDARD_LEVELS_HPA = np.array([1000.0, 925, 850, 700, 500, 400, 300, 250, 200, 150, 100, 70, 50, 30, 20, 10])
+_NARROWEST_GAP = 0.14  # in ln p, about 1 km
+_ROUNDING = 1e-6  # 1000 hPa that went through float32 is still 1000 hPa
 
 
 def levels_down_to(surface_pressure_hpa: float | Floats) -> Floats:
@@ -30,12 +34,57 @@ def widest_gap(pressure_hpa: Floats) -> float:
 
     About 5 km for a coarse report, the widest step between standard levels, and down to 1 km for a fine one.
     """
-    log_p = np.sort(np.log(pressure_hpa[pressure_hpa > 0]))
-    steps = np.sort((log_p[1:] - log_p[:-1])[log_p[1:] > log_p[:-1]])
-    if not (count := len(steps)):
-        return 0.7
-    median = float(steps[count // 2] + steps[(count - 1) // 2]) / 2
-    return min(max(40 * median, 0.14), 0.7)
+    steps = np.diff(np.log(np.unique(pressure_hpa[pressure_hpa > 0])))
+    return _widest_gap(_middle_of(steps)) if len(steps) else 0.7
+
+
+def _widest_gap(usual_step: float) -> float:
+    return min(max(40 * usual_step, _NARROWEST_GAP), 0.7)
+
+
+def _middle_of(values: Floats) -> float:
+    """The median, without the overhead of NumPy's."""
+    ordered = np.sort(values)
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+def gaps_hpa(pressure_hpa: Floats, values: Floats) -> list[tuple[float, float]]:
+    """The top and bottom of each hole in a profile. Levels are in any order, with NaN for a missing value.
+
+    A report leaves out the levels along which the air is linear, but never a standard level. So a step of over 1 km
+    across a standard level is a hole too, if that level is listed with no value or the usual step is far smaller.
+    """
+    measured_hpa = np.unique(pressure_hpa[np.isfinite(values) & (pressure_hpa > 0)])
+    steps = np.diff(np.log(measured_hpa))
+    wide = np.flatnonzero(steps > _NARROWEST_GAP)
+    if not len(wide):
+        return []
+    usual_step = _middle_of(steps)
+    found = []
+    for index in wide.tolist():
+        top_hpa, bottom_hpa = measured_hpa[index : index + 2].tolist()
+        if steps[index] > _widest_gap(usual_step):
+            found.append((top_hpa, bottom_hpa))
+        elif bottom_hpa > _STANDARD_LEVELS_HPA[-1]:
+            skipped_hpa = _STANDARD_LEVELS_HPA[is_inside([(top_hpa, bottom_hpa)], _STANDARD_LEVELS_HPA)]
+            is_listed = (np.abs(pressure_hpa / skipped_hpa[:, None] - 1) < _ROUNDING).any()
+            if is_listed or (len(skipped_hpa) and steps[index] > 5 * usual_step):
+                found.append((top_hpa, bottom_hpa))
+    return found
+
+
+def is_inside(gaps: list[tuple[float, float]], pressure_hpa: Floats) -> Booleans:
+    inside = np.zeros(len(pressure_hpa), bool)
+    for top_hpa, bottom_hpa in gaps:
+        inside |= (pressure_hpa > top_hpa * (1 + _ROUNDING)) & (pressure_hpa < bottom_hpa * (1 - _ROUNDING))
+    return inside
+
+
+def interpolate_measured(pressure_hpa: Floats, values: Floats, wanted_hpa: Floats) -> Floats:
+    """As `interpolate`, and NaN in the profile's gaps."""
+    result = interpolate(pressure_hpa, values, wanted_hpa)
+    result[is_inside(gaps_hpa(pressure_hpa, values), wanted_hpa)] = np.nan
+    return result
 
 
 def interpolate(pressure_hpa: Floats, values: Floats, wanted_hpa: Floats, widest_gap: float = np.inf) -> Floats:
@@ -50,11 +99,10 @@ def interpolate(pressure_hpa: Floats, values: Floats, wanted_hpa: Floats, widest
     if not ((steps := log_p[1:] - log_p[:-1]) > 0).all():
         log_p, level = np.unique(log_p, return_inverse=True)
         means, steps = np.bincount(level, means) / np.bincount(level), np.diff(log_p)
-    rounding = 1e-6  # 1000 hPa that went through float32 is still 1000 hPa
     result = np.interp(wanted, log_p, means)
-    result[~((wanted >= log_p[0] - rounding) & (wanted <= log_p[-1] + rounding))] = np.nan
+    result[~((wanted >= log_p[0] - _ROUNDING) & (wanted <= log_p[-1] + _ROUNDING))] = np.nan
     for above in (steps > widest_gap).nonzero()[0]:
-        result[(wanted > log_p[above] + rounding) & (wanted < log_p[above + 1] - rounding)] = np.nan
+        result[(wanted > log_p[above] + _ROUNDING) & (wanted < log_p[above + 1] - _ROUNDING)] = np.nan
     return np.asarray(result)
 
 

@@ -68,12 +68,6 @@ def separation(test: Floats, reference: Floats, lag_minutes: Floats) -> tuple[Fl
     return distance_km, lag_minutes[:, None] + test[:, 3] - reference[:, 3]
 
 
-def combined_uncertainty(
-    test: Floats, reference: Floats, distance_km: Floats, lag_minutes: Floats, rates: Floats
-) -> Floats:
-    """√(σ² + u₁² + u₂²) of Immler et al. (2010) for the `TESTED` variables, NaN unless both profiles give theirs.
-
-    `rates` is the mismatch σ of each variable for 3 h and for 100 km.
-    """
-    apart = np.stack([lag_minutes / 180, distance_km / 100], axis=1)
-    return np.asarray(np.sqrt(rates**2 @ apart**2 + test[:, 4:] ** 2 + reference[:, 4:] ** 2))
+def stated_variances(test: Floats, reference: Floats) -> Floats:
+    """u₁² + u₂² of Immler et al. (2010), (pair, `TESTED` variable, column). NaN unless both profiles give theirs."""
+    return np.asarray(test[:, 4:] ** 2 + reference[:, 4:] ** 2)

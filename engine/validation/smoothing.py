@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..physics import humidity
-from ..physics.arrays import Floats, log_of
-from ..physics.vertical import interpolate, widest_gap, without_underground
+from ..physics.arrays import Floats
+from ..physics.sonde_humidity import log_humidity
+from ..physics.vertical import interpolate_measured, without_underground
 from .differences import Levels
 
 
@@ -19,10 +20,10 @@ class Kernel:
     matrix: Floats
     from_others: Floats | float = 0.0  # what the retrieved skin and ozone add through their columns
 
-    def smoothed(self, reference: Levels, test: Levels, humidity_top_hpa: float = 0.0) -> Levels:
+    def smoothed(self, reference: Levels, test: Levels) -> Levels:
         """Where the reference has no value, the kernel is given the test's. A level that neither has stays NaN."""
-        state, pressure_hpa = _state_of(reference, self.pressure_hpa), self.pressure_hpa
-        state[len(pressure_hpa) :][pressure_hpa < humidity_top_hpa] = np.nan
+        pressure_hpa = self.pressure_hpa
+        state = _state_of(reference, pressure_hpa)
         if np.isnan(state).any():
             state = np.where(np.isnan(state), _state_of(test, pressure_hpa), state)
         deviation = (state - self.prior).reshape(2, -1)
@@ -50,9 +51,11 @@ def relative_humidity_kernel(matrix: Floats, temperature_k: Floats, relative_pct
 
 def _state_of(levels: Levels, wanted_hpa: Floats) -> Floats:
     pressure_hpa = without_underground(levels.pressure_hpa, levels.surface_pressure_hpa)
-    gap = widest_gap(pressure_hpa[np.isfinite(levels.temperature_k)])
-    given = (levels.temperature_k, log_of(levels.specific_humidity))
-    return np.concatenate([interpolate(pressure_hpa, values, wanted_hpa, gap) for values in given])
+    temperature_k = interpolate_measured(pressure_hpa, levels.temperature_k, wanted_hpa)
+    given = log_humidity(levels.specific_humidity, levels.temperature_k, pressure_hpa)
+    log_specific = interpolate_measured(pressure_hpa, given, wanted_hpa)
+    log_specific[wanted_hpa < levels.humidity_top_hpa] = np.nan
+    return np.concatenate([temperature_k, log_specific])
 
 
 def _interpolation(from_hpa: Floats, to_hpa: Floats) -> Floats:

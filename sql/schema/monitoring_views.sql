@@ -34,24 +34,65 @@ CREATE VIEW trends AS
 SELECT * EXCLUDE (detector, scan_position, last_channel, is_current) FROM trends_all
 WHERE is_current AND detector IS NULL AND scan_position IS NULL AND coalesce(platform, '') NOT LIKE '% less %';
 
+CREATE VIEW network_trends_all AS
+SELECT * EXCLUDE (version_id), version_id, is_named(version_id) AS is_current FROM stored.network_trends;
+
+CREATE VIEW network_trends AS
+SELECT * EXCLUDE (is_current) FROM network_trends_all WHERE is_current AND coalesce(platform, '') NOT LIKE '% less %';
+
 CREATE MACRO severity_rank(severity) AS list_position(['slight', 'considerable', 'severe'], severity);
 
-CREATE VIEW alerts_all AS SELECT * EXCLUDE (version_id), version_id, is_named(version_id) AS is_current FROM stored.alerts;
+-- An alert of format 1 is an incident of its own.
+CREATE VIEW alerts_all AS
+SELECT * EXCLUDE (version_id, sites, incident_id, leads), version_id, is_named(version_id) AS is_current, sites,
+       coalesce(incident_id, alert_id) AS incident_id, coalesce(leads, true) AS leads
+FROM stored.alerts;
 
 -- An estimate moves a little as days are added, so an acknowledgement holds for any alert like its own that is no worse.
+-- One of a whole incident holds for the alerts that join it. One with no platform is from before series had them.
 CREATE VIEW alerts AS
-WITH noted AS (
-    SELECT a.alert_id, arg_max(k.note, k.run_id) AS acknowledgement
+WITH alike AS (
+    SELECT a.alert_id, a.incident_id, k.note, k.run_id, k.incident_severity,
+           severity_rank(a.severity) <= severity_rank(k.severity) AS is_no_worse
     FROM alerts_all a JOIN stored.acknowledgements k
-      ON (a.kind, a.test, a.reference, a.platform, a.detector, a.scan_position, a.site, a.variable)
-         IS NOT DISTINCT FROM (k.kind, k.test, k.reference, k.platform, k.detector, k.scan_position, k.site, k.variable)
-    WHERE is_current AND coalesce(a.lowest <= k.highest AND a.highest >= k.lowest, true)
-      AND severity_rank(a.severity) <= severity_rank(k.severity)
+      ON (a.kind, a.test, a.reference, a.detector, a.scan_position, a.site, a.variable)
+         IS NOT DISTINCT FROM (k.kind, k.test, k.reference, k.detector, k.scan_position, k.site, k.variable)
+    WHERE is_current AND (k.platform IS NULL OR a.platform = k.platform)
+      AND coalesce(a.lowest <= k.highest AND a.highest >= k.lowest, true)
       AND (a.kind IN ('drift', 'stale') OR abs(date_diff('day', a.time, k.time)) <= CASE WHEN a.kind = 'step' THEN 30 ELSE 0 END)
-    GROUP BY a.alert_id
+),
+notes AS (
+    SELECT alert_id, note, run_id FROM alike WHERE is_no_worse
+    UNION ALL
+    SELECT a.alert_id, note, run_id FROM alerts_all a JOIN alike USING (incident_id)
+    WHERE is_current AND severity_rank(a.severity) <= severity_rank(incident_severity)
+),
+noted AS (
+    FROM alerts_all LEFT JOIN (SELECT alert_id, arg_max(note, run_id) AS own_note FROM notes GROUP BY alert_id) USING (alert_id)
+    WHERE is_current
+),
+-- The network's alert tells nothing new once those of all its sites have been seen.
+of_sites AS (
+    SELECT incident_id, max(own_note) AS sites_note, max(severity_rank(severity)) AS sites_rank FROM noted WHERE sites IS NULL
+    GROUP BY incident_id HAVING count(own_note) = count(*)
 )
-SELECT * EXCLUDE (is_recent, is_current), is_recent AND acknowledgement IS NULL AS is_open
-FROM alerts_all LEFT JOIN noted USING (alert_id) WHERE is_current;
+SELECT * EXCLUDE (is_recent, is_current, sites, incident_id, leads, own_note, sites_note, sites_rank),
+       coalesce(own_note, CASE WHEN severity_rank(severity) <= sites_rank THEN sites_note END) AS acknowledgement,
+       is_recent AND acknowledgement IS NULL AS is_open, sites, incident_id, leads
+FROM noted LEFT JOIN of_sites USING (incident_id);
+
+CREATE VIEW incidents AS
+WITH extents AS (
+    SELECT incident_id, arg_max(severity, severity_rank(severity)) AS worst, bool_or(is_open) AS any_is_open,
+           count(*) AS alerts, list(alert_id ORDER BY alert_id) AS alert_ids,
+           list_sort(list_distinct(list(test))) AS tests, list_sort(list_distinct(list(platform))) AS platforms,
+           list_sort(list_distinct(list(site))) AS all_sites, bool_or(simulated) AS any_is_simulated
+    FROM alerts GROUP BY incident_id
+)
+SELECT incident_id, kind, time, last_day, worst AS severity, cause, evidence, any_is_open AS is_open, acknowledgement,
+       alerts, alert_ids, tests, platforms, all_sites AS sites, alert_id, test, reference, platform, site, variable,
+       channel, pressure_hpa, size, size_se, any_is_simulated AS simulated, version_id
+FROM alerts JOIN extents USING (incident_id) WHERE leads;
 
 CREATE VIEW tuning_residuals AS
 SELECT * EXCLUDE (version_id), version_id FROM stored.tuning_residuals WHERE is_named(version_id);

@@ -210,7 +210,18 @@ CREATE TABLE layout.validation_pairs (
     version_id VARCHAR, test_profile_id VARCHAR, reference_profile_id VARCHAR, fov_id VARCHAR, site VARCHAR,
     time TIMESTAMP, day DATE, overpass VARCHAR, left_out VARCHAR, in_range BOOLEAN, trained_on BOOLEAN, daylight VARCHAR,
     surface VARCHAR, platform VARCHAR, scan_position SMALLINT, sonde_type VARCHAR, processor VARCHAR, kernel_id VARCHAR,
-    simulated BOOLEAN, cloud VARCHAR, good_down_to_hpa DOUBLE
+    simulated BOOLEAN, cloud VARCHAR, good_down_to_hpa DOUBLE, mismatch_id VARCHAR
+);
+
+-- The mismatch of one site and month against the lag. Its id is a hash of the sondes that it is from.
+CREATE TABLE layout.mismatches (
+    version_id VARCHAR, mismatch_id VARCHAR, variable VARCHAR, pressure_hpa DOUBLE, sondes BIGINT,
+    sonde_lag_minutes DOUBLE, lag_minutes DOUBLE[], mismatch_sd DOUBLE[]
+);
+
+-- The compared sondes that report humidity above the height up to which it counts.
+CREATE TABLE layout.humidity_tops (
+    version_id VARCHAR, day DATE, profile_id VARCHAR, humidity_top_hpa DOUBLE, limited_by VARCHAR
 );
 
 -- Test less reference for one pair of profiles, at the pressures that both reach.
@@ -225,7 +236,15 @@ CREATE TABLE layout.validation_days (
     version_id VARCHAR, site VARCHAR, day DATE, variable VARCHAR, vertical VARCHAR, smoothed BOOLEAN,
     pressure_hpa DOUBLE, n BIGINT, total DOUBLE, squares DOUBLE, reference_total DOUBLE, reference_squares DOUBLE,
     reference_products DOUBLE, tested BIGINT, agreeing BIGINT, consistent BIGINT, overpasses BIGINT,
-    overpass_squares DOUBLE, overpass_products DOUBLE, overpass_count_squares DOUBLE, simulated BOOLEAN
+    overpass_squares DOUBLE, overpass_products DOUBLE, overpass_count_squares DOUBLE, simulated BOOLEAN,
+    overpass_count_cubes DOUBLE, overpass_count_fourths DOUBLE, overpass_count_fifths DOUBLE, relative_n BIGINT,
+    relative_total DOUBLE, relative_squares DOUBLE
+);
+
+-- Daily mean differences on levels, by who measured. A place is a site, or else a box of the globe.
+CREATE TABLE layout.validation_series (
+    version_id VARCHAR, site VARCHAR, place VARCHAR, platform VARCHAR, daylight VARCHAR, day DATE, variable VARCHAR,
+    overpasses INTEGER, simulated BOOLEAN, pressure_hpa DOUBLE[], mean DOUBLE[]
 );
 
 -- With the day's commonest sonde type and processor. The list has an entry for each accepted pair that stops at a cloud.
@@ -238,7 +257,8 @@ CREATE TABLE layout.assessments (
     version_id VARCHAR, retrieval VARCHAR, test VARCHAR, site VARCHAR, period VARCHAR, variable VARCHAR, missing VARCHAR,
     first_day DATE, last_day DATE, n BIGINT, incomplete BIGINT, overpasses BIGINT, unrepeatable BIGINT, sondes BIGINT,
     sonde_pairs BIGINT, sonde_lag_minutes DOUBLE, mean_lag_minutes DOUBLE, mean_distance_km DOUBLE,
-    extrapolated BOOLEAN, has_kernels BOOLEAN, held_out_only BOOLEAN, adequate_only BOOLEAN, simulated BOOLEAN
+    extrapolated BOOLEAN, has_kernels BOOLEAN, held_out_only BOOLEAN, adequate_only BOOLEAN, simulated BOOLEAN,
+    mismatch_from VARCHAR
 );
 
 CREATE TABLE layout.budget_levels (
@@ -251,7 +271,8 @@ CREATE TABLE layout.budget_levels (
     smoothing_low DOUBLE, smoothing_high DOUBLE, residual_sd DOUBLE, residual_low DOUBLE, residual_high DOUBLE,
     unmodelled_sd DOUBLE, unmodelled_low DOUBLE, unmodelled_high DOUBLE, expected_sd DOUBLE, expected_low DOUBLE,
     expected_high DOUBLE, assessed_sd DOUBLE, assessed_low DOUBLE, assessed_high DOUBLE, difference_sd DOUBLE,
-    difference_low DOUBLE, difference_high DOUBLE, natural_sd DOUBLE, natural_low DOUBLE, natural_high DOUBLE
+    difference_low DOUBLE, difference_high DOUBLE, natural_sd DOUBLE, natural_low DOUBLE, natural_high DOUBLE,
+    selection_bias DOUBLE, not_assessed VARCHAR
 );
 
 CREATE TABLE layout.budget_matrices (
@@ -283,6 +304,12 @@ CREATE TABLE layout.departure_days (
     overpasses INTEGER, block_mean_k FLOAT, simulated BOOLEAN, n INTEGER[], mean_k FLOAT[], sd_k FLOAT[]
 );
 
+-- The same by who measured, as in validation_series.
+CREATE TABLE layout.departure_series (
+    version_id VARCHAR, day DATE, platform VARCHAR, place VARCHAR, daylight VARCHAR, first_channel SMALLINT,
+    overpasses INTEGER, simulated BOOLEAN, mean_k FLOAT[]
+);
+
 CREATE TABLE layout.departure_counts (
     version_id VARCHAR, day DATE, platform VARCHAR, inputs VARCHAR, collocated BIGINT, accepted BIGINT, processor VARCHAR
 );
@@ -294,11 +321,18 @@ CREATE TABLE layout.trends (
     days BIGINT, first_day DATE, last_day DATE, simulated BOOLEAN
 );
 
+CREATE TABLE layout.network_trends (
+    version_id VARCHAR, test VARCHAR, reference VARCHAR, platform VARCHAR, variable VARCHAR, pressure_hpa DOUBLE,
+    slope_per_year DOUBLE, slope_se DOUBLE, slope_low DOUBLE, slope_high DOUBLE, sites INTEGER,
+    between_sites_sd DOUBLE, steps INTEGER, first_day DATE, last_day DATE, simulated BOOLEAN
+);
+
 CREATE TABLE layout.alerts (
     version_id VARCHAR, alert_id VARCHAR, kind VARCHAR, test VARCHAR, reference VARCHAR, platform VARCHAR,
     detector SMALLINT, scan_position SMALLINT, site VARCHAR, variable VARCHAR, channel INTEGER, pressure_hpa DOUBLE,
     time TIMESTAMP, last_day DATE, size DOUBLE, size_se DOUBLE, severity VARCHAR, lowest DOUBLE, highest DOUBLE,
-    series INTEGER, p_value DOUBLE, cause VARCHAR, evidence VARCHAR, is_recent BOOLEAN, simulated BOOLEAN
+    series INTEGER, p_value DOUBLE, cause VARCHAR, evidence VARCHAR, is_recent BOOLEAN, simulated BOOLEAN,
+    sites INTEGER, incident_id VARCHAR, leads BOOLEAN
 );
 
 CREATE TABLE layout.tuning_residuals (
@@ -318,5 +352,5 @@ CREATE TABLE layout.exclusions (
 CREATE TABLE layout.acknowledgements (
     alert_id VARCHAR, kind VARCHAR, test VARCHAR, reference VARCHAR, platform VARCHAR, detector SMALLINT,
     scan_position SMALLINT, site VARCHAR, variable VARCHAR, time TIMESTAMP, severity VARCHAR, lowest DOUBLE,
-    highest DOUBLE, note VARCHAR, run_id INTEGER
+    highest DOUBLE, note VARCHAR, run_id INTEGER, incident_severity VARCHAR
 );

@@ -1,7 +1,7 @@
 -- The public views of validations, error budgets and adequacy.
 
--- Sums that add up over overpasses, days and sites. With s and m an overpass's sum and count of differences, the three
--- `overpass_` sums are of s², s·m and m².
+-- Sums that add up over overpasses, days and sites. With s and m an overpass's sum and count of differences, the
+-- `overpass_` sums are of s², s·m and the powers of m. The `relative_` ones are of the difference over the reference.
 CREATE MACRO sums_of_an_overpass(difference, reference_value, uncertainty) AS {
     n: count(difference), total: sum(difference), squares: sum(difference * difference),
     reference_total: sum(reference_value), reference_squares: sum(reference_value * reference_value),
@@ -9,23 +9,57 @@ CREATE MACRO sums_of_an_overpass(difference, reference_value, uncertainty) AS {
     agreeing: count(CASE WHEN abs(difference) < 2 * uncertainty THEN 1 END),
     consistent: count(CASE WHEN abs(difference) < uncertainty THEN 1 END), overpasses: 1,
     overpass_squares: sum(difference) ^ 2, overpass_products: sum(difference) * count(difference),
-    overpass_count_squares: count(difference) ^ 2
+    overpass_count_squares: count(difference) ^ 2, overpass_count_cubes: count(difference) ^ 3,
+    overpass_count_fourths: count(difference) ^ 4, overpass_count_fifths: count(difference) ^ 5,
+    relative_n: count(CASE WHEN reference_value > 0 THEN difference END),
+    relative_total: sum(CASE WHEN reference_value > 0 THEN difference / reference_value END),
+    relative_squares: sum(CASE WHEN reference_value > 0 THEN (difference / reference_value) ^ 2 END)
 };
 
--- The 97.5 % point of Student's t, to 0.001.
+-- The 97.5 % point of Student's t, to 0.001, for any degrees of freedom from 1. Its logarithm is a polynomial in 1/ν.
 CREATE MACRO student_t(freedom) AS CASE
     WHEN freedom < 1 THEN NULL
-    WHEN freedom < 5 THEN [12.706, 4.303, 3.182, 2.776][freedom::INTEGER]::DOUBLE
+    WHEN freedom IN (1, 2, 3, 4) THEN [12.706, 4.303, 3.182, 2.776][freedom::INTEGER]::DOUBLE
+    WHEN freedom < 5 THEN exp(
+        0.6729372 + (1.2100938 + (0.7074868 + (0.1696548 + (-0.3207995 + 0.1027502 / freedom) / freedom) / freedom) / freedom)
+        / freedom
+    )
     ELSE 1.959964 + 2.372271 / freedom + 2.822499 / freedom ^ 2 + 2.555850 / freedom ^ 3 + 1.589534 / freedom ^ 4
 END;
 
-CREATE MACRO pooled_margin(d) AS student_t(sum(d.overpasses) - 1)
-    * pooled_bias_se(d.n, d.total, d.overpasses, d.overpass_squares, d.overpass_products, d.overpass_count_squares);
+-- A large overpass pulls the mean toward itself, and so shows too little of its own error. After Bell and McCaffrey
+-- (2002), in the form of Young (2016), which needs only sums: w2 to w5 are those of the powers of each overpass's share
+-- of the pairs. Both macros take the worst case, in which the footprints of an overpass share all their error.
+CREATE MACRO stored.variance_factor(w2, w3) AS w2 / nullif(w2 - 2 * w3 + w2 ^ 2, 0);
+CREATE MACRO stored.effective_freedom(w2, w3, w4, w5) AS greatest(
+    (w2 - 2 * w3 + w2 ^ 2) ^ 2 / nullif(w4 * (1 + 4 * w2) - 4 * w5 + w2 ^ 4 - 4 * w2 ^ 2 * w3 + 2 * w3 ^ 2, 0), 1
+);
+
+-- The days of a validation of format 1 lack the higher powers, and count their overpasses as equal.
+CREATE MACRO stored.unequal_bias_se(d) AS
+    pooled_bias_se(d.n, d.total, d.overpasses, d.overpass_squares, d.overpass_products, d.overpass_count_squares)
+    * coalesce(sqrt(greatest(
+        stored.variance_factor(sum(d.overpass_count_squares) / sum(d.n) ^ 2, sum(d.overpass_count_cubes) / sum(d.n) ^ 3)
+        * (sum(d.overpasses) - 1) / sum(d.overpasses), 1
+    )), 1);
+
+CREATE MACRO pooled_margin(d) AS stored.unequal_bias_se(d) * student_t(
+    CASE WHEN sum(d.overpass_count_cubes) IS NULL THEN sum(d.overpasses) - 1 ELSE stored.effective_freedom(
+        sum(d.overpass_count_squares) / sum(d.n) ^ 2, sum(d.overpass_count_cubes) / sum(d.n) ^ 3,
+        sum(d.overpass_count_fourths) / sum(d.n) ^ 4, sum(d.overpass_count_fifths) / sum(d.n) ^ 5
+    ) END
+);
+
+-- The same for rows that are each one overpass, with m values that add up to s.
+CREATE MACRO stored.margin_of_overpasses(m, s) AS pooled_margin({
+    n: m, total: s, overpasses: 1, overpass_squares: s * s, overpass_products: s * m, overpass_count_squares: m ^ 2,
+    overpass_count_cubes: m ^ 3, overpass_count_fourths: m ^ 4, overpass_count_fifths: m ^ 5
+});
 
 -- The statistics of a group of such sums.
 CREATE MACRO pooled(d, variable) AS {
     n: sum(d.n)::BIGINT, bias: pooled_bias(d.n, d.total),
-    bias_se: pooled_bias_se(d.n, d.total, d.overpasses, d.overpass_squares, d.overpass_products, d.overpass_count_squares),
+    bias_se: stored.unequal_bias_se(d),
     sd: pooled_sd(d.n, d.total, d.squares), rms: pooled_rms(d.n, d.squares), overpasses: sum(d.overpasses)::BIGINT,
     reference_mean: sum(d.reference_total) / sum(d.n),
     bias_low: pooled_bias(d.n, d.total) - pooled_margin(d), bias_high: pooled_bias(d.n, d.total) + pooled_margin(d),
@@ -34,7 +68,11 @@ CREATE MACRO pooled(d, variable) AS {
     rms_pct: CASE WHEN variable = 'water_vapour'
         THEN 100 * sqrt(sum(d.squares) / nullif(sum(d.reference_squares), 0)) END,
     n_tested: sum(d.tested)::BIGINT, agreeing_pct: 100 * sum(d.agreeing) / nullif(sum(d.tested), 0),
-    consistent_pct: 100 * sum(d.consistent) / nullif(sum(d.tested), 0)
+    consistent_pct: 100 * sum(d.consistent) / nullif(sum(d.tested), 0),
+    unweighted_bias_pct: CASE WHEN variable = 'water_vapour'
+        THEN 100 * sum(d.relative_total) / nullif(sum(d.relative_n), 0) END,
+    unweighted_rms_pct: CASE WHEN variable = 'water_vapour'
+        THEN 100 * sqrt(sum(d.relative_squares) / nullif(sum(d.relative_n), 0)) END
 };
 
 CREATE MACRO is_selected(day, site, first_day, last_day, sites) AS
@@ -63,8 +101,21 @@ SELECT version_id, setting ->> 'test' AS test, setting ->> 'reference' AS refere
 FROM (SELECT version_id, json_extract(recipe, '$.settings') AS setting FROM catalogue.versions WHERE kind = 'validation');
 
 CREATE VIEW validation_pairs AS
-SELECT test, reference, p.* EXCLUDE (version_id, kernel_id, cloud, good_down_to_hpa), version_id, cloud, good_down_to_hpa
+SELECT test, reference, p.* EXCLUDE (version_id, kernel_id, cloud, good_down_to_hpa, mismatch_id), version_id, cloud, good_down_to_hpa
 FROM stored.validation_pairs p JOIN validations USING (version_id) WHERE is_current;
+
+CREATE VIEW mismatches AS
+WITH months AS (
+    SELECT version_id, mismatch_id, site, date_trunc('month', day)::DATE AS month, bool_or(simulated) AS simulated
+    FROM stored.validation_pairs GROUP BY ALL
+)
+SELECT test, reference, site, month, variable, pressure_hpa, unnest(lag_minutes) AS lag_minutes,
+       unnest(mismatch_sd) AS mismatch_sd, sondes, sonde_lag_minutes, simulated, version_id
+FROM stored.mismatches JOIN months USING (version_id, mismatch_id) JOIN validations USING (version_id) WHERE is_current;
+
+CREATE VIEW humidity_tops AS
+SELECT DISTINCT test, reference, profile_id, humidity_top_hpa, limited_by, version_id
+FROM stored.humidity_tops JOIN validations USING (version_id) WHERE is_current;
 
 CREATE VIEW differences_all AS
 WITH levels AS (
@@ -87,7 +138,13 @@ SELECT * EXCLUDE (vertical, smoothed, is_current) FROM differences_all
 WHERE is_current AND vertical = 'levels' AND NOT smoothed;
 
 CREATE VIEW validation_days_all AS
-SELECT test, reference, d.* EXCLUDE (version_id), version_id, is_current
+SELECT test, reference,
+       d.* EXCLUDE (
+           version_id, overpass_count_cubes, overpass_count_fourths, overpass_count_fifths, relative_n, relative_total,
+           relative_squares
+       ),
+       version_id, is_current, overpass_count_cubes, overpass_count_fourths, overpass_count_fifths, relative_n,
+       relative_total, relative_squares
 FROM stored.validation_days d JOIN validations USING (version_id);
 
 CREATE VIEW validation_days AS
@@ -117,10 +174,12 @@ yields AS (
     FROM stored.selection('stored.validation_yields', validation, first_day, last_day, sites)
     GROUP BY version_id, own_site, period_start
 )
-SELECT s.version_id, s.own_site AS site, s.period_start, variable, vertical, smoothed, pressure_hpa, unnest(measures),
-       stored.yield_at(pressure_hpa, accepted, collocated, limits_hpa) AS yield_pct, simulated
-FROM statistics s LEFT JOIN yields y ON s.version_id = y.version_id AND s.own_site IS NOT DISTINCT FROM y.own_site
-    AND s.period_start IS NOT DISTINCT FROM y.period_start;
+SELECT * EXCLUDE (unweighted_bias_pct, unweighted_rms_pct), unweighted_bias_pct, unweighted_rms_pct FROM (
+    SELECT s.version_id, s.own_site AS site, s.period_start, variable, vertical, smoothed, pressure_hpa, unnest(measures),
+           stored.yield_at(pressure_hpa, accepted, collocated, limits_hpa) AS yield_pct, simulated
+    FROM statistics s LEFT JOIN yields y ON s.version_id = y.version_id AND s.own_site IS NOT DISTINCT FROM y.own_site
+        AND s.period_start IS NOT DISTINCT FROM y.period_start
+);
 
 -- From the pairs, which also gives robust statistics and any split.
 CREATE MACRO pooled_pairs(validation, split, first_day, last_day, sites, period, by_site) AS TABLE
@@ -144,13 +203,15 @@ levels AS (
 overpasses AS (
     SELECT version_id, own_site, period_start, split_value, variable, vertical, smoothed, pressure_hpa,
            sums_of_an_overpass(difference, reference_value, uncertainty) AS sums, list(difference) AS differences,
+           list(100 * difference / reference_value) FILTER (variable = 'water_vapour' AND reference_value > 0) AS percentages,
            bool_or(simulated) AS simulated
     FROM levels
     GROUP BY version_id, own_site, period_start, split_value, variable, vertical, smoothed, pressure_hpa, site, day, overpass
 ),
 statistics AS (
     SELECT version_id, own_site, period_start, split_value, variable, vertical, smoothed, pressure_hpa,
-           pooled(sums, variable) AS measures, flatten(list(differences)) AS differences, bool_or(simulated) AS simulated
+           pooled(sums, variable) AS measures, flatten(list(differences)) AS differences, bool_or(simulated) AS simulated,
+           flatten(list(percentages) FILTER (percentages IS NOT NULL)) AS percentages
     FROM overpasses GROUP BY version_id, own_site, period_start, split_value, variable, vertical, smoothed, pressure_hpa
 ),
 yields AS (
@@ -160,12 +221,17 @@ yields AS (
     FROM pairs WHERE in_range AND left_out IS DISTINCT FROM 'excluded'
     GROUP BY version_id, own_site, period_start, split_value
 )
-SELECT s.version_id, s.own_site AS site, s.period_start, s.split_value, variable, vertical, smoothed, pressure_hpa,
-       unnest(measures), list_median(differences) AS median,
-       CASE WHEN len(differences) > 1 THEN 1.4826 * list_mad(differences) END AS robust_sd,
-       stored.yield_at(pressure_hpa, accepted, collocated, limits_hpa) AS yield_pct, simulated
-FROM statistics s LEFT JOIN yields y ON s.version_id = y.version_id AND s.own_site IS NOT DISTINCT FROM y.own_site
-    AND s.period_start IS NOT DISTINCT FROM y.period_start AND s.split_value IS NOT DISTINCT FROM y.split_value;
+SELECT * EXCLUDE (unweighted_bias_pct, unweighted_rms_pct, percentages), unweighted_bias_pct, unweighted_rms_pct,
+       list_median(percentages) AS median_pct,
+       CASE WHEN len(percentages) > 1 THEN 1.4826 * list_mad(percentages) END AS robust_sd_pct
+FROM (
+    SELECT s.version_id, s.own_site AS site, s.period_start, s.split_value, variable, vertical, smoothed, pressure_hpa,
+           unnest(measures), list_median(differences) AS median,
+           CASE WHEN len(differences) > 1 THEN 1.4826 * list_mad(differences) END AS robust_sd,
+           stored.yield_at(pressure_hpa, accepted, collocated, limits_hpa) AS yield_pct, simulated, percentages
+    FROM statistics s LEFT JOIN yields y ON s.version_id = y.version_id AND s.own_site IS NOT DISTINCT FROM y.own_site
+        AND s.period_start IS NOT DISTINCT FROM y.period_start AND s.split_value IS NOT DISTINCT FROM y.split_value
+);
 
 -- Statistics of one validation over any days and sites (NULL: all), by level and by `period`:
 -- 'day', 'week', 'month', 'quarter', 'year', or NULL for the whole range.
@@ -191,8 +257,9 @@ WHERE _vertical = layers AND _smoothed = smooth
 ORDER BY period_start, try_cast(split_value AS INTEGER), split_value, variable, pressure_hpa DESC;
 
 CREATE VIEW validation_statistics AS
-SELECT test, reference, site, period_start AS month, s.* EXCLUDE (version_id, site, period_start, vertical, smoothed),
-       held_out_only, version_id
+SELECT test, reference, site, period_start AS month,
+       s.* EXCLUDE (version_id, site, period_start, vertical, smoothed, unweighted_bias_pct, unweighted_rms_pct),
+       held_out_only, version_id, unweighted_bias_pct, unweighted_rms_pct
 FROM (
     FROM pooled_days(NULL, NULL, NULL, NULL, 'month', true) UNION ALL FROM pooled_days(NULL, NULL, NULL, NULL, 'month', false)
 ) s JOIN validations USING (version_id)
@@ -203,8 +270,9 @@ SELECT split::VARCHAR AS split_by, * FROM pooled_pairs(NULL, split, NULL, NULL, 
 UNION ALL SELECT split::VARCHAR, * FROM pooled_pairs(NULL, split, NULL, NULL, NULL, 'month', false);
 
 CREATE VIEW validation_statistics_all AS
-SELECT test, reference, site, period_start AS month, s.* EXCLUDE (version_id, site, period_start), held_out_only,
-       version_id, is_current
+SELECT test, reference, site, period_start AS month,
+       s.* EXCLUDE (version_id, site, period_start, unweighted_bias_pct, unweighted_rms_pct, median_pct, robust_sd_pct),
+       held_out_only, version_id, is_current, unweighted_bias_pct, unweighted_rms_pct, median_pct, robust_sd_pct
 FROM (
     FROM months_by(NULL) UNION ALL FROM months_by('daylight') UNION ALL FROM months_by('surface')
     UNION ALL FROM months_by('platform') UNION ALL FROM months_by('scan_position') UNION ALL FROM months_by('sonde_type')
@@ -213,17 +281,19 @@ FROM (
 
 -- One row for each site, period and variable that was tried. A budget stops being current with its retrieval's name.
 CREATE VIEW assessments_all AS
-SELECT a.* EXCLUDE (version_id, retrieval), version_id,
+SELECT a.* EXCLUDE (version_id, retrieval, mismatch_from), version_id,
        is_named(version_id) AND (
            retrieval IS NULL OR EXISTS (FROM catalogue.names n WHERE n.name = test AND n.version_id = retrieval)
-       ) AS is_current
+       ) AS is_current,
+       mismatch_from
 FROM stored.assessments a;
 
 CREATE VIEW assessments AS SELECT * EXCLUDE (is_current) FROM assessments_all WHERE is_current;
 
 CREATE VIEW error_budgets_all AS
-SELECT test, site, period, variable, b.* EXCLUDE (version_id, period, variable), abs(noise_sd - linear_noise_sd) AS noise_spread,
-       has_kernels, extrapolated, held_out_only, adequate_only, overpasses, simulated, version_id, is_current
+SELECT test, site, period, variable, b.* EXCLUDE (version_id, period, variable, selection_bias, not_assessed),
+       abs(noise_sd - linear_noise_sd) AS noise_spread, has_kernels, extrapolated, held_out_only, adequate_only, overpasses,
+       simulated, version_id, is_current, mismatch_from, selection_bias, not_assessed
 FROM stored.budget_levels b JOIN assessments_all USING (version_id, period, variable);
 
 CREATE VIEW error_budgets AS SELECT * EXCLUDE (is_current) FROM error_budgets_all WHERE is_current;

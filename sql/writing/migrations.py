@@ -13,7 +13,10 @@ def _add_empty_columns(transaction: Transaction, table: str) -> None:
 
 
 def _to_format_2(transaction: Transaction) -> None:
-    for table in ("tunings", "retrievals", "validation_pairs", "validation_yields"):
+    for table in (
+        *("tunings", "retrievals", "validation_pairs", "validation_yields", "validation_days"),
+        *("assessments", "budget_levels", "alerts", "acknowledgements"),
+    ):
         _add_empty_columns(transaction, table)
 
 

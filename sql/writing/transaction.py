@@ -3,8 +3,9 @@
 import json
 import shutil
 import uuid
+from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -136,17 +137,38 @@ class Transaction(Snapshot):
             [subject, self.run_id],
         )
 
-    def spans_to_do(self, version: Version, subjects: Sequence[str], margin_days: int, *, only_new: bool) -> list[Span]:
-        """The days that a growing version must go through, given the subjects that it is made from."""
+    def spans_to_do(
+        self,
+        version: Version,
+        subjects: Sequence[str],
+        margin_days: int,
+        *,
+        only_new: bool,
+        felt_for_days: Mapping[str, int] | None = None,
+    ) -> list[Span]:
+        """The days that a growing version must go through, given the subjects that it is made from.
+
+        `felt_for_days` says, by subject, for how many days after its own a change outdates results too.
+        """
         since_run = self.last_update(version) if only_new else 0
-        return spans_of(self.changed_days(subjects, since_run), margin_days, everything=not since_run)
+        rows_by_day = dict(self.changed_days(subjects, since_run))
+        if since_run and felt_for_days:
+            every_day = self.changed_days(subjects, 0)
+            for subject, days in felt_for_days.items():
+                changed = sorted(day for day, _ in self.changed_days([subject], since_run))
+                for day, rows in every_day:
+                    before = bisect_left(changed, day)
+                    if before and (day - changed[before - 1]).days <= days:
+                        rows_by_day[day] = rows
+        return spans_of(list(rows_by_day.items()), margin_days, everything=not since_run)
 
     @contextmanager
     def narrowed_to(self, span: Span, margin_days: int) -> Iterator[None]:
         """Inside this block, the dated tables show only the days of the span and a margin around them."""
+        before = self._span
         self._focus(None if span == Span() else span.widened(margin_days))
         yield
-        self._focus(None)  # after an error the run is abandoned, and its connection may be unusable
+        self._focus(before)  # after an error the run is abandoned, and its connection may be unusable
 
     def mark_up_to_date(self, version: Version) -> None:
         """Record that a growing version has taken in every change so far."""

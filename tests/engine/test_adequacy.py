@@ -14,7 +14,7 @@ from obscalc.errors import ObscalcError
 from obscalc.ingest import ingest
 from obscalc.sql import Archive
 from support import references, simulation
-from support.files import NIGHT, profile, profile_of, put, sea_scene, spectra, spectra_of
+from support.files import NIGHT, profile, profile_of, put, sea_scene, spectra, spectra_of, take_all_as_clear
 
 NOON = NIGHT + references.NOON
 
@@ -69,6 +69,34 @@ def test_perfect_references_with_noise_alone_pass(archive):
     ).iloc[0, 0]
     assert 0.5 < ratio < 1.5  # only a guide, since it takes the channels to be independent
     assert engine.score_adequacy(archive).new == 0
+
+
+@pytest.mark.slow
+def test_what_filled_a_real_sondes_gaps_does_not_count_against_it_and_a_real_error_does(archive, data):
+    references.shortened_sondes(archive, data, 4)
+    engine.score_adequacy(archive)
+    scores = archive.query("FROM adequacy_scores WHERE variable = 'temperature'").groupby("source")["score"]
+    too_warm = "humidity to 700 hPa, 2 K too warm"
+    assert set(scores.groups) == set(references.SHORTENED)
+    assert scores.count().min() >= 11
+    assert scores.median().drop(too_warm).max() < 1.5
+    assert scores.max().drop(too_warm).max() < 3
+    assert scores.min()[too_warm] > 2
+
+
+def test_a_sea_at_the_edge_of_freezing_keeps_one_emissivity(archive):
+    scene = sea_scene()
+    colder_k = scene.skin_temperature_k - 270.4
+    air = replace(
+        scene.atmosphere,
+        temperature_k=scene.atmosphere.temperature_k - colder_k * (LEVELS_HPA / 1100),
+        specific_humidity=scene.atmosphere.specific_humidity * np.interp(LEVELS_HPA, [100, 700], [1, 0.15]),
+    )
+    scene = replace(scene, atmosphere=air, skin_temperature_k=270.4)
+    put(archive, profile_of(scene, kind="nwp"), spectra_of(scene))
+    take_all_as_clear(archive)
+    engine.score_adequacy(archive)
+    assert archive.query("FROM adequacy_scores")["adequate"].tolist() == [True, True]
 
 
 @pytest.fixture(scope="module")

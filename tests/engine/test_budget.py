@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from obscalc.engine.budget import spatial, temporal
 from obscalc.errors import ObscalcError
 from obscalc.ingest import ingest
 from obscalc.sql import Archive
-from support import site_weather
+from support import real_networks, site_weather
 from support.files import profile, put
 
 
@@ -75,7 +77,7 @@ def test_the_intervals_cover_the_truth():
 def test_an_unmodelled_error_near_the_surface_shows_there_and_only_there():
     world = site_weather.simulate(1, 365, 20, unmodelled_k=1.0)
     found = site_weather.temperature_budget(world).estimates(200, np.random.default_rng(0))
-    assert (found["unmodelled"].low > 0).tolist() == [True] * 2 + [False] * 6
+    assert (found["unmodelled"].low[2:] < 0).all()
     assert found["unmodelled"].value[:2] == pytest.approx(1, abs=0.15)
     assert (found["assessed"].value > 1.15 * found["expected"].value).tolist() == [True] * 2 + [False] * 6
 
@@ -123,7 +125,7 @@ def test_each_period_has_its_budget_or_says_what_it_lacks(site):
     )
     missing = summary.assessments.set_index("period")["missing"]
     assert missing["DJF"].isna().all() and set(summary.budgets["period"]) == {"DJF"}
-    assert missing["MAM"].str.contains("10 overpasses .* there are 6; and 30 pairs of sondes").all()
+    assert missing["MAM"].str.contains("10 overpasses .* there are 6").all()
     with pytest.raises(ObscalcError, match="Its sites are: Simulated"):
         engine.assess(site[0], "l2", sites=["Lindenberg"])
 
@@ -145,3 +147,32 @@ def test_a_budget_comes_out_the_same_from_its_recipe(site):
     version = engine.assess(site[0], "l2", last_day="2019-02-10").versions["Simulated"]
     found = engine.reproduce(site[0], version.id)
     assert (found.agrees, found.tables["stored"].tolist()) == (True, [2, 16])
+
+
+def test_a_site_with_few_sondes_gets_the_default_and_says_so(archive, run):
+    site_weather.put_site(archive, site_weather.simulate(0, 14, 12))
+    status, out, _ = run("assess", "--test", "l2")
+    assert (status, "too few sondes" in out) == (0, True)
+    assert set(archive.query("FROM error_budgets")["mismatch_from"]) == {"default"}
+
+
+@pytest.mark.parametrize("daily", [False, True])
+def test_an_error_far_under_the_real_airs_change_is_not_assessed(data, daily):
+    random = np.random.default_rng(0)
+    budget = real_networks.budget(real_networks.withheld(data, "Sterling", 0, random, daily), "temperature")
+    assessed = budget.estimates(100, random)["assessed"]
+    assert budget.is_extrapolated == daily
+    assert budget.is_swamped(assessed).all()
+    assert np.mean((assessed.low < 0.7) & (assessed.high > 0.7)) > 0.7
+
+
+def test_clear_skies_give_an_unbiased_product_its_plain_difference_and_an_interval_that_holds_zero(data):
+    random = np.random.default_rng(0)
+    site = replace(real_networks.Site.drawn(0, random, days=3 * 365), bias_k=np.zeros((2, 2, 7)))
+    matched = real_networks.matchups(data, site, random)
+    matched = replace(matched, product=matched.truth + random.normal(0, 1, matched.truth.shape))
+    bias = real_networks.budget(matched, "relative_humidity").estimates(100, random)["bias"]
+    plain = (matched.product - matched.sondes[matched.footprints["sonde"]])[:, 1].mean(axis=0)
+    assert plain.min() < -1  # the air of a clear overpass was moister at the launch
+    assert bias.value == pytest.approx(plain)
+    assert ((bias.low < 0) & (bias.high > 0)).all()

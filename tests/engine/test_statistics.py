@@ -14,6 +14,7 @@ from obscalc.engine.physics.vertical import LEVELS_HPA
 from obscalc.engine.validation.layers import standard_pressure_hpa
 from obscalc.errors import ObscalcError
 from obscalc.ingest import ingest
+from support import real_networks
 from support.files import NIGHT, PRESSURES_HPA, TEMPERATURES_K, profile, profile_of, put, sea_scene, spectra_of
 
 
@@ -164,6 +165,7 @@ def test_the_consistency_test_takes_both_uncertainties_and_the_mismatch(archive)
     # √(0.3² + 0.4² + 0.35²) is 0.61 K, three hours apart.
     later = profile(np.array([0.6, 0.62, 1.2, 1.25, 1.9]), source="b", time=NIGHT + pd.Timedelta(hours=3))
     put(archive, profile(source="a", temperature_uncertainty_k=0.3), later.assign(temperature_uncertainty_k=0.4))
+    (archive.folder / "obscalc.toml").write_text("[validation]\nmismatch_k = [0.35, 0.42]")
     engine.validate(archive, "b", "sonde")
     found = archive.query("FROM differences").set_index(["variable", "pressure_hpa"])["consistency"]
     wanted = ["consistent", "in agreement", "in agreement", "significantly different", "inconsistent"]
@@ -175,6 +177,7 @@ def test_the_real_rs92_and_rs41_of_payerne(archive, data, run):
     paths = sorted((data / "sondes/gruan").glob("PAY-*"))
     ingest(archive, paths)
     rs92 = archive.query("FROM profiles WHERE sonde_type LIKE 'RS92%'")["source"].item()
+    (archive.folder / "obscalc.toml").write_text("[validation]\nmismatch_k = [0, 0]")  # they hung on one balloon
     status, out, _ = run("validate", "--test", rs92, "--reference", "sonde")
     assert (status, "agree within k = 2" in out) == (0, True)
     at_500 = []
@@ -188,6 +191,31 @@ def test_the_real_rs92_and_rs41_of_payerne(archive, data, run):
     found = archive.query("FROM differences WHERE variable = 'temperature' AND pressure_hpa = 500").iloc[0]
     assert found["difference"] == pytest.approx(at_500[1][0] - at_500[0][0], abs=0.005)
     assert found["uncertainty"] == pytest.approx(np.hypot(at_500[0][1], at_500[1][1]), abs=0.005)
+
+
+@pytest.mark.slow
+def test_real_sondes_of_one_type_six_hours_apart_agree(archive, data):
+    time, air = real_networks.real_series(data, "Sterling")
+    is_special = ~np.isin(time.hour, [10, 11, 22, 23])
+    table = pd.DataFrame(
+        {
+            "time": time.repeat(7),
+            "pressure_hpa": np.tile(real_networks.PRESSURE_HPA, len(time)),
+            "temperature_k": air[:, 0].ravel(),
+            "relative_humidity_pct": air[:, 1].ravel(),
+            "source": np.where(is_special, "special", "routine").repeat(7),
+        }
+    ).assign(
+        latitude=39.0, longitude=-77.5, site="x", temperature_uncertainty_k=0.3, relative_humidity_uncertainty_pct=4.0
+    )
+    put(archive, table)
+    (archive.folder / "obscalc.toml").write_text("[collocation.sonde]\nwindow_min = 400.0")
+    engine.validate(archive, "special", "sonde")
+    agreeing = archive.query(
+        "SELECT avg((abs(difference) < 2 * uncertainty)::INT) FROM differences WHERE uncertainty > 0 GROUP BY variable"
+    ).iloc[:, 0]
+    assert agreeing.between(0.88, 0.995).tolist() == [True, True]
+    assert set(archive.query("FROM mismatches")["site"]) == {"x"}
 
 
 @pytest.mark.parametrize("site", ["a", None])

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from obscalc import engine
 from obscalc.errors import ObscalcError
@@ -23,10 +24,13 @@ def overpass(site, day, differences_k):
 
 
 def expected(groups):
-    """n, bias, its standard error by clusters, deviation and RMS."""
+    """n, bias, its standard error by clusters, deviation and RMS. The error is scaled as in Young (2016)."""
     every = np.concatenate(groups)
     spread = sum(np.sum(np.array(group) - every.mean()) ** 2 for group in groups)
-    se = np.sqrt(spread * len(groups) / (len(groups) - 1)) / len(every) if len(groups) > 1 else np.nan
+    sizes = np.array([len(group) for group in groups])
+    # Row g turns the overpasses' errors into the summed residual of overpass g.
+    to_residuals = sizes[:, None] * (np.eye(len(sizes)) - sizes / sizes.sum())
+    se = np.sqrt(spread * np.sum(sizes**2) / np.sum(to_residuals**2)) / len(every) if len(groups) > 1 else np.nan
     return [len(every), every.mean(), se, every.std(ddof=1), np.sqrt(np.mean(every**2))]
 
 
@@ -41,6 +45,31 @@ def test_statistics_by_site_and_month_count_overpasses(archive):
     assert rows[measures].to_numpy(float) == pytest.approx(np.array(wanted), nan_ok=True)
     overall = summary.statistics.query("variable == 'temperature' and pressure_hpa == 500")
     assert overall[measures].to_numpy(float)[0] == pytest.approx(expected([a1, a2, a3, b1]))
+
+
+def test_intervals_of_six_unequal_overpasses_cover_the_truth(archive):
+    random = np.random.default_rng(0)
+    sizes = np.exp(random.uniform(0, np.log(41), 6 * 4000)).astype(int)
+    sums = sizes * random.normal(0, 0.8, len(sizes)) + np.sqrt(sizes) * random.normal(0, 0.5, len(sizes))
+    put(archive, overpass("a", 0, [0.0]))
+    overpasses = pd.DataFrame({"month": np.arange(len(sizes)) // 6, "m": sizes, "s": sums})
+    with archive.snapshot() as snapshot:
+        covers = snapshot.column(
+            "SELECT abs(sum(s) / sum(m)) < stored.margin_of_overpasses(m, s) FROM overpasses GROUP BY month",
+            overpasses=overpasses,
+        )
+    assert 0.94 < np.mean(covers) < 0.99
+
+
+def test_the_interval_has_satterthwaites_degrees_of_freedom(archive):
+    groups = [[1.0, 1.2, 0.8, 0.9, 1.1], [-0.5], [0.5, 0.3], [2.0], [0.0, 0.1, 0.2], [0.7]]
+    put(archive, *(overpass("a", day, group) for day, group in enumerate(groups)))
+    row = engine.validate(archive, "l2", "sonde").statistics.query("variable == 'temperature'").iloc[0]
+    sizes = np.array([len(group) for group in groups])
+    to_residuals = sizes[:, None] * (np.eye(len(sizes)) - sizes / sizes.sum())
+    eigenvalues = np.linalg.eigvalsh(to_residuals @ to_residuals.T)
+    freedom = eigenvalues.sum() ** 2 / np.sum(eigenvalues**2)
+    assert (row["bias_high"] - row["bias"]) / row["bias_se"] == pytest.approx(stats.t.ppf(0.975, freedom), abs=0.002)
 
 
 def test_late_and_corrected_data_give_what_a_fresh_run_would(archive):

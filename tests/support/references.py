@@ -1,15 +1,18 @@
 """Simulated spectra with references of known quality."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from obscalc import engine
 from obscalc.demo.weather import with_errors
+from obscalc.engine.forward.ancillary import shipped_ancillary
 from obscalc.engine.forward.model import shipped_model
-from support import simulation
-from support.files import profile_of, put
+from obscalc.engine.forward.scene import Scene
+from support import real_sondes, simulation
+from support.files import profile_of, put, spectra_of, take_all_as_clear
 
 # The share of the true humidity that an RS92 reads in sunlight: 9 % too dry at the ground, and half at 15 km.
 DRY_HPA, DRY_SHARE = [130, 200, 300, 500, 1000], [0.47, 0.61, 0.73, 0.84, 0.9]
@@ -60,3 +63,42 @@ def the_posters_case(archive, count, seed=0):
     put(archive, pd.concat(tables).assign(simulated=True).fillna({"kind": "sonde"}), spectra.assign(simulated=True))
     for method in ("vomel", "interpolated"):
         engine.derive(archive, method)
+
+
+def _without(table, column, top_hpa, bottom_hpa):
+    return table.assign(**{column: table[column].mask(table["pressure_hpa"].between(top_hpa, bottom_hpa))})
+
+
+SHORTENED = {
+    "whole": lambda table: table,
+    "humidity to 700 hPa": lambda table: _without(table, "specific_humidity", 0, 700),
+    "humidity to 400 hPa": lambda table: _without(table, "specific_humidity", 0, 400),
+    "burst at 400 hPa": lambda table: table[table["pressure_hpa"] > 400],
+    "hole from 690 to 360 hPa": lambda table: _without(
+        _without(table, "specific_humidity", 360, 690), "temperature_k", 360, 690
+    ),
+    "humidity to 700 hPa, 2 K too warm": lambda table: _without(table, "specific_humidity", 0, 700).assign(
+        temperature_k=table["temperature_k"] + 2 * table["pressure_hpa"].between(400, 700)
+    ),
+}
+
+
+def shortened_sondes(archive, data, count):
+    """Spectra simulated over sea from real ascents. Each comes with every `SHORTENED` copy, at its own place."""
+    random = np.random.default_rng(0)
+    ascents = [each for site in real_sondes.SITES for each in real_sondes.ascents(data, site, count)]
+    sondes, spectra = [], []
+    for ascent, (index, (name, shorten)) in product(ascents, enumerate(SHORTENED.items())):
+        air = ascent.atmosphere()
+        truth = Scene(air, ascent.surface_air_k + 1, shipped_ancillary().sea_emissivity(20.0), 20.0)
+        place = {"time": ascent.time, "latitude": ascent.latitude, "longitude": -179.0 + 2 * index, "simulated": True}
+        whole = profile_of(truth, **place, surface_pressure_hpa=ascent.surface_pressure_hpa)
+        sondes.append(shorten(whole[whole["pressure_hpa"] > 10]).assign(source=name, site=f"{ascent.site} {index}"))
+        noise = simulation.instrument_noise(1, random)[0]
+        spectra.append(
+            spectra_of(truth, **place | {"time": [ascent.time]}).assign(
+                radiance=[shipped_model().radiance(truth) + noise]
+            )
+        )
+    put(archive, pd.concat(sondes), pd.concat(spectra))
+    take_all_as_clear(archive)

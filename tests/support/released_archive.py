@@ -144,6 +144,18 @@ def _series_with_a_step(archive):
     engine.acknowledge(archive, archive.query("SELECT min(alert_id) FROM alerts").iat[0, 0])
 
 
+def _site_with_a_mismatch(archive):
+    """Its sondes of January give the consistency test of 1 February its mismatch."""
+    days = pd.date_range("2020-01-01", "2020-02-01")
+    weather_k = np.random.default_rng(0).normal(0, 2, (len(days), 5))
+    about = {"temperature_uncertainty_k": 0.3, "site": "Uncertain"}
+    put(archive, records.daily_profiles(days[-1:], 3, kind="product", source="simulated-uncertain", **about))
+    for hours in (0, -12):
+        launches = days + pd.Timedelta(hours=hours)
+        put(archive, records.daily_profiles(launches, 3, weather_k * (1 + hours / 30), sonde_type="RS80", **about))
+    engine.validate(archive, "simulated-uncertain", "sonde")
+
+
 def _stations_and_grids(archive):
     hybrid = {"typeOfLevel": "hybrid", "PVPresent": 1, "pv": [0.0, 20000.0, 0.0, 0.0, 0.3, 1.0], "hour": 3}
     grib = b"".join(grib_message("t", 200 + 40 * level, level, **hybrid) for level in (1, 2))
@@ -172,7 +184,8 @@ def _rounded(column):
 
 
 def _build(archive):
-    for step in (_spectra, _site_with_a_budget, _stations_and_grids, _series_with_a_step, _shrink):
+    sites = (_site_with_a_budget, _site_with_a_mismatch)
+    for step in (_spectra, *sites, _stations_and_grids, _series_with_a_step, _shrink):
         step(archive)
 
 

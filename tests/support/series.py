@@ -25,14 +25,14 @@ def quiet(random, days=1461, memory=0.7, levels=LEVELS, uneven=True):
 
 
 def changes_of(day, values):
-    return find_changes(Series.weekly(day, values, np.ones((len(day), 1))))
+    return find_changes(Series.binned(day, values, np.ones((len(day), 1))))
 
 
 def alerts_of(sites):
     """The site, kind and size of each, from each site's days and values."""
     found = []
     for site, (day, values) in enumerate(sites):
-        weekly, count = Series.weekly(day, values, np.ones((len(day), 1))), values.shape[1]
+        weekly, count = Series.binned(day, values, np.ones((len(day), 1))), values.shape[1]
         changes = find_changes(weekly)
         for each in clusters_of(weekly, changes, np.arange(count), 3, np.full(count, 0.1), np.full(count, 0.02)):
             own = each.series[0], each.slots[0]
@@ -41,7 +41,7 @@ def alerts_of(sites):
                     each.p_value,
                     site,
                     "step" if changes.terms.kinds[own] == STEP else "drift",
-                    changes.sizes[own] * each.usual_share,
+                    changes.sizes[own],
                 )
             )
     p_values, groups = (np.array([each[index] for each in found]) for index in range(2))

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from obscalc.engine.budget import temporal
-from obscalc.engine.budget.terms import Budget, Pairs, Sondes
+from obscalc.engine.budget.mismatch import Sondes
+from obscalc.engine.budget.terms import Budget, Pairs
 from obscalc.engine.physics import humidity
 from obscalc.engine.physics.sphere import unit_vectors
 from support.files import put

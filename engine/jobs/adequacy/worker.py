@@ -71,9 +71,11 @@ class AdequacyWorker:
         if isinstance(scene, str):
             raise UnusableScene(scene)
         fitted = scene.calculation.scene
-        surface = choose_surface(
-            row.land_fraction, fitted.skin_temperature_k, fitted.zenith_deg, self._on_land, shipped_ancillary()
-        )
+        surface = scene.calculation.surface
+        if surface.origin != "sea":  # its emissivity was held while the skin was fitted, and is now set free
+            surface = choose_surface(
+                1.0, fitted.skin_temperature_k, fitted.zenith_deg, self._on_land, shipped_ancillary()
+            )
         assessment = self._judge.assess(radiance, fitted, scene.reference, surface, scene.climatology)
         some = slice(None, None, _STORED_CHANNEL_STEP)
         spectrum = {

@@ -8,7 +8,7 @@ from ..common.recipe import Recipe
 
 class BudgetRecipe(Recipe, settings.Assessment):
     KIND = "budget"
-    REVISION = 1
+    REVISION = 2
     PARENTS = ("validation",)
 
     validation: str = Field(exclude=True)

@@ -1,7 +1,7 @@
 """One site's pairs and sondes out of the archive, as the arrays of an error budget."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,19 +9,19 @@ import pandas as pd
 from ....sql import Version
 from ....sql.columns import arrays_of
 from ....sql.snapshot import Snapshot
-from ...budget import spatial, temporal
-from ...budget.terms import Pairs, Sondes, TooFew
+from ...budget import spatial
+from ...budget.mismatch import Sondes, common_levels
+from ...budget.terms import Pairs, TooFew
 from ...collocation.overpasses import label_overpasses
-from ...forward.completion import SONDE_HUMIDITY_TOP_HPA
 from ...physics.arrays import Booleans, Floats
 from ...physics.sphere import unit_vectors
-from ...physics.vertical import interpolate
 from ...validation.comparison import TESTED
-from ...validation.differences import VARIABLES, at_pressures
+from ...validation.differences import VARIABLES
 from ...validation.smoothing import relative_humidity_kernel
 from ..common.frames import evenly, group_numbers
 from ..validation.recipe import ValidationRecipe
-from ..validation.store import kernels_of, levels_of, profiles_to_compare
+from ..validation.sonde_series import series_of
+from ..validation.store import kernels_of
 
 ASSESSED = tuple(VARIABLES[index] for index in TESTED)
 PERIODS: dict[str, Callable[["pd.Series[pd.Timestamp]"], "pd.Series[str]"]] = {
@@ -29,10 +29,7 @@ PERIODS: dict[str, Callable[["pd.Series[pd.Timestamp]"], "pd.Series[str]"]] = {
     "season": lambda time: (time.dt.month % 12 // 3).map(dict(enumerate(("DJF", "MAM", "JJA", "SON")))),
     "month": lambda time: time.dt.strftime("%Y-%m"),
 }
-_LEAST_COMPLETE = 0.75  # levels are given up until this share of the pairs has all that are left
 _KERNELS = 200
-_SONDES_AT_ONCE = 200
-_UNCERTAINTIES = ("temperature_uncertainty_k", "relative_humidity_uncertainty_pct")
 _COMPARISONS = """
 SELECT place, list_position($variables, variable) - 1 AS variable, smoothed::INTEGER AS smoothed, pressure_hpa,
        difference, reference_value
@@ -68,13 +65,12 @@ class Site:
 
     def chosen(self, variable: int, of_pairs: Booleans, of_sondes: Booleans, noise_sd: float) -> Chosen:
         """`variable` is a place in `ASSESSED`."""
-        top_hpa = SONDE_HUMIDITY_TOP_HPA if ASSESSED[variable] == "relative_humidity" else 0.0
         has_values, has_kernel = np.isfinite(self.references[:, variable]).any(axis=2) & of_pairs
         smooth = bool(has_kernel.any() and 2 * has_kernel.sum() >= has_values.sum())
         reference = self.references[0, variable]
         smoothed = self.references[int(smooth), variable]
-        known = np.isfinite(smoothed) & (self.pressure_hpa >= top_hpa)
-        levels = _common_levels(known[has_kernel if smooth else has_values])
+        known = np.isfinite(smoothed)
+        levels = common_levels(known[has_kernel if smooth else has_values])
         if not levels.any():
             raise TooFew(
                 f"it takes pairs within {spatial.RADIUS_KM:g} km that have {ASSESSED[variable]}, and there are none"
@@ -91,12 +87,12 @@ class Site:
         values, uncertainty = self.series[:, variable][..., levels]
         whole = np.isfinite(values).all(axis=1)
         time = self.sondes["time"].to_numpy()
-        anomalies = temporal.anomalies_of(time[whole], values[whole])
         in_series = whole & of_sondes
         # GRUAN's uncertainty is mostly correlated, so it only caps the noise.
         is_total = self.sondes["processor"].astype("str").str.contains("GDP").to_numpy(bool)[:, None]
         uncertainty = np.where(is_total, np.fmin(uncertainty, noise_sd), uncertainty)
         noise = np.sqrt(np.mean(np.nan_to_num(uncertainty[in_series], nan=noise_sd) ** 2, axis=0))
+        every_period = Sondes.of(time[whole], values[whole], noise)
         rows = self.pairs[kept]
         own = np.ix_(kept, levels)
         pairs = Pairs(
@@ -112,7 +108,7 @@ class Site:
         return Chosen(
             self.pressure_hpa[levels],
             pairs,
-            Sondes(time[in_series], anomalies[of_sondes[whole]], noise),
+            replace(every_period, time=time[in_series], anomalies=every_period.anomalies[of_sondes[whole]]),
             self._mean_kernel(variable, kept, levels) if smooth else None,
             rows["time"],
             int((of_pairs & ~complete).sum()),
@@ -127,15 +123,6 @@ class Site:
         if ASSESSED[variable] == "temperature":
             return np.asarray(mean[:count, :count])
         return relative_humidity_kernel(mean, *np.nanmean(self.references[1][:, kept][:, :, levels], axis=1))
-
-
-def _common_levels(known: Booleans) -> Booleans:
-    levels = np.array(known.any(axis=0))
-    for level in np.argsort(known.sum(axis=0), kind="stable"):
-        if not len(known) or known[:, levels].all(axis=1).mean() >= _LEAST_COMPLETE:
-            break
-        levels[level] = False
-    return levels
 
 
 def read_site(
@@ -155,14 +142,6 @@ def read_site(
         differences[where] = difference
         references[where] = reference
 
-    series = np.full((2, len(ASSESSED), len(sondes), len(pressure_hpa)), np.nan)
-    for start in range(0, len(sondes), _SONDES_AT_ONCE):
-        ids = sondes["profile_id"].iloc[start : start + _SONDES_AT_ONCE]
-        profiles = profiles_to_compare(snapshot, ids)
-        for index, profile in enumerate(map(profiles.__getitem__, ids), start):
-            series[0, :, index] = at_pressures(levels_of(profile), pressure_hpa)[TESTED]
-            for variable, name in enumerate(_UNCERTAINTIES):
-                if len(profile[name]):
-                    series[1, variable, index] = interpolate(profile["pressure_hpa"], profile[name], pressure_hpa)
+    series = series_of(snapshot, recipe, sondes["profile_id"])
     retrieved = differences[0] + references[0]
     return Site(snapshot, recipe, pairs, sondes, offered, pressure_hpa, retrieved, references, series)

@@ -11,12 +11,16 @@ import pandas as pd
 from ....sql import Version
 from ....sql.columns import list_column
 from ....sql.writing.transaction import Transaction
+from ...budget.mismatch import DefaultMismatch, SiteMismatch
 from ...budget.spatial import RADIUS_KM
-from ...budget.terms import Budget, TooFew, signed_root
+from ...budget.terms import Budget, Estimate, TooFew, signed_root
+from ...physics.arrays import Booleans, Floats
 from .recipe import BudgetRecipe
 from .site_arrays import ASSESSED, PERIODS, Chosen, Site
 
 _Rows = dict[str, Any]
+_LESS_MISMATCH = ("residual", "unmodelled", "assessed")  # the terms that are a difference less the mismatch
+_UNITS = {"temperature": "K", "relative_humidity": "%"}
 
 
 def write_budgets(transaction: Transaction, version: Version, site: Site) -> None:
@@ -39,15 +43,17 @@ def write_budgets(transaction: Transaction, version: Version, site: Site) -> Non
         try:
             chosen = site.chosen(index, of_pairs == period, of_sondes == period, noise_sd)
             kernel = np.eye(len(chosen.pressure_hpa)) if chosen.kernel is None else chosen.kernel
-            budget = Budget(chosen.pairs, chosen.sondes, kernel)
+            default = DefaultMismatch(variable, chosen.pressure_hpa, site.pairs["reference_latitude"].median())
+            budget = Budget(chosen.pairs, chosen.sondes, kernel, default)
         except TooFew as lack:
             tables["assessments"].append(keys | about | {"missing": str(lack), "n": int((of_pairs == period).sum())})
             continue
-        matrices = budget.covariances | {"kernel": kernel, "correlation": budget.correlation_matrix}
+        estimates = budget.estimates(recipe.draws, np.random.default_rng(0))
+        swamped = budget.is_swamped(estimates["assessed"])
         found = {
             "assessments": [about | _basis(chosen, budget)],
-            "budget_levels": [_levels(chosen, budget, recipe.draws)],
-            "budget_matrices": _matrices(chosen, matrices | {"series": budget.decay.covariance}),
+            "budget_levels": [_levels(chosen, budget, estimates, swamped, _UNITS[variable])],
+            "budget_matrices": _matrices(chosen, budget, kernel, swamped),
             "structure_functions": _structure(chosen, budget),
             "collocation_criteria": _criteria(recipe, site, chosen, budget, site.offered[of_offered == period]),
         }
@@ -72,7 +78,8 @@ def _basis(chosen: Chosen, budget: Budget) -> _Rows:
         "unrepeatable": chosen.unrepeatable,
         "sondes": len(chosen.sondes.time),
         "sonde_pairs": len(budget.lagged.earlier),
-        "sonde_lag_minutes": budget.lagged.lag_minutes,
+        "sonde_lag_minutes": budget.mismatch.lag_minutes,
+        "mismatch_from": "site" if budget.has_own_mismatch else "default",
         "mean_lag_minutes": budget.lag_minutes,
         "mean_distance_km": chosen.pairs.distance_km.mean(),
         "extrapolated": budget.is_extrapolated,
@@ -80,18 +87,33 @@ def _basis(chosen: Chosen, budget: Budget) -> _Rows:
     }
 
 
-def _levels(chosen: Chosen, budget: Budget, draws: int) -> _Rows:
-    columns = {"pressure_hpa": chosen.pressure_hpa, "bias_se": budget.bias_se}
-    for name, each in budget.estimates(draws, np.random.default_rng(0)).items():
-        columns |= {
-            name if name == "bias" else f"{name}_sd": each.value,
-            f"{name}_low": each.low,
-            f"{name}_high": each.high,
-        }
+def _levels(chosen: Chosen, budget: Budget, estimates: dict[str, Estimate], swamped: Booleans, unit: str) -> _Rows:
+    columns: _Rows = {
+        "pressure_hpa": chosen.pressure_hpa,
+        "bias_se": budget.bias_se,
+        "selection_bias": budget.selection_bias,
+    }
+    for name, each in estimates.items():
+        value = np.where(swamped, np.nan, each.value) if name in _LESS_MISMATCH else each.value
+        columns |= {name if name == "bias" else f"{name}_sd": value, f"{name}_low": each.low, f"{name}_high": each.high}
+    columns["not_assessed"] = [
+        f"the mismatch, {in_time:.2f} {unit} in time and {in_space:.2f} {unit} in space, "
+        f"swamps an expected error of {max(expected, 0):.2f} {unit}"
+        if is_swamped
+        else None
+        for is_swamped, in_time, in_space, expected in zip(
+            swamped, *(estimates[name].value for name in ("temporal", "spatial", "expected")), strict=True
+        )
+    ]
     return columns
 
 
-def _matrices(chosen: Chosen, matrices: dict[str, Any]) -> Iterator[_Rows]:
+def _matrices(chosen: Chosen, budget: Budget, kernel: Floats, swamped: Booleans) -> Iterator[_Rows]:
+    matrices = budget.covariances | {"kernel": kernel, "correlation": budget.correlation_matrix}
+    for name in _LESS_MISMATCH:
+        matrices[name] = np.where(swamped[:, None] | swamped, np.nan, matrices[name])
+    if isinstance(budget.mismatch, SiteMismatch):
+        matrices["series"] = budget.mismatch.decay.covariance
     others = list_column([chosen.pressure_hpa] * len(chosen.pressure_hpa))
     for name, matrix in matrices.items():
         yield {

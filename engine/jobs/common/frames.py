@@ -16,6 +16,13 @@ def is_sunlit(rows: pd.DataFrame) -> "pd.Series[bool]":
     return (rows["solar_zenith_deg"].fillna(zenith_deg) if "solar_zenith_deg" in rows else zenith_deg) <= 90
 
 
+def places_of(rows: pd.DataFrame) -> "pd.Series[str]":
+    """Each row's site, or else the corner of its box of 30° of latitude by 60° of longitude."""
+    south = (rows["latitude"].clip(upper=89) // 30 * 30).astype(int).astype("str")
+    west = (rows["longitude"] // 60 * 60).astype(int).astype("str")
+    return rows["site"].astype("str").fillna("box " + south + " " + west)
+
+
 def points_of(rows: pd.DataFrame) -> Points:
     return Points(*(rows[name].to_numpy() for name in ("time", "latitude", "longitude")))
 

@@ -11,10 +11,11 @@ import pyarrow as pa
 from ....sql.columns import arrays_of
 from ....sql.files import row_groups_with
 from ....sql.snapshot import Snapshot
-from ...forward.completion import SONDE_HUMIDITY_TOP_HPA, Sounding
+from ...forward.completion import Sounding
 from ...physics.arrays import Floats
 from ...physics.ascent import usable
 from ...physics.instrument import CHANNEL_COUNT, CHANNELS, band_of
+from ...physics.sonde_humidity import humidity_top
 
 _BATCH = 64  # scenes that are worked on together; their spectra stay in the cache
 READ_AT_ONCE = 16 * _BATCH
@@ -78,7 +79,7 @@ def calculated_spectra(snapshot: Snapshot, calculation_ids: Iterable[str]) -> di
 def profile_fields(
     snapshot: Snapshot, profile_ids: Iterable[str], level_columns: Iterable[str]
 ) -> dict[str, dict[str, Any]]:
-    """By id: each profile's kind and surface pressure, and the named columns of its levels as arrays.
+    """By id: each profile's kind, sonde type and surface pressure, and the named columns of its levels as arrays.
 
     A value that quality control has ruled out is NaN.
     """
@@ -87,7 +88,8 @@ def profile_fields(
     if not ids:
         return {}
     stored = snapshot.arrow(
-        f"SELECT profile_id, kind, coalesce(surface_pressure_hpa, 'nan') AS surface_pressure_hpa, level_marks, "
+        "SELECT profile_id, kind, sonde_type, coalesce(surface_pressure_hpa, 'nan') AS surface_pressure_hpa, "
+        "level_marks, "
         f"{', '.join(names)} FROM {snapshot.between('profiles', ids[0], ids[-1])} SEMI JOIN wanted USING (profile_id) "
         "WHERE profile_id BETWEEN $first AND $last",
         wanted=pa.table({"profile_id": ids}),
@@ -104,11 +106,13 @@ def profile_fields(
 
 def read_soundings(snapshot: Snapshot, profile_ids: Iterable[str]) -> dict[str, Sounding]:
     names = ("pressure_hpa", "temperature_k", "specific_humidity", "ozone_ppmv")
-    return {
-        profile_id: Sounding(
-            **{name: fields[name] if len(fields[name]) else np.nan * fields["pressure_hpa"] for name in names},
-            surface_pressure_hpa=fields["surface_pressure_hpa"],
-            humidity_top_hpa=SONDE_HUMIDITY_TOP_HPA if fields["kind"] == "sonde" else 0.0,
+    soundings = {}
+    for profile_id, fields in profile_fields(snapshot, profile_ids, names).items():
+        levels = {name: fields[name] if len(fields[name]) else np.nan * fields["pressure_hpa"] for name in names}
+        top_hpa = 0.0
+        if fields["kind"] == "sonde":
+            top_hpa, _ = humidity_top(fields["sonde_type"], levels["pressure_hpa"], levels["temperature_k"])
+        soundings[profile_id] = Sounding(
+            **levels, surface_pressure_hpa=fields["surface_pressure_hpa"], humidity_top_hpa=top_hpa
         )
-        for profile_id, fields in profile_fields(snapshot, profile_ids, names).items()
-    }
+    return soundings

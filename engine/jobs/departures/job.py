@@ -19,6 +19,7 @@ from ..cloud_screen.job import rejections_by_screen, screen_in_force, with_cloud
 from ..collocation.job import current_collocation, update_collocation
 from ..collocation.recipe import CollocationRecipe
 from ..common.exclusions import excluded_channels
+from ..common.frames import is_sunlit, places_of
 from ..common.ranges import margin_days
 from ..common.rejections import fields_of_regard, place_rejections
 from ..common.scenes import SECONDS_A_SCENE, candidate_scenes, with_reference_surface
@@ -86,8 +87,8 @@ def _update_span(transaction: Transaction, version: Version, span: Span, progres
     )
     done = transaction.frame(_DAYS_DONE, id=version.id, first=span.first, last=span.last)
     outdated = done[~done["inputs"].isin(counts["inputs"])].drop(columns="inputs")
-    transaction.remove("departure_days", outdated)
-    transaction.remove("departure_counts", outdated)
+    for table in ("departure_days", "departure_series", "departure_counts"):
+        transaction.remove(table, outdated)
     counts = counts[~counts["inputs"].isin(done["inputs"])]
     if counts.empty:
         return 0
@@ -108,6 +109,7 @@ def _summarise(transaction: Transaction, version: Version, scenes: pd.DataFrame,
         scenes = with_cloud_verdicts(transaction, recipe.cloud_screen, scenes, progress)
         scenes = scenes[rejections_by_screen(scenes).isna()]
     scenes["overpass"] = label_overpasses(pd.factorize(scenes["platform"])[0], scenes["time"].to_numpy())
+    scenes["who"] = places_of(scenes) + "/" + is_sunlit(scenes).map({True: "day", False: "night"}).astype("str")
     start_of_day = scenes.assign(place=np.arange(len(scenes))).groupby(_DAY)["place"].transform("min")
     pieces = [piece for _, piece in scenes.groupby(start_of_day // _MOST_SCENES_IN_A_PART)]
 

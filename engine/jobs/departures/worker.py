@@ -11,7 +11,7 @@ from ....sql import Version
 from ....sql.columns import lists_from_flat
 from ....sql.snapshot import Snapshot
 from ....sql.writing.parts import PartWriter
-from ...physics.arrays import Floats, Integers
+from ...physics.arrays import Booleans, Floats, Integers
 from ...physics.instrument import CHANNEL_COUNT
 from ...tuning.clear_scenes import cloud_signs
 from ..common.rejections import cloud_rejections
@@ -20,6 +20,7 @@ from .recipe import DeparturesRecipe
 
 BLOCK = 100  # channels in a row; the macro departures_of knows it too
 _STARTS = np.arange(0, CHANNEL_COUNT, BLOCK)
+_OF_A_SERIES = ("day", "platform", "place", "daylight", "first_channel", "overpasses", "simulated", "mean_k")
 
 
 class DeparturesWorker:
@@ -34,10 +35,14 @@ class DeparturesWorker:
         recipe = self._recipe
         accepted = []
         groups = list[dict[str, Any]]()
+        strata = list[dict[str, Any]]()
+        stratum_names = sorted(set(scenes["who"]))
         results = calculated(self._calculator, writer.snapshot, scenes)
         for (day, platform), own in groupby(results, lambda each: (each[0].day, each[0].platform)):
             found = [
-                _of_scene(row, scene, self._calculator.excluded) for row, scene in own if isinstance(scene, Matched)
+                _of_scene(row, scene, stratum_names.index(row.who), self._calculator.excluded)
+                for row, scene in own
+                if isinstance(scene, Matched)
             ]
             if not found:
                 continue
@@ -49,13 +54,20 @@ class DeparturesWorker:
                 departures_k = departures_k[clear]
             accepted.append((day.isoformat(), platform, len(keys)))
             groups += ({"day": day, "platform": platform} | each for each in _groups(keys, departures_k))
+            for index in np.unique(keys[:, -1]):
+                place, _, daylight = stratum_names[int(index)].rpartition("/")
+                labels = {"day": day, "platform": platform, "place": place, "daylight": daylight}
+                strata.append(labels | _summary(keys, departures_k, keys[:, -1] == index))
         writer.part.notes["accepted"] = accepted
         if groups:
-            writer.append("departure_days", _by_block(groups) | {"version_id": self._version.id})
+            about = {"version_id": self._version.id}
+            writer.append("departure_days", _by_block(groups) | about)
+            series = _by_block(strata)
+            writer.append("departure_series", {name: series[name] for name in _OF_A_SERIES} | about)
 
 
-def _of_scene(row: Any, scene: Matched, excluded: Integers) -> tuple[list[float], Floats, Any, bool]:
-    keys = [row.regard, row.overpass, row.simulated, row.detector, row.scan_position]
+def _of_scene(row: Any, scene: Matched, stratum: int, excluded: Integers) -> tuple[list[float], Floats, Any, bool]:
+    keys = [row.regard, row.overpass, row.simulated, row.detector, row.scan_position, stratum]
     calculation = scene.calculation
     return (
         [np.nan if pd.isna(each) else float(each) for each in keys],
@@ -66,22 +78,28 @@ def _of_scene(row: Any, scene: Matched, excluded: Integers) -> tuple[list[float]
 
 
 def _groups(keys: Floats, departures_k: Floats) -> Iterator[dict[str, Any]]:
-    _, overpass, simulated, detector, scan_position = keys.T
-    parts: list[tuple[dict[str, int], Any]] = [({}, np.ones(len(keys), bool))] if len(keys) else []
-    for name, values in (("detector", detector), ("scan_position", scan_position)):
-        parts += [({name: int(each)}, values == each) for each in np.unique(values[np.isfinite(values)])]
-    for labels, rows in parts:
-        own = departures_k[rows]
-        known = np.isfinite(own)
-        count = known.sum(axis=0)
-        mean_k = np.where(known, own, 0).sum(axis=0, dtype=float) / np.where(count, count, np.nan)
-        sd_k = np.sqrt(np.sum(np.where(known, own - mean_k, 0) ** 2, axis=0) / np.where(count > 1, count - 1, np.nan))
-        about = {"overpasses": len(np.unique(overpass[rows])), "simulated": bool(simulated[rows].any())}
-        yield (
-            labels
-            | about
-            | {"n": count.astype(np.int32), "mean_k": mean_k.astype(np.float32), "sd_k": sd_k.astype(np.float32)}
-        )
+    """All the scenes, and those of each detector and scan position."""
+    if len(keys):
+        yield _summary(keys, departures_k, np.ones(len(keys), bool))
+    for name, values in (("detector", keys[:, 3]), ("scan_position", keys[:, 4])):
+        for each in np.unique(values[np.isfinite(values)]):
+            yield {name: int(each)} | _summary(keys, departures_k, values == each)
+
+
+def _summary(keys: Floats, departures_k: Floats, rows: Booleans) -> dict[str, Any]:
+    _, overpass, simulated, *_ = keys[rows].T
+    own = departures_k[rows]
+    known = np.isfinite(own)
+    count = known.sum(axis=0)
+    mean_k = np.where(known, own, 0).sum(axis=0, dtype=float) / np.where(count, count, np.nan)
+    sd_k = np.sqrt(np.sum(np.where(known, own - mean_k, 0) ** 2, axis=0) / np.where(count > 1, count - 1, np.nan))
+    return {
+        "overpasses": len(np.unique(overpass)),
+        "simulated": bool(simulated.any()),
+        "n": count.astype(np.int32),
+        "mean_k": mean_k.astype(np.float32),
+        "sd_k": sd_k.astype(np.float32),
+    }
 
 
 def _by_block(groups: list[dict[str, Any]]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from ...adequacy.sondes import at_the_overpass, usual_ascent_minutes, vomel_corr
 from ...collocation.overpasses import label_overpasses
 from ...physics import humidity
 from ...physics.arrays import Floats
-from ...physics.vertical import interpolate, widest_gap
+from ...physics.vertical import interpolate_measured
 from ..collocation.job import current_collocation
 from ..common.checks import check_choice
 from ..common.frames import group_numbers, is_sunlit
@@ -193,7 +193,7 @@ def _interpolated(row: dict[str, Any], *sondes: dict[str, Any]) -> dict[str, Flo
     pressure_hpa = np.unique(np.r_[later_hpa, earlier_hpa[earlier_hpa < later_hpa.min()]])[::-1]
 
     def on_levels(sonde: dict[str, Any], values: Floats) -> Floats:
-        return interpolate(sonde["pressure_hpa"], values, pressure_hpa, widest_gap(sonde["pressure_hpa"]))
+        return interpolate_measured(sonde["pressure_hpa"], values, pressure_hpa)
 
     minutes = []
     for sonde, launch in zip(sondes, row["launches"], strict=True):

@@ -42,6 +42,7 @@ SUBJECTS = {
     "budgets": Subject("FROM error_budgets", "error_budgets", "test site period"),
     "trends": Subject("FROM trends", "trends", "test reference platform site channel"),
     "alerts": Subject("FROM alerts", "alerts", "alert_id", "time::DATE"),
+    "network-trends": Subject("FROM network_trends", "network_trends", "test reference platform"),
     "adequacy": Subject("FROM adequacy_scores", "adequacy_scores", "fov_id profile_id", "time::DATE", "source"),
     "tunings": Subject("FROM tuning_channels", "tuning_channels", "tuning platform channel", test="tuning"),
 }
@@ -101,7 +102,7 @@ def _condition(what: str, test: str | None, sites: Sequence[str], first: date | 
             "The statistics are of whole months, so --from must be a month's first day and --to a month's last. "
             "For other periods, query statistics_of()."
         )
-    if sites and what in ("retrievals", "tunings"):
+    if sites and what in ("retrievals", "tunings", "network-trends"):
         raise ObscalcError(f"The {what} have no sites to select by.")
     given = {f"{subject.day} >=": first, f"{subject.day} <=": last, f"{subject.test} =": test, "site IN": sites}
     return " AND ".join(f"{condition} {literal(value)}" for condition, value in given.items() if value) or "true"

@@ -12,24 +12,29 @@ from ....sql import Version
 from ....sql.snapshot import Snapshot
 from ...monitoring.daily import day_weights
 from ...monitoring.panel import KEYS, Panel
-from ...physics.arrays import Floats, Times
+from ...monitoring.record import STRATUM, Record, daily_of, panel_of, seen_by_both
+from ...monitoring.sampling import Daily
+from ...physics.arrays import Floats, Integers, Times
 from ...physics.instrument import CHANNEL_COUNT, CHANNELS
+from ...validation.differences import VARIABLES
 from ..common.exclusions import excluded_readings, exclusions_in_force, is_excluded
 from ..departures.recipe import DeparturesRecipe
 from ..departures.worker import BLOCK
 from ..validation.recipe import ValidationRecipe
 
-_SITES_AT_ONCE = 10
+_MOST_VALUES_AT_ONCE = 20_000_000
 _FEWEST_GROUPS = 3
-_OF_SITES = """
-SELECT site, variable, day, pressure_hpa, total / n AS mean, overpasses, simulated FROM stored.validation_days
-WHERE version_id = $id AND vertical = 'levels' AND NOT smoothed
-  AND (site BETWEEN $first AND $last OR (site IS NULL AND $first IS NULL))
+_OF_A_VARIABLE = """
+SELECT site, place, platform, daylight, day, overpasses, simulated, pressure_hpa, mean FROM stored.validation_series
+WHERE version_id = $id AND variable = $variable ORDER BY platform, place, daylight, day
 """
-_PLATFORMS = "SELECT DISTINCT platform FROM stored.departure_counts WHERE version_id = $id AND accepted > 0 ORDER BY 1"
-_OF_PLATFORM = """
-SELECT day, first_channel, overpasses, simulated, mean_k FROM stored.departure_days
-WHERE version_id = $id AND platform = $platform AND detector IS NULL AND scan_position IS NULL
+_WHO_MEASURED = """
+SELECT platform, place, daylight, day, max(overpasses) AS overpasses, bool_or(simulated) AS simulated
+FROM stored.departure_series WHERE version_id = $id GROUP BY ALL ORDER BY ALL
+"""
+_OF_CHANNELS = """
+SELECT row, first_channel, mean_k FROM stored.departure_series JOIN numbered USING (platform, place, daylight, day)
+WHERE version_id = $id AND first_channel BETWEEN $first AND $last
 """
 _OF_GROUPS = """
 SELECT day, first_channel, overpasses, simulated, detector, scan_position,
@@ -55,62 +60,72 @@ def _matrices(rows: pd.DataFrame, along: str) -> tuple[Times, Floats, Floats, Fl
     return days.astype("datetime64[D]"), position.astype(float), values, weights
 
 
-def site_panels(snapshot: Snapshot, validation: Version, watched: tuple[str, ...]) -> Iterator[Panel]:
+def records_of(snapshot: Snapshot, validation: Version) -> Iterator[Record]:
+    """One for each variable."""
     recipe = ValidationRecipe.of(validation)
-    about = {"test": recipe.test, "reference": recipe.reference}
-    sites = snapshot.column(
-        "SELECT DISTINCT site FROM stored.validation_yields WHERE version_id = $id ORDER BY 1", id=validation.id
-    )
-    named = [site for site in sites if site is not None]
-    groups = [named[start : start + _SITES_AT_ONCE] for start in range(0, len(named), _SITES_AT_ONCE)]
-    for some in [*groups, [None]] if None in sites else groups:
-        rows = snapshot.arrow(_OF_SITES, id=validation.id, first=some[0], last=some[-1]).to_pandas(
-            date_as_object=False, strings_to_categorical=True
-        )
-        for (site, variable), own in rows.groupby(["site", "variable"], dropna=False):
-            keys = keys_of(**about, site=site, variable=variable)
-            yield Panel(keys, *_matrices(own, "pressure_hpa"), bool(own["simulated"].any()), variable in watched)
+    for variable in VARIABLES:
+        stored = snapshot.arrow(_OF_A_VARIABLE, id=validation.id, variable=variable)
+        if len(stored):
+            rows = stored.drop_columns(["pressure_hpa", "mean"]).to_pandas(date_as_object=False)
+            pressure_hpa, level = np.unique(pc.list_flatten(stored["pressure_hpa"]).to_numpy(), return_inverse=True)
+            values = np.full((len(rows), len(pressure_hpa)), np.nan)
+            row = np.repeat(np.arange(len(rows)), pc.list_value_length(stored["mean"]).to_numpy())
+            values[row, level] = pc.list_flatten(stored["mean"]).to_numpy()
+            keys = keys_of(test=recipe.test, reference=recipe.reference, variable=variable)
+            yield Record(keys, rows, pressure_hpa, values)
 
 
 def spectral_panels(snapshot: Snapshot, departures: Version) -> Iterator[Panel]:
     """Each platform's channels; each detector and scan position less the day's median; platform less platform."""
     about = {"test": "obs-calc", "reference": DeparturesRecipe.of(departures).reference, "variable": "bt"}
-    exclusions = exclusions_in_force(snapshot)
-    whole = []
-
-    def without_excluded(panel: Panel) -> Panel:
-        time = pd.Series(panel.days.astype("datetime64[s]"))
-        first = panel.position.astype(int)
-        platform = panel.keys["platform"]
-        panel.values[excluded_readings(exclusions, platform, time, first, first + panel.width - 1)] = np.nan
-        panel.values[is_excluded(snapshot, pd.DataFrame({"time": time, "platform": platform}))] = np.nan
-        return panel
-
-    for platform in snapshot.column(_PLATFORMS, id=departures.id):
-        whole.append(without_excluded(_of_channels(snapshot, departures, keys_of(**about, platform=platform))))
-        yield whole[-1]
-        rows = snapshot.frame(_OF_GROUPS, id=departures.id, platform=platform, fewest=_FEWEST_GROUPS)
-        for (detector, scan_position), own in rows.groupby(["detector", "scan_position"], dropna=False):
+    rows = snapshot.frame(_WHO_MEASURED, id=departures.id)
+    platforms = sorted(rows["platform"].unique())
+    for platform in platforms:
+        own = rows[rows["platform"] == platform]
+        blocks = _blocks_of(snapshot, departures, own)
+        whole = _of_channels(keys_of(**about, platform=platform), own, blocks, watched=True)
+        yield whole
+        groups = snapshot.frame(_OF_GROUPS, id=departures.id, platform=platform, fewest=_FEWEST_GROUPS)
+        for (detector, scan_position), group in groups.groupby(["detector", "scan_position"], dropna=False):
             keys = keys_of(**about, platform=platform, detector=detector, scan_position=scan_position)
-            yield without_excluded(Panel(keys, *_matrices(own, "first_channel"), whole[-1].simulated, width=BLOCK))
-    for a, b in combinations(whole, 2):
-        days, of_a, of_b = np.intersect1d(a.days, b.days, return_indices=True)
-        if len(days):
-            keys = a.keys | {"platform": f"{a.keys['platform']} less {b.keys['platform']}"}
-            values = a.values[of_a] - b.values[of_b]
-            weights = 2 / (1 / a.weights[of_a] + 1 / b.weights[of_b])
-            yield Panel(keys, days, a.position, values, weights, a.simulated or b.simulated, watched=False)
+            panel = Panel(keys, *_matrices(group, "first_channel"), whole.simulated, width=BLOCK)
+            when = pd.DataFrame({"time": panel.days.astype("datetime64[s]"), "platform": platform})
+            _leave_out_excluded(snapshot, when, panel.position.astype(int), BLOCK, panel.values)
+            yield panel
+    for first, second in combinations(platforms, 2):
+        both, of_first, of_second = seen_by_both(rows, first, second)
+        if len(both):
+            each = (_blocks_of(snapshot, departures, rows.iloc[own]) for own in (of_first, of_second))
+            keys = keys_of(**about, platform=f"{first} less {second}")
+            yield _of_channels(keys, both, map(np.subtract, *each), watched=False)
 
 
-def _of_channels(snapshot: Snapshot, departures: Version, keys: dict[str, Any]) -> Panel:
-    stored = snapshot.arrow(_OF_PLATFORM, id=departures.id, platform=keys["platform"])
-    days, day = np.unique(stored["day"].to_numpy(), return_inverse=True)
-    values = np.full((len(days), CHANNEL_COUNT), np.nan, np.float32)
-    weights = np.zeros((len(days), 1))
-    weights[day, 0] = day_weights(stored["overpasses"].to_numpy())
-    first_channel = stored["first_channel"].to_numpy()
-    for first in np.unique(first_channel):
-        own = np.flatnonzero(first_channel == first)
-        block = pc.list_flatten(stored["mean_k"].take(own)).to_numpy()
-        values[day[own], first - 1 : first - 1 + BLOCK] = block.reshape(len(own), -1)
-    return Panel(keys, days, CHANNELS.astype(float), values, weights, pc.any(stored["simulated"]).as_py())
+def _of_channels(keys: dict[str, Any], rows: pd.DataFrame, blocks: Iterator[Floats], *, watched: bool) -> Panel:
+    daily = Daily.side_by_side([daily_of(rows, values) for values in blocks])
+    return panel_of(keys, CHANNELS.astype(float), daily, simulated=bool(rows["simulated"].any()), watched=watched)
+
+
+def _blocks_of(snapshot: Snapshot, departures: Version, rows: pd.DataFrame) -> Iterator[Floats]:
+    """(row, channel) for rows of one platform, as many channels at a time as memory allows."""
+    numbered = rows[["platform", *STRATUM]].assign(day=rows["day"].dt.date, row=np.arange(len(rows)))
+    when = rows.assign(time=rows["day"], site=rows["place"])
+    width = BLOCK * max(_MOST_VALUES_AT_ONCE // (BLOCK * len(rows)), 1)
+    for start in range(0, CHANNEL_COUNT, width):
+        channels = CHANNELS[start : start + width]
+        stored = snapshot.arrow(_OF_CHANNELS, id=departures.id, numbered=numbered, first=start + 1, last=start + width)
+        values = np.full((len(rows), len(channels)), np.nan, np.float32)
+        row = stored["row"].to_numpy()
+        first_channel = stored["first_channel"].to_numpy()
+        for first in np.unique(first_channel):
+            own = np.flatnonzero(first_channel == first)
+            block = pc.list_flatten(stored["mean_k"].take(own)).to_numpy().reshape(len(own), -1)
+            values[row[own], first - 1 - start : first - 1 - start + BLOCK] = block
+        _leave_out_excluded(snapshot, when, channels, 1, values)
+        yield values
+
+
+def _leave_out_excluded(snapshot: Snapshot, rows: pd.DataFrame, first: Integers, width: int, values: Floats) -> None:
+    """In `values` by (row, series), for series of `width` channels from each `first`."""
+    platform = rows["platform"].iloc[0]
+    values[excluded_readings(exclusions_in_force(snapshot), platform, rows["time"], first, first + width - 1)] = np.nan
+    values[is_excluded(snapshot, rows)] = np.nan

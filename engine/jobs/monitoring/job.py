@@ -1,6 +1,6 @@
 """`obscalc monitor`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -17,7 +17,8 @@ from ..common.upgrades import successor_of
 from ..departures import job as departures
 from ..departures.recipe import DeparturesRecipe
 from ..tuning.recipe import TuningRecipe
-from ..validation.job import current_validations, update_validation
+from ..validation.job import current_validations, update_current_validations
+from ..validation.recipe import ValidationRecipe
 from .recipe import MonitoringRecipe
 from .trends_and_alerts import analyse
 
@@ -37,6 +38,8 @@ JOIN catalogue.names n USING (version_id)
 WHERE n.kind = 'retrieval' ORDER BY 1
 """
 ALERTS = "FROM alerts ORDER BY is_open DESC, severity_rank(severity) DESC, time DESC, alert_id"
+_INCIDENTS = "FROM incidents ORDER BY is_open DESC, severity_rank(severity) DESC, time DESC, incident_id"
+_NETWORK_TRENDS = "FROM network_trends ORDER BY test, reference, platform, variable, pressure_hpa DESC"
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,9 @@ class MonitoringSummary:
     version: Version
     trends: int
     alerts: pd.DataFrame  # open ones first, and the worst of those
+    incidents: pd.DataFrame = field(default_factory=pd.DataFrame)  # in the same order
+    network_trends: pd.DataFrame = field(default_factory=pd.DataFrame)
+    upgraded: list[str] = field(default_factory=list)  # validations of an earlier release that it had to make anew
 
     def reaches(self, severity: str) -> bool:
         """Whether any open alert is this severe."""
@@ -58,8 +64,7 @@ def monitor(
     """Bring the daily series of OBS−CALC and of the current validations up to date, and analyse them."""
     archive = Archive(archive)
     with archive.write("monitor", progress, workers=workers, scheduler=scheduler) as transaction:
-        for version in current_validations(transaction):
-            update_validation(transaction, version, progress, only_new=True)
+        upgraded = update_current_validations(transaction, progress)
         series = watched_departures(transaction, archive.settings)
         if series:
             departures.update_departures(transaction, series, progress, only_new=True)
@@ -70,7 +75,7 @@ def monitor(
                 "There is nothing to monitor. Run obscalc validate, or ingest spectra and model columns."
             )
         transaction.report(summary.trends, int(summary.alerts["is_open"].sum()))
-    return summary
+    return replace(summary, upgraded=upgraded)
 
 
 def _tunings_in_use(snapshot: Snapshot, chosen: settings.Settings) -> list[Version]:
@@ -101,7 +106,7 @@ def watched_departures(transaction: Transaction, chosen: settings.Settings) -> V
 
 def monitored(transaction: Transaction, chosen: settings.Settings, progress: Progress) -> MonitoringSummary | None:
     series = transaction.find("departures", departures.NAME)
-    validations = current_validations(transaction)
+    validations = [each for each in current_validations(transaction) if not ValidationRecipe.is_outdated(each)]
     if not (series or validations):
         return None
     watched = validations
@@ -122,4 +127,6 @@ def monitored(transaction: Transaction, chosen: settings.Settings, progress: Pro
 
 def summary_of(snapshot: Snapshot, version: Version) -> MonitoringSummary:
     [trends] = snapshot.column("SELECT count(*) FROM stored.trends WHERE version_id = $id", id=version.id)
-    return MonitoringSummary(version, trends, snapshot.frame(ALERTS))
+    return MonitoringSummary(
+        version, trends, snapshot.frame(ALERTS), snapshot.frame(_INCIDENTS), snapshot.frame(_NETWORK_TRENDS)
+    )

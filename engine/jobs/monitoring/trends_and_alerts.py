@@ -1,34 +1,32 @@
 """One monitoring version's trends and alerts, from the daily series."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ....progress import Progress
-from ....sql import Version
+from ....sql import Version, settings
 from ....sql.snapshot import Snapshot
 from ....sql.versions import digest
 from ....sql.writing.transaction import Transaction
 from ...monitoring import daily
-from ...monitoring.alerts import SEVERITIES, discoveries
-from ...monitoring.causes import explain
-from ...monitoring.findings import Analysed, Findings, HardLimit, Thresholds
+from ...monitoring.alerts import SEVERITIES
+from ...monitoring.analysis import GROUP, Analysis
+from ...monitoring.findings import HardLimit, Thresholds
+from ...monitoring.incidents import leaders_of
 from ...monitoring.panel import KEYS, Panel, Row
+from ...monitoring.record import networks_of
 from ...monitoring.staleness import bias_left_by_window, stale_alert
 from ..common.exclusions import is_excluded
-from ..common.frames import group_numbers
 from ..departures.recipe import DeparturesRecipe
 from ..validation.recipe import ValidationRecipe
-from .daily_series import keys_of, site_panels, spectral_panels
+from .daily_series import keys_of, records_of, spectral_panels
 from .known_changes import known_changes
 from .recipe import MonitoringRecipe
 
-_WATCHED = ("temperature", "relative_humidity")
-_GROUP = ["test", "reference", "platform", "site"]
+_CLOSED_AFTER_DAYS = 183  # a site or platform that has been silent this long has left the network
 _COUNTS = """
 SELECT test, reference, site, NULL AS platform, day, collocated, sonde_type, processor FROM stored.validation_yields
 JOIN validations USING (version_id) WHERE list_contains($ids, version_id)
@@ -43,18 +41,6 @@ WHERE version_id = $id AND rejection IS NULL AND NOT held_out
 """
 
 
-@dataclass
-class _Gathered:
-    """What the panels have shown so far."""
-
-    trends: list[Row] = field(default_factory=list)
-    candidates: list[Row] = field(default_factory=list)  # drifts and steps, some of them by chance
-    alerts: list[Row] = field(default_factory=list)
-    tuning_residuals: list[Row] = field(default_factory=list)
-    analysed: list[Analysed] = field(default_factory=list)
-    watched_panels: int = 0
-
-
 def analyse(transaction: Transaction, version: Version, progress: Progress) -> None:
     recipe = MonitoringRecipe.to_continue(version)
     validations = _watched(transaction, recipe, "validation")
@@ -62,33 +48,31 @@ def analyse(transaction: Transaction, version: Version, progress: Progress) -> N
     tunings = _watched(transaction, recipe, "tuning")
     reference = DeparturesRecipe.of(departures[0]).reference if departures else None
     counts = transaction.frame(_COUNTS, ids=list(recipe.watched), reference=reference)
-    found = _Gathered(alerts=list(_gaps(transaction, counts)))
-    panels = chain(
-        *(site_panels(transaction, each, _WATCHED) for each in validations),
-        *(spectral_panels(transaction, each) for each in departures),
-    )
+    thresholds = thresholds_of(recipe)
+    analysis = Analysis(thresholds, recipe.false_discovery_rate, recipe.open_days)
+    alerts = list(_gaps(transaction, counts))
+    residuals = []
     progress("Looking for changes", 0, 1)
-    for panel in panels:
-        _look_at(panel, _thresholds(recipe, panel.keys["variable"]), found)
-        if panel.watched and panel.is_spectral and panel.width == 1:
-            for tuning in tunings:
-                _check_tuning(transaction, tuning, panel, found)
-    if found.candidates:
-        table = pd.DataFrame(found.candidates)
-        are_real = discoveries(
-            table["p_value"].to_numpy(), group_numbers(table[_GROUP]), found.watched_panels, recipe.false_discovery_rate
-        )
-        kinds = {each.test: each.kind for each in map(ValidationRecipe.of, validations)}
-        known = known_changes(transaction, counts)
-        for change in compress(found.candidates, are_real):
-            found.alerts.append(change | explain(change, found.analysed, kinds, known))
+    for record in (record for each in validations for record in records_of(transaction, each)):
+        for network in networks_of(record, watched=record.keys["variable"] in thresholds):
+            analysis.add_network(network)
+    for panel in (panel for each in departures for panel in spectral_panels(transaction, each)):
+        analysis.add_panel(panel)
+        for tuning in tunings if panel.watched and panel.width == 1 else ():
+            windows, stale = _check_tuning(transaction, tuning, panel)
+            residuals += windows
+            alerts += stale
+    kinds = {each.test: each.kind for each in map(ValidationRecipe.of, validations)}
+    alerts += analysis.alerts(kinds, known_changes(transaction, counts))
     progress("Looking for changes", 1, 1)
-    transaction.append("trends", *(trends | {"version_id": version.id} for trends in found.trends))
-    if found.tuning_residuals:
-        transaction.append("tuning_residuals", pd.DataFrame(found.tuning_residuals).assign(version_id=version.id))
-    if found.alerts:
-        recent = counts["day"].max() - pd.Timedelta(days=recipe.open_days)
-        _write_alerts(transaction, version, pd.DataFrame(found.alerts), recent)
+    about = {"version_id": version.id}
+    transaction.append("trends", *(each | about for each in analysis.trends))
+    transaction.append("network_trends", *(each | about for each in analysis.network_trends))
+    if residuals:
+        transaction.append("tuning_residuals", pd.DataFrame(residuals).assign(**about))
+    if alerts:
+        rows = _alert_rows(alerts, counts["day"].max(), recipe.open_days).assign(**about)
+        transaction.append("alerts", transaction.conformed("alerts", rows))
 
 
 def _watched(snapshot: Snapshot, recipe: MonitoringRecipe, kind: str) -> list[Version]:
@@ -96,38 +80,29 @@ def _watched(snapshot: Snapshot, recipe: MonitoringRecipe, kind: str) -> list[Ve
     return [version for version in versions if version]
 
 
-def _thresholds(recipe: MonitoringRecipe, variable: str) -> Thresholds | None:
-    sizes = {"temperature": recipe.temperature, "relative_humidity": recipe.relative_humidity, "bt": recipe.bt}
-    if variable not in sizes:
-        return None
-    limits = tuple(HardLimit(each.most, each.between) for each in recipe.limits if each.variable == variable)
-    return Thresholds(**sizes[variable].model_dump(), false_discovery_rate=recipe.false_discovery_rate, limits=limits)
+def thresholds_of(chosen: settings.Monitor) -> dict[str, Thresholds]:
+    """By variable."""
+    sizes = {"temperature": chosen.temperature, "relative_humidity": chosen.relative_humidity, "bt": chosen.bt}
+    return {
+        variable: Thresholds(
+            **own.model_dump(),
+            false_discovery_rate=chosen.false_discovery_rate,
+            limits=tuple(HardLimit(each.most, each.between) for each in chosen.limits if each.variable == variable),
+        )
+        for variable, own in sizes.items()
+    }
 
 
-def _look_at(panel: Panel, thresholds: Thresholds | None, found: _Gathered) -> None:
-    findings = Findings(panel, thresholds)
-    found.trends.append(findings.trends())
-    if not panel.watched:
-        return
-    candidates = list(findings.candidates())
-    found.watched_panels += 1
-    found.candidates += candidates
-    found.alerts += findings.outliers([each for each in candidates if each["kind"] == "step"])
-    if panel.width == 1:
-        found.analysed.append(findings.analysed)
-
-
-def _check_tuning(snapshot: Snapshot, tuning: Version, panel: Panel, found: _Gathered) -> None:
-    """Whether its bias still holds for the panel's platform."""
+def _check_tuning(snapshot: Snapshot, tuning: Version, panel: Panel) -> tuple[list[Row], list[Row]]:
+    """The bias that it leaves on the panel's platform, and an alert if that has grown."""
     names = snapshot.column("SELECT name FROM catalogue.names WHERE version_id = $id", id=tuning.id)
     name = names[-1] if names else tuning.id
     biases = snapshot.frame(_BIASES, id=tuning.id, platform=panel.keys["platform"]).dropna()
     training_days = pd.to_datetime(snapshot.frame(_TRAINING_DAYS, id=tuning.id).iloc[0]).to_numpy()
     windows = list(bias_left_by_window(panel, biases["channel"].to_numpy(), biases["bias_k"].to_numpy(), training_days))
-    found.tuning_residuals += [window | {"tuning": name} for window in windows]
     alert = stale_alert(windows, name)
-    if alert:
-        found.alerts.append(alert | panel.keys | {"simulated": panel.simulated})
+    alerts = [alert | panel.keys | {"simulated": panel.simulated}] if alert else []
+    return [window | {"tuning": name} for window in windows], alerts
 
 
 def _gaps(snapshot: Snapshot, counts: pd.DataFrame) -> Iterator[Row]:
@@ -136,8 +111,8 @@ def _gaps(snapshot: Snapshot, counts: pd.DataFrame) -> Iterator[Row]:
         return
     [simulated] = snapshot.column("SELECT count(*) > 0 FROM (FROM stored.profiles WHERE simulated LIMIT 1)")
     newest = counts["day"].max().to_datetime64().astype("datetime64[D]")
-    for key, rows in counts.groupby(_GROUP, dropna=False):
-        keys = keys_of(**dict(zip(_GROUP, key, strict=True)))
+    for key, rows in counts.groupby(GROUP, dropna=False):
+        keys = keys_of(**dict(zip(GROUP, key, strict=True)))
         days = rows["day"].to_numpy().astype("datetime64[D]")
         few = daily.has_few_cases(rows["collocated"].to_numpy(float)) & (days < newest)
         found: list[tuple[Any, ...]] = [
@@ -162,11 +137,16 @@ def _gaps(snapshot: Snapshot, counts: pd.DataFrame) -> Iterator[Row]:
                 }
 
 
-def _write_alerts(transaction: Transaction, version: Version, alerts: pd.DataFrame, recent: pd.Timestamp) -> None:
-    alerts = alerts.reindex(columns=[*alerts, *{"last_day", "lowest"} - set(alerts)]).drop(
-        columns="term", errors="ignore"
-    )
-    alerts[["time", "last_day"]] = alerts[["time", "last_day"]].apply(pd.to_datetime)
-    names = alerts[["kind", *KEYS, "time", "lowest"]].astype(object).where(alerts.notna(), None).to_numpy()
-    alerts["alert_id"] = [digest([str(each) for each in row])[:8] for row in names]
-    transaction.append("alerts", alerts.assign(version_id=version.id, is_recent=~(alerts["last_day"] < recent)))
+def _alert_rows(alerts: list[Row], newest: pd.Timestamp, open_days: float) -> pd.DataFrame:
+    for alert in alerts:
+        names = (alert.get(name) for name in ("kind", *KEYS, "lowest", "sites"))
+        alert["alert_id"] = digest([str(np.datetime64(alert["time"], "D")), *map(str, names)])[:8]
+    leaders = np.array(leaders_of(alerts))
+    rows = pd.DataFrame(alerts)
+    rows["time"] = pd.to_datetime(rows["time"])
+    rows["last_day"] = pd.to_datetime(rows["last_day"]) if "last_day" in rows else pd.NaT
+    rows["incident_id"] = ["i" + digest(alerts[each]["alert_id"])[:7] for each in leaders]
+    rows["leads"] = leaders == np.arange(len(rows))
+    is_old = rows["last_day"] < newest - pd.Timedelta(days=open_days)
+    has_left = (rows["kind"] == "gap") & (rows["time"] < newest - pd.Timedelta(days=max(_CLOSED_AFTER_DAYS, open_days)))
+    return rows.assign(is_recent=~(is_old | has_left))

@@ -10,9 +10,18 @@ from ....sql.choices import check_known, day_of
 from ....sql.spans import EARLIEST, LATEST, Span
 from ....sql.writing.transaction import Transaction
 from ...physics.instrument import CHANNEL_COUNT
-from ..validation.job import current_validations, update_validation
+from ..validation.job import update_current_validations
 
 Day = date | str
+
+_NAMED = """
+SELECT *, NULL::VARCHAR AS incident_severity, alert_id AS named FROM alerts_all WHERE list_contains($ids, alert_id)
+QUALIFY row_number() OVER (PARTITION BY alert_id ORDER BY is_current DESC, version_id) = 1
+UNION ALL
+SELECT *, arg_max(severity, severity_rank(severity)) OVER (PARTITION BY version_id, incident_id), incident_id
+FROM alerts_all WHERE list_contains($ids, incident_id)
+QUALIFY rank() OVER (PARTITION BY incident_id ORDER BY is_current DESC, version_id) = 1
+"""
 
 
 def _check_known(transaction: Transaction, **given: str | None) -> None:
@@ -33,16 +42,17 @@ def record_event(
 
 
 def acknowledge(archive: ArchiveLike, alert_ids: Sequence[str], note: str = "seen") -> None:
-    """They stay listed, and are no longer open unless they grow more severe."""
+    """Close incidents or single alerts, by their ids. They stay listed, and open again if they grow more severe.
+
+    An incident stays closed when more sites or tests come to show it.
+    """
     wanted = [alert_ids] if isinstance(alert_ids, str) else list(alert_ids)
     with Archive(archive).write("acknowledge") as transaction:
-        alerts = transaction.frame(
-            "FROM alerts_all WHERE list_contains($ids, alert_id) ORDER BY is_current", ids=wanted
-        )
-        unknown = sorted(set(wanted) - set(alerts["alert_id"]))
+        alerts = transaction.frame(_NAMED, ids=wanted)
+        unknown = sorted(set(wanted) - set(alerts["named"]))
         if unknown:
-            raise ObscalcError(f"The archive has no alert '{unknown[0]}'. obscalc monitor lists them.")
-        rows = alerts.drop_duplicates("alert_id", keep="last").assign(note=note, run_id=transaction.run_id)
+            raise ObscalcError(f"The archive has no alert or incident '{unknown[0]}'. obscalc monitor lists them.")
+        rows = alerts.assign(note=note, run_id=transaction.run_id)
         transaction.append("acknowledgements", transaction.conformed("acknowledgements", rows))
 
 
@@ -94,5 +104,4 @@ def _apply(
     transaction: Transaction, first_day: date | None = None, last_day: date | None = None, *, progress: Progress
 ) -> None:
     transaction.note_change("exclusions", Span(first_day or EARLIEST, last_day or LATEST))
-    for version in current_validations(transaction):
-        update_validation(transaction, version, progress, only_new=True)
+    update_current_validations(transaction, progress)

@@ -22,8 +22,8 @@ overpasses AS (
 )
 SELECT variable, pressure_hpa, sum(cases)::BIGINT AS n, count(*) AS overpasses, sum(trained)::BIGINT AS trained_on,
        pooled_bias(m, total_a) AS bias_a, pooled_bias(m, total_b) AS bias_b,
-       student_t(count(*) - 1) * pooled_bias_se(m, s, 1, s * s, s * m, m * m) AS bias_change_margin,
+       stored.margin_of_overpasses(m, s) AS bias_change_margin,
        pooled_rms(m, squares_a) AS rms_a, pooled_rms(m, squares_b) AS rms_b, rms_b - rms_a AS rms_change,
-       student_t(count(*) - 1) * pooled_bias_se(m, q, 1, q * q, q * m, m * m) / nullif(rms_a + rms_b, 0) AS rms_change_margin,
+       stored.margin_of_overpasses(m, q) / nullif(rms_a + rms_b, 0) AS rms_change_margin,
        bool_or(simulated) AS simulated
 FROM overpasses GROUP BY variable, pressure_hpa ORDER BY variable DESC, pressure_hpa NULLS LAST

@@ -25,6 +25,7 @@ from ..regression.job import train_again
 from ..retrieval.job import update_retrieval
 from ..tuning.job import tune_again
 from ..validation.job import update_validation
+from ..validation.store import TABLES as VALIDATION_TABLES
 from .lineage import resolve
 
 TOLERANCE = 1e-4  # of a column's largest value; float32 differs this much between processors
@@ -49,16 +50,19 @@ _KINDS: dict[str, tuple[Callable[[Transaction, Version, Progress], None], dict[s
     "experiment": (run_experiment, {"experiment_levels": "errors element"}),
     "retrieval": (_growing(update_retrieval, "retrievals"), {"retrievals": "fov_id", "profiles": "fov_id"}),
     "validation": (
-        _growing(update_validation, "validation_pairs", "comparisons", "validation_days", "validation_yields"),
+        _growing(update_validation, *VALIDATION_TABLES, "mismatches"),
         {"comparisons": _PAIR, "validation_days": "site day variable vertical smoothed pressure_hpa"},
     ),
     "budget": (assess_again, {"assessments": "period variable", "budget_levels": "period variable pressure_hpa"}),
     "adequacy": (_growing(update_adequacy, "adequacy"), {"adequacy": "fov_id profile_id variable"}),
     "departures": (
-        _growing(update_departures, "departure_counts", "departure_days"),
+        _growing(update_departures, "departure_counts", "departure_days", "departure_series"),
         {"departure_days": "day platform detector scan_position first_channel"},
     ),
-    "monitoring": (analyse, {"trends": _SERIES, "alerts": "alert_id"}),
+    "monitoring": (
+        analyse,
+        {"trends": _SERIES, "network_trends": "test reference platform variable pressure_hpa", "alerts": "alert_id"},
+    ),
 }
 
 

@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from ....errors import ObscalcError
 from ....progress import Progress, silent
 from ....sql import Archive, ArchiveLike, Version
-from ....sql.settings import Settings
+from ....sql.settings import Settings, read_settings
 from ....sql.snapshot import Snapshot
 from ....sql.writing.transaction import Transaction
 from ...validation.comparison import VERTICALS
@@ -22,9 +23,10 @@ from ..common.exclusions import is_excluded
 from ..common.ranges import margin_days
 from ..common.references import has_profiles_of_kind, profiles_of_kind
 from ..common.sql_files import sql_beside
-from ..common.upgrades import record_upgrade, successor_of
+from ..common.upgrades import record_upgrade, successor_of, upgrades_made
 from ..retrieval.recipe import RetrievalRecipe
 from .kernels import kernel_ids
+from .mismatch import FELT_FOR_DAYS, fit_mismatches
 from .pairing import pair_by_matchups, pair_directly, pair_own_footprints
 from .recipe import ValidationRecipe
 from .store import bring_up_to_date
@@ -36,6 +38,22 @@ _STATISTICS = "SELECT * EXCLUDE (period_start) FROM statistics_of($id, layers :=
 _STATISTICS_BY = """
 SELECT * EXCLUDE (period_start) FROM statistics_by($id, $by, layers := $vertical, smooth := $smoothed)
 """
+_MEDIAN_PCT = """
+WITH levels AS (
+    SELECT variable, unnest(pressure_hpa) AS pressure_hpa, unnest(difference) AS difference,
+           unnest(reference_value) AS reference_value
+    FROM stored.comparisons
+    WHERE version_id = $id AND variable = 'water_vapour' AND vertical = $vertical AND smoothed = $smoothed
+)
+SELECT variable, pressure_hpa, median(100 * difference / reference_value) AS median_pct,
+       CASE WHEN count(*) > 1 THEN 1.4826 * mad(100 * difference / reference_value) END AS robust_sd_pct
+FROM levels WHERE reference_value > 0 GROUP BY ALL
+"""
+_HUMIDITY_TOPS = """
+SELECT limited_by, count(DISTINCT profile_id) AS sondes, median(humidity_top_hpa) AS median_hpa
+FROM stored.humidity_tops WHERE version_id = $id GROUP BY ALL ORDER BY sondes DESC, limited_by
+"""
+_FIXED_MISMATCH = [(0.35, 0.42), (3.3, 3.1)]  # what revision 3 took where the settings gave none
 _FURTHEST_DRIFT_KM = 300.0
 _LONGEST_FLIGHT_MINUTES = 150.0
 _TRAINING_REFERENCES = """
@@ -76,6 +94,8 @@ class ValidationSummary:
     pairs_with_fallback_surface: int  # no surface pressure was near, so they have the usual one for their height
     replaced: Version | None  # the validation of this test and reference that was current, if it was another
     pairs_low_cloud_unchecked: int = 0  # nothing could rule out a low overcast, which makes the lowest levels cold
+    # The sondes whose humidity was left out above some height, by what limited it, with the median of that pressure.
+    humidity_tops: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def validate(
@@ -121,6 +141,9 @@ def validate(
             statistics = transaction.frame(_STATISTICS_BY, id=version.id, by=by, vertical=vertical, smoothed=smoothed)
         else:
             statistics = transaction.frame(_STATISTICS, id=version.id, vertical=vertical, smoothed=smoothed)
+            robust = transaction.frame(_MEDIAN_PCT, id=version.id, vertical=vertical, smoothed=smoothed)
+            statistics = statistics.merge(robust, how="left", on=["variable", "pressure_hpa"])
+        humidity_tops = transaction.frame(_HUMIDITY_TOPS, id=version.id)
         if smoothed and statistics.empty:
             raise ObscalcError(f"'{test}' has no averaging kernels, so nothing can be smoothed. Leave out --smoothed.")
         doubts = transaction.arrow(_DOUBTS, id=version.id, retrieval=recipe.retrieval or "", nothing=NOTHING)
@@ -135,6 +158,7 @@ def validate(
         statistics=statistics,
         **doubts.to_pylist()[0],
         replaced=before if before and before.id != version.id else None,
+        humidity_tops=humidity_tops,
     )
 
 
@@ -175,6 +199,7 @@ def validation_version(
         sky=sky,
         pressures_hpa=sorted(set(settings.validation.pressures_hpa), reverse=True),
         mismatch=[settings.validation.mismatch_k, settings.validation.mismatch_pct],
+        humidity_top=settings.validation.humidity_top,
     )
     return recipe.version()
 
@@ -217,7 +242,10 @@ def update_validation(
     source = _source_of(transaction, recipe)
     margin = margin_days(recipe.criteria.window_min)
     tally = Tally()
-    for span in transaction.spans_to_do(version, recipe.subjects, margin, only_new=only_new):
+    felt_for_days = dict.fromkeys(("sonde", "exclusions"), FELT_FOR_DAYS) if recipe.reference == "sonde" else {}
+    for span in transaction.spans_to_do(
+        version, recipe.subjects, margin, only_new=only_new, felt_for_days=felt_for_days
+    ):
         with transaction.narrowed_to(span, margin):
             tests = transaction.frame(
                 sql_beside(__file__, "profiles_under_test"),
@@ -237,6 +265,7 @@ def update_validation(
             pairs = pairs[span.holds(pairs["day"])]
             own_kernels = kernel_ids(transaction, source) if recipe.kind == "product" else {}
             pairs["kernel_id"] = pairs["test_profile_id"].map(own_kernels).astype("str")
+            pairs["mismatch_id"] = fit_mismatches(transaction, version, span, pairs)
             bring_up_to_date(transaction, version, span, pairs, progress)
         compared = pairs[pairs["left_out"].isna()]
         in_span = span.holds(tests["time"])
@@ -263,11 +292,30 @@ def current_validations(snapshot: Snapshot) -> list[Version]:
     return [snapshot.require("validation", each) for each in ids]
 
 
+def update_current_validations(transaction: Transaction, progress: Progress) -> list[str]:
+    """One of an earlier release is first made anew. Gives all that this run has made anew, in words."""
+    for version in current_validations(transaction):
+        if ValidationRecipe.is_outdated(version):
+            upgraded_validation(transaction, version, progress)
+        else:
+            update_validation(transaction, version, progress, only_new=True)
+    return upgrades_made(transaction)
+
+
 def upgraded_validation(transaction: Transaction, version: Version, progress: Progress) -> Version:
-    """Itself, or the same recipe on the retrieval and the adequacy scores that took the place of its own."""
+    """Itself, or its recipe in this release, on the retrieval and adequacy scores that took the place of its own."""
     version = successor_of(transaction, version)
     old = ValidationRecipe.of(version)
-    changes = {}
+    changes: dict[str, Any] = {}
+    if ValidationRecipe.is_outdated(version):
+        chosen = read_settings(transaction.folder).validation
+        changes["humidity_top"] = chosen.humidity_top
+        changes["mismatch"] = [
+            now if then == fixed else then
+            for then, fixed, now in zip(
+                old.mismatch, _FIXED_MISMATCH, (chosen.mismatch_k, chosen.mismatch_pct), strict=True
+            )
+        ]
     for kind, version_id in (("retrieval", old.retrieval), ("adequacy", old.adequacy)):
         if version_id:
             changes[kind] = successor_of(transaction, transaction.require(kind, version_id)).id

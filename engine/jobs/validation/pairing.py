@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 
 from ....sql.snapshot import Snapshot
+from ...budget.mismatch import KM_PER_MINUTE
 from ...collocation.overpasses import label_overpasses, merge_linked
 from ...collocation.search import find_pairs
 from ...forward.surface import MOST_LAND_AT_SEA
 from ..collocation.job import pair_footprints
 from ..collocation.recipe import Criteria
-from ..common.frames import distance_km, group_numbers, is_sunlit, points_of
+from ..common.frames import distance_km, group_numbers, is_sunlit, places_of, points_of
 from ..common.references import own_reach_km
 
-_KM_PER_MINUTE = 0.5  # a usual wind; it weighs time against distance
 _LAND_FRACTIONS = [-np.inf, MOST_LAND_AT_SEA, 1 - MOST_LAND_AT_SEA - 1e-9, np.inf]
 _LONGEST_TO_BOOK_TOGETHER = pd.Timedelta(hours=8)
 _PLACE = ["latitude", "longitude"]
@@ -46,7 +46,7 @@ def pair_directly(
         else np.fmax(criteria.radius_km, offered["cell_radius_km"].to_numpy())
     )
     pairs = find_pairs(points_of(choosers), points_of(offered), radius_km, criteria.window_min)
-    pairs = pairs.nearest_by(pairs.first, _KM_PER_MINUTE)
+    pairs = pairs.nearest_by(pairs.first, KM_PER_MINUTE)
     test, reference = (pairs.second, pairs.first) if reference_chooses else (pairs.first, pairs.second)
     return _described(tests.iloc[test], references.iloc[reference])
 
@@ -79,6 +79,7 @@ def _described(tests: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
             "reference_source": references["source"],
             "fov_id": tests["fov_id"].astype("str"),
             "site": site,
+            "place": places_of(references.assign(site=site)),
             "time": references["time"],
             "day": day,
             "reference_site": references["site"].astype("str"),

@@ -8,7 +8,7 @@ from ..common.recipe import Recipe
 
 class ValidationRecipe(Recipe):
     KIND = "validation"
-    REVISION = 3
+    REVISION = 4
     PARENTS = ("retrieval", "collocation", "adequacy")
 
     test: str
@@ -23,7 +23,8 @@ class ValidationRecipe(Recipe):
     to_balloon: bool
     sky: str = Field("clear", exclude_if=lambda sky: sky == "clear")  # "all" adds the levels above cloud
     pressures_hpa: list[float]
-    mismatch: list[tuple[float, float]]  # in K and then in % RH, each for 3 h and for 100 km
+    mismatch: list[tuple[float, float] | None]  # a user's own, in K and then in % RH, each for 3 h and for 100 km
+    humidity_top: str | float = "sonde type"
 
     @property
     def name(self) -> str:

@@ -1,7 +1,6 @@
 """The differences of a validation's pairs, brought up to date a day at a time."""
 
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
@@ -14,18 +13,25 @@ from ....sql.columns import lists_from_flat
 from ....sql.snapshot import Snapshot
 from ....sql.spans import Span
 from ....sql.writing.transaction import Transaction
-from ...forward.completion import SONDE_HUMIDITY_TOP_HPA
 from ...physics.arrays import Floats
-from ...validation.comparison import TESTED, Columns, Flight, combined_uncertainty, separation
-from ...validation.differences import VARIABLES, Levels
-from ..common.reading import profile_fields
+from ...validation.comparison import TESTED, Columns, Flight, separation, stated_variances
+from ...validation.differences import VARIABLES
 from ..common.sql_files import sql_beside
 from .kernels import KernelOf, product_kernels, retrieval_kernels
+from .mismatch import mismatch_variances
 from .recipe import ValidationRecipe
+from .sonde_series import FLIGHT, levels_of, profiles_to_compare
+
+TABLES = (
+    "validation_pairs",
+    "comparisons",
+    "validation_days",
+    "validation_yields",
+    "validation_series",
+    "humidity_tops",
+)
 
 _PAIRS_AT_ONCE = 1000
-_LEVELS = [field.name for field in fields(Levels)]
-_FLIGHT = [field.name for field in fields(Flight)]
 _KEYS = ["test_profile_id", "reference_profile_id", "day"]
 _CHANGED_DAYS = """
 WITH stored_pairs AS (FROM stored.validation_pairs WHERE version_id = $id AND day BETWEEN $first AND $last)
@@ -54,7 +60,7 @@ def bring_up_to_date(
         last=span.last,
         found=transaction.conformed("validation_pairs", pairs),
     )
-    for table in ("validation_pairs", "comparisons", "validation_days", "validation_yields"):
+    for table in TABLES:
         transaction.remove(table, days)
     pairs = pairs[pairs["day"].isin(days["day"])]
     found = transaction.conformed("validation_pairs", pairs)
@@ -62,11 +68,17 @@ def bring_up_to_date(
     transaction.append("validation_yields", transaction.arrow(_YIELDS, found=found))
     to_do = pairs[pairs["left_out"].isna()]
     starts = range(0, len(to_do), _PAIRS_AT_ONCE)
+    tops = []
     for start in tracked(starts, "Comparing", len(starts), progress):
-        _compare(transaction, version, to_do.iloc[start : start + _PAIRS_AT_ONCE])
+        tops += _compare(transaction, version, to_do.iloc[start : start + _PAIRS_AT_ONCE])
+    if tops:
+        transaction.append("humidity_tops", pd.DataFrame(tops).drop_duplicates(["day", "profile_id"]))
     if len(days):
         about = {"id": version.id, "days": days, "first": days["day"].min(), "last": days["day"].max()}
         transaction.append("validation_days", transaction.arrow(sql_beside(__file__, "daily_sums"), **about))
+        places = to_do[[*_KEYS, "place"]]
+        series = transaction.arrow(sql_beside(__file__, "daily_series"), places=places, **about)
+        transaction.append("validation_series", series)
 
 
 def kernels_of(snapshot: Snapshot, recipe: ValidationRecipe, pairs: pd.DataFrame) -> KernelOf:
@@ -75,25 +87,18 @@ def kernels_of(snapshot: Snapshot, recipe: ValidationRecipe, pairs: pd.DataFrame
     return product_kernels(snapshot, dict(pairs[["test_profile_id", "kernel_id"]].dropna().to_numpy()))
 
 
-def levels_of(profile: Mapping[str, Any]) -> Levels:
-    return Levels(*(profile[name] for name in _LEVELS))
-
-
-def profiles_to_compare(snapshot: Snapshot, profile_ids: "pd.Series[str]") -> dict[str, dict[str, Any]]:
-    return profile_fields(snapshot, profile_ids, dict.fromkeys([*_LEVELS[:-1], *_FLIGHT]))
-
-
-def _compare(transaction: Transaction, version: Version, pairs: pd.DataFrame) -> None:
+def _compare(transaction: Transaction, version: Version, pairs: pd.DataFrame) -> list[dict[str, Any]]:
+    """Stores the pairs' differences, and gives the rows of `humidity_tops`."""
     recipe = ValidationRecipe.of(version)
     columns = Columns(np.array(recipe.pressures_hpa, float))
-    tests = profiles_to_compare(transaction, pairs["test_profile_id"])
-    references = profiles_to_compare(transaction, pairs["reference_profile_id"])
+    tests = profiles_to_compare(transaction, recipe, pairs["test_profile_id"])
+    references = profiles_to_compare(transaction, recipe, pairs["reference_profile_id"])
 
     def by_pair(side: str, profiles: dict[str, dict[str, Any]]) -> tuple[Floats, Floats]:
         places = pairs[[f"{side}_profile_id", f"{side}_latitude", f"{side}_longitude"]].drop_duplicates().to_numpy()
         values = {key: columns.sampled(levels_of(profile)) for key, profile in profiles.items()}
         flights = {
-            key: Flight(*(profiles[key][name] for name in _FLIGHT)).at(columns.pressure_hpa, *place)
+            key: Flight(*(profiles[key][name] for name in FLIGHT)).at(columns.pressure_hpa, *place)
             for key, *place in places
         }
         keys = pairs[f"{side}_profile_id"].tolist()
@@ -105,9 +110,11 @@ def _compare(transaction: Transaction, version: Version, pairs: pd.DataFrame) ->
     test = np.where(under_cloud[:, None], np.nan, test)
     distance_km, lag_minutes = separation(test_flight, reference_flight, pairs["lag_minutes"].to_numpy())
     uncertainty = np.full((len(pairs), len(VARIABLES), len(columns.pressure_hpa)), np.nan)
-    uncertainty[:, TESTED, columns.of["levels"]] = combined_uncertainty(
-        test_flight, reference_flight, distance_km, lag_minutes, np.array(recipe.mismatch)
-    )[..., columns.of["levels"]]
+    levels = columns.of["levels"]
+    stated = stated_variances(test_flight, reference_flight)[..., levels]
+    if np.isfinite(stated).any():
+        mismatch = mismatch_variances(transaction, version, pairs, distance_km[:, levels], lag_minutes[:, levels])
+        uncertainty[:, TESTED, levels] = np.sqrt(stated + mismatch)
     in_range = np.ones_like(distance_km, bool)
     if recipe.to_balloon:
         assert recipe.criteria.radius_km is not None  # only model columns go without
@@ -118,10 +125,8 @@ def _compare(transaction: Transaction, version: Version, pairs: pd.DataFrame) ->
     for index, (test_id, reference_id) in enumerate(pairs[_KEYS[:2]].to_numpy()):
         kernel = kernel_of(test_id)
         if kernel:
-            top_hpa = SONDE_HUMIDITY_TOP_HPA if references[reference_id]["kind"] == "sonde" else 0.0
-            seen = kernel.smoothed(levels_of(references[reference_id]), levels_of(tests[test_id]), top_hpa)
+            seen = kernel.smoothed(levels_of(references[reference_id]), levels_of(tests[test_id]))
             smoothed[index] = columns.sampled(seen)
-            smoothed[index, 1:, columns.sampled_hpa < top_hpa] = np.nan
     smoothed[np.isnan(reference)] = np.nan
 
     compared = {False: columns.compared(test, reference), True: columns.compared(test, smoothed)}
@@ -141,3 +146,14 @@ def _compare(transaction: Transaction, version: Version, pairs: pd.DataFrame) ->
             rows[name] = lists_from_flat(np.broadcast_to(each, difference.shape)[:, own][known], lengths[lengths > 0])
         parts.append(rows | {"variable": VARIABLES[index], "vertical": vertical, "smoothed": is_smoothed})
     transaction.append("comparisons", *parts)
+    return [*_humidity_tops(pairs, "test", tests), *_humidity_tops(pairs, "reference", references)]
+
+
+def _humidity_tops(pairs: pd.DataFrame, side: str, profiles: dict[str, dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """Of the sondes that report humidity above the height up to which it counts."""
+    for version_id, day, key in pairs[["version_id", "day", f"{side}_profile_id"]].drop_duplicates().to_numpy():
+        profile = profiles[key]
+        humid_hpa = profile["pressure_hpa"][np.isfinite(profile["specific_humidity"])]
+        if (humid_hpa < profile["humidity_top_hpa"]).any() and "limited_by" in profile:
+            keys = {"version_id": version_id, "day": day, "profile_id": key}
+            yield keys | {name: profile[name] for name in ("humidity_top_hpa", "limited_by")}

@@ -1,0 +1,74 @@
+"""A validation compares only what a sonde measured: not its holes, and not humidity beyond its sensor."""
+
+import numpy as np
+import pytest
+
+from obscalc import engine
+from obscalc.engine.physics.sonde_humidity import tropopause_hpa
+from obscalc.engine.validation.layers import standard_pressure_hpa
+from support.files import profile, put
+
+HEIGHT_KM = np.arange(0.1, 25, 0.25)
+PRESSURE_HPA = standard_pressure_hpa(HEIGHT_KM)
+STANDARD_K = 288.15 - 6.5 * np.minimum(HEIGHT_KM, 11)
+
+
+def ascent(relative_pct=40.0, **columns):
+    table = profile(pressure_hpa=PRESSURE_HPA, temperature_k=STANDARD_K, specific_humidity=np.nan, **columns)
+    return table.drop(columns="specific_humidity").assign(relative_humidity_pct=relative_pct)
+
+
+def compared(archive, sonde, variable):
+    put(archive, sonde, ascent(kind="product", source="l2"))
+    statistics = engine.validate(archive, "l2", "sonde").statistics
+    return statistics[statistics["variable"] == variable].set_index("pressure_hpa")
+
+
+def test_the_tropopause_of_the_standard_atmosphere():
+    assert tropopause_hpa(PRESSURE_HPA, STANDARD_K) == pytest.approx(226.3, rel=0.03)
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_a_hole_is_marked_and_not_compared(archive, listed):
+    sonde = ascent()
+    in_hole = sonde["pressure_hpa"].between(360, 690)
+    sonde.loc[in_hole, ["temperature_k", "relative_humidity_pct"]] = np.nan
+    levels_hpa = compared(archive, sonde if listed else sonde[~in_hole], "temperature").index
+    assert {850, 300} <= set(levels_hpa)
+    assert not ((levels_hpa > 360) & (levels_hpa < 690)).any()
+    assert "gap" in archive.query("FROM profiles WHERE kind = 'sonde'")["marks"].item()
+
+
+def test_a_reported_zero_is_dry_air(archive):
+    sonde = ascent(np.where((PRESSURE_HPA > 450) & (PRESSURE_HPA < 550), 0.0, 70.0))
+    assert compared(archive, sonde, "relative_humidity")["reference_mean"][500] == pytest.approx(0, abs=0.6)
+
+
+@pytest.mark.parametrize(
+    ("sonde_type", "setting", "top_hpa"),
+    [("RS41", "", 226), ("MRZ-3A", "", 333), ("CFH", "", 25), ("RS41", "humidity_top = 90", 90)],
+)
+def test_humidity_counts_as_far_as_the_sensor_measures(archive, sonde_type, setting, top_hpa):
+    put(archive, ascent(kind="nwp", latitude=-60.0))
+    (archive.folder / "obscalc.toml").write_text(f"[validation]\n{setting}")
+    with_humidity = compared(archive, ascent(sonde_type=sonde_type), "relative_humidity").index
+    with_temperature = archive.query("FROM differences WHERE variable = 'temperature'")["pressure_hpa"]
+    assert set(with_humidity) == set(with_temperature[with_temperature >= top_hpa])
+
+
+def test_validate_says_what_it_left_out(archive, run):
+    put(archive, ascent(), ascent(kind="product", source="l2"))
+    status, _, err = run("validate", "--test", "l2", "--reference", "sonde")
+    assert (status, "left out above the tropopause in 1 " in err) == (0, True)
+    assert archive.query("FROM humidity_tops")["humidity_top_hpa"].item() == pytest.approx(226.3, rel=0.03)
+
+
+def test_one_wet_sonde_rules_the_weighted_percentage_and_not_the_median(archive):
+    for index, relative_pct in enumerate([10.0, 10, 10, 10, 100]):
+        place = {"latitude": 5.0 * index}
+        put(archive, ascent(relative_pct, **place), ascent(11.0, kind="product", source="l2", **place))
+    row = engine.validate(archive, "l2", "sonde").statistics.query("variable == 'water_vapour' and pressure_hpa == 300")
+    weighted_pct = 100 * (4 * 1 * 10 - 89 * 100) / (4 * 10**2 + 100**2)
+    assert row[["bias_pct", "unweighted_bias_pct", "median_pct"]].iloc[0].tolist() == pytest.approx(
+        [weighted_pct, (4 * 10 - 89) / 5, 10], abs=0.1
+    )
