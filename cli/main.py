@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import ObscalcError
-from . import assessment, monitoring, outputs, pipeline, provenance, queries, retrieval, tools, upkeep
+from . import assessment, fetch, monitoring, outputs, pipeline, provenance, queries, retrieval, tools, upkeep
 from .common import say, warn
 
 _INTERRUPTED = 130
@@ -22,7 +22,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for command in (
-    *(tools.demo, pipeline.ingest, pipeline.collocate, retrieval.tune, retrieval.retrieve, pipeline.validate),
+    *(tools.demo, fetch.fetch, pipeline.ingest),
+    *(pipeline.collocate, retrieval.tune, retrieval.retrieve, pipeline.validate),
     *(assessment.assess, assessment.adequacy, assessment.derive),
     *(monitoring.monitor, monitoring.update, monitoring.event, monitoring.acknowledge, monitoring.exclude),
     *(provenance.versions, provenance.diff, provenance.reproduce, outputs.export, outputs.report),

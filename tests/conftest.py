@@ -1,4 +1,5 @@
 import os
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -6,8 +7,12 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
-from obscalc.cli.main import main
-from obscalc.sql import Archive
+from support import offline
+
+offline.cut_off()  # before anything of obscalc or of a service's client is imported
+
+from obscalc.cli.main import main  # noqa: E402
+from obscalc.sql import Archive  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -19,6 +24,13 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "demo" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(autouse=True)
+def no_other_host():
+    """Fails a test that tried one, even if the refusal was caught."""
+    yield
+    assert offline.take_refusals() == []
 
 
 @pytest.fixture(scope="session")
@@ -33,6 +45,17 @@ def data():
 @pytest.fixture
 def archive(tmp_path):
     return Archive(tmp_path / "archive")
+
+
+@pytest.fixture
+def services(tmp_path, monkeypatch):
+    """Stand-ins for all that `fetch` asks. Nobody sleeps: `pauses_s` lists the waits."""
+    from support.services import running
+
+    with running(tmp_path / "home") as stand_ins:
+        stand_ins.pauses_s = []
+        monkeypatch.setattr(time, "sleep", stand_ins.pauses_s.append)
+        yield stand_ins
 
 
 @pytest.fixture(scope="session")
