@@ -26,7 +26,7 @@ def fetch(
     first_day: Annotated[datetime, typer.Option("--from", formats=["%Y-%m-%d"], metavar="DAY", help="As 2023-01-31.")],
     sources: Annotated[
         list[Source] | None,
-        typer.Argument(metavar="[SOURCE]...", help="igra, iasi-l1c, iasi-l2 or era5. Default: all but iasi-l2."),
+        typer.Argument(metavar="SOURCE", help="igra, iasi-l1c, iasi-l2 or era5. Default: all but iasi-l2."),
     ] = None,
     last_day: Annotated[
         datetime | None, typer.Option("--to", formats=["%Y-%m-%d"], metavar="DAY", help="Inclusive. Default: today.")
@@ -98,7 +98,7 @@ def say_fetched(summary: "FetchSummary") -> None:
             files = files_in_words(outcome.downloaded_files, outcome.downloaded_bytes)
             say(f"{source}: downloaded {files}. Read: {counted(outcome.counts) or 'nothing new'}.")
         elif not outcome.has_launches:
-            say(f"{source}: what is needed follows from the launches, and the archive has none yet.")
+            say(f"{source}: nothing can be chosen without launches.")
         elif not outcome.problems:
             say(f"{source}: nothing to download.")
 

@@ -13,11 +13,14 @@ import pytest
 import xarray as xr
 
 from obscalc.ingest import ingest
+from obscalc.sql.settings import FILE_NAME
 from support import records, site_weather
 from support.files import put
+from support.services import clear_sky, climate_data_store
 
 ROOT = Path(__file__).parents[1]
 ON_THE_DEMOS_FILES = ("README.md", "docs/tutorial.md", "docs/tuning.md", "docs/budgets.md", "docs/archive.md")
+ON_THE_STAND_INS = ("README.md", "docs/tutorial.md", "docs/fetching.md")
 ON_SITES = ("docs/dashboard.md", "docs/monitoring.md")
 ON_REAL_FILES = ("docs/checks.md", "docs/retrieval.md")
 
@@ -41,7 +44,7 @@ def said_by(run, command, stand_ins=None, status=0):
 
 def test_every_page_with_commands_is_run_below():
     pages = {str(page.relative_to(ROOT)) for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
-    run = {*ON_THE_DEMOS_FILES, *ON_SITES, *ON_REAL_FILES, "docs/forward-model.md"}
+    run = {*ON_THE_DEMOS_FILES, *ON_THE_STAND_INS, *ON_SITES, *ON_REAL_FILES, "docs/forward-model.md"}
     assert {page for page in pages if commands_in(page)} == run
 
 
@@ -50,9 +53,8 @@ def test_the_readme_and_the_tutorial_and_what_follows_them(run, demo, tmp_path, 
     shutil.copytree(demo.files, tmp_path / "downloads")
     monkeypatch.chdir(tmp_path)
     # The short demo has too few sondes for a budget, so that one runs with the sites.
-    commands = [
-        each for each in dict.fromkeys(commands_in(*ON_THE_DEMOS_FILES)) if each[0] not in ("dashboard", "assess")
-    ]
+    elsewhere = ("dashboard", "assess", "fetch", "update")
+    commands = [each for each in dict.fromkeys(commands_in(*ON_THE_DEMOS_FILES)) if each[0] not in elsewhere]
     said = "".join(said_by(run, command) for command in commands)
     assert len(commands) > 15
     for words in ("Simulated Pacific", "held-out scenes of 't'", "Derived sondes", "The archive is sound"):
@@ -61,6 +63,35 @@ def test_the_readme_and_the_tutorial_and_what_follows_them(run, demo, tmp_path, 
     exec(examples("README.md", "python")[0], names := {})
     assert names["summary"].statistics["bias_se"].gt(0).any()
     assert names["retrieval"].averaging_kernel.trace() > 5
+
+
+@pytest.mark.slow
+def test_the_tutorial_from_fetch_to_a_report(run, archive, services, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    services.eumetsat.file_of = clear_sky.file_of
+    for command in commands_in("docs/tutorial.md"):
+        if command[0] != "ingest":
+            said_by(run, command)
+    assert "tuned" in Path("report.html").read_text("utf-8")
+    # The spectra are those of the stand-in's ERA5, which is 3.3 K warmer than its sondes at this level.
+    [bias_k] = archive.query(
+        "SELECT bias FROM validation_statistics "
+        "WHERE test = 'tuned' AND variable = 'temperature' AND pressure_hpa = 500 AND site = '10393'"
+    )["bias"]
+    assert bias_k == pytest.approx(climate_data_store.temperature_k(500) - 258.8, abs=1)
+
+
+@pytest.mark.slow
+def test_the_examples_of_fetching(run, archive, services, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    commands = [each for each in commands_in("README.md") if each[0] == "fetch"] + commands_in("docs/fetching.md")
+    said = "".join(said_by(run, command) for command in commands)
+    for words in ("validate era5-pl against sonde", "iasi-l2: would download", "IASI_xxx_1C_M01_20230601"):
+        assert words in said
+    exec(examples("docs/fetching.md", "python")[0], names := {})
+    assert (names["summary"].problems, names["summary"].sources["iasi-l2"].downloaded_files) == ([], 2)
+    (archive.folder / FILE_NAME).write_text(examples("docs/fetching.md", "toml")[0])
+    assert "igra: downloaded 1 file" in said_by(run, ["update"])
 
 
 @pytest.mark.slow

@@ -108,7 +108,8 @@ def _day(given: date | str) -> date:
 def _sites(archive: Archive, given: str | int | Iterable[str | int] | None) -> tuple[str, ...]:
     named = [given] if isinstance(given, str | int) else list(() if given is None else given)
     known = known_sites(archive)
-    sites = [spelled_as_in_archive(str(site), known) for site in named] or sites_with_sondes(archive)
+    apart = [part for each in map(str, named) for part in ([each] if each in known else each.split(","))]
+    sites = [spelled_as_in_archive(site, known) for site in apart] or sites_with_sondes(archive)
     if not sites:
         raise ObscalcError("The archive has no sondes to take sites from. Give --site, or fetch_sites under [update].")
     return tuple(dict.fromkeys(sites))

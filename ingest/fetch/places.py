@@ -142,5 +142,5 @@ def note_idle_sites(order: Order, outcome: SourceOutcome, places: list[Place]) -
         named = ", ".join(idle[:5]) + (f" and {len(idle) - 5} more" if len(idle) > 5 else "")
         outcome.notes.append(
             f"the archive has no launch of {named} {order.days_in_words}. "
-            "Launches come from obscalc fetch igra, or from your own files."
+            "Get them first with obscalc fetch igra, or ingest your own."
         )

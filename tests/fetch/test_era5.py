@@ -52,7 +52,8 @@ def test_queued_requests_give_a_whole_column_at_the_launch(services, launched, f
         [cds.temperature_k(500), cds.SKIN_K, 1002.9]
     )
     levels = launched.query(
-        "SELECT count(ozone_ppmv), count(specific_humidity) FROM profile_levels JOIN profiles USING (profile_id) WHERE kind = 'nwp'"
+        "SELECT count(ozone_ppmv), count(specific_humidity) FROM profile_levels "
+        "JOIN profiles USING (profile_id) WHERE kind = 'nwp'"
     )
     assert levels.iloc[0].tolist() == [37, 37]
     downloads = launched.query("FROM downloads ORDER BY run_id")

@@ -25,7 +25,7 @@ def test_only_the_days_asked_for_go_in_and_are_not_asked_for_again(services, arc
     assert "2 sonde profiles" in fetch_june("igra").out
     assert launches(archive) == ["2023-06-01 10:45:00", "2023-06-02 22:45:00"]
     at_500 = archive.query(
-        "SELECT temperature_k FROM profile_levels JOIN profiles USING (profile_id) WHERE pressure_hpa = 500 ORDER BY time"
+        "FROM profile_levels JOIN profiles USING (profile_id) WHERE pressure_hpa = 500 ORDER BY time"
     )
     assert at_500["temperature_k"].tolist() == pytest.approx([258.75, 258.85])
     served = services.igra.answer(services.igra.asked(SONDES)[0]).body
@@ -44,6 +44,11 @@ def test_a_site_is_known_however_it_is_written_and_a_dry_run_writes_nothing(serv
     assert wanted.name == "SZM00006610-data.txt.zip"
     assert wanted.size_bytes == len(services.igra.answer(services.igra.log[-1]).body)
     assert (summary.problems, services.igra.asked(SONDES), archive.folder.exists()) == ([], [], False)
+
+
+def test_sites_may_be_listed_with_commas(services, archive):
+    summary = fetch(archive, "igra", sites="10393, 06610", first_day="2023-06-01", dry_run=True)
+    assert [each.name[:11] for each in summary.sources["igra"].wanted] == ["GMM00010393", "SZM00006610"]
 
 
 def test_an_unknown_site_is_one_error_that_leads_to_the_right_one(services, archive):

@@ -22,14 +22,12 @@ JUNE = {"sites": "10393", "first_day": "2023-06-01", "last_day": "2023-06-30"}
 
 
 def holdings(archive):
-    return (
-        archive.query(
-            "SELECT (SELECT count(spectrum_id) FROM footprints), (SELECT count(*) FROM profiles_all WHERE kind = 'nwp'), "
-            "(SELECT count(*) FROM downloads)"
-        )
-        .iloc[0]
-        .tolist()
+    counts = (
+        "count(spectrum_id) FROM footprints",
+        "count(*) FROM profiles_all WHERE kind = 'nwp'",
+        "count(*) FROM downloads",
     )
+    return [archive.query(f"SELECT {count}").iloc[0, 0] for count in counts]
 
 
 @pytest.mark.slow

@@ -17,7 +17,7 @@ KEY = "0000aaaa-made-up-personal-token"
 SUBMISSION, RESULT, POLL = "/execution$", "^GET /cache/", r"/jobs/[\w-]+$"
 LEVELS_HPA = [1, 2, 3, 5, 7, 10, 20, 30, 50, 70, 100, 125, 150, 175, 200, 225, 250, 300, 350, 400, 450, 500, 550]
 LEVELS_HPA += [600, 650, 700, 750, 775, 800, 825, 850, 875, 900, 925, 950, 975, 1000]
-SKIN_K = 300.5
+SKIN_K, SURFACE_HPA = 300.5, 1002.9
 PRELIMINARY_WARMER_K = 2.0
 _PARAMETERS = {
     "reanalysis-era5-pressure-levels": {"temperature": 130, "specific_humidity": 133, "ozone_mass_mixing_ratio": 203},
@@ -29,14 +29,22 @@ def temperature_k(hpa):
     return max(299.0 * (hpa / 1000) ** 0.19, 215.0)
 
 
+def specific_humidity(hpa):
+    return max(0.012 * (hpa / 1000) ** 3.5, 3e-6)
+
+
+def ozone_kg_kg(hpa):
+    return 1e-5 * np.exp(-0.3 * np.log(hpa / 10) ** 2) + 5e-8
+
+
 def _value(parameter, hpa, is_preliminary):
     if parameter == 130:
         return temperature_k(hpa) + PRELIMINARY_WARMER_K * is_preliminary
     if parameter == 133:
-        return max(0.012 * (hpa / 1000) ** 3.5, 3e-6)
+        return specific_humidity(hpa)
     if parameter == 203:
-        return 1e-5 * np.exp(-0.3 * np.log(hpa / 10) ** 2) + 5e-8
-    return {134: 100_290.0, 235: SKIN_K, 172: 1.0}[parameter]
+        return ozone_kg_kg(hpa)
+    return {134: 100 * SURFACE_HPA, 235: SKIN_K, 172: 1.0}[parameter]
 
 
 def _problem(status, title, detail=""):
