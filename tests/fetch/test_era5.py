@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from obscalc.errors import ObscalcError
-from obscalc.ingest import fetch
+from obscalc.ingest import fetch, ingest
 from obscalc.ingest.fetch.accounts import cds_account, eumetsat_account
 from obscalc.ingest.fetch.era5_requests import message_bytes
 from obscalc.ingest.fetch.places import Place
@@ -193,6 +193,36 @@ def test_footprints_on_both_sides_of_180_degrees_get_columns(services, archive):
     assert fetch(archive, "era5", **JUNE).problems == []
     assert columns(archive)["longitude"].tolist() == [-180, -179.75, 179.5]
     assert fetch(archive, "era5", dry_run=True, **JUNE).sources["era5"].wanted == []
+
+
+@pytest.mark.slow
+def test_hours_of_the_users_own_file_are_not_asked_for_if_it_covers_the_box(services, launched, tmp_path):
+    def wanted_with(area):
+        asked = {"year": ["2023"], "month": ["06"], "day": ["01"], "time": ["09:00"], "area": area}
+        asked |= {"variable": ["surface_pressure", "skin_temperature", "land_sea_mask"]}
+        (path := tmp_path / f"{area[0]}.grib").write_bytes(services.cds.grib("reanalysis-era5-single-levels", asked))
+        ingest(launched, path)
+        return [
+            each.name.split("-")[1] for each in fetch(launched, "era5", dry_run=True, **JUNE).sources["era5"].wanted
+        ]
+
+    assert wanted_with([53, 10, 50, 20]) == ["surface", "levels"]
+    assert wanted_with([55, 10, 50, 20]) == ["levels"]
+
+
+@pytest.mark.slow
+def test_fetching_the_same_days_again_replaces_era5t_once_the_final_data_are_due(
+    services, launched, fetch_june, set_clock
+):
+    def warmer_on(day):
+        set_clock(day)
+        assert fetch_june("era5").errors == []
+        return (columns(launched)["temperature_k"] - cds.temperature_k(500)).round(2).tolist()
+
+    services.cds.preliminary_from = pd.Timestamp("2023-06-01")
+    assert warmer_on("2023-06-20") == [cds.PRELIMINARY_WARMER_K]
+    services.cds.preliminary_from = pd.Timestamp("2023-07-01")
+    assert warmer_on("2023-09-10") == [0]
 
 
 @pytest.mark.slow

@@ -122,7 +122,7 @@ class ClimateDataStore(StandIn):
         job = self.jobs[name]
         if job.rejection:
             return as_json({"title": "The job has been rejected", "status": 400, "traceback": job.rejection}, 400)
-        job.content = job.content or self._grib(job)
+        job.content = job.content or self.grib(job.dataset, job.inputs)
         asset = {"href": f"{self.url}/cache/{name}", "type": "application/x-grib", "file:size": len(job.content)}
         return as_json({"asset": {"value": asset | {"file:checksum": self._checksum(job)}}})
 
@@ -135,12 +135,12 @@ class ClimateDataStore(StandIn):
         times = [pd.Timestamp(f"{year}-{month}-{day} {time}") for year, month, day, time in moments]
         return product(times, map(int, inputs.get("pressure_level", [0])), inputs["variable"])
 
-    def _grib(self, job):
+    def grib(self, dataset, inputs):
         """Edition 1, as the store's is."""
         library = eccodes()
-        north, west, south, east = job.inputs["area"]
+        north, west, south, east = inputs["area"]
         rows, columns = round((north - south) * 4) + 1, round((east - west) * 4) + 1
-        handle = library.codes_grib_new_from_samples(f"regular_ll_{'pl' if 'pressure' in job.dataset else 'sfc'}_grib1")
+        handle = library.codes_grib_new_from_samples(f"regular_ll_{'pl' if 'pressure' in dataset else 'sfc'}_grib1")
         keys = {"marsClass": "ea", "Ni": columns, "Nj": rows}
         keys |= {"iDirectionIncrementInDegrees": 0.25, "jDirectionIncrementInDegrees": 0.25}
         keys |= {"latitudeOfFirstGridPointInDegrees": north, "latitudeOfLastGridPointInDegrees": south}
@@ -148,10 +148,10 @@ class ClimateDataStore(StandIn):
         for key, value in keys.items():
             library.codes_set(handle, key, value)
         messages = []
-        for time, hpa, variable in self._fields(job.inputs):
+        for time, hpa, variable in self._fields(inputs):
             if time > self.available_until:
                 continue
-            parameter, is_preliminary = _PARAMETERS[job.dataset][variable], time >= self.preliminary_from
+            parameter, is_preliminary = _PARAMETERS[dataset][variable], time >= self.preliminary_from
             keys = {"indicatorOfParameter": parameter, "level": hpa, "dataDate": int(f"{time:%Y%m%d}")}
             keys |= {"dataTime": time.hour * 100, "experimentVersionNumber": "0005" if is_preliminary else "0001"}
             for key, value in keys.items():
