@@ -22,6 +22,7 @@ from .common import (
     shown_progress,
     warn,
 )
+from .fetch import fetch_for_update, say_fetched
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -108,12 +109,13 @@ def update(
 ) -> None:
     """Run every stage that has new input: the one line for cron.
 
-    It reads the inputs named in obscalc.toml, and fits a tuning or a budget again only if it is of an earlier release.
+    It reads and fetches what obscalc.toml names, and fits a tuning or a budget again only if of an earlier release.
     """
     from ..ingest import ingest_inputs
 
     with shown_progress() as progress:
         ingested = ingest_inputs(archive, workers=workers, scheduler=scheduler, progress=progress)
+        fetched, not_fetched = fetch_for_update(archive, progress)
         summary = engine.update(archive, workers=workers, scheduler=scheduler, progress=progress)
     say_upgraded(summary.upgraded)
     for each in summary.not_upgraded:
@@ -122,6 +124,8 @@ def update(
     if output == "text":
         if ingested:
             summaries.of_ingest(ingested)
+        if fetched:
+            say_fetched(fetched)
         say(f"Ran: {'; '.join(summary.ran)}." if summary.ran else "No stage has new input.")
     else:
         for each in refused:
@@ -131,10 +135,12 @@ def update(
         output,
         ran=summary.ran,
         refused=refused,
+        not_fetched=not_fetched,
         upgraded=summary.upgraded,
         not_upgraded=summary.not_upgraded,
     )
-    if refused or summary.not_upgraded or (fail_on and summary.monitoring and summary.monitoring.reaches(fail_on)):
+    has_failed = refused or not_fetched or summary.not_upgraded
+    if has_failed or (fail_on and summary.monitoring and summary.monitoring.reaches(fail_on)):
         raise typer.Exit(1)
 
 

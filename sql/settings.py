@@ -202,6 +202,9 @@ class Monitor(Section):
 
 class Update(Section):
     inputs: tuple[str, ...] = ()
+    fetch: tuple[Literal["igra", "iasi-l1c", "iasi-l2", "era5"], ...] = ()
+    fetch_sites: tuple[str, ...] = ()
+    fetch_days: Annotated[int, Field(ge=1, le=36_500)] = 30
     tuning: str | None = None
     retrieval: str = "retrieval"
     derive: tuple[Literal["vomel", "interpolated"], ...] = ()

@@ -25,6 +25,12 @@ CREATE TABLE layout.source_files (
     kept VARCHAR, read_with VARCHAR, message VARCHAR, run_id INTEGER
 );
 
+-- What `fetch` got. Its `path` is that of the rows in source_files.
+CREATE TABLE layout.downloads (
+    source VARCHAR, name VARCHAR, origin VARCHAR, request VARCHAR, bytes BIGINT, sha256 VARCHAR, time TIMESTAMP,
+    path VARCHAR, sites VARCHAR[], radius_km DOUBLE, problem VARCHAR, run_id INTEGER
+);
+
 CREATE TABLE layout.footprints (
     fov_id VARCHAR, platform VARCHAR, time TIMESTAMP, latitude DOUBLE, longitude DOUBLE,
     satellite_zenith_deg DOUBLE, solar_zenith_deg DOUBLE, scan_position SMALLINT, detector SMALLINT,

@@ -60,6 +60,8 @@ FROM catalogue.versions v;
 
 CREATE VIEW source_files AS FROM stored.source_files;
 
+CREATE VIEW downloads AS FROM stored.downloads;
+
 CREATE VIEW footprints AS SELECT * EXCLUDE (rank) FROM stored.footprints;
 
 CREATE VIEW spectrum_channels AS
