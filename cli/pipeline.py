@@ -39,10 +39,10 @@ def ingest(
         typer.Option(metavar="HEADING=NAME", help="Read a table's heading as another, as in T=temperature_c."),
     ] = None,
     platform: Annotated[
-        str | None, typer.Option(metavar="P", help="The Metop of an IASI netCDF file that does not say.")
+        str | None, typer.Option(metavar="P", help="The Metop of an IASI file that does not say.")
     ] = None,
     model: Annotated[
-        str | None, typer.Option(metavar="M", help="The model of gridded netCDF files. Default: era5.")
+        str | None, typer.Option(metavar="M", help="The model of gridded files that do not say. Default: era5.")
     ] = None,
     model_levels: Annotated[
         int | None,
@@ -50,6 +50,9 @@ def ingest(
     ] = None,
     simulated: Annotated[
         bool, typer.Option("--simulated", help="Mark all that these files hold as simulated.")
+    ] = False,
+    again: Annotated[
+        bool, typer.Option("--again", help="Read files once more, and supersede what they gave before.")
     ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -75,6 +78,7 @@ def ingest(
             model=model,
             model_levels=model_levels,
             simulated=simulated,
+            again=again,
             workers=workers,
             scheduler=scheduler,
             progress=progress,

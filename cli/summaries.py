@@ -1,6 +1,8 @@
 """What ingest, collocate and validate print when they are done."""
 
+import os
 from collections import defaultdict
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .common import counted, label, say, warn
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
     from ..engine.jobs.validation.job import ValidationSummary
     from ..ingest import IngestSummary
 
+_MOST_SUPERSESSIONS = 10
+
 
 def _within(criteria: "Criteria") -> str:
     reach = "a column's own reach" if criteria.radius_km is None else f"{criteria.radius_km:g} km"
@@ -22,6 +26,10 @@ def _within(criteria: "Criteria") -> str:
 def _note_mixed(kind: str, sources: list[str]) -> None:
     if len(sources) > 1:
         warn(f"note: the references mix {', '.join(sources)}. See obscalc collocate --reference {kind} --source S")
+
+
+def _file_names(paths: list[str]) -> str:
+    return " and ".join(path.removeprefix(f"{Path.cwd()}{os.sep}") for path in paths)
 
 
 def of_ingest(summary: "IngestSummary") -> None:
@@ -36,9 +44,20 @@ def of_ingest(summary: "IngestSummary") -> None:
     for warning in summary.warnings:
         warn(f"warning: {warning}")
     say(f"Files: {counted(summary.statuses)}.")
-    old = {what: count for what, count in summary.counts.items() if "already there" in what or "superseded" in what}
+    of_old_rows = ("already there", "superseded", "withdrawn")
+    old = {what: count for what, count in summary.counts.items() if any(word in what for word in of_old_rows)}
     new = {what: count for what, count in summary.counts.items() if what not in old}
     say(f"Added: {counted(new) or 'nothing'}." + (f" Also: {counted(old)}." if old else ""))
+    for each in summary.supersessions[:_MOST_SUPERSESSIONS]:
+        rows = f"{each.count:,} {each.what}{f' ({each.source})' if each.source else ''} of {_file_names(each.files)}"
+        if each.replaced_by_files is None:
+            say(f"Withdrawn: {rows}.")
+        elif each.replaced_by_files == each.files:
+            say(f"Superseded: {rows}, by others from the same.")
+        else:
+            say(f"Superseded: {rows}, by those of {_file_names(each.replaced_by_files)}.")
+    if len(summary.supersessions) > _MOST_SUPERSESSIONS:
+        say(f"The view supersessions has those of {len(summary.supersessions) - _MOST_SUPERSESSIONS:,} more files.")
     if summary.left_out:
         say(f"Left out: {'; '.join(counted({what: count}) for what, count in summary.left_out.items())}.")
     if "model fields" in summary.counts:

@@ -4,12 +4,13 @@ from .fetch.job import fetch, fetch_new_days
 from .fetch.outcomes import FetchSummary
 from .job import ingest, ingest_inputs
 from .levels import read_levels
-from .outcomes import FileOutcome, IngestSummary
+from .outcomes import FileOutcome, IngestSummary, Supersession
 
 __all__ = [
     "FetchSummary",
     "FileOutcome",
     "IngestSummary",
+    "Supersession",
     "fetch",
     "fetch_new_days",
     "ingest",

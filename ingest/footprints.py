@@ -19,6 +19,7 @@ OPTIONAL_COLUMNS = (
     "cloud_fraction",
 )
 QUALITY_COLUMNS = ("bad_bands", "degraded", "quality_detail")
+WITHDRAWN = "withdrawn"  # the rank of a footprint that no file gives any longer; the view leaves it out
 LINE_TIME = "%Y%m%dT%H%M%S-"
 LINE_LABEL_LENGTH = 17  # that time and the platform's letter
 

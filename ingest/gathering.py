@@ -13,7 +13,7 @@ from ..sql.columns import Rows, all_conformed, list_column
 from ..sql.snapshot import Snapshot
 from ..sql.versions import digest
 from .footprints import OPTIONAL_COLUMNS, QUALITY_COLUMNS
-from .profile_rows import ProfileRow, level_lists, profile_row
+from .profile_rows import ProfileRow, level_lists, profile_rows
 from .records import Profiles, Spectra
 
 BUFFER_BYTES = 32 << 20
@@ -50,7 +50,8 @@ class Gatherer:
             self._rows["channel_sets"].append({"channel_set_id": channel_set_id} | lists)
         footprints = self._as_stored(spectra.footprints, file_id)
         # A subset of channels never takes the place of a whole spectrum.
-        rank = f"{len(spectra.channels):04d} {spectra.rank}"
+        channel_count = len(spectra.channels) if scale is None else int(np.isfinite(scale).sum())
+        rank = f"{channel_count:04d} {spectra.rank}"
         described = footprints[_DESCRIPTION].astype(float).round(5).fillna(np.inf).to_numpy()
         stored_values = np.ma.filled(spectra.values, np.iinfo(np.int16).min)
         contents = (
@@ -78,14 +79,16 @@ class Gatherer:
             footprints = self._as_stored(profiles.footprints, file_ids[0])
             renamed = dict(zip(profiles.footprints["fov_id"].tolist(), footprints["fov_id"].tolist(), strict=True))
             self._footprints.append(footprints.assign(spectrum_id=None, rank=profiles.profiles[0].rank))
+        as_stored = [
+            replace(profile, fov_id=renamed.get(profile.fov_id), simulated=self._simulated or profile.simulated)
+            if self._simulated or renamed.get(profile.fov_id) != profile.fov_id
+            else profile
+            for profile in profiles.profiles
+        ]
         size_bytes = 0
-        for profile in profiles.profiles:
-            if self._simulated or renamed.get(profile.fov_id) != profile.fov_id:
-                profile = replace(
-                    profile, fov_id=renamed.get(profile.fov_id), simulated=self._simulated or profile.simulated
-                )
-            self._profiles.append(row := profile_row(profile, file_ids))
-            size_bytes += 3000 + 8 * (len(row.levels) + 6) * len(profile.pressure_hpa)
+        for row in profile_rows(as_stored, file_ids):
+            self._profiles.append(row)
+            size_bytes += 3000 + 8 * (len(row.levels) + 6) * len(row.levels["pressure_hpa"])
             if size_bytes > BUFFER_BYTES:
                 self._grew(size_bytes)
                 size_bytes = 0

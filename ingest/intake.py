@@ -21,9 +21,13 @@ from .reading import ONE_READER, FilesRead, InputFile, files_in
 from .records import ArrayRows, Content, GridFields, Profiles, ReadOptions, Spectra, Stations
 from .sondes.ascents import update_ascents
 from .store import Store
+from .supersession import supersessions_of_run
 from .unpacking import Item, printable
 
 _MOST_PROBLEMS_KEPT = 100
+_MENDED_AT_ONCE = 300_000  # rows
+_FILES_WITH_ROWS = "SELECT DISTINCT file_id FROM stored.source_files WHERE status IN ('read', 'partly read')"
+_PLACES_READ = "SELECT path, coalesce(member, '') FROM stored.source_files WHERE status IN ('read', 'partly read')"
 _UNMATCHED_CALCULATIONS = """
 SELECT count(*) FROM calculations
 WHERE file_id IN (SELECT file_id FROM stored.source_files WHERE run_id = $run)
@@ -38,15 +42,20 @@ WHERE file_id IN (SELECT file_id FROM stored.source_files WHERE run_id = $run)
 
 
 class Intake:
-    def __init__(self, transaction: Transaction, options: ReadOptions, simulated: bool) -> None:
-        self._transaction, self._options = transaction, options
+    def __init__(self, transaction: Transaction, options: ReadOptions, *, simulated: bool, again: bool) -> None:
+        self._transaction = transaction
+        self._options = options
         usual = asdict(ReadOptions()) | {"simulated": False}
         flags = {
             name: given for name, given in (asdict(options) | {"simulated": simulated}).items() if given != usual[name]
         }
         self._read_with = json.dumps(flags, sort_keys=True) if flags else None
         self._store, self._fields = Store(transaction, simulated), FieldRegister(transaction, simulated)
-        self._files_read = FilesRead(transaction)
+        self._files_read = FilesRead(transaction, again=again)
+        self._again = again
+        self._places_read = set(map(tuple, transaction.frame(_PLACES_READ).to_numpy())) if again else set()
+        self._station_lists = set(transaction.column("SELECT DISTINCT file_id FROM stored.stations") if again else ())
+        self._to_read_again = set(transaction.column(_FILES_WITH_ROWS) if again else ())
         self._file_rows: list[dict[str, object]] = []
         self._unplaced = 0
 
@@ -93,14 +102,21 @@ class Intake:
         read: Callable[[str, FileOutcome], None],
     ) -> FileOutcome:
         outcome = FileOutcome(item.label, problems=[item.problem] if item.problem else [])
-        path, kept = printable(str(item.path.resolve())), None
+        path = printable(str(item.path.resolve()))
+        kept = None
+        is_read_again = file_id in self._to_read_again
         if file_id:
+            if is_read_again:
+                self._start_reading_again(file_id, outcome)
+            elif (path, item.member or "") in self._places_read and not self._files_read.has_all_of(file_id, selection):
+                outcome.remarks.append(
+                    "it has changed since it was read, so it counts as another file. Of what the earlier one gave, "
+                    "only the same profiles and spectra are superseded."
+                )
             outcome.repeated = self._files_read.has_all_of(file_id, selection)
             first_flags = self._files_read.first_flags.get(file_id, self._read_with)
-            if outcome.repeated and self._read_with not in (None, first_flags):
-                outcome.remarks.append(
-                    "it stays as it was first read, with other flags or settings. Only a new archive can read it anew."
-                )
+            if outcome.repeated and not self._again and self._read_with not in (None, first_flags):
+                outcome.remarks.append("it stays as it was read, with other flags or settings. --again reads it anew.")
             # A gridded file is always sampled anew: it may have moved, and missed footprints meanwhile.
             known_at = self._fields.offer_again(file_id, path)
             if outcome.repeated and known_at in (None, path):
@@ -122,9 +138,33 @@ class Intake:
                 "read_with": None if outcome.repeated else self._read_with,
                 "message": " ".join([*outcome.problems[:_MOST_PROBLEMS_KEPT], *outcome.notes]) or None,
                 "run_id": self._transaction.run_id,
+                "again": is_read_again,
             }
         )
+        if self._store.rereading.row_count > _MENDED_AT_ONCE:
+            self._mend()
         return outcome
+
+    def _start_reading_again(self, file_id: str, outcome: FileOutcome) -> None:
+        self._to_read_again.remove(file_id)
+        earlier_flags = self._files_read.first_flags.get(file_id)
+        if earlier_flags and earlier_flags != self._read_with:
+            outcome.remarks.append(f"it was read with {earlier_flags} before, and now only with the flags given.")
+        if not self._fields.forget(file_id):
+            self._store.rereading.file_ids.add(file_id)
+        if file_id in self._station_lists:
+            self._transaction.remove("stations", pd.DataFrame({"file_id": [file_id]}))
+            self._store.stations_changed = True
+
+    def _mend(self) -> None:
+        """It goes by the order in which files have arrived, so their rows are written first."""
+        if self._store.rereading.file_ids:
+            self._write_file_rows()
+            self._store.mend()
+
+    def _write_file_rows(self) -> None:
+        self._transaction.append("source_files", pd.DataFrame(self._file_rows, dtype=object))
+        self._file_rows = []
 
     def _add(self, record: Content, item: Item, file_id: str) -> None:
         match record:
@@ -142,8 +182,11 @@ class Intake:
     def settle_sondes(self) -> None:
         store = self._store
         store.flush()
+        self._mend()
         stations = store.sites.write(self._transaction)
-        changes = update_ascents(self._transaction, store.sonde_days, new_stations=len(stations) > 0)
+        new_stations = store.stations_changed or len(stations) > 0
+        changes = update_ascents(self._transaction, store.sonde_days, new_stations=new_stations)
+        store.stations_changed = False
         store.sonde_days.clear()
         store.counts["stations"] += int(stations["file_id"].count())
         store.marked["same ascent as another"] += changes.duplicates
@@ -152,10 +195,14 @@ class Intake:
 
     def finish(self, outcomes: list[FileOutcome], progress: Progress) -> IngestSummary:
         self.settle_sondes()
-        self._transaction.append("source_files", pd.DataFrame(self._file_rows, dtype=object))
+        self._write_file_rows()
         self._fields.write()
+        self._store.rereading.file_ids.update(self._fields.forgotten)
         warnings = sample_columns(self._transaction, self._store, self._fields.offered, progress)
-        self._store.flush()
+        self._store.mend(given_is_best=True)
+        warnings += self._store.warnings
+        for (source, mark), count in self._store.impossible.items():
+            warnings.append(f"{count} profiles of {source} are marked '{mark}'. Statistics leave those values out.")
         if self._unplaced:
             warnings.append(
                 f"{self._unplaced} sondes have no position, so no matchups. IGRA's station list may give it."
@@ -163,4 +210,5 @@ class Intake:
         for what, sql in (("calculations", _UNMATCHED_CALCULATIONS), ("product kernels", _UNMATCHED_KERNELS)):
             if self._store.counts[what] and (count := self._transaction.column(sql, run=self._transaction.run_id)[0]):
                 warnings.append(f"{count} {what} belong to no footprint or profile that the archive has yet.")
-        return IngestSummary(outcomes, dict(+self._store.counts), warnings, dict(+self._store.marked))
+        supersessions = supersessions_of_run(self._transaction)
+        return IngestSummary(outcomes, dict(+self._store.counts), warnings, dict(+self._store.marked), supersessions)

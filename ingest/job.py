@@ -40,14 +40,31 @@ def ingest(
     model: str | None = None,
     model_levels: int | None = None,
     simulated: bool = False,
+    again: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> IngestSummary:
     """Read files, folders and packed files into the archive, in one commit, making it if there is none.
 
-    A bad file raises nothing: it is listed in the summary, and the others go in. `columns` reads a table's heading as
-    another name. `platform`, `model` and `model_levels` say what a netCDF file does not.
+    A bad file raises nothing: it is listed in the summary, and the others go in.
+
+    Args:
+        archive: The archive, or its folder.
+        paths: Files, folders, and zip, tar or compressed files.
+        keep: Which spectra and Level 2 pixels to store. Default: the archive's setting.
+        date_order: How to read a date such as 03/04/2020.
+        encoding: The code page of tables that are not Unicode.
+        columns: Headings of a table, each with the name to read it as.
+        platform: The Metop of an IASI netCDF or HDF5 file that does not say.
+        model: The model of gridded files that do not name theirs.
+        model_levels: The model's count of levels, where a netCDF file does not say.
+        simulated: Mark all that the files hold as simulated.
+        again: Read files once more that the archive has, with these arguments. What a file gave before and no longer
+            gives is superseded, and whatever that had replaced counts again.
+        workers: How many processes read large files.
+        scheduler: The address of a Dask scheduler to read them on.
+        progress: Is called with each task, the steps done and their total.
     """
     archive = Archive(archive)
     given = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
@@ -67,14 +84,15 @@ def ingest(
         level2_water_vapour=choice.level2_water_vapour,
     )
     with archive.write("ingest", progress, create=True, workers=workers, scheduler=scheduler) as transaction:
-        intake = Intake(transaction, options, simulated)
+        intake = Intake(transaction, options, simulated=simulated, again=again)
         if choice.keep == "near-sites":
             outcomes, files = _all_but_the_satellite(intake, files, options, progress)
             intake.settle_sondes()
             selection = near_sites(transaction, settings) if files else Selection()
         else:
             outcomes, selection = [], Selection(choice.keep)
-        recipe = Version("ingest", 1, {"options": asdict(options), "simulated": simulated, "keep": selection.key})
+        how = {"options": asdict(options), "simulated": simulated, "keep": selection.key, "again": again}
+        recipe = Version("ingest", 2, how)
         with_parts = _with_parts(transaction, recipe, files, selection)
         for path, part in tracked(with_parts, "Reading files", len(files), progress):
             outcomes += intake.take_file(path, selection, part)

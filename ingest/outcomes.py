@@ -33,11 +33,23 @@ class FileOutcome:
 
 
 @dataclass(frozen=True)
+class Supersession:
+    """Rows of the same files that gave way to rows of the same others. The view `supersessions` has each row."""
+
+    what: str  # such as "spectra" or "nwp profiles"
+    source: str | None
+    count: int
+    files: list[str]
+    replaced_by_files: list[str] | None  # None if they were withdrawn and nothing took their place
+
+
+@dataclass(frozen=True)
 class IngestSummary:
     files: list[FileOutcome]
     counts: dict[str, int]  # such as "spectra", "sonde profiles" and "spectra already there"
     warnings: list[str]
     marked: dict[str, int] = field(default_factory=dict)  # new sondes, by mark
+    supersessions: list[Supersession] = field(default_factory=list)
 
     @property
     def refused(self) -> list[FileOutcome]:

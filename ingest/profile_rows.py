@@ -1,7 +1,7 @@
 """Rows of the table `profiles`, with ids that depend on nothing but the profile."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..engine.physics.arrays import Floats, Integers
 from ..engine.physics.sphere import wrap_longitude
 from ..sql.columns import lists_from_flat
 from ..sql.versions import digest
+from .checks import IMPOSSIBLE_VALUES, impossible_levels, with_possible_surface
 from .records import Profile
 
 HUMIDITIES = ("specific_humidity", "dewpoint_k", "relative_humidity_pct")
@@ -27,6 +28,7 @@ _LABELS = (
     *("kind", "source", "site", "sonde_type", "serial_number", "fov_id", "processor", "cloudiness", "convergence"),
     *("producer_flags", "quality", "simulated", "rank"),
 )
+_CHECKED_AT_ONCE = 200
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,18 @@ class ProfileRow:
     levels: dict[str, Floats]  # from the ground up; only the columns that have a value
 
 
+def profile_rows(profiles: Sequence[Profile], file_ids: Sequence[str]) -> Iterator[ProfileRow]:
+    for first in range(0, len(profiles), _CHECKED_AT_ONCE):
+        batch = profiles[first : first + _CHECKED_AT_ONCE]
+        for profile, impossible in zip(batch, impossible_levels(batch), strict=True):
+            yield _row(with_possible_surface(profile), impossible, file_ids)
+
+
 def profile_row(profile: Profile, file_ids: Sequence[str]) -> ProfileRow:
+    return next(profile_rows([profile], file_ids))
+
+
+def _row(profile: Profile, impossible: Integers, file_ids: Sequence[str]) -> ProfileRow:
     names = [name for name in LEVEL_COLUMNS if getattr(profile, name) is not None]
     given = np.array([getattr(profile, name) for name in names], float)
     has_values = np.isfinite(given).any(axis=1) | (np.arange(len(names)) == 0)
@@ -55,10 +68,17 @@ def profile_row(profile: Profile, file_ids: Sequence[str]) -> ProfileRow:
 
     marks = list(profile.marks)
     if profile.kind == "sonde":
-        level_marks, found = _quality_control(in_file)
+        level_marks, found = _check_ascent(in_file, impossible)
         marks += found + ["file gives no position"] * bool(np.isnan(numbers[:2]).any())
         head["quality"] = "wind_only" if "wind only" in found else head["quality"]
         levels |= {"level_marks": level_marks[order].astype(float)} if level_marks.any() else {}
+    elif impossible.any():
+        marks.append(IMPOSSIBLE_VALUES)
+        levels["level_marks"] = impossible[order].astype(float)
+    # Format 1 checked only sondes, and not their ozone. Such a copy must be superseded when its file is read again.
+    unchecked_before = impossible & ascent.LevelMark.IMPOSSIBLE_OZONE.value if profile.kind == "sonde" else impossible
+    if unchecked_before.any():
+        content.update(IMPOSSIBLE_VALUES.encode())
     measured_hpa = _measured_hpa(levels)
     head |= dict(zip(("latitude", "longitude", *_NUMBERS), numbers.tolist(), strict=True)) | {
         "profile_id": f"{profile.time:%Y%m%dT%H%M}-{profile.kind}-{content.hexdigest()[:14]}",
@@ -96,16 +116,11 @@ def _measured_hpa(levels: Mapping[str, Floats]) -> Floats:
     return np.asarray(levels["pressure_hpa"][np.isfinite(temperature_k) & (levels["pressure_hpa"] > 0)])
 
 
-def _quality_control(levels: Mapping[str, Floats]) -> tuple[Integers, list[str]]:
-    absent = np.full(len(levels["pressure_hpa"]), np.nan)
-    state = {name: levels.get(name, absent) for name in ("pressure_hpa", "temperature_k")}
-    pressure_hpa, temperature_k = state.values()
-    impossible = np.zeros(len(absent), bool)
-    for name in set(HUMIDITIES) & set(levels):
-        alone = with_all_humidities(state | dict.fromkeys(HUMIDITIES, absent) | {name: levels[name]})
-        impossible |= ascent.is_impossible_humidity(alone["relative_humidity_pct"])
-    impossible |= levels.get("dewpoint_k", absent) < 100
-    marks = ascent.mark_levels(pressure_hpa, temperature_k, impossible, levels.get("elapsed_s", absent))
+def _check_ascent(levels: Mapping[str, Floats], impossible: Integers) -> tuple[Integers, list[str]]:
+    pressure_hpa = levels["pressure_hpa"]
+    absent = np.full(len(pressure_hpa), np.nan)
+    temperature_k = levels.get("temperature_k", absent)
+    marks = ascent.mark_levels(pressure_hpa, levels.get("elapsed_s", absent), impossible)
     any_humidity = np.fmax.reduce([levels.get(name, absent) for name in HUMIDITIES])
     return marks, ascent.mark_ascent(pressure_hpa, temperature_k, any_humidity, marks)
 

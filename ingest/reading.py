@@ -92,14 +92,15 @@ def files_in(path: Path, options: ReadOptions, selection: Selection) -> Iterator
 
 
 class FilesRead:
-    """The files that went in with no problem, by checksum."""
+    """The files that went in with no problem, by checksum. A reading with `--again` undoes those before it."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: Snapshot, *, again: bool) -> None:
         read = snapshot.frame(
             "SELECT file_id, kept, coalesce(read_with, '') FROM stored.source_files "
-            "WHERE status IN ('read', 'skipped') ORDER BY run_id DESC"
+            "QUALIFY run_id >= coalesce(max(run_id) FILTER (again) OVER (PARTITION BY file_id), 0) "
+            "AND status IN ('read', 'skipped') ORDER BY run_id DESC"
         ).to_numpy()
-        self._kept = {(file_id, kept) for file_id, kept, _ in read}
+        self._kept = set() if again else {(file_id, kept) for file_id, kept, _ in read}
         self.first_flags: dict[str, str] = {file_id: flags for file_id, _, flags in read}
 
     def has_all_of(self, file_id: str, selection: Selection) -> bool:
@@ -114,7 +115,7 @@ class ReadingWorker:
 
     def __init__(self, snapshot: Snapshot, version: Version) -> None:
         self._options, self._simulated = ReadOptions(**version.settings["options"]), version.settings["simulated"]
-        self._files_read = FilesRead(snapshot)
+        self._files_read = FilesRead(snapshot, again=version.settings["again"])
 
     def __call__(self, piece: tuple[Path, Selection], writer: PartWriter) -> None:
         (path, selection), items = piece, []

@@ -13,14 +13,18 @@ from ..engine.physics.arrays import Integers
 from ..sql.files import read_rows
 from ..sql.writing.parts import Part
 from ..sql.writing.transaction import Transaction
+from . import checks
+from .footprints import WITHDRAWN
 from .gathering import BUFFER_BYTES, Gatherer
 from .records import ArrayRows, Profiles, Spectra
+from .redescribing import forget_launch_places, redescribe_footprints
+from .rereading import Rereading
 from .scan_lines import ScanLines
 from .sondes.sites import Sites
 from .supersession import Settled, settle
 
 _SPECTRUM_KEYS = ["spectrum_id", "fov_id", "rank", "file_id"]
-_PROFILE_KEYS = ["profile_id", "subject", "rank", "file_ids", "kind", "time", "marks"]
+_PROFILE_KEYS = ["profile_id", "subject", "rank", "file_ids", "kind", "source", "time", "marks"]
 
 
 class Store:
@@ -32,7 +36,12 @@ class Store:
         self._array_rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._array_bytes = 0
         self._channel_sets = set(transaction.column("SELECT channel_set_id FROM stored.channel_sets"))
+        self._footprints_given: list[pd.DataFrame] = []  # while files are read again
+        self.rereading = Rereading(transaction)
         self.sites = Sites()
+        self.stations_changed = False
+        self.warnings: list[str] = []
+        self.impossible: Counter[tuple[str, str]] = Counter()  # new profiles other than sondes, by source and mark
         self.counts: Counter[str] = Counter()
         self.marked: Counter[str] = Counter()  # new sondes, by mark
         self.new_times: set[pd.Timestamp] = set()  # the minutes of new footprints and launches
@@ -85,6 +94,24 @@ class Store:
         self._array_rows.clear()
         self._array_bytes = 0
 
+    def mend(self, *, given_is_best: bool = False) -> None:
+        """Settles the files that were read again, and all that follows from their rows."""
+        self.flush()
+        file_ids = self.rereading.file_ids
+        if not file_ids:
+            return
+        mended = self.rereading.mend(given_is_best=given_is_best)
+        self.counts.update(mended.counts)
+        profiles = mended.changed["profiles"]
+        fov_ids = [*mended.changed["spectra"]["fov_id"], *profiles["fov_id"].dropna()]
+        footprints, warnings = redescribe_footprints(self._transaction, file_ids, fov_ids, self._footprints_given)
+        self._footprints_given = []
+        self.warnings += warnings
+        sondes = profiles[profiles["kind"] == "sonde"]
+        self.stations_changed |= forget_launch_places(self._transaction, sondes[sondes["is_gone"]])
+        self.sonde_days.update(sondes["time"].dt.floor("D"))
+        self.new_times.update(footprints["time"].dt.floor("min").unique())
+
     def _write(self, tables: Mapping[str, pa.Table], current_spectra: Collection[str] = ()) -> None:
         if (sets := tables.get("channel_sets")) is not None:
             ids = sets["channel_set_id"].to_pylist()
@@ -101,9 +128,9 @@ class Store:
 
     def _settle(self, what: str, keys: pd.DataFrame, stored_sql: str) -> Settled:
         """The columns of `keys` are the id, the subject, the rank and the origin."""
-        settled = settle(
-            self._transaction, what, keys.set_axis(["id", "subject", "rank", "origin"], axis=1), stored_sql
-        )
+        incoming = keys.set_axis(["id", "subject", "rank", "origin"], axis=1)
+        settled = settle(self._transaction, what, incoming, stored_sql, self.rereading.held_back(incoming["origin"]))
+        self.rereading.note(what, incoming["id"], settled.new["id"])
         self.counts.update(settled.counts)
         return settled
 
@@ -119,13 +146,17 @@ class Store:
 
     def _write_footprints(self, rows: pd.DataFrame, current_spectra: Collection[str]) -> None:
         """A footprint is described by the file of its current spectrum, else by its product of the highest rank."""
+        if self.rereading.file_ids:
+            self._footprints_given.append(rows)
         new = rows[[key in current_spectra for key in rows["spectrum_id"].tolist()]].drop_duplicates("fov_id")
         if len(without := rows[rows["spectrum_id"].isna()]):
             best = without.sort_values(["rank", "file_id"]).drop_duplicates("fov_id", keep="last")
             source = self._transaction.between("footprints", best["fov_id"].min(), best["fov_id"].max())
             better_known = self._transaction.column(
                 f"SELECT fov_id FROM {source} s JOIN given g USING (fov_id) "
-                "WHERE s.spectrum_id IS NOT NULL OR (s.rank, s.file_id) >= (g.rank, g.file_id)",
+                "WHERE s.spectrum_id IS NOT NULL "
+                "OR s.rank <> $withdrawn AND (s.rank, s.file_id) >= (g.rank, g.file_id)",
+                withdrawn=WITHDRAWN,
                 given=best[["fov_id", "rank", "file_id"]],
             )
             new = pd.concat([new, best[~best["fov_id"].isin(better_known)]]).drop_duplicates("fov_id")
@@ -146,7 +177,12 @@ class Store:
         launches, sondes = new[new["kind"] == "sonde"], heads[heads["kind"] == "sonde"]
         self.marked.update(mark for marks in launches["marks"] for mark in marks)
         self.new_times.update(launches["time"].dt.floor("min"))
-        self.sonde_days.update(sondes["time"][sondes["profile_id"].isin(settled.now_current)].dt.floor("D"))
+        # This release may match and place a sonde otherwise, even where it reads the same values.
+        is_due = sondes["profile_id"].isin(settled.now_current) | bool(self.rereading.file_ids)
+        self.sonde_days.update(sondes["time"][is_due].dt.floor("D"))
+        others = new[new["kind"] != "sonde"]
+        for source, marks in zip(others["source"].tolist(), others["marks"].tolist(), strict=True):
+            self.impossible.update((source, mark) for mark in marks if mark in checks.MARKS)
 
     def _write_array_rows(self, table: str, given: list[dict[str, Any]]) -> None:
         rows, what = pd.DataFrame(given), table.replace("_", " ")

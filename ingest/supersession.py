@@ -1,11 +1,23 @@
 """Which of several versions of one spectrum, profile or calculation is current."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import pandas as pd
 
 from ..sql.writing.transaction import Transaction
+from .outcomes import Supersession
+
+# With each row's standing. A row is withdrawn when its file, read again, no longer gives it.
+WITH_STANDING = """
+SELECT given.*, s.id IS NULL AS is_current, coalesce(s.withdrawn, false) AS withdrawn
+FROM ({rows}) given LEFT JOIN stored.superseded s USING (id)
+"""
+_OF_THIS_RUN = """
+SELECT what, source, count(*) AS count, files, replaced_by_files FROM supersessions WHERE run_id = $run
+GROUP BY ALL ORDER BY count DESC, what, source, files, replaced_by_files
+"""
 
 
 @dataclass(frozen=True)
@@ -15,13 +27,16 @@ class Settled:
     counts: Counter[str]
 
 
-def settle(transaction: Transaction, what: str, incoming: pd.DataFrame, stored_sql: str) -> Settled:
+def settle(
+    transaction: Transaction, what: str, incoming: pd.DataFrame, stored_sql: str, held_back: Collection[str] = ()
+) -> Settled:
     """Both `incoming` and the query have the columns id, subject, rank and origin.
 
-    Of one subject the highest rank is current, and of equals the last to arrive.
+    Of one subject the highest rank is current, and of equals the last to arrive. Rows of the origins that are
+    `held_back` take no part: `rereading` settles those.
     """
     stored = transaction.frame(
-        f"SELECT *, id NOT IN (SELECT id FROM stored.superseded) AS is_current FROM ({stored_sql}) "
+        f"FROM ({WITH_STANDING.format(rows=stored_sql)}) "
         "WHERE subject IN (SELECT subject FROM incoming) AND subject BETWEEN $first AND $last",
         incoming=incoming,
         first=incoming["subject"].min(),
@@ -29,19 +44,31 @@ def settle(transaction: Transaction, what: str, incoming: pd.DataFrame, stored_s
     )
     new = incoming[~incoming["id"].isin(stored["id"])].drop_duplicates("id")
     # Another file can undo a correction. The same file, read again, cannot.
-    first_origin = incoming["id"].map(stored.set_index("id")["origin"])
-    claims = incoming[incoming["origin"] != first_origin]
-    current = stored[stored["is_current"]]
+    first_origin = incoming["id"].map(stored[~stored["withdrawn"]].set_index("id")["origin"])
+    claims = incoming[(incoming["origin"] != first_origin) & ~incoming["origin"].isin(held_back)]
+    current = stored[stored["is_current"] & stored["subject"].isin(claims["subject"])]
     rivals = pd.concat([current, claims], ignore_index=True).sort_values("rank", kind="stable")
-    winners = set(rivals.drop_duplicates("subject", keep="last")["id"].tolist())
-    replaced, outranked = (rows["id"][[key not in winners for key in rows["id"].tolist()]] for rows in (current, new))
-    restored = stored[~stored["is_current"] & stored["id"].isin(winners)]
+    winner_of = rivals.drop_duplicates("subject", keep="last").set_index("subject")["id"]
+    replaced = current[~current["id"].isin(winner_of)]
+    outranked = new[~new["id"].isin(winner_of) & ~new["origin"].isin(held_back)]
+    restored = stored[~stored["is_current"] & stored["id"].isin(winner_of)]
+    losers = pd.concat([replaced, outranked])
     transaction.remove("superseded", restored[["id"]])
-    transaction.append("superseded", {"id": pd.concat([replaced, outranked]), "run_id": transaction.run_id})
+    transaction.append(
+        "superseded",
+        {"id": losers["id"], "run_id": transaction.run_id, "replaced_by": losers["subject"].map(winner_of)},
+    )
     counts = {
         f"{what} already there": len(incoming) - len(new) - len(restored),
         f"{what} restored": len(restored),
         f"{what} superseded": len(replaced),
         f"new {what} superseded by a later or fuller one": len(outranked),
     }
-    return Settled(new, winners - set(current["id"]), Counter(counts))
+    return Settled(new, set(winner_of.tolist()) - set(current["id"].tolist()), Counter(counts))
+
+
+def supersessions_of_run(transaction: Transaction) -> list[Supersession]:
+    """The largest first."""
+    if not transaction.column("SELECT 1 FROM stored.superseded WHERE run_id = $run LIMIT 1", run=transaction.run_id):
+        return []
+    return [Supersession(**row) for row in transaction.arrow(_OF_THIS_RUN, run=transaction.run_id).to_pylist()]

@@ -4,13 +4,10 @@ from enum import IntFlag
 
 import numpy as np
 
-from .arrays import Booleans, Floats, Integers
+from .arrays import Floats, Integers
 from .vertical import gaps_hpa
 
 SHORT_ASCENT_HPA = 300.0
-_HIGHEST_HPA = 1100.0
-_POSSIBLE_K = (150.0, 350.0)
-_POSSIBLE_PCT = (-5.0, 120.0)  # a corrected sensor reads a little beyond 0 and 100
 _PRESSURE_SPIKE = 0.1  # in ln p, about 700 m
 
 
@@ -23,13 +20,14 @@ class LevelMark(IntFlag):
     IMPOSSIBLE_PRESSURE = 8
     IMPOSSIBLE_TEMPERATURE = 16
     IMPOSSIBLE_HUMIDITY = 32
+    IMPOSSIBLE_OZONE = 1024
 
 
 _SPOILS_TEMPERATURE = LevelMark.DESCENT | LevelMark.IMPOSSIBLE_PRESSURE | LevelMark.IMPOSSIBLE_TEMPERATURE
 _SPOILS_HUMIDITY = _SPOILS_TEMPERATURE | LevelMark.IMPOSSIBLE_HUMIDITY
 SPOILED_BY = {
     "temperature_k": _SPOILS_TEMPERATURE,
-    "ozone_ppmv": _SPOILS_TEMPERATURE,
+    "ozone_ppmv": _SPOILS_TEMPERATURE | LevelMark.IMPOSSIBLE_OZONE,
     "specific_humidity": _SPOILS_HUMIDITY,
     "dewpoint_k": _SPOILS_HUMIDITY,
     "relative_humidity_pct": _SPOILS_HUMIDITY,
@@ -43,23 +41,14 @@ def usable(name: str, values: Floats, marks: Integers | Floats) -> Floats:
     return np.where(marks.astype(int) & SPOILED_BY[name].value, np.nan, values)
 
 
-def mark_levels(
-    pressure_hpa: Floats, temperature_k: Floats, humidity_impossible: Booleans, elapsed_s: Floats
-) -> Integers:
-    """For levels in the order of their file."""
-    marks = np.zeros(len(pressure_hpa), int)
-    marks[(pressure_hpa <= 0) | (pressure_hpa > _HIGHEST_HPA)] |= LevelMark.IMPOSSIBLE_PRESSURE.value
-    sound = np.flatnonzero(np.isfinite(pressure_hpa) & (marks == 0))
+def mark_levels(pressure_hpa: Floats, elapsed_s: Floats, impossible: Integers) -> Integers:
+    """For levels in the order of their file: the marks of their `impossible` values, and those of their order."""
+    marks = impossible.copy()
+    sound = np.flatnonzero(np.isfinite(pressure_hpa) & (marks & LevelMark.IMPOSSIBLE_PRESSURE.value == 0))
     if len(sound) > 1:
         sound = sound[_upward(pressure_hpa[sound], elapsed_s[sound])]
-        marks[sound] = _mark_order(pressure_hpa[sound], elapsed_s[sound])
-    marks[(temperature_k < _POSSIBLE_K[0]) | (temperature_k > _POSSIBLE_K[1])] |= LevelMark.IMPOSSIBLE_TEMPERATURE.value
-    marks[humidity_impossible] |= LevelMark.IMPOSSIBLE_HUMIDITY.value
+        marks[sound] |= _mark_order(pressure_hpa[sound], elapsed_s[sound])
     return marks
-
-
-def is_impossible_humidity(relative_pct: Floats) -> Booleans:
-    return (relative_pct < _POSSIBLE_PCT[0]) | (relative_pct > _POSSIBLE_PCT[1])
 
 
 def _upward(pressure_hpa: Floats, elapsed_s: Floats) -> Integers:
@@ -103,7 +92,7 @@ def mark_ascent(pressure_hpa: Floats, temperature_k: Floats, humidity: Floats, m
     tests = {
         "repeated pressure": found & LevelMark.REPEATED_PRESSURE,
         "rising pressure": found & LevelMark.RISING_PRESSURE,
-        "impossible values": found & impossible,
+        "impossible values": found & (impossible | LevelMark.IMPOSSIBLE_OZONE),
         "wind only": wind_only,
         "gap": not wind_only and gaps_hpa(pressure_hpa, usable("temperature_k", temperature_k, marks)),
         "short ascent": not wind_only and measured_hpa[0] > SHORT_ASCENT_HPA,

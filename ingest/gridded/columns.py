@@ -23,17 +23,26 @@ from ...sql.writing.transaction import Transaction
 from ..records import Profile, Profiles
 from ..store import Store
 from .remembering import RememberedFiles
+from .values import is_impossible
 
 _SUFFIX = {"pressure": "pl", "model": "ml"}
 _PLACES = """
-SELECT time, latitude, longitude FROM stored.footprints WHERE time BETWEEN $first AND $last
+SELECT time, latitude, longitude FROM footprints WHERE time BETWEEN $first AND $last
 UNION ALL
 SELECT time, latitude, longitude FROM profiles_all
 WHERE kind = 'sonde' AND time BETWEEN $first AND $last AND latitude IS NOT NULL AND derived_from IS NULL
 """
+# The points that have a column from gridded files, unless one of those is being read again.
 _TAKEN = """
 SELECT latitude, longitude FROM stored.profiles
-WHERE kind = 'nwp' AND source = $source AND time = $time AND cell_radius_km IS NOT NULL
+WHERE kind = 'nwp' AND source = $source AND time = $time
+  AND (cell_radius_km IS NOT NULL OR file_ids[1] IN (SELECT file_id FROM stored.grid_fields))
+  AND profile_id NOT IN (SELECT id FROM stored.superseded WHERE withdrawn)
+GROUP BY ALL HAVING NOT bool_or(list_has_any(file_ids, $read_again::VARCHAR[]))
+"""
+_TIMES_OF_FILES = """
+SELECT DISTINCT time FROM (SELECT time, unnest(file_ids) AS file_id FROM stored.profiles WHERE kind = 'nwp')
+WHERE file_id IN (SELECT unnest($read_again::VARCHAR[]))
 """
 _NAMED_APART = """
 WITH times AS (
@@ -48,15 +57,17 @@ WHERE NOT surface.has_levels AND NOT levels.has_surface AND (surface.offered OR 
 
 def sample_columns(transaction: Transaction, store: Store, offered: list[str], progress: Progress) -> list[str]:
     """`offered` are the gridded files of this run. Returns a warning for each file that fell short."""
+    read_again = sorted(store.rereading.file_ids)
     fields = transaction.frame(
         Path(__file__).with_name("fields_to_sample.sql").read_text("utf-8"),
         offered=offered,
+        times_to_redo=transaction.column(_TIMES_OF_FILES, read_again=read_again) if read_again else [],
         new_minutes=pd.DataFrame({"new_minute": pd.Series(sorted(store.new_times), dtype="datetime64[us]")}),
     )
     if fields.empty:
         return []
     fields["netcdf_variable"] = fields["netcdf_variable"].astype(object).where(fields["netcdf_variable"].notna(), None)
-    sampler = _Sampler(transaction)
+    sampler = _Sampler(transaction, read_again)
     times = fields.groupby(["time", "model"], sort=False)
     try:
         for _, at_time in tracked(times, "Taking model columns", times.ngroups, progress):
@@ -84,8 +95,9 @@ class _Values:
 
 
 class _Sampler:
-    def __init__(self, transaction: Transaction) -> None:
+    def __init__(self, transaction: Transaction, read_again: list[str]) -> None:
         self._transaction = transaction
+        self._read_again = read_again
         self.files = RememberedFiles(transaction)
         self.warnings: dict[str, None] = {}
 
@@ -111,6 +123,11 @@ class _Sampler:
                 self.warnings[f"{own_fields['path'].iloc[0]}: {lack}."] = None
         surface_hpa = np.where(np.isnan(values["sp"]), np.exp(values["lnsp"]), values["sp"])[:, 0] / 100
         if first.level_type == "model":
+            has_no_pressure = is_impossible("sp", 100 * surface_hpa)
+            if has_no_pressure.any():
+                lack = "the surface pressure is impossible at some points, so its model levels give no profiles there"
+                self.warnings[f"{first.path}: {lack}."] = None
+                found.lost |= has_no_pressure
             a_pa, b = self.files.hybrid_coefficients(first.levels_id)
             pressure_hpa = hybrid_pressure_hpa(a_pa, b, surface_hpa)[:, levels.astype(int) - 1]
             if (np.isnan(surface_hpa) & ~found.lost).any():
@@ -120,7 +137,8 @@ class _Sampler:
         from_relative = specific_humidity_from_ecmwf_relative(values["r"], values["t"], pressure_hpa)
         humidity = np.where(np.isnan(values["q"]), from_relative, values["q"])
         radii_km = [
-            (indices[grid] >= 0) * self.files.grid(grid).cell_radius_km for grid in set(temperatures["grid_id"])
+            np.where(indices[grid] >= 0, self.files.grid(grid).cell_radius_km, np.nan)
+            for grid in set(temperatures["grid_id"])
         ]
         sound = ~found.lost & np.isfinite(pressure_hpa[:, 0]) & np.isfinite(values["t"]).any(axis=1)
         for point in np.flatnonzero(sound):
@@ -139,7 +157,7 @@ class _Sampler:
                 surface_pressure_hpa=surface_hpa[point],
                 skin_temperature_k=values["skt"][point, 0],
                 land_fraction=np.clip(values["lsm"][point, 0], 0, 1),
-                cell_radius_km=max(radius_km[point] for radius_km in radii_km),
+                cell_radius_km=np.fmax.reduce([radius_km[point] for radius_km in radii_km]),
                 marks=("preliminary",) if any(preliminary) else (),
                 simulated=any(simulated),
             )
@@ -161,7 +179,8 @@ class _Sampler:
             serving.append(np.c_[grid.latitude_deg[nearest], grid.longitude_deg[nearest]])
         if not len(points := np.unique(np.concatenate(serving), axis=0)):
             return points
-        stored = self._transaction.frame(_TAKEN, source=source, time=temperatures["time"].iloc[0])
+        time = temperatures["time"].iloc[0]
+        stored = self._transaction.frame(_TAKEN, source=source, time=time, read_again=self._read_again)
         taken = set(map(tuple, stored.to_numpy().round(5).tolist()))
         wanted = np.array([tuple(point) not in taken for point in points.round(5).tolist()])
         for grid_id in fields["grid_id"][fields["offered"]].unique():
@@ -169,24 +188,31 @@ class _Sampler:
         return np.asarray(points[wanted])
 
     def _values_at(self, indices: dict[str, Integers], fields: pd.DataFrame, levels: Floats) -> _Values:
-        """Each value is from the first field that has it, which also joins the two halves of an `expver` axis."""
+        """Each value is from the first field that has it, which also joins the two halves of an `expver` axis.
+
+        An impossible value stays only if no later field has a possible one.
+        """
         shape = (len(next(iter(indices.values()))), len(levels))
         found = _Values(defaultdict(lambda: np.full(shape, np.nan)), np.zeros(shape, bool), np.zeros(shape[0], bool))
         row: Any
         for row in fields.itertuples():
             level, index = np.searchsorted(levels, row.level), indices[row.grid_id]
             target = found.by_variable[row.variable][:, level]
-            needed = (index >= 0) & np.isnan(target)
+            is_missing = np.isnan(target)
+            needed = (index >= 0) & (is_missing | is_impossible(row.variable, target))
             found.has_level[:, level] |= (index >= 0) & (row.level_type != "surface")
             if row.variable == "r":
                 needed &= np.isnan(found.by_variable["q"][:, level])
             if not needed.any():
                 continue
             try:
-                target[needed] = self.files.values(row)[index[needed]]
+                given = self.files.values(row)[index]
             except BadInput as error:
                 self.warnings[str(error)] = None
-                found.lost |= needed
+                found.lost |= needed & is_missing
+                continue
+            taken = needed & np.isfinite(given) & (is_missing | ~is_impossible(row.variable, given))
+            target[taken] = given[taken]
             key = (row.file_id, row.preliminary, row.simulated)
-            found.used[key] = found.used.get(key, False) | (needed & np.isfinite(target))
+            found.used[key] = found.used.get(key, False) | taken
         return found

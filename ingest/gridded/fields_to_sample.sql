@@ -1,4 +1,5 @@
--- Every field of each model time that was just offered or has a new place to serve. Of rivals, the best comes first.
+-- Every field of each model time that was just offered, has a new place to serve, or has columns from a file that is
+-- being read again. Of rivals, the best comes first.
 WITH own AS (SELECT *, list_contains($offered::VARCHAR[], file_id) AS offered FROM stored.grid_fields),
 -- The land-sea mask does not change, and is often downloaded for one time alone.
 masks AS (
@@ -13,7 +14,7 @@ times AS (
     FROM fields GROUP BY ALL
 ),
 due AS (
-    FROM times WHERE offered OR EXISTS (
+    FROM times WHERE offered OR list_contains($times_to_redo::TIMESTAMP[], time) OR EXISTS (
         FROM new_minutes WHERE new_minute BETWEEN serves_from - INTERVAL 1 MINUTE AND serves_until
     )
 ),
@@ -22,6 +23,7 @@ places AS (
 )
 SELECT f.*, path
 FROM fields f SEMI JOIN due USING (model, time) JOIN places USING (file_id)
--- netCDF is packed more coarsely than the GRIB that it was made from. Relative humidity only stands in for q.
-ORDER BY time, model, variable = 'r', preliminary, lead_hours, netcdf_variable IS NOT NULL, grid_id,
-         run_id DESC, file_number DESC, level, position DESC
+-- Relative humidity only stands in for q. A field that may be a mean gives way to one that cannot. netCDF is packed more
+-- coarsely than the GRIB that it was made from.
+ORDER BY time, model, variable = 'r', coalesce(like_a_mean, 0) = 2, preliminary, lead_hours, coalesce(like_a_mean, 0),
+         netcdf_variable IS NOT NULL, grid_id, run_id DESC, file_number DESC, level, position DESC

@@ -23,6 +23,7 @@ _LAST_PLACES = """
 SELECT file_id, arg_max(path, (run_id, path)) FROM stored.source_files
 SEMI JOIN stored.grid_fields USING (file_id) GROUP BY ALL
 """
+_ARRIVALS = "SELECT DISTINCT file_id, run_id, file_number FROM stored.grid_fields SEMI JOIN forgotten USING (file_id)"
 
 
 class FieldRegister:
@@ -36,6 +37,14 @@ class FieldRegister:
         )
         self._rows: list[pd.DataFrame] = []
         self.offered: list[str] = []  # the gridded files of this run
+        self.forgotten: list[str] = []  # those that are read again
+
+    def forget(self, file_id: str) -> bool:
+        """So that its fields can be added anew. Returns whether it is a gridded file that the archive knows."""
+        if self._paths.pop(file_id, None) is None:
+            return False
+        self.forgotten.append(file_id)
+        return True
 
     def offer_again(self, file_id: str, path: str) -> str | None:
         """Where the file was last seen, if it is a gridded one that the archive knows."""
@@ -64,8 +73,15 @@ class FieldRegister:
         return len(fields.rows)
 
     def write(self) -> None:
+        """A file that was read again keeps its place in the order of arrival."""
+        forgotten = pd.DataFrame({"file_id": pd.Series(self.forgotten, dtype="str")})
+        arrivals = self._transaction.frame(_ARRIVALS, forgotten=forgotten).set_index("file_id")
+        self._transaction.remove("grid_fields", forgotten)
         if self._rows:
-            self._transaction.append("grid_fields", pd.concat(self._rows).assign(run_id=self._transaction.run_id))
+            rows = pd.concat(self._rows, ignore_index=True).assign(run_id=self._transaction.run_id)
+            for name in ("run_id", "file_number"):
+                rows[name] = rows["file_id"].map(arrivals[name]).fillna(rows[name]).astype(int)
+            self._transaction.append("grid_fields", rows)
 
 
 class RememberedFiles:

@@ -7,7 +7,7 @@ from pathlib import Path
 from ...errors import BadInput
 from .. import limits
 from ..records import Profiles, ReadOptions, Record
-from . import arm, ecmwf_netcdf, eps, grib, gruan, iasi_netcdf, igra, igra_stations, wmo_bufr, wyoming
+from . import arm, ecmwf_netcdf, eps, grib, gruan, iasi_all_sky, iasi_netcdf, igra, igra_stations, wmo_bufr, wyoming
 from .sample import Sample
 from .tables import files as tables
 
@@ -53,6 +53,13 @@ READERS = (
     ),
     Reader("IASI Level 1C netCDF", iasi_netcdf.is_level_1, iasi_netcdf.read_level_1, from_satellite=True),
     Reader("IASI Level 2 netCDF", iasi_netcdf.is_level_2, iasi_netcdf.read_level_2, from_satellite=True),
+    Reader("IASI regional HDF5", iasi_all_sky.is_regional, iasi_all_sky.read_regional, from_satellite=True),
+    Reader(
+        "IASI climate data record",
+        iasi_all_sky.is_climate_record,
+        iasi_all_sky.read_climate_record,
+        from_satellite=True,
+    ),
     Reader("GRUAN", gruan.recognises, gruan.read),
     Reader("ARM", arm.recognises, arm.read),
     Reader("ECMWF netCDF", _is_model_netcdf, ecmwf_netcdf.read),

@@ -43,7 +43,7 @@ class Level1:
 
     def learn(self, record: EpsRecord) -> None:
         if record.subclass == _SCALE_FACTORS:
-            bands = record.stored("i2", 22, 3, 10).T[: max(int(record.stored("i2", 20)), 0)]
+            bands = scaled(record.stored("i2", 22, 3, 10)).T[: max(int(record.stored("i2", 20)), 0)]
             self._bands = bands - np.array([iasi.SAMPLE_OF_CHANNEL_ZERO, iasi.SAMPLE_OF_CHANNEL_ZERO, 0.0])
 
     def decode(self, record: EpsRecord) -> Line | Skipped:

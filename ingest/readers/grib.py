@@ -17,6 +17,8 @@ from ...errors import BadInput
 from ...sql.versions import digest
 from .. import limits
 from ..gridded.grids import AT_THE_SURFACE, NOTHING_NEEDED, ON_LEVELS, Grid, with_serving_limits
+from ..gridded.products import Product, unheeded_model
+from ..gridded.values import check_values
 from ..records import Damage, GridFields, ReadOptions, Record, Remark, Skipped
 from .codes import eccodes
 from .framing import LOST_MESSAGE, hides_a_message
@@ -24,7 +26,7 @@ from .sample import Sample
 
 _LEVEL_TYPES = {"isobaricInhPa": ("pressure", 1.0), "isobaricInPa": ("pressure", 0.01), "hybrid": ("model", 1.0)}
 _GRID_TYPES = ("regular_ll", "regular_gg", "reduced_gg")
-_MODELS = {"ea": "era5", "ei": "era-interim"}
+_ENSEMBLE_MEANS = (0, 1)  # in code table 4.7 of GRIB 2
 _INDICATOR_BYTES, _DATA_SECTION = 16, 7  # of GRIB 2
 _PRESSURE_KEYS = ("scaledValueOfFirstFixedSurface", "scaleFactorOfFirstFixedSurface")
 _CORNERS = [f"{axis}Of{end}GridPointInDegrees" for axis in ("latitude", "longitude") for end in ("First", "Last")]
@@ -55,7 +57,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
                         f"message {number} holds {field_count} fields, and only the first is read. "
                         "Split them with grib_copy."
                     )
-                if row := _describe(handle):
+                if row := _describe(handle, options):
                     if row["grid_id"] not in grids:
                         grids[row["grid_id"]] = _grid(handle)
                     if row["level_type"] == "model":
@@ -78,7 +80,11 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
     if unused and not rows:
         yield Remark(NOTHING_NEEDED)
     if rows:
-        yield GridFields(with_serving_limits(pd.DataFrame(rows)), grids, hybrid)
+        fields = pd.DataFrame(rows)
+        with field_reader(path) as values:
+            check_values(fields, values)
+        yield from unheeded_model(fields.pop("base_model"), options.model)
+        yield GridFields(with_serving_limits(fields), grids, hybrid)
 
 
 def _field_count(content: mmap.mmap, start: int, end: int) -> int:
@@ -94,7 +100,7 @@ def _field_count(content: mmap.mmap, start: int, end: int) -> int:
     return fields
 
 
-def _describe(handle: Any) -> dict[str, Any] | None:
+def _describe(handle: Any, options: ReadOptions) -> dict[str, Any] | None:
     library = eccodes()
 
     def get(key: str, kind: type | None = None) -> Any:
@@ -121,28 +127,48 @@ def _describe(handle: Any) -> dict[str, Any] | None:
     limits.GAUSSIAN_ROWS.check(get("N") or 0)
     if get("alternativeRowScanning"):  # ecCodes gives the points as if all rows ran one way
         raise BadInput("its rows run to and fro, which is not read")
-    if get("number", int) or get("dataType") in ("es", "pf"):
-        raise BadInput("it is a perturbed member or the spread of an ensemble. Retrieve the control or the analysis")
+    product = _product(get)
+    product.check()
     if level_type == "model" and (get("NV") % 2 or not 1 <= level < get("NV") // 2):
         raise BadInput(f"it is on model level {level:g} and lacks that level's coefficients (pv)")
 
     def moment(date_key: str, time_key: str) -> datetime:
         return datetime.strptime(f"{get(date_key):08d}{get(time_key):04d}", "%Y%m%d%H%M")
 
-    valid, centre = moment("validityDate", "validityTime"), get("centre", str)
+    valid = moment("validityDate", "validityTime")
+    model = product.model(options.model)
     # GRIB 1 holds corners to a thousandth of a degree, and GRIB 2 turns -30 into 330.
     corners = [round(get(key, float) * 1000) % 360_000 for key in _CORNERS]
     return {
         "position": [get("offset", int), get("totalLength", int)],
-        "model": _MODELS.get(get("marsClass", str), "ecmwf") if centre == "ecmf" else centre,
+        "model": product.name(model),
+        "base_model": model,
         "grid_id": digest([get("gridType"), get("numberOfDataPoints"), get("scanningMode"), get("Nj"), corners]),
         "time": valid,
         "variable": variable,
         "level_type": level_type,
         "level": level,
-        "preliminary": get("experimentVersionNumber", str) == "0005",  # ERA5T
+        "preliminary": product.is_preliminary,
         "lead_hours": (valid - moment("dataDate", "dataTime")).total_seconds() / 3600,
     }
+
+
+def _product(get: Callable[..., Any]) -> Product:
+    """GRIB 2 says that a field is made from an ensemble even where it has none of MARS's keys."""
+    mars_type = get("dataType", str)
+    derived = get("derivedForecast", int)
+    if derived is not None:
+        mars_type = "em" if derived in _ENSEMBLE_MEANS else "es"
+    if get("number", int):
+        mars_type = "pf"
+    return Product(
+        centre=get("centre", str),
+        mars_class=get("marsClass", str),
+        stream=get("marsStream", str),
+        mars_type=mars_type,
+        expver=get("experimentVersionNumber", str),
+        over_time=get("stepType", str),
+    )
 
 
 def _grid(handle: Any) -> Grid:

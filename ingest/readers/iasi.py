@@ -1,5 +1,6 @@
 """What IASI's formats share: pixels, and the scaling of radiances."""
 
+import re
 from collections.abc import Generator, Iterator
 from typing import Any
 
@@ -11,7 +12,7 @@ from ...engine.physics.arrays import Booleans, Floats, Integers
 from ...engine.physics.instrument import CHANNEL_COUNT, SCAN_STEP_S
 from ...errors import BadInput
 from ..footprints import footprint_rows
-from ..records import Damage, Record, Spectra
+from ..records import Damage, Record, Remark, Spectra
 
 PIXELS = 120
 SAMPLE_OF_CHANNEL_ZERO = 2580
@@ -19,9 +20,16 @@ _SAMPLE_SPACING_PER_M = 25.0
 _MISSION = (pd.Timestamp("2006-10-19"), pd.Timestamp("2100-01-01"))
 
 
-def rank_of(form: str, processed: str | None = None) -> str:
-    """A later processing wins. Of one processing, the native file has the most in it, and BUFR the least."""
-    return f"{processed or '':14.14} {('BUFR', 'netCDF', 'native').index(form)}"
+def rank_of(form: str, processed: str | None = None, processor: str | None = None, correction: int = 0) -> str:
+    """A later processing wins. Of one processing, the native file has the most in it, and BUFR the least.
+
+    Where a file does not say when it was processed, the higher version of the processor wins, and then the correction.
+    """
+    rank = f"{processed or '':14.14} {('BUFR', 'netCDF', 'native').index(form)}"
+    if processed or not (processor or correction):
+        return rank
+    version = ".".join(number.zfill(5) for number in re.findall(r"\d+", processor or ""))
+    return f"{rank} {version} {correction:03d}"
 
 
 def step_times(line_start: Any, pixel: NDArray[Any]) -> Any:
@@ -52,7 +60,10 @@ def footprints_of(pixels: pd.DataFrame) -> pd.DataFrame:
 def spectra_of(
     pixels: pd.DataFrame, channels: Integers, counts: NDArray[Any], scale: Floats, rank: str, place: str = ""
 ) -> Iterator[Record]:
-    """`counts` is masked where it is missing."""
+    """`counts` is masked where it is missing, and `scale` is NaN for channels that have none."""
+    unscaled = channels[np.isnan(scale)]
+    if len(unscaled):
+        yield Remark(f"a band has no scale factor, so spectra lack radiances in channels {unscaled[0]}-{unscaled[-1]}.")
     sound = yield from placed(pixels, place)
     if not sound.all():
         pixels, counts = pixels[sound], counts[sound]
@@ -75,14 +86,22 @@ def channels_of_samples(first: float, last: float, spacing_per_m: float) -> Inte
 
 
 def radiance_per_count(bands: Floats, channels: Integers) -> Floats:
-    """Each band is its first channel, its last channel, and the power of ten that divides its counts."""
+    """Each band is its first channel, its last channel, and the power of ten that divides its counts.
+
+    A band whose power is missing costs only its own channels.
+    """
     scale = np.full(len(channels), np.nan)
+    in_a_band = np.zeros(len(channels), bool)
     for first, last, exponent in bands:
-        if not 4 <= exponent <= 12:
+        if exponent < 4 or exponent > 12:
             raise BadInput(f"its radiances have the scale factor {exponent:g}, and IASI's are 7 to 9")
-        scale[(channels >= first) & (channels <= last)] = 10.0 ** (5 - exponent)  # 5: from W/(m² sr m⁻¹)
-    if np.isnan(scale).any():
-        raise BadInput(f"channel {channels[np.isnan(scale)][0]} is in no scale band")
+        within = (channels >= first) & (channels <= last)
+        scale[within] = 10.0 ** (5 - exponent)  # 5: from W/(m² sr m⁻¹)
+        in_a_band |= within
+    if not in_a_band.all():
+        raise BadInput(f"channel {channels[~in_a_band][0]} is in no scale band")
+    if np.isnan(scale).all():
+        raise BadInput("its radiances have no scale factor")
     return scale
 
 

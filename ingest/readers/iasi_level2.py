@@ -3,25 +3,27 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...engine.physics.arrays import Floats
+from ...engine.physics import possible
+from ...engine.physics.arrays import Booleans, Floats
 from ...engine.physics.gases import OZONE_PPMV_PER_KG_KG
 from ...engine.physics.humidity import specific_humidity_from_mixing_ratio
-from ..records import Profile, Profiles, ReadOptions, Record, Remark, Skipped
+from ..records import Damage, Profile, Profiles, ReadOptions, Record, Remark, Skipped
 from . import iasi
 
 FINAL, FIRST_GUESS = "iasi-l2", "iasi-l2-fg"
 CONVERGENCE = {0: "not tried", 1: "rejected", 2: "rejected", 3: "not converged", 4: "rejected", 5: "converged"}
 _OLD_CONVERGENCE = {0: "rejected", 1: "not converged", 2: "converged"}
-_CLOUDINESS = {1: "clear", 2: "probably clear", 3: "partly cloudy", 4: "cloudy"}
+CLOUDINESS = {1: "clear", 2: "probably clear", 3: "partly cloudy", 4: "cloudy"}
 _OLD_CLOUDINESS = {0: "clear", 1: "partly cloudy", 2: "cloudy"}
 _LAND_FRACTION = {0: 0.0, 1: 1.0, 2: 1.0, 5: 0.0}  # 3 and 4 are coast, 5 sea ice
 _QUALITY = {"rejected": "rejected", "not converged": "not_converged"}
-# Beyond these a value is a fill that the file does not declare.
-_POSSIBLE = {"temperature_k": (100, 400), "specific_humidity": (0, 0.1), "ozone_ppmv": (0, 100)}
+_HIGHEST_SURFACE_HPA = 10_000  # beyond it is a fill
+_LOW_AIR_HPA = 500  # a wrong unit of humidity shows only in moist air
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,13 @@ class Retrieved:
     columns: Mapping[str, Floats]
 
 
+def as_specific_humidity(water_kg_kg: Floats, options: ReadOptions) -> Floats:
+    """For water vapour that is labelled only kg/kg."""
+    if options.level2_water_vapour == "mixing_ratio":
+        return specific_humidity_from_mixing_ratio(np.where(water_kg_kg >= 0, water_kg_kg, np.nan))
+    return water_kg_kg
+
+
 def on_one_grid(
     source: str,
     skin_k: Floats,
@@ -47,9 +56,7 @@ def on_one_grid(
     options: ReadOptions,
 ) -> Retrieved:
     """Each variable keeps its own levels, and is missing at those of the others."""
-    humidity = water.values
-    if options.level2_water_vapour == "mixing_ratio":
-        humidity = specific_humidity_from_mixing_ratio(np.where(humidity >= 0, humidity, np.nan))
+    humidity = as_specific_humidity(water.values, options)
     given = {"temperature_k": temperature_k, "specific_humidity": OnLevels(water.pressure_hpa, humidity)}
     if ozone_kg_kg is not None:
         given["ozone_ppmv"] = OnLevels(ozone_kg_kg.pressure_hpa, ozone_kg_kg.values * OZONE_PPMV_PER_KG_KG)
@@ -75,7 +82,7 @@ def meaning_of_flags(flags: pd.DataFrame, cloud_cover_pct: Floats | None) -> pd.
     cover_pct = pd.DataFrame(cloud_cover_pct, flags.index, dtype=float)
     return pd.DataFrame(
         {
-            "cloudiness": flag("FLG_IASICLR").map(_OLD_CLOUDINESS) if is_old else flag("FLG_CLDNES").map(_CLOUDINESS),
+            "cloudiness": flag("FLG_IASICLR").map(_OLD_CLOUDINESS) if is_old else flag("FLG_CLDNES").map(CLOUDINESS),
             "convergence": flag("FLG_ITCONV").map(_OLD_CONVERGENCE if is_old else CONVERGENCE),
             "bad_input": (flag("FLG_IASIBAD") > 0) | (flag("DEGRADED_INST_MDR") > 0) | (flag("DEGRADED_PROC_MDR") > 0),
             "land_fraction": flag("FLG_LANSEA").map(_LAND_FRACTION),
@@ -90,10 +97,16 @@ def products_of(
     pixels: pd.DataFrame, flags: pd.DataFrame, retrievals: Sequence[Retrieved], rank: str, place: str = ""
 ) -> Iterator[Record]:
     """Beyond what `iasi.placed` needs, `pixels` has surface_pressure_hpa and the columns of `meaning_of_flags`."""
+    surface_hpa = pixels["surface_pressure_hpa"]
     pixels = pixels.assign(
-        surface_pressure_hpa=pixels["surface_pressure_hpa"].where(pixels["surface_pressure_hpa"].between(300, 1150))
+        surface_pressure_hpa=surface_hpa.where(surface_hpa.between(0, _HIGHEST_SURFACE_HPA, "neither"))
     )
-    cleaned = [_without_fills(each, pixels["surface_pressure_hpa"].to_numpy()) for each in retrievals]
+    ground_hpa = surface_hpa.where(surface_hpa.between(*possible.SURFACE_HPA)).to_numpy()
+    cleaned = [_without_fills(each, ground_hpa) for each in retrievals]
+    faults = [fault for each in cleaned for fault in _wrong_units(each)]
+    if faults:
+        yield Damage(f"{place}{faults[0]}")
+        return
     has_profile = np.array([np.isfinite(each.columns["temperature_k"]).any(axis=1) for each in cleaned]).any(axis=0)
     if not has_profile.all():
         yield Skipped("Level 2 pixels with no profile", int((~has_profile).sum()))
@@ -120,7 +133,7 @@ def products_of(
                 continue
             given |= np.any([np.isfinite(values[row]) for values in each.columns.values()], axis=0)
             own_convergence = convergence if each.source == FINAL else None
-            head |= {name: values[row, given] for name, values in each.columns.items()}
+            levels: dict[str, Any] = {name: values[row, given] for name, values in each.columns.items()}
             profiles.append(
                 Profile(
                     kind="product",
@@ -131,6 +144,7 @@ def products_of(
                     quality="bad_input" if bad_input else _QUALITY.get(own_convergence or "", "good"),
                     rank=rank,
                     **head,
+                    **levels,
                 )
             )
     yield Profiles(profiles, footprints)
@@ -140,11 +154,36 @@ def _without_fills(given: Retrieved, surface_hpa: Floats) -> Retrieved:
     """The grid is fixed, so its levels under the ground are padding too."""
     in_air = (given.pressure_hpa > 0) & ~(given.pressure_hpa > surface_hpa[:, None] + 0.5)
     columns = {
-        name: np.where(in_air & (values >= _POSSIBLE[name][0]) & (values <= _POSSIBLE[name][1]), values, np.nan)
+        name: np.where(in_air & ~_is_undeclared_fill(name, values), values, np.nan)
         for name, values in given.columns.items()
     }
     columns["temperature_k"] = columns["temperature_k"].round(4)
-    skin_k = np.where(
-        (given.skin_temperature_k > 100) & (given.skin_temperature_k < 400), given.skin_temperature_k, np.nan
-    )
+    skin_k = np.where(_is_undeclared_fill("temperature_k", given.skin_temperature_k), np.nan, given.skin_temperature_k)
     return Retrieved(given.source, skin_k.round(4), given.pressure_hpa, columns)
+
+
+def _is_undeclared_fill(name: str, values: Floats) -> Booleans:
+    """All bits set, with or without a sign, or a number such as -999. Other impossible values stay, to be marked."""
+    if name == "temperature_k":
+        return (values >= 400) | (values <= -99) | (np.abs(values) < 0.011)  # 655.35, -0.01 or 0
+    if name == "specific_humidity":
+        return (values < 0) | (values > 400) | ((values > 0.99) & (values <= 1))  # 429.5, perhaps as a mixing ratio
+    return (values < 0) | (values > 1e8) | ((values > 390) & (values < 400))  # 65535e-8 kg/kg of ozone
+
+
+def _wrong_units(given: Retrieved) -> Iterator[str]:
+    """Ozone and a few impossible values are only marked. With more, a file must not replace a sound copy."""
+    in_low_air = given.pressure_hpa > _LOW_AIR_HPA
+    judged = {
+        "pressure": (given.pressure_hpa[np.isfinite(given.columns["temperature_k"])], possible.PRESSURE_HPA, "hPa"),
+        "temperature": (given.columns["temperature_k"][in_low_air], possible.AIR_K, "K"),
+    }
+    if "specific_humidity" in given.columns:
+        judged["humidity"] = (given.columns["specific_humidity"][in_low_air], possible.SPECIFIC_HUMIDITY, "kg/kg")
+    for what, (values, limits, unit) in judged.items():
+        impossible = values[possible.is_outside(values, limits)]
+        if 2 * len(impossible) > np.isfinite(values).sum():
+            yield (
+                f"the {what} of {given.source} is about {np.median(impossible):.3g} {unit}, and only {limits[0]:g} to "
+                f"{limits[1]:g} is possible. Its unit is not the one that it names."
+            )

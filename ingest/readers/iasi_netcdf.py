@@ -22,6 +22,10 @@ from .sample import Sample
 _LINES_AT_ONCE = 8
 _SECONDS = "seconds since 2000-01-01"
 _PLATFORM = re.compile(r"(?<![a-z])(metop[-_ ]?[abc]|m0[123])(?![a-z0-9])", re.IGNORECASE)
+_LATITUDE, _LONGITUDE = ("lat", "latitude"), ("lon", "longitude")
+# A product's name ends with the start and end of sensing, two modes, and the time of processing.
+_PROCESSED = re.compile(r"IASI_\w{3}_\w\w_M0\d_\d{14}Z_\d{14}Z_\w_\w_(\d{14})Z")
+_TAILORS_LABEL = "kg.m^-2"  # which the Data Tailor puts on the first guess's temperature and ozone
 _NATIVE_NAMES = {
     "FLG_LANDSEA": "FLG_LANSEA",
     "FLG_CDLFRM": "FLG_CLDFRM",
@@ -43,7 +47,7 @@ class _Swath:
 
     def __init__(self, file: netcdf.Dataset, lines: slice) -> None:
         self._file, self._lines = file, lines
-        sizes = {name: len(file.dimensions[name]) for name in netcdf.variable(file, "lat").dimensions}
+        sizes = {name: len(file.dimensions[name]) for name in netcdf.variable(file, *_LATITUDE).dimensions}
         across = ["snot", "pn"] if "snot" in sizes else ["across_track"]
         along = [name for name in sizes if name not in across]
         if len(along) != 1 or [sizes.get(name) for name in across] not in ([30, 4], [PIXELS]):
@@ -97,26 +101,28 @@ def _swaths(file: netcdf.Dataset) -> Iterator[tuple[_Swath, str]]:
         yield _Swath(file, slice(first, last)), f"scan lines {first + 1} to {last}: "
 
 
-def _described(file: netcdf.Dataset, options: ReadOptions) -> tuple[dict[str, Any], str]:
+def described(file: netcdf.Dataset, options: ReadOptions) -> tuple[dict[str, Any], str]:
     """The platform and processor, and the rank."""
     given = {name.lower(): netcdf.attribute(file, name) or "" for name in file.ncattrs()}
     telling = [
         given.get(name, "")
         for name in ("platform", "spacecraft_id", "platform_long_name", "satellite", "product_name", "source", "title")
     ]
-    found = (_PLATFORM.search(text) for text in (*telling, options.platform or "", options.file_name))
+    granule = given.get("granule_name", "")
+    found = (_PLATFORM.search(text) for text in (*telling, granule, options.platform or "", options.file_name))
     platform = next((platform_name(match[1]) for match in found if match), None)
     if platform not in PLATFORMS:
         raise BadInput("neither its attributes nor its name say which Metop it is from. Give --platform.")
     version = [given.get(f"processor_{part}_version", "").lstrip("0") or "0" for part in ("major", "minor")]
     processor = ".".join(version) if "processor_major_version" in given else given.get("processor_version")
-    processed = re.sub(r"\D", "", given.get("processing_time_start", ""))
-    return {"platform": platform, "processor": processor}, iasi.rank_of("netCDF", processed)
+    in_name = _PROCESSED.search(f"{granule} {given.get('product_name', '')} {options.file_name}")
+    processed = re.sub(r"\D", "", given.get("processing_time_start", "")) or (in_name[1] if in_name else "")
+    return {"platform": platform, "processor": processor}, iasi.rank_of("netCDF", processed, processor)
 
 
 def read_level_1(path: Path, options: ReadOptions) -> Iterator[Record]:
     with netcdf.opened(path) as file:
-        about, rank = _described(file, options)
+        about, rank = described(file, options)
         spectra = file["gs_1c_spect"]
         if np.dtype(spectra.dtype).kind != "i" or float(netcdf.attribute(spectra, "scale_factor") or 1) != 1:
             raise BadInput("gs_1c_spect does not hold the instrument's own integers, so its unit is not known.")
@@ -127,8 +133,8 @@ def read_level_1(path: Path, options: ReadOptions) -> Iterator[Record]:
                 | {
                     "time": swath.times("measurement_date"),
                     "pixel": swath.pixel,
-                    "latitude": swath.numbers("lat").round(6),
-                    "longitude": swath.numbers("lon").round(6),
+                    "latitude": swath.numbers(*_LATITUDE).round(6),
+                    "longitude": swath.numbers(*_LONGITUDE).round(6),
                     "satellite_zenith_deg": swath.numbers("pixel_zenith_angle").round(6),
                     "solar_zenith_deg": swath.optional("pixelsolarzenithangle").round(6),
                     "cloud_fraction": swath.optional("geumavhrr1b(cld|cloud)frac(tion)?") / 100,
@@ -176,10 +182,12 @@ def _channels(file: netcdf.Dataset, places: int) -> tuple[NDArray[Any], Floats]:
 
 def read_level_2(path: Path, options: ReadOptions) -> Iterator[Record]:
     with netcdf.opened(path) as file:
-        about, rank = _described(file, options)
+        about, rank = described(file, options)
         flag_names = [name for name in file.variables if name.lower().startswith(("flag_", "fg_qi_", "degraded_"))]
         surface_factor, _ = netcdf.conversion(netcdf.variable(file, "surface_pressure"), netcdf.HECTOPASCAL, "Pa")
         yield iasi_level2.water_vapour_remark(options)
+        for name, unit in _mislabelled(file).items():
+            yield Remark(f"{name} is labelled {_TAILORS_LABEL}, as the Data Tailor does, and was read in {unit}.")
         for swath, place in _swaths(file):
             given = {name.upper().replace("FLAG_", "FLG_"): swath.numbers(name).round(6) for name in flag_names}
             flags = pd.DataFrame(
@@ -190,8 +198,8 @@ def read_level_2(path: Path, options: ReadOptions) -> Iterator[Record]:
                 **about,
                 time=iasi.step_times(swath.times("record_start_time"), swath.pixel),
                 pixel=swath.pixel,
-                latitude=swath.numbers("lat").round(6),
-                longitude=swath.numbers("lon").round(6),
+                latitude=swath.numbers(*_LATITUDE).round(6),
+                longitude=swath.numbers(*_LONGITUDE).round(6),
                 satellite_zenith_deg=swath.optional("satellitezenith").round(4),
                 solar_zenith_deg=swath.optional("solarzenith").round(4),
                 surface_pressure_hpa=(swath.numbers("surface_pressure") * surface_factor).round(4),
@@ -206,14 +214,28 @@ def read_level_2(path: Path, options: ReadOptions) -> Iterator[Record]:
             yield from iasi_level2.products_of(pixels, flags, retrievals, rank, place)
 
 
+def _mislabelled(file: netcdf.Dataset) -> dict[str, str]:
+    """The variables that have the Data Tailor's wrong label, with their true unit, which is the final profile's."""
+
+    def unit(name: str) -> str | None:
+        return netcdf.attribute(file[name], "units") if name in file.variables else None
+
+    true_units = {"fg_atmospheric_temperature": "K"}
+    if unit("atmospheric_ozone") != _TAILORS_LABEL:
+        true_units["fg_atmospheric_ozone"] = "kg/kg"
+    return {name: true_unit for name, true_unit in true_units.items() if unit(name) == _TAILORS_LABEL}
+
+
 def _retrieved(
     file: netcdf.Dataset, swath: _Swath, prefix: str, source: str, options: ReadOptions
 ) -> iasi_level2.Retrieved:
+    mislabelled = _mislabelled(file)
+
     def on_levels(grid: str, unit: dict[str, netcdf.Conversion], *names: str) -> OnLevels:
         levels = netcdf.variable(file, f"pressure_levels_{grid}")
         limits.LEVELS.check(netcdf.count(levels))
         variable = netcdf.variable(file, *(f"{prefix}atmospheric_{name}" for name in names))
-        factor, offset = netcdf.conversion(variable, unit, next(iter(unit)))
+        factor, offset = (1, 0) if variable.name in mislabelled else netcdf.conversion(variable, unit, next(iter(unit)))
         pressure_hpa = netcdf.numbers(levels, as_written=True) * netcdf.conversion(levels, netcdf.HECTOPASCAL, "Pa")[0]
         values = swath.numbers(variable.name) * factor + offset
         if values.shape[1:] != pressure_hpa.shape:
@@ -221,8 +243,9 @@ def _retrieved(
         return OnLevels(pressure_hpa, values)
 
     # Older products give ozone as amounts in a few thick layers, which is no profile.
-    has_ozone = {f"{prefix}atmospheric_ozone", "pressure_levels_ozone", "flag_cldnes"} <= set(file.variables)
-    has_ozone = has_ozone and "m" not in (netcdf.attribute(file[f"{prefix}atmospheric_ozone"], "units") or "")
+    ozone = f"{prefix}atmospheric_ozone"
+    has_ozone = {ozone, "pressure_levels_ozone", "flag_cldnes"} <= set(file.variables)
+    has_ozone = has_ozone and (ozone in mislabelled or "m" not in (netcdf.attribute(file[ozone], "units") or ""))
     return iasi_level2.on_one_grid(
         source,
         swath.optional(f"{prefix[:2]}surfacetemperature").reshape(len(swath.pixel), -1)[:, 0],

@@ -27,13 +27,13 @@ Conversion = tuple[float, float]  # a factor, then an offset
 _HDF5_START = b"\x89HDF"
 STARTS = (*classic_netcdf.STARTS, _HDF5_START)
 _SAME = (1.0, 0.0)
-KELVIN = dict.fromkeys(("k", "kelvin"), _SAME) | dict.fromkeys(("c", "degc", "°c", "celsius"), (1.0, ZERO_CELSIUS_K))
-HECTOPASCAL = dict.fromkeys(("hpa", "mb", "mbar", "millibar", "millibars"), _SAME) | {
-    "pa": (0.01, 0.0),
-    "kpa": (10.0, 0.0),
-}
+KELVIN = dict.fromkeys(("k", "kelvin", "degk", "degree(k)", "degreek", "degreesk"), _SAME)
+KELVIN |= dict.fromkeys(("c", "degc", "°c", "celsius", "degreecelsius", "degreescelsius"), (1.0, ZERO_CELSIUS_K))
+HECTOPASCAL = dict.fromkeys(("hpa", "mb", "mbar", "millibar", "millibars", "hectopascal", "hectopascal(hpa)"), _SAME)
+HECTOPASCAL |= {"pa": (0.01, 0.0), "kpa": (10.0, 0.0)}
 PERCENT = {"%": _SAME, "percent": _SAME, "1": (100.0, 0.0)}
-KG_PER_KG = dict.fromkeys(("kg/kg", "kgkg**-1", "kgkg-1", "kg.kg-1", "kgkg^-1", "1"), _SAME) | {"g/kg": (1e-3, 0.0)}
+KG_PER_KG = dict.fromkeys(("kg/kg", "kgkg**-1", "kgkg-1", "kg.kg-1", "kgkg^-1", "1"), _SAME)
+KG_PER_KG |= dict.fromkeys(("g/kg", "gkg**-1", "gkg-1", "g.kg-1", "gkg^-1"), (1e-3, 0.0))
 _TIME_UNIT = re.compile(
     r"(?P<step>\w+) since (?P<day>\d{1,4}-\d\d?-\d\d?)(?:[ T](?P<hour>\d\d?)(?P<rest>:\d\d?(?::\d\d?(?:\.\d*)?)?)?)?"
     r"(?: ?(?:Z|UTC|GMT))?(?: ?(?P<offset>[+-]\d\d?(?::?\d\d)?)| 0?0:00)?",
@@ -160,8 +160,43 @@ def measured(variable: Variable, known: Mapping[str, Conversion]) -> Floats:
         return (numbers(variable, as_written=True) * factor + offset).round(8)
 
 
+def texts(variable: Variable) -> NDArray[np.str_]:
+    """Of strings, numbers, or netCDF 3's characters, whose last dimension is not in the result."""
+    import netCDF4
+
+    limits.VALUES.check(count(variable))
+    variable.set_auto_chartostring(False)
+    variable.set_auto_mask(False)
+    values = np.asarray(variable[...])
+    if values.dtype == "S1":
+        values = netCDF4.chartostring(np.atleast_1d(values))
+    return np.asarray(np.char.strip(values.astype(str)))
+
+
+def dimensions_of(variable: Variable) -> tuple[str, ...]:
+    """Without the one that counts the characters of a text."""
+    return tuple(variable.dimensions[:-1] if variable.dtype == "S1" else variable.dimensions)
+
+
 def times(variable: Variable, index: Any = ..., *, otherwise: str | None = None) -> Times:
     """In UTC, NaT for missing. `otherwise` is the format's own unit, for a variable that names no epoch."""
+    epoch, step_us = _epoch_and_step(variable, otherwise)
+    with np.errstate(all="ignore"):
+        since_us = np.round(numbers(variable, index) * step_us)
+        return np.asarray(epoch + np.where(np.abs(since_us) < _LONGEST_US, since_us, np.nan).astype("timedelta64[us]"))
+
+
+def time_rounding_s(variable: Variable) -> float:
+    """How far its times may be from what was meant. Single precision and a distant epoch make that minutes."""
+    values = stored(variable).compressed()
+    if values.dtype.kind != "f":
+        return 0.0
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+    return float(np.spacing(largest)) / 2 * _epoch_and_step(variable, None)[1] / 1e6
+
+
+def _epoch_and_step(variable: Variable, otherwise: str | None) -> tuple[np.datetime64, float]:
+    """The step is in microseconds."""
     import netCDF4
 
     unit = attribute(variable, "units") or ""
@@ -169,18 +204,18 @@ def times(variable: Variable, index: Any = ..., *, otherwise: str | None = None)
     calendar = (attribute(variable, "calendar") or "standard").lower()
     if calendar not in ("standard", "gregorian", "proleptic_gregorian"):
         raise BadInput(f"its variable {variable.name} has the calendar '{calendar}', whose dates are not real ones.")
+    known_unit = unit.replace("nanoseconds", "microseconds")  # xarray writes them, and the library has none
     try:
         moments = netCDF4.num2date(
-            [0, 1], _in_full(unit), calendar, only_use_cftime_datetimes=False, only_use_python_datetimes=True
+            [0, 1], _in_full(known_unit), calendar, only_use_cftime_datetimes=False, only_use_python_datetimes=True
         )
     except (ValueError, TypeError, OverflowError):
         raise BadInput(
             f"its variable {variable.name} has the unit '{unit}', which is not a time since a date."
         ) from None
     epoch, later = np.array(moments, "datetime64[us]")
-    with np.errstate(all="ignore"):
-        since_us = np.round(numbers(variable, index) * (later - epoch).astype(float))
-        return np.asarray(epoch + np.where(np.abs(since_us) < _LONGEST_US, since_us, np.nan).astype("timedelta64[us]"))
+    step_us = float((later - epoch).astype(float))
+    return epoch, step_us if known_unit == unit else step_us / 1000
 
 
 def _in_full(time_unit: str) -> str:

@@ -29,11 +29,17 @@ class Sample:
         return not re.search(r"[\x00-\x08]", self.text)
 
     @cached_property
+    def dimensions(self) -> dict[str, set[str]]:
+        """Of each variable of a netCDF file."""
+        with netcdf.opened(self._path) as file:
+            return {name: set(variable.dimensions) for name, variable in file.variables.items()}
+
+    @cached_property
     def names(self) -> set[str]:
-        """A netCDF file's variables and global attributes, or a Parquet file's columns."""
+        """A netCDF file's variables, groups and global attributes, or a Parquet file's columns."""
         if self.is_netcdf:
             with netcdf.opened(self._path) as file:
-                return {*file.variables, *file.ncattrs()}
+                return {*file.variables, *file.groups, *file.ncattrs()}
         if not self.is_parquet:
             return set()
         try:
