@@ -44,7 +44,7 @@ def of_ingest(summary: "IngestSummary") -> None:
     for warning in summary.warnings:
         warn(f"warning: {warning}")
     say(f"Files: {counted(summary.statuses)}.")
-    of_old_rows = ("already there", "superseded", "withdrawn")
+    of_old_rows = ("already there", "superseded", "withdrawn", "restored")
     old = {what: count for what, count in summary.counts.items() if any(word in what for word in of_old_rows)}
     new = {what: count for what, count in summary.counts.items() if what not in old}
     say(f"Added: {counted(new) or 'nothing'}." + (f" Also: {counted(old)}." if old else ""))

@@ -118,8 +118,11 @@ class _Sampler:
         found = self._values_at(indices, fields, levels)
         values = found.by_variable
         for variable, own_fields in at_surface.groupby("variable"):
-            if not np.any([indices[grid_id] >= 0 for grid_id in set(own_fields["grid_id"])], axis=0).all():
-                lack = f"its grid lacks points of {first.path}, so profiles there have no {variable} from it"
+            lacking = ~np.any([indices[grid_id] >= 0 for grid_id in set(own_fields["grid_id"])], axis=0)
+            if lacking.any():
+                grids = temperatures.drop_duplicates("grid_id")[["grid_id", "path"]].to_numpy()
+                path = next(path for grid_id, path in grids if (indices[grid_id][lacking] >= 0).any())
+                lack = f"its grid lacks points of {path}, so profiles there have no {variable} from it"
                 self.warnings[f"{own_fields['path'].iloc[0]}: {lack}."] = None
         surface_hpa = np.where(np.isnan(values["sp"]), np.exp(values["lnsp"]), values["sp"])[:, 0] / 100
         if first.level_type == "model":

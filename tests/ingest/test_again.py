@@ -11,7 +11,7 @@ from obscalc.ingest.gridded.products import Product
 from obscalc.sql import Archive, verify
 from support import iasi_files as iasi
 from support import sonde_files as sonde
-from support.files import grib_message, profile, put, saved, spectra
+from support.files import grib_message, profile, put, saved, sea_scene, spectra, spectra_of
 from support.model_files import HOUR, at_500_hpa, era5, written
 
 VIEWS = (
@@ -176,3 +176,25 @@ def test_a_file_that_is_given_both_packed_and_plain_is_read_once(archive, tmp_pa
     summary = ingest(archive, paths, date_order="dmy", again=True)
     assert summary.statuses == {"read": 1, "already there": 1}
     assert_as_if_new(archive, paths, date_order="dmy")
+
+
+def test_with_near_sites_sondes_are_mended_before_they_choose_the_pixels(archive, tmp_path):
+    table = profile(site="a").rename(columns={"latitude": "x", "longitude": "y"}).assign(x=10.5, y=-25.0, z=-14.0)
+    paths = saved(tmp_path, table=table.to_csv(index=False), level_2=iasi.native_level_2(iasi.level_2_line()))
+    ingest(archive, paths, keep="near-sites", columns={"x": "latitude", "y": "longitude"})
+    assert archive.query("FROM footprints")["longitude"].max() < -20
+    flags = {"keep": "near-sites", "columns": {"x": "latitude", "z": "longitude"}}
+    ingest(archive, paths, again=True, **flags)
+    assert archive.query("FROM footprints")["longitude"].min() > -20
+    assert_as_if_new(archive, paths, **flags)
+
+
+@pytest.mark.slow
+def test_the_retrieval_of_a_withdrawn_spectrum_goes_with_it(archive, tmp_path):
+    paths = parquet(tmp_path, spectra=spectra_of(sea_scene(), time="03/04/2020 21:30"))
+    for order, month in (("mdy", 3), ("dmy", 4)):
+        ingest(archive, paths, date_order=order, again=True)
+        engine.retrieve(archive, None, "mine")
+        assert list(archive.query("FROM profiles WHERE kind = 'retrieval'")["time"].dt.month) == [month]
+        assert len(archive.query("FROM retrievals")) == 1
+    assert verify(archive).damage == []
