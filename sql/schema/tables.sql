@@ -22,7 +22,7 @@ CREATE SCHEMA stored;
 
 CREATE TABLE layout.source_files (
     file_id VARCHAR, path VARCHAR, member VARCHAR, bytes BIGINT, format VARCHAR, status VARCHAR,
-    kept VARCHAR, read_with VARCHAR, message VARCHAR, run_id INTEGER
+    kept VARCHAR, read_with VARCHAR, message VARCHAR, run_id INTEGER, again BOOLEAN
 );
 
 -- What `fetch` got. Its `path` is that of the rows in source_files.
@@ -87,19 +87,21 @@ CREATE TABLE layout.product_kernels (
     temperature_prior_covariance DOUBLE[], log_humidity_prior_covariance DOUBLE[]
 );
 
--- Spectra, profiles, calculations and kernels that a corrected input has replaced.
-CREATE TABLE layout.superseded (id VARCHAR, run_id INTEGER);
+-- Spectra, profiles, calculations and kernels that a corrected input has replaced. One is `withdrawn` if its own file,
+-- read again, no longer gives it.
+CREATE TABLE layout.superseded (id VARCHAR, run_id INTEGER, replaced_by VARCHAR, withdrawn BOOLEAN);
 
 CREATE TABLE layout.grids (grid_id VARCHAR, declared_step_deg DOUBLE, latitude DOUBLE[], longitude DOUBLE[]);
 CREATE TABLE layout.hybrid_levels (levels_id VARCHAR, a_pa DOUBLE[], b DOUBLE[]);
 
 -- Where each field of a remembered file is. `position` is a GRIB message's offset and length, or an index into a
 -- netCDF variable. A temperature field serves the footprints and launches between its two limits.
+-- `like_a_mean` is 1 if a netCDF file has only midnights, and 2 if only firsts of months, not labelled as moments.
 CREATE TABLE layout.grid_fields (
     file_id VARCHAR, position BIGINT[], netcdf_variable VARCHAR, model VARCHAR, grid_id VARCHAR, time TIMESTAMP,
     serves_from TIMESTAMP, serves_until TIMESTAMP, variable VARCHAR, level_type VARCHAR, level DOUBLE,
     levels_id VARCHAR, level_count SMALLINT, preliminary BOOLEAN, lead_hours DOUBLE, file_number INTEGER,
-    simulated BOOLEAN, run_id INTEGER
+    simulated BOOLEAN, run_id INTEGER, like_a_mean SMALLINT
 );
 
 CREATE TABLE layout.matchups (

@@ -62,7 +62,7 @@ CREATE VIEW source_files AS FROM stored.source_files;
 
 CREATE VIEW downloads AS FROM stored.downloads;
 
-CREATE VIEW footprints AS SELECT * EXCLUDE (rank) FROM stored.footprints;
+CREATE VIEW footprints AS SELECT * EXCLUDE (rank) FROM stored.footprints WHERE rank IS DISTINCT FROM 'withdrawn';
 
 CREATE VIEW spectrum_channels AS
 WITH readings AS (
@@ -118,7 +118,8 @@ SELECT * EXCLUDE (time, bits), try(time + to_milliseconds(round(1000 * elapsed_s
            ', ', CASE WHEN bits & 1 > 0 THEN 'repeated pressure' END, CASE WHEN bits & 2 > 0 THEN 'rising pressure' END,
            CASE WHEN bits & 4 > 0 THEN 'descent' END, CASE WHEN bits & 8 > 0 THEN 'impossible pressure' END,
            CASE WHEN bits & 16 > 0 THEN 'impossible temperature' END,
-           CASE WHEN bits & 32 > 0 THEN 'impossible humidity' END
+           CASE WHEN bits & 32 > 0 THEN 'impossible humidity' END,
+           CASE WHEN bits & 1024 > 0 THEN 'impossible ozone' END
        ) END AS level_marks
 FROM levels;
 
@@ -183,6 +184,41 @@ offers AS (
 chosen AS (SELECT profile_id, first(id ORDER BY choice, id) AS id FROM offers GROUP BY profile_id)
 SELECT chosen.profile_id, id AS kernel_id, kernels.* EXCLUDE (id, subject, profile_id, fov_id, time, latitude, longitude)
 FROM chosen JOIN kernels USING (id);
+
+-- Format 1 did not record what replaced a row. There it is the current row of the same subject.
+CREATE VIEW supersessions AS
+WITH inputs AS NOT MATERIALIZED (
+    SELECT spectrum_id AS id, fov_id AS subject, 'spectra' AS what, NULL::VARCHAR AS source, [file_id] AS file_ids
+    FROM stored.spectra
+    UNION ALL
+    SELECT profile_id, subject, kind || ' profiles', source, file_ids FROM stored.profiles
+    WHERE kind <> 'retrieval' AND derived_from IS NULL
+    UNION ALL SELECT id, subject, 'calculations', model, [file_id] FROM stored.calculations
+    UNION ALL SELECT id, subject, 'product kernels', source, [file_id] FROM stored.product_kernels
+),
+losers AS (FROM inputs JOIN stored.superseded USING (id)),
+heirs AS (
+    SELECT subject, min(id) AS id FROM inputs
+    WHERE subject IN (SELECT subject FROM losers WHERE replaced_by IS NULL AND withdrawn IS NULL)
+      AND id NOT IN (SELECT id FROM stored.superseded)
+    GROUP BY subject
+),
+pairs AS (
+    SELECT losers.* REPLACE (coalesce(replaced_by, heirs.id) AS replaced_by) FROM losers LEFT JOIN heirs USING (subject)
+),
+winners AS (SELECT id, file_ids FROM inputs WHERE id IN (SELECT replaced_by FROM pairs)),
+paths AS (
+    SELECT file_id, arg_max(concat_ws(':', path, member), run_id) AS path FROM stored.source_files GROUP BY file_id
+),
+named AS (
+    SELECT file_ids, list(path ORDER BY path) AS files
+    FROM (SELECT file_ids, unnest(file_ids) AS file_id FROM (SELECT file_ids FROM pairs UNION SELECT file_ids FROM winners))
+    JOIN paths USING (file_id) GROUP BY file_ids
+)
+SELECT what, source, pairs.id, own.files, replaced_by, theirs.files AS replaced_by_files,
+       coalesce(withdrawn, false) AS withdrawn, run_id
+FROM pairs LEFT JOIN winners ON winners.id = replaced_by
+LEFT JOIN named own ON own.file_ids = pairs.file_ids LEFT JOIN named theirs ON theirs.file_ids = winners.file_ids;
 
 CREATE VIEW matchups_all AS
 SELECT fov_id, profile_id, distance_km, lag_minutes, simulated, version_id FROM stored.matchups;

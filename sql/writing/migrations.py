@@ -18,6 +18,8 @@ def _to_format_2(transaction: Transaction) -> None:
         *("assessments", "budget_levels", "alerts", "acknowledgements"),
     ):
         _add_empty_columns(transaction, table)
+    for table in ("source_files", "superseded", "grid_fields"):
+        _add_empty_columns(transaction, table)
 
 
 # By the format that each leads to. A step finds this release's layouts and views over the old files, and has only
