@@ -1,6 +1,7 @@
 """What a user's SQL may do: read the archive, and nothing else."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import duckdb
@@ -8,7 +9,19 @@ import duckdb
 from ..errors import ObscalcError
 from .catalogue import searchable
 
-_EXPLAIN = re.compile(r"\s*EXPLAIN(\s+ANALY[SZ]E\b)?", re.IGNORECASE)
+# EXPLAIN and its options. A bracket after it can also open the query itself.
+_EXPLAIN = re.compile(
+    rb"\s*EXPLAIN\b(\s*ANALY[SZ]E\b)?(\s*\(\s*(ANALY[SZ]E|FORMAT|VERBOSE)\b[\w\s,]*\))?", re.IGNORECASE
+)
+_REPORTING_PRAGMAS = (
+    *("table_info", "storage_info", "metadata_info", "show_tables", "show_tables_expanded", "show_databases"),
+    *("database_list", "database_size", "functions", "collations", "version", "extension_versions", "platform"),
+    "user_agent",
+)
+_REPORT = re.compile(
+    rf"""\s*(PRAGMA\s+({"|".join(_REPORTING_PRAGMAS)})|CALL\s+(pragma|duckdb)_\w+)\s*(\([^()]*\))?[\s;]*""".encode(),
+    re.IGNORECASE,
+)
 # These can be reached from a SELECT: COPY as a WITH clause, the rest as functions. Some run SQL that is given as text.
 _NAMES_THAT_ACT = re.compile(
     r"(?<=[()])[^!-~]*copy\b(?!\s*[.,)])|"
@@ -33,28 +46,49 @@ def confine(connection: duckdb.DuckDBPyConnection, folder: Path, most_mb: int | 
 
 def check_reads_only(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
     """DuckDB's read-only mode still lets COPY overwrite a file, so the kind of statement is checked too."""
-    # EXPLAIN ANALYZE runs what it wraps.
-    explained = _EXPLAIN.match(sql)
-    body = sql[explained.end() :] if explained else sql
-    kinds = [statement.type.name for statement in connection.extract_statements(body)]
     if found := _NAMES_THAT_ACT.search(_names_in(sql)):
         raise ObscalcError(f"The archive is read-only here, and {found[0].strip()} does more than read.")
-    if len(kinds) != 1:
-        raise ObscalcError(f"Give one query at a time; this has {len(kinds)}.")
-    # DuckDB turns a PIVOT into a CREATE TYPE and a SELECT, and calls the two together MULTI.
-    if kinds != ["SELECT"] and not (kinds == ["MULTI"] and _is_a_reading_pivot(body)):
+    if (count := len(connection.extract_statements(sql))) != 1:
+        raise ObscalcError(f"Give one query at a time; this has {count}.")
+    # EXPLAIN ANALYZE runs what it wraps.
+    explained = _EXPLAIN.match(_blanked(sql))
+    body = sql.encode()[explained.end() :].decode() if explained else sql
+    if not _only_reads(connection, body):
         raise ObscalcError(
-            "The archive is read-only here: only queries (SELECT, FROM, DESCRIBE, SUMMARIZE, PIVOT) run."
+            "The archive is read-only here: only queries (SELECT, FROM, DESCRIBE, SUMMARIZE, PIVOT) run, "
+            "with EXPLAIN and the PRAGMAs that only report."
         )
+
+
+def _only_reads(connection: duckdb.DuckDBPyConnection, sql: str) -> bool:
+    kinds = [statement.type.name for statement in connection.extract_statements(sql)]
+    if kinds in (["PRAGMA"], ["CALL"]):
+        return _REPORT.fullmatch(_blanked(sql)) is not None
+    # DuckDB turns a PIVOT into a CREATE TYPE and a SELECT, and calls the two together MULTI.
+    return kinds == ["SELECT"] or (kinds == ["MULTI"] and _is_a_reading_pivot(sql))
+
+
+def _tokens(sql: str) -> Iterator[tuple[int, bytes, bool]]:
+    """The first byte of each, its text with the space after it, and whether it is a string or a comment."""
+    encoded = sql.encode()
+    tokens = duckdb.tokenize(sql)
+    ends = [start for start, _ in tokens[1:]] + [len(encoded)] * bool(tokens)
+    for (start, kind), end in zip(tokens, ends, strict=True):
+        yield start, encoded[start:end], kind in (duckdb.token_type.string_const, duckdb.token_type.comment)
+
+
+def _blanked(sql: str) -> bytes:
+    """The query with spaces for its strings and comments, so that every other byte keeps its place."""
+    blanked = bytearray(sql.encode())
+    for start, text, is_inert in _tokens(sql):
+        if is_inert:
+            blanked[start : start + len(text)] = b" " * len(text)
+    return bytes(blanked)
 
 
 def _names_in(sql: str) -> str:
     """The query without its strings and comments."""
-    encoded, tokens = sql.encode(), duckdb.tokenize(sql)
-    ends = [start for start, _ in tokens[1:]] + [len(encoded)] * bool(tokens)
-    inert = (duckdb.token_type.string_const, duckdb.token_type.comment)
-    names = (encoded[start:end] for (start, kind), end in zip(tokens, ends, strict=True) if kind not in inert)
-    return b" ".join(names).decode()
+    return b" ".join(text for _, text, is_inert in _tokens(sql) if not is_inert).decode()
 
 
 def _is_a_reading_pivot(sql: str) -> bool:

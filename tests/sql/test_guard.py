@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from obscalc.errors import ObscalcError
@@ -21,6 +23,19 @@ def guarded(tmp_path_factory):
         "SUMMARIZE footprints",
         "PIVOT footprints ON platform USING count(*) GROUP BY fov_id",
         "EXPLAIN ANALYZE FROM footprints",
+        "EXPLAIN (FORMAT json) FROM footprints",
+        "explain (analyze, format 'json') from footprints",
+        "EXPLAIN ANALYZE (FORMAT json) FROM footprints",
+        "-- why so slow, at 45° N?\nEXPLAIN FROM footprints",
+        "/* a */ EXPLAIN /* b */ ANALYZE -- c\n FROM footprints",
+        "EXPLAIN (SELECT 1) UNION (SELECT 2)",
+        "EXPLAIN PIVOT footprints ON platform IN ('Metop-B') USING count(*)",
+        "PRAGMA table_info('footprints')",
+        "-- its columns\npragma TABLE_INFO(footprints);",
+        "PRAGMA show_tables",
+        "PRAGMA version",
+        "PRAGMA database_size",
+        "CALL pragma_table_info('footprints')",
         "SELECT count(copy.fov_id) FROM footprints copy",
         "-- drop table, copy\nSELECT 'copy'",
     ],
@@ -35,6 +50,16 @@ def test_queries_run(guarded, sql):
         "COPY footprints TO '{data}'",
         "EXPLAIN ANALYZE COPY footprints TO '{data}'",
         "EXPLAIN (ANALYZE) COPY footprints TO '{data}'",
+        "-- a comment\nEXPLAIN ANALYZE COPY footprints TO '{data}'",
+        "EXPLAIN (ANALYZE, FORMAT json) /* ) SELECT 1 */ COPY footprints TO '{data}'",
+        "EXPLAIN (FORMAT json) SELECT 1; COPY footprints TO '{data}'",
+        "EXPLAIN ANALYZE PRAGMA disable_optimizer",
+        "PRAGMA table_info('footprints'); COPY footprints TO '{data}'",
+        "PRAGMA /* version */ disable_optimizer",
+        "PRAGMA enable_profile",
+        "PRAGMA copy_database('archive', 'memory')",
+        "PRAGMA threads = 1",
+        "CALL checkpoint()",
         "COPY (PIVOT footprints ON platform USING count(*)) TO '{data}'",
         "WITH written AS (COPY footprints TO '{data}') SELECT 1",
         """WITH "--" AS (/* a comment */ COPY footprints TO '{data}') SELECT 1""",
@@ -55,6 +80,11 @@ def test_nothing_else_runs(guarded, sql):
     with pytest.raises(ObscalcError):
         guarded.query(sql.format(data=data, outside=guarded.folder.parent / "outside.csv"))
     assert data.read_bytes() == before
+
+
+def test_the_columns_and_the_plan_are_those_of_the_view(guarded):
+    assert list(guarded.query("PRAGMA table_info('footprints')")["name"]) == list(guarded.query("FROM footprints"))
+    assert json.loads(guarded.query("EXPLAIN (FORMAT json) FROM footprints")["explain_value"][0])
 
 
 def test_caps_on_rows_and_time(guarded):
