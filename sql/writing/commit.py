@@ -1,5 +1,6 @@
 """A writer's turn: the lock, a draft of the catalogue, and the one rename that commits."""
 
+import errno
 import re
 import shutil
 from collections.abc import Callable, Iterator
@@ -7,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from ...errors import ObscalcError
 from .. import catalogue, settings
@@ -19,6 +20,7 @@ from .transaction import Transaction
 from .workers import Workers
 
 LOCK_NAME = "archive.lock"
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP)
 
 
 @contextmanager
@@ -29,12 +31,7 @@ def locked(folder: Path, command: str, on_wait: Callable[[], None]) -> Iterator[
         raise ObscalcError(f"{command} cannot write to {str(folder)!r}: the path must be UTF-8, with no question mark.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / LOCK_NAME)
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            on_wait()
-            lock.acquire()
+        lock = _acquired(folder, command, on_wait)
         try:
             manifests.settle_pending(folder)
             yield
@@ -44,6 +41,24 @@ def locked(folder: Path, command: str, on_wait: Callable[[], None]) -> Iterator[
             lock.release()
     except (OSError, duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
         raise ObscalcError(f"{command} could not write to {folder}: {error}") from error
+
+
+def _acquired(folder: Path, command: str, on_wait: Callable[[], None]) -> BaseFileLock:
+    # The fallback takes the file's being there for the lock, and would wait for a writer that has long gone.
+    lock = FileLock(folder / LOCK_NAME, fallback_to_soft=False)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        on_wait()
+        lock.acquire()
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        raise ObscalcError(
+            f"{command} cannot write to {folder}: its file system gives no file locks (flock), so two writers could "
+            "spoil the archive. Mount it with locks, or keep the archive on another disk."
+        ) from None
+    return lock
 
 
 @contextmanager
