@@ -21,11 +21,12 @@ from typing import Any, BinaryIO
 from ..errors import BadInput
 from ..sql.catalogue import FILE_NAME as CATALOGUE_NAME
 from . import limits
+from .readers.text import START_BYTES, OpenLine, is_text
 
 Opener = Callable[[], Any]
 IsEnough = Callable[[bytes], bool]
 
-START_BYTES = 4096  # enough to tell a format by
+_MOST_BYTES_IN_A_CHARACTER = 4
 _PIECE_BYTES = 1 << 14  # small, because a tar gives nothing of the piece in which it is cut
 _COMPRESSIONS: dict[bytes, Callable[[Path], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _ZIP_HEADER = struct.Struct("<8xH16xHH")
@@ -217,9 +218,8 @@ def _member(
             return
         try:
             with opened() as source, item.local.open("wb") as target:
-                target.write(start := allowance.spend(source.read1(START_BYTES)))
-                while not start_is_enough(start) and (more := source.read1(_PIECE_BYTES)):
-                    target.write(allowance.spend(more))
+                for piece in _pieces(source, start_is_enough):
+                    target.write(allowance.spend(piece))
         except _UNPACKING_ERRORS as error:
             # What stands before a cut is sound. After a wrong checksum, nothing is known to be.
             is_cut = (
@@ -229,6 +229,24 @@ def _member(
             )
             item = replace(item, problem=_cause(error), has_content=is_cut)
         yield from _unpacked(item, depth + 1, start_is_enough, allowance) if item.has_content else [item]
+
+
+def _pieces(source: Any, start_is_enough: IsEnough) -> Iterator[bytes]:
+    """A text is given up at a line that no reader would take, and not unpacked to its end first."""
+    start = source.read1(START_BYTES)
+    yield start
+    if start_is_enough(start):
+        return
+    line = OpenLine(_MOST_BYTES_IN_A_CHARACTER * limits.LINE_CHARACTERS.most)
+    has_lines = is_text(start)
+    while piece := source.read1(_PIECE_BYTES):
+        # A first piece can be too short to show that a file is no text.
+        if len(start) < START_BYTES:
+            start += piece
+            has_lines = is_text(start)
+        if has_lines:
+            line.go_on(len(piece), max(piece.rfind(b"\n"), piece.rfind(b"\r")))
+        yield piece
 
 
 def _cause(error: Exception) -> str:

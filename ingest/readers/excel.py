@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cache
 from itertools import repeat
 from pathlib import Path
@@ -31,6 +32,7 @@ class Sheet:
     title: str
     is_hidden: bool
     rows: list[Row]  # they differ in length, and an empty one has no cells
+    serial_epoch: datetime  # the day that a date of 0 is
 
 
 def sheets(path: Path) -> list[Sheet]:
@@ -50,7 +52,7 @@ def sheets(path: Path) -> list[Sheet]:
                     typed = formulas[sheet.title] if _FORMULA.search(markup) else None
                     rows, cell_count = _rows(_values(sheet, typed, never_calculated), cell_count)
                     _fill_down(rows, [each.decode() for each in _MERGED_RANGE.findall(markup)])
-                    found.append(Sheet(sheet.title, sheet.sheet_state != "visible", rows))
+                    found.append(Sheet(sheet.title, sheet.sheet_state != "visible", rows, results.epoch))
     except _DAMAGE as error:
         raise BadInput(f"the workbook is damaged ({' '.join(str(error).split())}).") from None
     return found

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...engine.physics.arrays import Floats
+from ...engine.physics.arrays import Floats, Integers
 from ...errors import BadInput
 from ..records import Profile, Profiles, ReadOptions, Record
 from ..sondes.sites import wmo_number
@@ -21,7 +23,9 @@ _UNITS = {"press": netcdf.HECTOPASCAL, "temp": netcdf.KELVIN, "rh": netcdf.PERCE
 
 
 def recognises(sample: Sample) -> bool:
-    return bool(sample.names & {*_PRODUCT, "g.Ascent.StartTime", "g.Measurement.StartTime"})
+    """One that has lost its attributes is known by its variables, so that it is refused for that."""
+    has_variables = {"press", "temp"} <= sample.names and bool(sample.names & {"u_temp", "temp_uc"})
+    return has_variables or bool(sample.names & {*_PRODUCT, "g.Ascent.StartTime", "g.Measurement.StartTime"})
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Record]:
@@ -33,7 +37,13 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
         )
         launch = _moment(file, "g.Ascent.StartTime", "g.Measurement.StartTime")
         if launch is None:
-            raise BadInput("it has no valid launch time (g.Ascent.StartTime or g.Measurement.StartTime).")
+            raise BadInput(
+                "it has no valid launch time (g.Ascent.StartTime or g.Measurement.StartTime). "
+                "If it was saved again without its attributes, ingest GRUAN's own file."
+            )
+        order = _one_ascent(file, launch, pressure_hpa)
+        elapsed_s = (netcdf.times(file["time"]) - launch.to_datetime64()) / np.timedelta64(1, "s")
+        starts_late = bool(np.nanmin(elapsed_s) > balloon.AT_THE_GROUND_S)
         latitude, longitude = balloon.track(
             *(netcdf.numbers(netcdf.variable(file, name), as_written=True) for name in ("lat", "lon"))
         )
@@ -52,25 +62,45 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
             nominal_time=_moment(file, "g.Ascent.StandardTime", "g.Measurement.StandardTime")
             if _serial(file)
             else None,
-            latitude=_at_launch(file, latitude, "Latitude"),
-            longitude=_at_launch(file, longitude, "Longitude"),
+            latitude=_at_launch(file, latitude[order], "Latitude", starts_late),
+            longitude=_at_launch(file, longitude[order], "Longitude", starts_late),
             pressure_hpa=pressure_hpa,
             temperature_k=temperature_k,
             relative_humidity_pct=relative_pct,
             height_m=netcdf.numbers(file[heights[0]], as_written=True) if heights else None,
-            elapsed_s=(netcdf.times(netcdf.variable(file, "time")) - launch.to_datetime64()) / np.timedelta64(1, "s"),
+            elapsed_s=elapsed_s,
             balloon_latitude=latitude,
             balloon_longitude=longitude,
             pressure_uncertainty_hpa=_uncertainty(file, "press"),
             temperature_uncertainty_k=_uncertainty(file, "temp"),
             relative_humidity_uncertainty_pct=_uncertainty(file, "rh"),
-            surface_pressure_hpa=balloon.ground_hpa(pressure_hpa, temperature_k),
+            surface_pressure_hpa=balloon.ground_hpa(pressure_hpa[order], temperature_k[order], elapsed_s[order]),
+            marks=(balloon.AFTER_LAUNCH,) if starts_late else (),
             sonde_type=model or product.split("-")[0],
             serial_number=_serial(file),
             processor=f"{product}.{version}".rstrip("."),
             rank=f"{version:>3} {made}",
         )
-    yield Profiles([profile])
+    by_level: dict[str, Any] = {
+        name: values[order] for name, values in vars(profile).items() if isinstance(values, np.ndarray)
+    }
+    yield Profiles([replace(profile, **by_level)])
+
+
+def _one_ascent(file: netcdf.Dataset, launch: pd.Timestamp, pressure_hpa: Floats) -> Integers:
+    """The samples in the order of time. The sonde, its version and even its units are in attributes, of one launch."""
+    advice = "GRUAN's attributes describe only one. Ingest the files that it was made from."
+    if {"u_temp", "temp_uc"} <= set(file.variables):
+        raise BadInput(f"it joins an RS92 and an RS41, and {advice}")
+    seconds = balloon.seconds_since_1970(netcdf.variable(file, "time"))
+    first, *others = balloon.ascents(seconds, pressure_hpa)
+    if others:
+        raise BadInput(f"it holds {len(others) + 1} launches, and {advice}")
+    if not -balloon.LONGEST_FLIGHT_S / 6 < np.nanmin(seconds) - launch.timestamp() < balloon.LONGEST_FLIGHT_S:
+        raise BadInput(
+            f"its times are not those of the launch at {launch:%Y-%m-%d %H:%M}. Of joined launches, {advice}"
+        )
+    return first
 
 
 def _serial(file: netcdf.Dataset) -> str | None:
@@ -82,10 +112,10 @@ def _moment(file: netcdf.Dataset, *names: str) -> pd.Timestamp | None:
     return None if pd.isna(moment) else moment.tz_localize(None).as_unit("us")
 
 
-def _at_launch(file: netcdf.Dataset, by_level: Floats, axis: str) -> float:
+def _at_launch(file: netcdf.Dataset, by_level: Floats, axis: str, starts_late: bool) -> float:
     """The receiver can take a while to find the satellites, and by then the balloon has drifted."""
     given = attribute(file, f"g.MeasuringSystem.{axis}", f"g.MeasurementSystem.{axis}") or ""
-    if np.isnan(by_level[0]) and (match := re.fullmatch(r"(-?\d+\.?\d*) ?°? ?([NESW]?)", given)):
+    if (starts_late or np.isnan(by_level[0])) and (match := re.fullmatch(r"(-?\d+\.?\d*) ?°? ?([NESW]?)", given)):
         return -abs(float(match[1])) if match[2] in ("S", "W") else float(match[1])
     return balloon.first_known(by_level)
 

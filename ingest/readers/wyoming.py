@@ -1,8 +1,9 @@
-"""Soundings from the University of Wyoming: the old listing, as a page or as text, and the new CSV."""
+"""Soundings from the University of Wyoming: the list, old or present, as a page or as text, and the CSV."""
 
 import html
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import datetime
 from itertools import chain
 from pathlib import Path
@@ -20,13 +21,17 @@ from ..sondes.sites import site_of
 from . import balloon
 from .sample import Sample
 from .tables import cells, times
-from .tables.header import raw_text_table
-from .tables.headings import bare, meaning_of
+from .tables.headings import TIME_PARTS, bare, meaning_of
+from .tables.text_rows import raw_text_table
 from .text import lines_of
 
 LISTING_SOURCE, CSV_SOURCE = "wyoming-listing", "wyoming"
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-_TITLE = re.compile(rf" Observations at (\d\d)Z (\d\d) ({'|'.join(_MONTHS)}) (\d{{4}})")
+_DAY = rf"(?P<day>\d\d?) (?P<month>{'|'.join(_MONTHS)}) (?P<year>\d{{4}})"
+_OLD_TITLE = re.compile(rf" Observations at (?P<hour>\d\d)Z {_DAY}")
+_PRESENT_TITLE = re.compile(rf"Observations for Station (?P<station>\S+) at (?P<hour>\d\d?) ?(?:UTC|Z) {_DAY}")
+_START_OF_LEVELS, _END_OF_LEVELS = "<pre>", "</pre>"
+_INDICES = re.compile(r"\s*Sounding Indices", re.IGNORECASE)
 _NO_DATA = re.compile(
     r"(Can't get .* Observations at|Unable to retrieve the data|Sorry, the server is too busy)[^<\n]*"
 )
@@ -40,12 +45,16 @@ _LARGEST_STEP_HPA = 200
 
 
 def is_listing(sample: Sample) -> bool:
-    return sample.is_text and bool(_TITLE.search(sample.text) or _NO_DATA.search(html.unescape(sample.text)))
+    return sample.is_text and bool(_title_in(sample.web_page) or _NO_DATA.search(html.unescape(sample.text)))
+
+
+def _title_in(text: str) -> re.Match[str] | None:
+    return _OLD_TITLE.search(text) or _PRESENT_TITLE.search(text)
 
 
 def is_csv(sample: Sample) -> bool:
-    """With any column added that a table can have, it is a user's own table."""
-    own = {"time", *_CSV_NUMBERS, *_OTHER_CSV_NUMBERS}
+    """With a column added that changes what a table holds, it is a user's own table."""
+    own = {"time", *_CSV_NUMBERS, *_OTHER_CSV_NUMBERS, *map(bare, TIME_PARTS), "altitudem", "surfaceheightm"}
     rows = ({bare(cell) for cell in re.split(r"[,;\t|]", line)} for line in sample.text.splitlines())
     return sample.is_text and any(
         {"time", *_CSV_NUMBERS} <= row and not any(meaning_of(name, ReadOptions()) for name in row - own)
@@ -55,51 +64,101 @@ def is_csv(sample: Sample) -> bool:
 
 def read_listing(path: Path, options: ReadOptions) -> Iterator[Record]:
     start, lines, found = 0, list[str](), False
-    for number, line in chain(lines_of(path, options.encoding), [(0, None)]):
-        text = "" if line is None else html.unescape(re.sub(r"<[^<>]*>", "", line)).replace("\xa0", " ").rstrip()
-        refusal = _NO_DATA.search(text)
-        if line is None or refusal or _TITLE.search(text):
-            if lines:
+    for number, text in chain(_shown_lines(path, options), [(0, None)]):
+        refusal = _NO_DATA.search(text or "")
+        if text is None or refusal or _title_in(text):
+            if lines and lines != [text]:  # a page can have its title twice
                 try:
                     yield Profiles([_listed_sounding(lines)])
                 except BadInput as error:
                     yield Damage(f"sounding at line {start}: {error}.")
-            found, start, lines = found or bool(lines or refusal), number, [] if refusal else [text]
+            found, start, lines = found or bool(lines or refusal), number, [] if refusal else [text or ""]
             if refusal:
                 yield Damage(f"line {number}: the server's reply that it has no sounding: {refusal[0].rstrip('.')!r}.")
-        elif lines and text:
+        elif lines:
             limits.LEVELS.check(len(lines))
             lines.append(text)
-        elif text.split()[:2] == ["PRES", "HGHT"]:
+        elif _heads_levels(text):
             yield Damage(f"sounding at line {number}: it has no title with its station and time.")
     if not found:
         raise BadInput("it holds no sounding.")
 
 
-def _listed_sounding(lines: list[str]) -> Profile:
-    title: Any = _TITLE.search(lines[0])
-    station, _, name = lines[0][: title.start()].strip().partition(" ")
-    try:
-        time = datetime(int(title[4]), _MONTHS.index(title[3]) + 1, int(title[2]), int(title[1]))
-    except ValueError:
-        raise BadInput(f"{title[0].strip()!r} has no valid time") from None
+def _shown_lines(path: Path, options: ReadOptions) -> Iterator[tuple[int, str]]:
+    """As a browser shows them, but for the two tags around the levels, which get lines of their own."""
+    for number, line in lines_of(path, options.encoding):
+        for part in re.split(r"(?i)(</?pre)\b[^<>]*>|</(?:h\d|tr|title)>", line):
+            if part and part.lower() in ("<pre", "</pre"):
+                yield number, f"{part.lower()}>"
+            elif part:
+                shown = re.sub(r"<[^<>]*>", "", re.sub(r"(?i)</td>", " ", part))
+                if text := html.unescape(shown).replace("\xa0", " ").rstrip():
+                    yield number, text
+
+
+def _heads_levels(line: str) -> bool:
+    return line.split()[:2] == ["PRES", "HGHT"]
+
+
+@dataclass(frozen=True)
+class _Page:
+    station: str
+    name: str
+    latitude: str
+    longitude: str
+    table: list[str]
+    after_table: list[str]
+
+
+def _old_page(title: re.Match[str], lines: list[str]) -> _Page:
+    lines = [line for line in lines if line not in (_START_OF_LEVELS, _END_OF_LEVELS)]
+    station, _, name = title.string[: title.start()].strip().partition(" ")
     end = next((index for index, line in enumerate(lines) if "Station information" in line), None)
     about = {label.strip(): value.strip() for label, _, value in (line.partition(":") for line in lines[end:])}
     if end is None or "Station elevation" not in about:
         raise BadInput("it is cut short before the end of its station information")
-    if any(line.split()[:2] == ["PRES", "HGHT"] for line in lines[end:]):
+    name = name.strip().removeprefix(about.get("Station identifier", ""))
+    latitude, longitude = (about.get(f"Station {axis}", "") for axis in ("latitude", "longitude"))
+    return _Page(station, name, latitude, longitude, lines[:end], lines[end:])
+
+
+def _present_page(title: re.Match[str], lines: list[str]) -> _Page:
+    """The name and the position stand above the levels, and the position again among the indices under them."""
+    start = next((index for index, line in enumerate(lines) if _heads_levels(line)), len(lines))
+    ends = (
+        index for index in range(start, len(lines)) if lines[index] == _END_OF_LEVELS or _INDICES.match(lines[index])
+    )
+    end = next(ends, None)
+    if end is None and _START_OF_LEVELS in lines:
+        raise BadInput("it is cut short before the end of its levels")
+    after_table = lines[end:] if end else []
+    around = " ".join([*lines[:start], *after_table])
+    given = (re.search(rf"{axis}:?\s+(\S+)", around) for axis in ("Latitude", "Longitude"))
+    latitude, longitude = (match[1] if match else "" for match in given)
+    names = (line for line in lines[:start] if line.strip("- ") and line != _START_OF_LEVELS and "Latitude" not in line)
+    return _Page(title["station"], next(names, ""), latitude, longitude, lines[start:end], after_table)
+
+
+def _listed_sounding(lines: list[str]) -> Profile:
+    title: Any = _title_in(lines[0])
+    try:
+        time = datetime(int(title["year"]), _MONTHS.index(title["month"]) + 1, int(title["day"]), int(title["hour"]))
+    except ValueError:
+        raise BadInput(f"{title[0].strip()!r} has no valid time") from None
+    page = (_old_page if title.re is _OLD_TITLE else _present_page)(title, lines[1:])
+    if any(map(_heads_levels, page.after_table)):
         raise BadInput("the title of the sounding after it is damaged")
     pressure_hpa, height_m, temperature_c, dewpoint_c = _listed_levels(
-        [line for line in lines[1:end] if line.strip("- ")]
+        [line for line in page.table if line.strip("- ")]
     )
-    given = (about.get(f"Station {axis}", "") for axis in ("latitude", "longitude"))
+    given = (page.latitude, page.longitude)
     place = balloon.track(*(np.array([float(text) if re.fullmatch(r"-?\d+\.\d+", text) else np.nan]) for text in given))
     temperature_k = (temperature_c + ZERO_CELSIUS_K).round(2)
     return Profile(
         kind="sonde",
         source=LISTING_SOURCE,
-        site=site_of(station.zfill(5) if station.isdecimal() else station) or None,
-        site_name=name.strip().removeprefix(about.get("Station identifier", "")).strip() or None,
+        site=site_of(page.station.zfill(5) if page.station.isdecimal() else page.station) or None,
+        site_name=page.name.strip() or None,
         time=time,
         latitude=place[0][0],
         longitude=place[1][0],
@@ -130,17 +189,17 @@ def _listed_levels(lines: list[str]) -> Floats:
 
 
 def read_csv(path: Path, options: ReadOptions) -> Iterator[Record]:
-    raw, remarks = raw_text_table(path, options, lambda row: {"time", *_CSV_NUMBERS} <= set(map(bare, row)))
-    if raw.empty:
+    raw = raw_text_table(path, options, lambda row: {"time", *_CSV_NUMBERS} <= set(map(bare, row)))
+    if raw.cells.empty:
         raise BadInput("it has no levels.")
-    given = {bare(heading): column for heading, column in raw.items()}
+    given = {bare(heading): column for heading, column in raw.cells.items()}
     decimal = cells.decimal_mark([given[name] for name in _CSV_NUMBERS])
     rows = pd.DataFrame({name: cells.numbers(given[name], decimal) for name in _CSV_NUMBERS})
     rows = rows.mask(rows.isin(cells.FILL_VALUES))
     rows["time"] = times.in_utc(given["time"], options.date_order)
     if rows["time"].isna().any():
         cells.refuse(given["time"], rows["time"].isna(), "and every row needs one.")
-    yield from remarks
+    yield from raw.remarks
     yield Profiles([_tabled_sounding(levels) for _, levels in rows.groupby(_starts(rows).cumsum())])
 
 

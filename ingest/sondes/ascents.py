@@ -16,13 +16,32 @@ from ...sql.columns import arrays_of
 from ...sql.snapshot import Snapshot
 from ...sql.writing.transaction import Transaction
 from ..records import NOMINAL_LAUNCH
+from . import positions
+from .doubted_positions import doubted_positions
 from .matching import Sonde, could_be_one, group, mismatch, neighbours
 from .sites import located
 
 _LEARNED = ["site", "latitude", "longitude", "sonde_type"]
 _PAIRS_AT_ONCE = 200
+_FROM_STATION = "They take their station's position where that is known, and else have no matchups."
+_CORRECTED = "They are matched at the corrected position."
+_CONSEQUENCES = {
+    positions.AT_ORIGIN: _FROM_STATION,
+    positions.WRONG_HEMISPHERE: _FROM_STATION,
+    positions.WRONG_SIGN: _CORRECTED,
+    positions.SWAPPED: _CORRECTED,
+    positions.FAR_FROM_STATION: "Either the site or the position is wrong, so they have no matchups.",
+    positions.MOVED: "Several launches agree on the new place, so they are matched there.",
+}
 _INCOMPLETE_DAYS = """
-SELECT DISTINCT date_trunc('day', time) FROM stored.profiles WHERE kind = 'sonde' AND (site IS NULL OR latitude IS NULL)
+SELECT date_trunc('day', time) FROM stored.profiles WHERE kind = 'sonde' AND (site IS NULL OR latitude IS NULL)
+UNION SELECT date_trunc('day', time) FROM stored.ascents WHERE position_mark IS NOT NULL
+"""
+_NEW_VERDICTS = """
+WITH before AS (SELECT profile_id, time, position_mark FROM stored.ascents WHERE position_mark IS NOT NULL)
+SELECT profile_id, coalesce(now.time, before.time) AS time, now.position_mark, site
+FROM now FULL JOIN before USING (profile_id) WHERE now.position_mark IS DISTINCT FROM before.position_mark
+ORDER BY time, profile_id
 """
 
 
@@ -31,10 +50,20 @@ class AscentChanges:
     duplicates: int = 0  # that were not known before
     unplaced: int = 0
     times: tuple[pd.Timestamp, ...] = ()  # of the launches that have changed
+    position_marks: tuple[str, ...] = ()  # one for each sonde that has newly got one
+    warnings: tuple[str, ...] = ()
 
 
 def update_ascents(transaction: Transaction, changed_days: Iterable[pd.Timestamp], new_stations: bool) -> AscentChanges:
-    changed = pd.DatetimeIndex([*changed_days, *(transaction.column(_INCOMPLETE_DAYS) if new_stations else [])])
+    """After the sondes of `changed_days` have changed in `transaction`, or it has got `new_stations`."""
+    changed = pd.DatetimeIndex(list(changed_days))
+    if changed.empty and not new_stations:
+        return AscentChanges()
+    # A launch or a station list can change what is believed of a launch years before.
+    doubted, stations = doubted_positions(transaction)
+    verdicts = transaction.frame(_NEW_VERDICTS, now=doubted.astype({"site": "str"}))
+    incomplete = transaction.column(_INCOMPLETE_DAYS) if new_stations or len(verdicts) else []
+    changed = pd.DatetimeIndex([*changed, *incomplete, *verdicts["time"].dt.floor("D")])
     if changed.empty:
         return AscentChanges()
     # A launch near midnight has its twin on the next day, and that has neighbours of its own.
@@ -46,10 +75,11 @@ def update_ascents(transaction: Transaction, changed_days: Iterable[pd.Timestamp
         last=context[-1] + pd.Timedelta(days=1),
         nominal=NOMINAL_LAUNCH,
     ).astype(dict.fromkeys(("site", "sonde_type", "serial_number"), "str"))
-    sondes = _matched(transaction, located(transaction, given))
+    sondes = _matched(transaction, _placed(given, doubted, stations))
     has_learned = (sondes[_LEARNED].notna() & given[_LEARNED].isna()).any(axis=1) | sondes["duplicate_of"].notna()
+    has_learned |= sondes["position_mark"].notna()
     rows = sondes[has_learned & sondes["time"].dt.floor("D").isin(days)][
-        ["profile_id", "time", "duplicate_of", *_LEARNED]
+        ["profile_id", "time", "duplicate_of", *_LEARNED, "position_mark"]
     ]
 
     stored = "(FROM stored.ascents WHERE time::DATE IN (SELECT day FROM days))"
@@ -60,7 +90,32 @@ def update_ascents(transaction: Transaction, changed_days: Iterable[pd.Timestamp
     transaction.append("ascents", new)
     unplaced = sondes["latitude"].isna() & sondes["duplicate_of"].isna() & sondes["time"].dt.floor("D").isin(changed)
     duplicates = int(new["duplicate_of"].count() - gone["duplicate_of"].count())
-    return AscentChanges(max(duplicates, 0), int(unplaced.sum()), tuple(new["time"]))
+    marked = verdicts.dropna(subset="position_mark")
+    return AscentChanges(
+        duplicates=max(duplicates, 0),
+        unplaced=int((unplaced & sondes["position_mark"].isna()).sum()),
+        times=(*new["time"], *verdicts["time"]),
+        position_marks=tuple(marked["position_mark"]),
+        warnings=tuple(_warning(str(mark), own) for mark, own in marked.groupby("position_mark")),
+    )
+
+
+def _placed(given: pd.DataFrame, doubted: pd.DataFrame, stations: pd.DataFrame) -> pd.DataFrame:
+    """With the positions that are believed, and what the stations can add."""
+    verdict = doubted.set_index("profile_id").reindex(given["profile_id"]).set_axis(given.index)
+    mark = verdict["position_mark"]
+    places = {name: given[name].where(mark.isna(), verdict[name].astype(float)) for name in ("latitude", "longitude")}
+    # Far from its station, it may be the number that is wrong. And a site that is only a name may be a ship.
+    is_station = given["site"].map(positions.is_fixed, na_action="ignore").eq(True)
+    is_station |= given["site"].isin(stations["site"][stations["is_listed"]])
+    may_take_place = mark.isna() | (is_station & (mark != positions.FAR_FROM_STATION))
+    return located(given.assign(**places, position_mark=mark), stations, may_take_place)
+
+
+def _warning(mark: str, sondes: pd.DataFrame) -> str:
+    first = sondes.iloc[0]
+    example = f"{first['site'] if pd.notna(first['site']) else 'one with no site'} at {first['time']:%Y-%m-%d %H:%M}"
+    return f"{len(sondes)} sondes are marked '{mark}', such as {example}. {_CONSEQUENCES[mark]}"
 
 
 def _widened(days: pd.DatetimeIndex, by_days: int) -> pd.DatetimeIndex:

@@ -70,7 +70,7 @@ def could_be_one(a: Sonde, b: Sonde) -> bool:
         return True
     # One source means what it says when it gives two sites or two launches.
     same_site = not differ(a.site, b.site)
-    return same_site and (a.nominal != b.nominal or (a.site is not None and abs(a.minute - b.minute) <= 1))
+    return same_site and (a.nominal != b.nominal or ((a.site or b.site) is not None and abs(a.minute - b.minute) <= 1))
 
 
 def mismatch(a: Sonde, b: Sonde, levels: Sequence[tuple[Floats, Floats]]) -> float:

@@ -7,11 +7,11 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from ...engine.physics.sphere import EARTH_RADIUS_KM, unit_vectors, wrap_longitude
-from ...sql.snapshot import Snapshot
 from ...sql.writing.transaction import Transaction
 from ..records import Profile, Stations
 
-_SAME_SITE_KM = 5.0
+SAME_SITE_KM = 5.0
+_ONE_STATION_DEG = 1.0  # a site whose launches lie further apart is a ship
 _WMO_SPELLING = re.compile(r"(?:[A-Z]{2}M000|0-2000[01]-0-)?(\d{5})")  # bare, IGRA's, or WIGOS
 
 
@@ -40,7 +40,7 @@ class Sites:
             latitude, longitude = np.round(
                 [profile.latitude, wrap_longitude(np.float64(profile.longitude))], 2
             ).tolist()
-            if wmo_number(profile.site) or profile.site_name:
+            if (wmo_number(profile.site) or profile.site_name) and (latitude or longitude):
                 self._launched.add((profile.site, profile.site_name, latitude, longitude))
 
     def write(self, transaction: Transaction) -> pd.DataFrame:
@@ -58,17 +58,19 @@ class Sites:
         return new
 
 
-def located(snapshot: Snapshot, sondes: pd.DataFrame) -> pd.DataFrame:
-    """Fills in a missing position from the site, and a missing site from the position."""
-    unplaced, unnamed = sondes["latitude"].isna(), sondes["site"].isna() & sondes["latitude"].notna()
-    if not (unplaced | unnamed).any():
+def located(sondes: pd.DataFrame, stations: pd.DataFrame, may_take_place: "pd.Series[bool]") -> pd.DataFrame:
+    """Gives `sondes` a missing site from their position, and those that `may_take_place` a missing one from their site.
+
+    `stations` has the places of the sites, best first.
+    """
+    unplaced = sondes["latitude"].isna() & may_take_place
+    unnamed = sondes["site"].isna() & sondes["latitude"].notna()
+    if stations.empty or not (unplaced | unnamed).any():
         return sondes
-    stations = snapshot.frame(
-        "FROM stored.stations WHERE latitude IS NOT NULL ORDER BY last_year DESC NULLS LAST, site, latitude, longitude"
-    )
-    if stations.empty:
-        return sondes
-    sondes, by_site = sondes.copy(), stations.drop_duplicates("site").set_index("site")
+    sondes = sondes.copy()
+    grouped = stations.groupby("site")[["latitude", "longitude"]]
+    stays = (grouped.transform("max") - grouped.transform("min")).max(axis=1) < _ONE_STATION_DEG
+    by_site = stations[stations["is_listed"] | stays].drop_duplicates("site").set_index("site")
     for name in ("latitude", "longitude"):
         sondes.loc[unplaced, name] = sondes["site"][unplaced].map(by_site[name]).astype(float)
     unnamed &= ~sondes["simulated"]
@@ -76,7 +78,7 @@ def located(snapshot: Snapshot, sondes: pd.DataFrame) -> pd.DataFrame:
     tree = KDTree(unit_vectors(stations["latitude"].to_numpy(), stations["longitude"].to_numpy()))
     for (latitude, longitude, year), rows in places.groupby(list(places)):
         here = unit_vectors(np.array([latitude], float), np.array([longitude], float))[0]
-        if near := tree.query_ball_point(here, _SAME_SITE_KM / EARTH_RADIUS_KM):
+        if near := tree.query_ball_point(here, SAME_SITE_KM / EARTH_RADIUS_KM):
             # Lists keep the old numbers of a place too. A station that was open when the list was made still is.
             rivals = stations.iloc[near].assign(distance=np.linalg.norm(tree.data[near] - here, axis=1))
             ended = (rivals["last_year"] < year) & (rivals["last_year"] < stations["last_year"].max() - 1)

@@ -1,9 +1,11 @@
 """Files past the limits are refused within bounded memory and time, and no file chooses what is written or run."""
 
 import ast
+import bz2
 import gzip
 import io
 import json
+import lzma
 import os
 import pickle
 import re
@@ -11,6 +13,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import tracemalloc
 import zipfile
 from dataclasses import replace
 from pathlib import Path
@@ -37,6 +40,7 @@ from support.oversized_files import (
     workbook,
     zipped,
 )
+from support.sonde_files import STATION_LIST, igra, wyoming_csv, wyoming_listing
 
 ROOT = Path(obscalc.__file__).parent
 CAPPED_INGEST = f"""
@@ -119,6 +123,33 @@ def test_a_large_file_may_unpack_to_more(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "UNPACKED_BYTES", replace(limits.UNPACKED_BYTES, most=100))
     [path] = saved(tmp_path, packed=gzip.compress(bytes(5000)))
     assert [(item.problem, item.local.stat().st_size) for item in unpacked(path)] == [(None, 5000)]
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+def test_a_packed_line_is_given_up_at_the_limit(tmp_path, monkeypatch, pack):
+    """Unpacked to its end, it would pass the limit on bytes first."""
+    monkeypatch.setattr(limits, "LINE_CHARACTERS", replace(limits.LINE_CHARACTERS, most=10_000))
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", replace(limits.UNPACKED_BYTES, most=100_000))
+    monkeypatch.setattr(limits, "UNPACKED_RATIO", 1)
+    [item] = unpacked(*saved(tmp_path, packed=pack(b"time\n" + b"a" * 1_000_000)))
+    assert "10,000 characters in a line" in item.problem
+
+
+@pytest.mark.parametrize(
+    "start",
+    ["", profile().to_csv(), wyoming_csv(), wyoming_listing(), igra(), STATION_LIST],
+    ids=["bare", "table", "CSV", "listing", "IGRA", "stations"],
+)
+def test_a_long_line_in_any_text_is_refused_without_being_held(tmp_path, start):
+    [path] = saved(tmp_path, text=start + "a" * 30_000_000)
+    reader = reader_for(path)
+    tracemalloc.start()
+    try:
+        with pytest.raises(ObscalcError, match="1,000,000 characters in a line"):
+            list(reader.records(path, ReadOptions()))
+        assert tracemalloc.get_traced_memory()[1] < 10_000_000
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_prior_or_eigenvectors_that_declare_too_much_are_refused_unread(tmp_path):

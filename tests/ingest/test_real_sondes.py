@@ -198,3 +198,9 @@ def test_the_station_list_merges_with_the_sondes(ingested):
         "SELECT latitude, longitude, first_year, last_year FROM stored.stations WHERE name = 'LINDENBERG'"
     )
     assert listed.to_numpy().tolist() == [[52.2167, 14.1167, 1905, 2022]]
+
+
+def test_of_all_real_reports_only_flagstaffs_is_doubted(ingested):
+    """In 2008 it was reported at 36.22° N, a degree north of the station."""
+    doubted = ingested[0].query("SELECT site, position_mark FROM stored.ascents WHERE position_mark IS NOT NULL")
+    assert doubted.to_numpy().tolist() == [["72376", "reported far from its station"]]

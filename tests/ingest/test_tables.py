@@ -104,7 +104,7 @@ def test_a_table_as_people_save_it_gives_the_right_profile(tmp_path, way):
         (profile(time="03/04-2020 12:00"), "not a date"),
         (profile(time="2020-03-25 12:00 CET"), "CET does not say"),
         (profile(time="21:30"), "not a date"),
-        (profile(time=43915.5), "not a date"),
+        (profile(time=915.5), "not a date"),
         (profile(-273.15), "line 2: temperature_k is 15, .* Celsius.* --column 'temperature_k=temperature_c'"),
         (pd.concat([profile(site=site) for site in "abcd"] + [profile(-273.15, site="e")]), "line 22: .* Celsius"),
         (profile(kind="product", temperature_k=[288, 280, 500, 250, 230]), "line 4: temperature_k is 500"),

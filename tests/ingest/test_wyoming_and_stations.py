@@ -1,10 +1,13 @@
+import re
+from datetime import datetime
+
 import numpy as np
 import pytest
 
 from obscalc.ingest.readers import reader_for
-from obscalc.ingest.records import Profiles, ReadOptions
+from obscalc.ingest.records import NOMINAL_LAUNCH, Damage, Profiles, ReadOptions
 from support.files import saved
-from support.sonde_files import HPA, STATION_LIST, wyoming_csv
+from support.sonde_files import CELSIUS, HPA, STATION_LIST, wyoming_csv, wyoming_present_page
 
 
 def records(folder, text):
@@ -43,3 +46,33 @@ def test_a_station_pasted_from_a_web_page_is_read(tmp_path):
     first, second, _ = STATION_LIST.splitlines(True)
     [stations] = records(tmp_path, first + second.replace(" ", "\xa0"))
     assert stations.rows[["site", "elevation_m"]].to_numpy().tolist() == [["72403", 88.4], ["72405", 20.0]]
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda page: page,
+        lambda page: page.replace("\n", "\r\n").encode("utf-16"),
+        lambda page: re.sub("<[^>]*>", "", page.replace("</TD>", " ")),
+        lambda page: re.sub("<[^>]*>", lambda tag: tag[0].lower(), page).replace(">\n<", "><"),
+        lambda page: page.replace("<BODY>", "<HEAD><STYLE>" + "p { margin: 0 }\n" * 2000 + "</STYLE></HEAD><BODY>"),
+    ],
+    ids=["as served", "UTF-16", "copied as text", "saved by a browser", "with long styles"],
+)
+def test_the_present_list_page(tmp_path, resave):
+    [found] = profiles(tmp_path, resave(wyoming_present_page()))
+    assert (found.site, found.site_name, found.time) == ("72403", "STERLING, VA", datetime(2016, 3, 1))
+    assert ([found.latitude, found.longitude], found.marks) == (pytest.approx([38.98, -77.49]), (NOMINAL_LAUNCH,))
+    assert list(found.pressure_hpa) == list(HPA)
+    assert np.c_[found.temperature_k, found.dewpoint_k + 5] == pytest.approx(np.c_[CELSIUS, CELSIUS] + 273.15)
+
+
+def test_of_joined_present_pages_only_one_that_is_cut_is_lost(tmp_path):
+    pages = [wyoming_present_page(day) for day in ("01", "02", "03")]
+    first, damage, last = records(tmp_path, pages[0] + pages[1].partition("  500.0")[0] + pages[2])
+    assert [each.profiles[0].time.day for each in (first, last)] == [1, 3]
+    assert isinstance(damage, Damage) and "cut short" in damage.message
+
+
+def test_a_present_page_that_knows_no_position_gives_none(tmp_path):
+    assert np.isnan(profiles(tmp_path, wyoming_present_page(latitude="-99.990"))[0].latitude)

@@ -32,6 +32,19 @@ def wyoming_listing(day="01", latitude="38.98"):
     )
 
 
+def wyoming_present_page(day="01", latitude="38.980"):
+    rows = "".join(
+        f"{hpa:7.1f}{'':7}{celsius:7.1f}{celsius - 5:7.1f}    3.0\n" for hpa, celsius in zip(HPA, CELSIUS, strict=True)
+    )
+    return (
+        f"<!DOCTYPE html>\n<HTML><BODY>\n<H1>Observations for Station 72403 at 00 UTC {day} Mar 2016</H1>\n"
+        f"<H3>STERLING, VA</H3>\n<BR/><I>Latitude: {latitude} Longitude: -77.490</I>\n<PRE>\n{'-' * 35}\n"
+        f"   PRES   HGHT   TEMP   DWPT   SPED\n    hPa      m      C      C    m/s\n{'-' * 35}\n{rows}</PRE>\n"
+        "<H3>Sounding Indices</H3>\n<TABLE><TR><TD>SELV</TD><TD>Station Elevation</TD><TD>88.0</TD></TR></TABLE>\n"
+        "</BODY></HTML>\n"
+    )
+
+
 def wyoming_csv(time="2016-02-29 23:02:00", place="-77.4900,38.9800"):
     header = "time,longitude,latitude,pressure_hPa,geopotential height_m,"
     header += "temperature_C,dew point temperature_C,wind speed_m/s\n"

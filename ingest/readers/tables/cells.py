@@ -11,7 +11,7 @@ from ..excel import NO_RESULT
 Column = Any  # a pandas Series, named, whose index says where each cell is in its file
 
 FILL_VALUES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
-_NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--")
+NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--")
 _TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai"), True)
 _TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux"), False)
 _SPREADSHEET_ERROR = r"#(DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!|#+)"
@@ -40,7 +40,7 @@ def written(column: Column) -> Column:
         refuse(column, failed, "which is a spreadsheet's error.")
     if (pending := text.str.endswith(NO_RESULT)).any():
         refuse(column, pending, "a formula with no result. Have a spreadsheet program calculate it, and save it again.")
-    return text.mask(text.str.lower().isin(_NO_VALUE))
+    return text.mask(text.str.lower().isin(NO_VALUE))
 
 
 def labels(column: Column) -> Column:

@@ -1,6 +1,7 @@
 """Users' own tables, from each kind of file to records. Their columns say what they hold."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,31 +14,30 @@ from .. import excel, parquet
 from ..sample import Sample
 from . import netcdf_columns
 from .calculations import calculations_from
-from .header import HEADER_NEEDED, raw_text_table, under_header
+from .header import HEADER_NEEDED, RawTable, find_header, under_header, without_margins
 from .headings import Kind, is_header, kind_of, names_in
 from .kernels import kernels_from
 from .profiles import profiles_from
 from .spectra import spectra_from
 from .table import understand
+from .text_rows import raw_text_table
 
 _ROWS_AT_ONCE = {"spectra": 1000, "calculations": 16, "kernels": 200}
 _OF_LISTS = {"spectra": spectra_from, "calculations": calculations_from, "kernels": kernels_from}
-_OF_STATIONS = {"site", "latitude", "longitude", "height_m"}
+_OF_STATIONS = {"site", "latitude", "longitude", "height_m", "altitude_m", "surface_height_m"}
 _SUBJECTS = {"calculations": "model, fov_id and profile_id", "product_kernels": "source, and the same profile or none"}
 
 
-def _records(raw: pd.DataFrame, options: ReadOptions) -> list[Record]:
-    if raw.empty:
+def _records(raw: RawTable, options: ReadOptions) -> list[Record]:
+    if raw.cells.empty:
         raise BadInput("the table has no rows.")
-    kind = kind_of(raw.columns, options)
+    kind = kind_of(raw.cells.columns, options)
     table = understand(raw, options, kind)
     return [*table.notes, *(_OF_LISTS[kind](table) if kind in _OF_LISTS else profiles_from(table, options))]
 
 
 def read_text(path: Path, options: ReadOptions) -> Iterator[Record]:
-    raw, remarks = raw_text_table(path, options, partial(is_header, options=options))
-    yield from remarks
-    yield from _records(raw, options)
+    yield from _records(raw_text_table(path, options, partial(is_header, options=options)), options)
 
 
 def read_excel(path: Path, options: ReadOptions) -> Iterator[Record]:
@@ -59,14 +59,18 @@ def read_excel(path: Path, options: ReadOptions) -> Iterator[Record]:
         raise BadInput(f"no sheet has rows of profiles. {HEADER_NEEDED}")
 
 
-def _table_on(sheet: excel.Sheet, place: str, options: ReadOptions) -> pd.DataFrame | None:
+def _table_on(sheet: excel.Sheet, place: str, options: ReadOptions) -> RawTable | None:
     """None for notes, an empty template or a list of stations."""
 
     def heads_levels(row: list[object]) -> bool:
         return is_header(row, options) and not names_in(row, options) <= _OF_STATIONS
 
-    raw = under_header(enumerate(sheet.rows, 1), f"{place}, row", heads_levels, ragged=True)
-    return None if raw is None or raw.empty else raw
+    rows = enumerate(sheet.rows, 1)
+    header = find_header(rows, heads_levels, options)
+    if header is None:
+        return None
+    raw = under_header(header, rows, f"{place}, row", heads_levels, ragged=True)
+    return None if raw.cells.empty else replace(raw, serial_epoch=pd.Timestamp(sheet.serial_epoch))
 
 
 def kind_in(sample: Sample) -> Kind:
@@ -79,7 +83,9 @@ def read_binary(path: Path, options: ReadOptions) -> Iterator[Record]:
     for raw in _parquet_parts(path, options) if is_parquet else netcdf_columns.parts(path, options, _ROWS_AT_ONCE):
         numbers = pd.RangeIndex(done + 1, done + 1 + len(raw), name="row")
         try:
-            for record in _records(raw.set_axis(numbers), options):
+            cells = raw.set_axis(numbers)
+            has_lists = kind_of(cells.columns, options) in _OF_LISTS
+            for record in _records(RawTable(cells) if has_lists else without_margins(cells, options), options):
                 if isinstance(record, ArrayRows):
                     _check_one_row_a_subject(record, numbers, first_rows)
                 yield record

@@ -1,15 +1,19 @@
 """The columns of a user's table: their names and units."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from ....engine.physics.gases import OZONE_PPMV_PER_KG_KG
 from ....engine.physics.humidity import ZERO_CELSIUS_K
-from ....errors import ObscalcError
+from ....errors import BadInput, ObscalcError
 from ...records import ReadOptions
+from . import units
+from .time_units import TimeUnit, time_unit
 
 Kind = Literal["profiles", "spectra", "calculations", "kernels"]
 
@@ -34,6 +38,8 @@ NUMBERS = {
     "relative_humidity_pct": Range(-5, 200),
     "ozone_ppmv": Range(0, 30, "ozone_ppbv"),
     "height_m": Range(-1000, 150_000),
+    "altitude_m": Range(-1000, 150_000),
+    "surface_height_m": Range(-500, 9000),
     "elapsed_s": Range(-3600, 86_400),
     "temperature_uncertainty_k": Range(0, 50),
     "relative_humidity_uncertainty_pct": Range(0, 100),
@@ -56,6 +62,8 @@ TEXTS = (
     "fov_id",
     "profile_id",
 )
+TIME_PARTS = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
+TIMES = ("time", "date", *TIME_PARTS)
 _CALCULATED = ("calculated_radiance", "calculated_bt_k")
 _OF_KERNELS = ("temperature_kernel", "log_humidity_kernel", "prior_temperature_k", "prior_specific_humidity")
 LISTS = (
@@ -71,6 +79,7 @@ class Meaning:
     name: str
     factor: float = 1.0
     offset: float = 0.0
+    time_unit: TimeUnit = TimeUnit()  # noqa: RUF009 - it cannot change
 
     @property
     def percent_in_one(self) -> float | None:
@@ -78,7 +87,7 @@ class Meaning:
         return {"pct": self.factor, "fraction": 100 * self.factor}.get(self.name.rpartition("_")[2])
 
 
-_MEANINGS = {name: Meaning(name) for name in (*NUMBERS, *TEXTS, *LISTS, "time", "date", "simulated")}
+_MEANINGS = {name: Meaning(name) for name in (*NUMBERS, *TEXTS, *LISTS, *TIMES, "simulated")}
 _MEANINGS |= {
     "lat": Meaning("latitude"),
     "lon": Meaning("longitude"),
@@ -112,15 +121,56 @@ for _stem in ("pressure", "surface_pressure"):
     for _unit, _factor in {"pa": 0.01, "kpa": 10.0, "mb": 1.0, "mbar": 1.0}.items():
         _MEANINGS[f"{_stem}_{_unit}"] = Meaning(f"{_stem}_hpa", _factor)
 
+# What people call each quantity. Its unit follows in the heading, or stands in a row of units.
+_ALSO_CALLED = {
+    "latitude": "latitude, lat",
+    "longitude": "longitude, lon, long, lng",
+    "pressure_hpa": "pressure, air pressure, press, pres, p, pppp",
+    "surface_pressure_hpa": "surface pressure, surface air pressure, psfc, psurf, ps, sp",
+    "temperature_k": "temperature, air temperature, air temp, temp, t, ta, tair, tdry, ttt",
+    "skin_temperature_k": "skin temperature, tskin, skt",
+    "dewpoint_k": "dewpoint, dewpoint temperature, dewpoint temp, dewpt, dewp, dwpt, tdew, td, dp",
+    "specific_humidity": "specific humidity, q",
+    "mixing_ratio_kg_kg": "mixing ratio, water vapour mixing ratio, water vapor mixing ratio, mixr, mr",
+    "relative_humidity_pct": "relative humidity, rel humidity, rel hum, humidity, relh, rh",
+    "ozone_ppmv": "ozone, ozone mixing ratio, o3",
+    "height_m": "height, geopotential height, geopot height, hght, gph, z",
+    "altitude_m": "altitude, geometric height, geometric altitude, gps height, gps altitude, alt",
+    "surface_height_m": "surface height, surface altitude, station height, station elevation",
+    "elapsed_s": "elapsed, elapsed time, time since launch, flight time",
+    "temperature_uncertainty_k": "temperature uncertainty",
+    "relative_humidity_uncertainty_pct": "relative humidity uncertainty, rh uncertainty",
+    "satellite_zenith_deg": "satellite zenith, satellite zenith angle",
+    "solar_zenith_deg": "solar zenith, solar zenith angle",
+    "land_fraction": "land fraction",
+    "cloud_fraction": "cloud fraction",
+    "time": "time, datetime, timestamp, launch time, release time, utc",
+    "date": "date, launch date",
+    "year": "year, yr, yyyy, yy",
+    "month": "month, mon, mo, mm",
+    "day": "day, dy, dd",
+    "day_of_year": "day of year, doy",
+    "hour": "hour, hr, hh",
+    "minute": "minute, min, mn",
+    "second": "second, sec, ss",
+}
+_NEED_NO_UNIT = ("latitude", "longitude", *TIMES)
+_BRACKETED = re.compile(r"([^(\[{]+)[(\[{](.*)[)\]}]")
+_TWO_LEVELS = re.compile(r"\('(.*)', '(.*)'\)")  # how pandas saves a header of two rows
+_END_OF_WORD = re.compile(r"(?<=[^\W_])(?![^\W_])|(?<=[a-z])(?=[A-Z])")
+_LONGEST_HEADING = 80
+
 
 def bare(heading: object) -> str:
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", str(heading)).lower().replace("%", "pct"))
 
 
 _BY_BARE_NAME = {bare(heading): meaning for heading, meaning in _MEANINGS.items()}
-_WITHOUT_UNIT = {
-    bare(name.rpartition("_")[0]): name for name in NUMBERS if name.endswith(("_k", "_hpa", "_pct", "_ppmv"))
-}
+_BY_QUANTITY = {bare(called): name for name, names in _ALSO_CALLED.items() for called in names.split(", ")}
+
+
+class UnknownUnit(BadInput):
+    """A heading names a quantity of the archive, but no unit that it can be converted from."""
 
 
 def check_renamings(columns: Mapping[str, str]) -> None:
@@ -131,27 +181,106 @@ def check_renamings(columns: Mapping[str, str]) -> None:
             )
 
 
+def renamed(heading: object, options: ReadOptions) -> str | None:
+    """The name that `--column` gives it."""
+    return next((name for given, name in options.columns.items() if bare(given) == bare(heading)), None)
+
+
 def meaning_of(heading: object, options: ReadOptions) -> Meaning | None:
-    """Case, spaces and brackets make no difference: 'Temperature (°C)' is temperature_c."""
-    renamed = (name for given, name in options.columns.items() if bare(given) == bare(heading))
-    return _BY_BARE_NAME.get(bare(next(renamed, heading)))
+    """Of one of the archive's own names. Case, spaces and brackets make no difference: 'Temperature (°C)' is one."""
+    return _BY_BARE_NAME.get(bare(renamed(heading, options) or heading))
 
 
-def usual_name(heading: object) -> str | None:
-    """For a heading that lacks only its unit, the name in the archive's unit."""
-    return _WITHOUT_UNIT.get(bare(heading))
+@lru_cache(4096)
+def quantity_and_unit(heading: str) -> tuple[str | None, str]:
+    """The archive's name for what a heading begins with, and the rest of it, which may or may not be a unit."""
+    text = unicodedata.normalize("NFKC", heading).strip()
+    if len(text) > _LONGEST_HEADING:
+        return None, ""
+    if parts := _TWO_LEVELS.fullmatch(text) or _BRACKETED.fullmatch(text):
+        own = _BY_BARE_NAME.get(bare(parts[1]))
+        unit = "" if parts[2].startswith("Unnamed: ") else parts[2].strip()
+        if own and own == Meaning(own.name) and own.name not in NUMBERS:
+            return own.name, unit
+        return _BY_QUANTITY.get(bare(parts[1])), unit
+    for end in reversed([match.start() for match in _END_OF_WORD.finditer(text)]):
+        if name := _BY_QUANTITY.get(bare(text[:end])):
+            unit = text[end:].strip(" _,./:-").removeprefix("in ")
+            return (name, unit) if len(unit.split()) <= 2 else (None, "")
+    return None, ""
+
+
+def name_of(heading: object, options: ReadOptions) -> str | None:
+    """The column that a heading speaks of, whatever its unit."""
+    meaning = meaning_of(heading, options)
+    return meaning.name if meaning else quantity_and_unit(str(heading))[0]
+
+
+def understood(heading: object, unit_below: str, options: ReadOptions) -> Meaning | None:
+    """None for a heading that is not known. `unit_below` is from the row of units, and `--column` overrules both."""
+    own = meaning_of(heading, options)
+    name, unit = (own.name, "") if own else quantity_and_unit(str(heading))
+    if name is None or renamed(heading, options):
+        return own
+    if name not in NUMBERS and name not in TIMES:
+        return Meaning(name)
+    if bare(heading) == bare(name) and name in (*_NEED_NO_UNIT, "specific_humidity", "land_fraction", "cloud_fraction"):
+        own = None if unit_below else own  # these names state no unit, so the row of units has the last word
+    elif bare(heading) in ("lat", "lon", "datetime", "launchtime") and unit_below:
+        own = None
+    said = [own] if own else []
+    said += [_in_unit(heading, name, each) for each in (unit, unit_below) if each]
+    if not said and name not in _NEED_NO_UNIT:
+        raise UnknownUnit(
+            f"the column '{heading}' does not name its unit. Say which, as in --column '{heading}={name}'."
+        )
+    if len(said) == 2 and not _agree(*said):
+        raise BadInput(
+            f"the column '{heading}' has '{unit_below}' in the row of units, which is not what its heading says. "
+            f"Say which is right, as in --column '{heading}={name}'."
+        )
+    return (said[-1] if name in TIMES else said[0]) if said else Meaning(name)
+
+
+def _in_unit(heading: object, name: str, unit: str) -> Meaning:
+    if name in TIMES:
+        elapsed = unit.lower() in ("s", "sec", "seconds", "min", "minutes")
+        if elapsed and name == "time":
+            return _in_unit(heading, "elapsed_s", unit)
+        if found := TimeUnit() if elapsed else time_unit(unit):
+            return Meaning(name, time_unit=found)
+        raise UnknownUnit(
+            f"the column '{heading}' is in '{unit}', which does not say how to get UTC from it. "
+            "Write UTC, an offset such as UTC+1, or an epoch such as 'days since 2020-01-01'."
+        )
+    if factor_and_offset := units.conversion(unit, name):
+        return Meaning(name, *factor_and_offset)
+    raise UnknownUnit(
+        f"the column '{heading}' is in '{unit}', which is no unit that converts to {name} beyond doubt. "
+        f"Say what it holds, as in --column '{heading}={name}'."
+    )
+
+
+def _agree(one: Meaning, other: Meaning) -> bool:
+    if one.name in TIMES:
+        return one.name == other.name and one.time_unit.ahead_of_utc == other.time_unit.ahead_of_utc
+    return math.isclose(one.factor, other.factor) and math.isclose(one.offset, other.offset)
 
 
 def names_in(row: Iterable[object], options: ReadOptions) -> set[str]:
-    """Of the known columns, and of those that lack only their unit."""
-    names = (meaning.name if (meaning := meaning_of(cell, options)) else usual_name(cell) for cell in row)
-    return {name for name in names if name}
+    """Of the known columns, with or without their units. The parts of a time count as one."""
+    names = (name_of(cell, options) for cell in row if isinstance(cell, str) and cell)
+    return {"date" if name in TIME_PARTS else name for name in names if name}
 
 
 def is_header(row: list[object], options: ReadOptions) -> bool:
     """Enough known names that it is no title, even one that speaks of time and latitude."""
-    names = names_in(row, options)
-    return len(names) >= 5 or len(names) >= max(3, len([cell for cell in row if cell]) / 2)
+    filled = [cell for cell in row if cell]
+    if len(filled) < 3:
+        return False
+    count = len(names_in(filled, options))
+    gives_values = any(re.search(r"(^|[\s:=])[-+]?\d+(\.\d|:\d|$)", str(cell)) for cell in filled)
+    return count >= 5 or (count >= max(3, len(filled) / 2) and not gives_values)
 
 
 def kind_of(headings: Iterable[object], options: ReadOptions) -> Kind:

@@ -18,7 +18,7 @@ _ONE_PLACE_KM = 20.0
 def check_units(table: Table, rows: pd.DataFrame) -> None:
     """A sonde's few impossible values are left for quality control to mark. Many mean a wrong unit."""
     low = rows["pressure_hpa"] > 500
-    for name in (name for name in SENSED if name in rows):
+    for name in (name for name in SENSED if name in table.as_given):
         impossible = table.impossible(name)
         many = rows["kind"] != "sonde"
         for judged in (rows[name].notna(), rows[name].notna() & low):  # g/kg shows only in moist air
@@ -41,7 +41,8 @@ def _too_small(table: Table, rows: pd.DataFrame) -> Iterator[tuple[str, str]]:
     scaled_down = {name for name, (_, meaning) in table.as_given.items() if meaning.factor < 1}
     if "pressure_hpa" in scaled_down and deepest_hpa < 11.5:
         yield "pressure_hpa", "pressure_hpa"
-    if 50 < deepest_hpa < 115 and temperature_k[pressure_hpa == deepest_hpa].min() > 250:  # too warm for that height
+    is_too_warm = 50 < deepest_hpa < 115 and temperature_k[pressure_hpa == deepest_hpa].min() > 250
+    if is_too_warm and "pressure_hpa" in table.as_given:
         yield "pressure_hpa", "pressure_kpa"
     if "relative_humidity_pct" in rows and 0 < rows["relative_humidity_pct"][low].max() <= 1.2:
         yield "relative_humidity_pct", "relative_humidity_fraction"
@@ -53,7 +54,11 @@ def _too_small(table: Table, rows: pd.DataFrame) -> Iterator[tuple[str, str]]:
         yield "ozone_ppmv", "ozone_kg_kg"
     if "ozone_ppmv" in scaled_down and 0 < rows["ozone_ppmv"][pressure_hpa.between(5, 50)].max() < 0.02:
         yield "ozone_ppmv", "ozone_ppmv"
-    if "height_m" in rows and 0 < rows["height_m"][pressure_hpa < 700].max() < 100:
+    # Pressures that come from such heights cannot show it, but no air cools by 15 K in 100 m.
+    if "height_m" in table.as_given and (
+        0 < rows["height_m"][pressure_hpa < 700].max() < 100
+        or (0 < rows["height_m"].max() < 100 and temperature_k.quantile(0.9) - temperature_k.quantile(0.1) > 15)
+    ):
         yield "height_m", "height_km"
 
 
@@ -85,7 +90,7 @@ def check_one_profile_each(rows: pd.DataFrame, labels: Sequence[str], once: Sequ
     here, launch = (unit_vectors(at["latitude"].to_numpy(), at["longitude"].to_numpy()) for at in (rows, start))
     drift_km = arc_km(np.linalg.norm(here - launch, axis=1))
     # Two stations that launch together both report the standard levels, each from its own place.
-    repeated = rows.duplicated(["profile", "pressure_hpa"]).to_numpy()
+    repeated = (rows.duplicated(["profile", "pressure_hpa"]) & rows["pressure_hpa"].notna()).to_numpy()
     jump_km = arc_km(np.linalg.norm(here - np.roll(here, 1, axis=0), axis=1))
     if (apart := (drift_km > _FURTHEST_DRIFT_KM) | (repeated & (jump_km > _ONE_PLACE_KM))).any():
         refuse(

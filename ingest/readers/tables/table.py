@@ -1,6 +1,5 @@
 """From a table's raw cells to known columns in the archive's units."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +7,11 @@ import pandas as pd
 
 from ....errors import BadInput
 from ...records import ReadOptions, Record, Remark, Skipped
-from . import cells, times
-from .headings import LISTS, NUMBERS, TEXTS, Kind, Meaning, meaning_of, usual_name
+from . import cells, positions
+from .header import RawTable
+from .headings import LISTS, NUMBERS, TEXTS, TIMES, Kind, Meaning
+from .known_columns import known_columns
+from .time_columns import times_of
 
 # A sonde's sensors can give anything. The table of profiles tells such a value from a wrong unit.
 SENSED = (
@@ -20,8 +22,6 @@ SENSED = (
     "mixing_ratio_kg_kg",
     "relative_humidity_pct",
 )
-_ONLY_FOR_LISTS = ("model", "fov_id", "profile_id")
-_UNNAMED = re.compile(r"|__index_level_\d+__")  # the second is how pandas saves the numbers of its rows
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,14 @@ class Table:
     notes: list[Record]
     as_given: dict[str, tuple[cells.Column, Meaning]]  # the columns of numbers, under their headings
     ignored: list[str]
+    unknown_units: dict[str, str]  # why a column that would have had this name was ignored
 
     def require(self, *names: str) -> None:
         if absent := [name for name in names if name not in self.rows]:
-            for heading in self.ignored:
-                if (name := usual_name(heading)) and name in " ".join(absent).split():
-                    raise BadInput(
-                        f"the column '{heading}' does not name its unit. Say which, as in --column '{heading}={name}'."
-                    )
+            wanted = " ".join(absent).split()
+            for name, cause in self.unknown_units.items():
+                if name in wanted or (name in TIMES and "time" in wanted):
+                    raise BadInput(cause)
             ignored = f" These are not known: {', '.join(self.ignored)}. --column reads them as others." * bool(
                 self.ignored
             )
@@ -57,7 +57,7 @@ class Table:
     def refuse_if_any(self, name: str, impossible: cells.Column) -> None:
         if impossible.any():
             (given, meaning), possible = self.as_given[name], NUMBERS[name]
-            lowest, highest = (
+            lowest, highest = sorted(
                 (limit - meaning.offset) / meaning.factor for limit in (possible.lowest, possible.highest)
             )
             other = possible.usual_mistake if meaning == Meaning(name) else name
@@ -66,27 +66,32 @@ class Table:
             cells.refuse(given, impossible.reindex(given.index), f"outside {lowest:g} to {highest:g}.{hint}")
 
 
-def understand(raw: pd.DataFrame, options: ReadOptions, kind: Kind) -> Table:
-    known, ignored = _known_columns(raw, options, kind)
-    notes: list[Record] = (
-        [Remark(f"these columns are not known and were ignored: {', '.join(ignored)}.")] if ignored else []
-    )
+def understand(raw: RawTable, options: ReadOptions, kind: Kind) -> Table:
+    """The cells of `raw` as values. `options` settle headings and dates, and `kind` says which columns hold lists."""
+    chosen = known_columns(raw, options, kind)
+    known = dict(chosen.columns)
     numeric = set(NUMBERS) - ({"pressure_hpa"} if kind in ("calculations", "kernels") else set())
     for meaning, column in known.items():
         if meaning.name in numeric or meaning.name not in (*LISTS, *NUMBERS):
             _check_no_lists(column, kind)
+        if meaning.name in ("latitude", "longitude"):
+            known[meaning] = positions.in_degrees(column, meaning.name, np.sign(meaning.factor))
     decimal = cells.decimal_mark([column for meaning, column in known.items() if meaning.name in numeric])
+    notes: list[Record] = []
     columns, as_given = {}, {}
     for meaning, column in known.items():
+        if meaning.name in TIMES:
+            continue
         if meaning.name in numeric:
             given = cells.numbers(column, decimal, meaning.percent_in_one)
             if (filled := given.isin(cells.FILL_VALUES)).any():
                 notes.append(Skipped(f"fill values such as -999 in {meaning.name}", int(filled.sum())))
-            as_given[meaning.name] = given.mask(filled), meaning
             column = given.mask(filled)
-            column = (
-                column if meaning == Meaning(meaning.name) else (column * meaning.factor + meaning.offset).round(10)
-            )
+            as_given[meaning.name] = column, meaning
+            if meaning.factor < 0:
+                _check_no_minus(chosen.columns[meaning], column)
+            if meaning != Meaning(meaning.name):
+                column = (column * meaning.factor + meaning.offset).round(10)
         elif meaning != Meaning(meaning.name):
             raise BadInput(f"a list of pressures must be in hPa, and {column.name} is not.")
         elif meaning.name == "simulated":
@@ -94,12 +99,24 @@ def understand(raw: pd.DataFrame, options: ReadOptions, kind: Kind) -> Table:
         elif meaning.name in TEXTS:
             column = cells.labels(column)
         columns[meaning.name] = column
-    if "time" in columns or "date" in columns:
-        dates, given = columns.pop("date", None), columns.get("time")
-        columns["time"] = times.moments(dates, given, options.date_order)
-        if given is not None and times.has_dates_alone(given):
-            notes.append(Remark(f"{given.name} has dates alone, which were taken as 00:00 UTC."))
-    table = Table(pd.DataFrame(columns, index=raw.index), notes, as_given, ignored)
+
+    of_time = {meaning: column for meaning, column in known.items() if meaning.name in TIMES}
+    _check_zone({meaning.name for meaning in of_time}, chosen.unknown_units)
+    times = times_of(
+        {meaning.name: column for meaning, column in of_time.items()},
+        {meaning.name: meaning.time_unit for meaning in of_time},
+        options.date_order,
+        raw.serial_epoch,
+    )
+    if times.moments is not None:
+        columns["time"] = times.moments
+    ignored = chosen.ignored + [
+        str(column.name) for meaning, column in of_time.items() if meaning.name not in times.used
+    ]
+    if ignored:
+        notes.insert(0, Remark(f"these columns are not known and were ignored: {', '.join(ignored)}."))
+    rows = pd.DataFrame(columns, index=raw.cells.index)
+    table = Table(rows, [*raw.remarks, *notes, *times.remarks], as_given, ignored, chosen.unknown_units)
     for name in as_given:
         if name not in SENSED or options.levels_only:
             table.refuse_if_any(name, table.impossible(name))
@@ -108,21 +125,16 @@ def understand(raw: pd.DataFrame, options: ReadOptions, kind: Kind) -> Table:
     return table
 
 
-def _known_columns(
-    raw: pd.DataFrame, options: ReadOptions, kind: Kind
-) -> tuple[dict[Meaning, cells.Column], list[str]]:
-    """Also returns the other headings."""
-    known: dict[Meaning, cells.Column] = {}
-    ignored = []
-    for heading, column in raw.items():
-        meaning = meaning_of(heading, options)
-        if meaning is None or (kind in ("profiles", "spectra") and meaning.name in _ONLY_FOR_LISTS):
-            ignored += [] if _UNNAMED.fullmatch(name := str(heading).strip()) else [name]
-        elif any(other.name == meaning.name for other in known):
-            raise BadInput(f"two columns give {meaning.name}. Keep one.")
-        else:
-            known[meaning] = column.rename(str(heading).strip())
-    return known, ignored
+def _check_no_minus(written: cells.Column, values: cells.Column) -> None:
+    if (signed := cells.texts(written).str.match("[-−]") & values.notna()).any():
+        cells.refuse(written, signed, "with a minus under a heading that counts south or west. Keep one of the two.")
+
+
+def _check_zone(known: set[str], unknown_units: dict[str, str]) -> None:
+    """Where the time of day is in an unknown zone, that is the fault, and not that the date has none."""
+    cause = unknown_units.get("time") or unknown_units.get("hour")
+    if cause and known and known.isdisjoint({"time", "hour"}):
+        raise BadInput(cause)
 
 
 def _check_no_lists(column: cells.Column, kind: Kind) -> None:

@@ -11,22 +11,25 @@ from .cells import Column, refuse, texts, written
 
 _YEAR_FIRST = re.compile(r"\D*(\d{1,2}:[\d:.]+\D+)?(\d{4}\D+\d{1,2}\D+\d|\d{8})")
 _YEAR_LAST = re.compile(r"(?<![\d:./-])(\d{1,2}) ?([./ -]) ?(\d{1,2}) ?\2 ?(\d{4}|\d{2})(?![\d:])")
+# 2020032511, as pandas may write it too, or a date and then 11 or 1100.
+_PACKED = re.compile(r"((?:19|20)\d\d(?:\d{4}|-\d\d-\d\d))(?:[ T_]*(\d\d)(\d\d)?(\d\d)?)?(?:\.0| ?Z| ?UTC)?")
 _NAMED_OFFSET = re.compile(r"(?:UTC|GMT)\s*(?=[+-]\d)")
-_TIME_OF_DAY = r"\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d:?\d\d)?"
+TIME_OF_DAY = r"\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d:?\d\d)?"
 # What Excel, Python and pandas put before a time of day that has no date.
-_NO_DATE = r"^(1899-12-3[01]|190[04]-01-01|1970-01-01|0 days)[ T]"
+NO_DATE = r"^(1899-12-3[01]|190[04]-01-01|1970-01-01|0 days)[ T]"
+WITH_AN_HOUR = r":|\d{10}|(?:\d{8}|\d{4}-\d\d-\d\d)[ T_]\d\d"
 _FIRST_YEAR, _LAST_YEAR = 1905, 2100
-_TWO_DIGITS_FROM = 50  # 1950: sondes go back that far, and no data comes from the future
+TWO_DIGITS_FROM = 50  # 1950: sondes go back that far, and no data comes from the future
 
 
 def moments(dates: Column | None, times: Column | None, date_order: str | None) -> Column:
     """From the columns date and time, of which one may be absent."""
     if dates is None or times is None:
-        if times is None and dates is not None and not texts(dates).str.contains(":").any():
+        if times is None and dates is not None and not texts(dates).str.contains(WITH_AN_HOUR).any():
             raise BadInput(f"{dates.name} has no time of day. Add a column time.")
         return in_utc(dates if times is None else times, date_order)
-    given = texts(times).str.replace(_NO_DATE, "", regex=True)
-    of_day = given.str.fullmatch(_TIME_OF_DAY, case=False)
+    given = texts(times).str.replace(NO_DATE, "", regex=True)
+    of_day = given.str.fullmatch(TIME_OF_DAY, case=False)
     days = texts(dates).str.replace(r"[ T]00:00:00$", "", regex=True)
     found = in_utc((days + " " + given).where(of_day, given).rename(times.name) if of_day.any() else times, date_order)
     # A launch can be on the eve of its nominal date.
@@ -38,7 +41,7 @@ def moments(dates: Column | None, times: Column | None, date_order: str | None) 
 def has_dates_alone(column: Column) -> bool:
     if column.dtype.kind == "M":
         return False
-    return bool(texts(column).str.fullmatch(r"[\d./-]{6,10}").all())
+    return bool(texts(column).str.fullmatch(r"(?!\d{10})[\d./-]{6,10}").all())
 
 
 def in_utc(column: Column, date_order: str | None) -> Column:
@@ -91,10 +94,13 @@ def _parse_time(text: str, order: str | None) -> datetime:
         if order is None and (int(first) != int(second) or len(year) == 2):
             raise BadInput("which can be read day first or month first. Give --date-order dmy or --date-order mdy.")
         day, month = (first, second) if order == "dmy" else (second, first)
-        year = year if len(year) == 4 else ("19" if int(year) >= _TWO_DIGITS_FROM else "20") + year
+        year = year if len(year) == 4 else ("19" if int(year) >= TWO_DIGITS_FROM else "20") + year
         rest = f"{text[: match.start()]} {text[match.end() :].removeprefix('T')}"
         text = f"{datetime(int(year), int(month), int(day)):%Y-%m-%d} {rest}"
-    if re.fullmatch(r"[\d.,]+", text) and not re.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6})?", text):
+    if packed := _PACKED.fullmatch(text):
+        day, hour, minute, second = packed.groups("00")
+        text = f"{datetime.strptime(day.replace('-', ''), '%Y%m%d'):%Y-%m-%d} {hour}:{minute}:{second}"
+    if re.fullmatch(r"[\d.,]+", text):
         raise ValueError("a bare number has no known epoch")
     # dateutil takes UTC+2 to mean two hours west, fills in whatever a date lacks, and guesses day from month.
     text = _NAMED_OFFSET.sub("", text)
