@@ -20,9 +20,11 @@ from ..records import NOMINAL_LAUNCH, Damage, Profile, Profiles, ReadOptions, Re
 from ..sondes.sites import site_of
 from . import balloon
 from .sample import Sample
-from .tables import cells, times
+from .tables import cells
 from .tables.headings import TIME_PARTS, bare, meaning_of
 from .tables.text_rows import raw_text_table
+from .tables.time_columns import times_of
+from .tables.time_units import TimeUnit
 from .text import lines_of
 
 LISTING_SOURCE, CSV_SOURCE = "wyoming-listing", "wyoming"
@@ -49,6 +51,7 @@ def is_listing(sample: Sample) -> bool:
 
 
 def _title_in(text: str) -> re.Match[str] | None:
+    text = text.replace("\xa0", " ")
     return _OLD_TITLE.search(text) or _PRESENT_TITLE.search(text)
 
 
@@ -196,10 +199,11 @@ def read_csv(path: Path, options: ReadOptions) -> Iterator[Record]:
     decimal = cells.decimal_mark([given[name] for name in _CSV_NUMBERS])
     rows = pd.DataFrame({name: cells.numbers(given[name], decimal) for name in _CSV_NUMBERS})
     rows = rows.mask(rows.isin(cells.FILL_VALUES))
-    rows["time"] = times.in_utc(given["time"], options.date_order)
+    times = times_of({"time": given["time"]}, {"time": TimeUnit()}, options.date_order, None)
+    rows["time"] = times.moments
     if rows["time"].isna().any():
         cells.refuse(given["time"], rows["time"].isna(), "and every row needs one.")
-    yield from raw.remarks
+    yield from (*raw.remarks, *times.remarks)
     yield Profiles([_tabled_sounding(levels) for _, levels in rows.groupby(_starts(rows).cumsum())])
 
 

@@ -19,6 +19,7 @@ from support.files import NIGHT, bufr_message, profile, put, saved, spectra
 STERLING = [38.98, -77.49]
 LISTED = [38.9767, -77.4864]
 MIRRORED = [38.98, 77.49]
+LAJES = "POM00008508  38.7300  -27.0700   52.0    LAJES                          1960 2022  50000\n"
 LAUNCH = pd.Timestamp("2016-02-29 23:02")
 
 
@@ -138,11 +139,19 @@ def matched_places(archive):
 
 
 def test_matchups_follow_the_verdict_when_a_station_list_comes_later(archive, tmp_path):
-    lajes = "POM00008508  38.7300  -27.0700   52.0    LAJES                          1960 2022  50000\n"
     put(archive, launch(38.73, 27.07, "08508", NIGHT), spectra(latitude=38.7, longitude=[27.0, -27.0]))
     assert matched_places(archive) == [[38.7, 27]]
-    ingest(archive, saved(tmp_path, stations=lajes))
+    ingest(archive, saved(tmp_path, stations=LAJES))
     assert matched_places(archive) == [[38.7, -27]]
+
+
+def test_a_derived_sonde_follows_its_parent(archive, tmp_path):
+    put(archive, launch(38.73, 27.07, "08508", pd.Timestamp("2009-06-01 12:00")).assign(sonde_type="RS92"))
+    engine.derive(archive, "vomel")
+    ingest(archive, saved(tmp_path, stations=LAJES))
+    engine.derive(archive, "vomel")
+    derived = archive.query("FROM stored.usable_profiles('sonde+vomel') WHERE source = 'sonde+vomel'")
+    assert list(derived["longitude"]) == pytest.approx([-27.07])
 
 
 @pytest.mark.parametrize("site", ["DBLK", None])

@@ -101,6 +101,7 @@ MARGINS = {
     "a footer": [HEADER, *LEVELS, "End of data"],
     "a footer with numbers": [HEADER, *LEVELS, "", "4 rows, written 2020-03-26 08:15", "Source: station 06610, v2.1"],
     "a row of means": [HEADER, *LEVELS, "Mean,,,,640.5,252.9,42"],
+    "a code fence": ["```csv", HEADER, *LEVELS, "```"],
     "many comments": [*(f"# line {number}" for number in range(6000)), HEADER, *LEVELS],
     "comments with numbers": ["# 46.81, 6.94, 491", HEADER, *LEVELS[:2], "# burst at 11.2, 250, 33000", *LEVELS[2:]],
     "a comment that lists the columns": ["# time, latitude, longitude, pressure, temperature", HEADER, *LEVELS],
@@ -258,6 +259,12 @@ def test_a_mixing_ratio_in_any_spelling_of_its_unit(tmp_path, unit):
     assert list(profile.specific_humidity) == pytest.approx(G_PER_KG / (1000 + G_PER_KG))
 
 
+def test_an_optional_column_in_a_doubtful_unit_is_left_out_with_the_cause(tmp_path):
+    content = as_csv(table(humidity={"RH (%)": PERCENT, "O3 (ppb)": 40}))
+    assert only_profile(tmp_path, content).ozone_ppmv is None
+    assert "'O3 (ppb)' is in 'ppb', which is no unit that converts" in remarks(tmp_path, content)
+
+
 def test_other_units_are_converted(tmp_path):
     more = {"RH (%)": PERCENT, "Height (ft)": [1000, 5000, 18000, 34000], "O3 (nmol/mol)": [30, 40, 60, 200]}
     profile = only_profile(tmp_path, as_csv(table(humidity=more | {"Temperature uncertainty (°F)": 0.9})))
@@ -316,6 +323,11 @@ def test_a_workbooks_own_date_stands_beside_an_hour(tmp_path):
     assert_is_the_ascent(
         only_profile(tmp_path, as_workbook(table(time={"Date": datetime.date(2020, 3, 25), "UTC": 1100})))
     )
+
+
+def test_a_row_of_totals_has_no_date_and_a_site_of_that_name_has(tmp_path):
+    text = as_csv(table(site={"site": "SUM"}, time={"date": "2020-03-25", "hour": 11}))
+    assert_is_the_ascent(only_profile(tmp_path, f"{text}Total,,44,187.24,27.76,2562,1011.7,168"), "SUM")
 
 
 def test_a_clock_that_lost_its_zeros_is_read_as_the_rest_of_its_column(tmp_path):

@@ -55,9 +55,10 @@ def test_a_station_pasted_from_a_web_page_is_read(tmp_path):
         lambda page: page.replace("\n", "\r\n").encode("utf-16"),
         lambda page: re.sub("<[^>]*>", "", page.replace("</TD>", " ")),
         lambda page: re.sub("<[^>]*>", lambda tag: tag[0].lower(), page).replace(">\n<", "><"),
+        lambda page: page.replace(" ", "\xa0").replace("<!DOCTYPE\xa0html>", ""),
         lambda page: page.replace("<BODY>", "<HEAD><STYLE>" + "p { margin: 0 }\n" * 2000 + "</STYLE></HEAD><BODY>"),
     ],
-    ids=["as served", "UTF-16", "copied as text", "saved by a browser", "with long styles"],
+    ids=["as served", "UTF-16", "copied as text", "saved by a browser", "no-break spaces", "with long styles"],
 )
 def test_the_present_list_page(tmp_path, resave):
     [found] = profiles(tmp_path, resave(wyoming_present_page()))
@@ -76,3 +77,7 @@ def test_of_joined_present_pages_only_one_that_is_cut_is_lost(tmp_path):
 
 def test_a_present_page_that_knows_no_position_gives_none(tmp_path):
     assert np.isnan(profiles(tmp_path, wyoming_present_page(latitude="-99.990"))[0].latitude)
+
+
+def test_a_download_whose_times_a_spreadsheet_made_serial_dates(tmp_path):
+    assert profiles(tmp_path, wyoming_csv(time="42429.95972"))[0].time == datetime(2016, 2, 29, 23, 2)

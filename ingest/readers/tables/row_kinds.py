@@ -14,7 +14,7 @@ Row = Sequence[Any]
 
 COMMENT_MARK = re.compile(r"\s*(?:#(?!N/A|REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!)|%|!|//|;)+\s*")
 STARTS_AS_NUMBER = re.compile(r"[-+−]?[NSEW]? ?[.,]?\d")
-_RULE = re.compile(r"[-=_*+~:|.#—─\s]*")
+_RULE = re.compile(r"[-=_*+~:|.#`—─\s]*")
 _WORD = re.compile(r"[^\W\d_]{2}")
 _SUMMARY = re.compile(
     r"(mean|average|avg|median|min(imum)?|max(imum)?|sd|st\.? ?d(ev)?|sum|total|count)\b", re.IGNORECASE
@@ -65,7 +65,10 @@ class Columns:
 
     def is_level(self, row: Row) -> bool:
         """Whether it has a time and numbers where those belong. Its cells may still be wrong."""
-        has_time = not self.times or any(map(str.isdigit, "".join(self._given(row, self.times))))
+        times = self._given(row, self.times)
+        if len(times) < len(self.times) and row and _SUMMARY.fullmatch(text_of(row[0])):
+            return False
+        has_time = not self.times or any(map(str.isdigit, "".join(times)))
         return has_time and (self._has_numbers(row) or not self.numbers)
 
     def units_in(self, row: Row) -> list[str] | None:

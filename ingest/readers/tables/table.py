@@ -115,6 +115,9 @@ def understand(raw: RawTable, options: ReadOptions, kind: Kind) -> Table:
     ]
     if ignored:
         notes.insert(0, Remark(f"these columns are not known and were ignored: {', '.join(ignored)}."))
+    if kind == "profiles":
+        lacking = {name: cause for name, cause in chosen.unknown_units.items() if name not in (*columns, *TIMES)}
+        notes += map(Remark, lacking.values())
     rows = pd.DataFrame(columns, index=raw.cells.index)
     table = Table(rows, [*raw.remarks, *notes, *times.remarks], as_given, ignored, chosen.unknown_units)
     for name in as_given:
