@@ -58,6 +58,7 @@ class Intake:
         self._to_read_again = set(transaction.column(_FILES_WITH_ROWS) if again else ())
         self._file_rows: list[dict[str, object]] = []
         self._unplaced = 0
+        self._position_warnings: list[str] = []
 
     def take(self, file: InputFile, selection: Selection) -> FileOutcome:
         item = file.item
@@ -184,7 +185,7 @@ class Intake:
         store.flush()
         self._mend()
         stations = store.sites.write(self._transaction)
-        new_stations = store.stations_changed or len(stations) > 0
+        new_stations = store.stations_changed or len(stations) > 0 or self._again
         changes = update_ascents(self._transaction, store.sonde_days, new_stations=new_stations)
         store.stations_changed = False
         store.sonde_days.clear()
@@ -192,6 +193,8 @@ class Intake:
         store.marked["same ascent as another"] += changes.duplicates
         store.new_times.update(time.floor("min") for time in changes.times)
         self._unplaced += changes.unplaced
+        store.marked.update(changes.position_marks)
+        self._position_warnings += changes.warnings
 
     def finish(self, outcomes: list[FileOutcome], progress: Progress) -> IngestSummary:
         self.settle_sondes()
@@ -203,6 +206,7 @@ class Intake:
         warnings += self._store.warnings
         for (source, mark), count in self._store.impossible.items():
             warnings.append(f"{count} profiles of {source} are marked '{mark}'. Statistics leave those values out.")
+        warnings += self._position_warnings
         if self._unplaced:
             warnings.append(
                 f"{self._unplaced} sondes have no position, so no matchups. IGRA's station list may give it."

@@ -7,9 +7,10 @@ from pathlib import Path
 import pyarrow as pa
 
 from ..records import ReadOptions
-from ..unpacking import START_BYTES
 from . import netcdf, parquet
-from .text import start_of_text
+from .text import START_BYTES, is_text, start_of_text
+
+_WEB_PAGE_BYTES = 1 << 19
 
 
 class Sample:
@@ -26,7 +27,15 @@ class Sample:
 
     @property
     def is_text(self) -> bool:
-        return not re.search(r"[\x00-\x08]", self.text)
+        return is_text(self.head)
+
+    @cached_property
+    def web_page(self) -> str:
+        """More of a page than `text`, since its styles and menus come first. Of any other file, `text`."""
+        if not re.match(r"\s*<(!doctype|html)", self.text, re.IGNORECASE):
+            return self.text
+        with self._path.open("rb") as file:
+            return start_of_text(file.read(_WEB_PAGE_BYTES))
 
     @cached_property
     def dimensions(self) -> dict[str, set[str]]:

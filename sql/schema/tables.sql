@@ -67,9 +67,10 @@ CREATE TABLE layout.stations (
 );
 
 -- The sondes that repeat another, or take from another or from a station what their own file lacks.
+-- With a `position_mark`, the position here counts in place of the file's, even if it is NULL.
 CREATE TABLE layout.ascents (
     profile_id VARCHAR, time TIMESTAMP, duplicate_of VARCHAR, site VARCHAR, latitude DOUBLE, longitude DOUBLE,
-    sonde_type VARCHAR
+    sonde_type VARCHAR, position_mark VARCHAR
 );
 
 -- Spectra from a user's own model. Jacobians are (channel, level), row by row.

@@ -76,11 +76,17 @@ SELECT fov_id, channel::INTEGER AS channel, wavenumber_of(channel) AS wavenumber
        bad_bands & CASE WHEN channel < 1998 THEN 1 WHEN channel < 5117 THEN 2 ELSE 4 END > 0 AS flagged
 FROM readings;
 
+-- The sondes that are not where their files put them. Nor are their balloons.
+CREATE MACRO stored.misplaced() AS TABLE
+SELECT profile_id FROM stored.ascents WHERE position_mark <> 'station is not where it is listed';
+
 CREATE VIEW profiles_all AS
 SELECT p.profile_id, p.kind, coalesce(n.name, source, p.version_id) AS source, coalesce(p.site, a.site) AS site, p.time,
-       coalesce(p.latitude, a.latitude) AS latitude, coalesce(p.longitude, a.longitude) AS longitude,
+       CASE WHEN position_mark IS NULL THEN coalesce(p.latitude, a.latitude) ELSE a.latitude END AS latitude,
+       CASE WHEN position_mark IS NULL THEN coalesce(p.longitude, a.longitude) ELSE a.longitude END AS longitude,
        fov_id, surface_pressure_hpa, skin_temperature_k, land_fraction, cloud_fraction, cell_radius_km, top_hpa,
-       quality AS input_quality, marks, coalesce(p.sonde_type, a.sonde_type) AS sonde_type, serial_number, processor,
+       quality AS input_quality, CASE WHEN position_mark IS NULL THEN marks ELSE marks || [position_mark] END AS marks,
+       coalesce(p.sonde_type, a.sonde_type) AS sonde_type, serial_number, processor,
        cloudiness, convergence, producer_flags, simulated, p.version_id, file_ids, duplicate_of, derived_from,
        CASE WHEN p.kind = 'retrieval' THEN n.name IS NOT NULL
             ELSE duplicate_of IS NULL AND derived_from IS NULL AND p.profile_id NOT IN (SELECT id FROM stored.superseded)
@@ -107,11 +113,12 @@ WITH levels AS (
            unnest(specific_humidity) AS specific_humidity, unnest(dewpoint_k) AS dewpoint_k,
            unnest(relative_humidity_pct) AS relative_humidity_pct, unnest(ozone_ppmv) AS ozone_ppmv,
            unnest(height_m) AS height_m, unnest(elapsed_s) AS elapsed_s,
-           unnest(balloon_latitude) AS balloon_latitude, unnest(balloon_longitude) AS balloon_longitude,
+           unnest(CASE WHEN NOT is_misplaced THEN balloon_latitude END) AS balloon_latitude,
+           unnest(CASE WHEN NOT is_misplaced THEN balloon_longitude END) AS balloon_longitude,
            unnest(pressure_uncertainty_hpa) AS pressure_uncertainty_hpa,
            unnest(temperature_uncertainty_k) AS temperature_uncertainty_k,
            unnest(relative_humidity_uncertainty_pct) AS relative_humidity_uncertainty_pct, unnest(level_marks) AS bits
-    FROM stored.profiles
+    FROM (SELECT *, profile_id IN (FROM stored.misplaced()) AS is_misplaced FROM stored.profiles)
 )
 SELECT * EXCLUDE (time, bits), try(time + to_milliseconds(round(1000 * elapsed_s)::BIGINT)) AS balloon_time,
        CASE WHEN bits > 0 THEN concat_ws(
@@ -131,7 +138,8 @@ WITH known AS (
            first(
                struct_pack(latitude, longitude, elevation_m)
                ORDER BY last_year DESC NULLS LAST, latitude, longitude, elevation_m
-           ) AS place
+           ) AS place,
+           bool_or(file_id IS NOT NULL) AS is_listed
     FROM stored.stations GROUP BY site
 ),
 launched AS (
@@ -140,8 +148,11 @@ launched AS (
            bool_or(simulated) AS simulated
     FROM profiles WHERE kind = 'sonde' AND site IS NOT NULL GROUP BY site
 )
-SELECT site, name, coalesce(launched.place.latitude, known.place.latitude) AS latitude,
-       coalesce(launched.place.longitude, known.place.longitude) AS longitude, known.place.elevation_m AS elevation_m,
+-- Where no list has a station, its known place is only what its sondes said, and they may not be believed.
+SELECT site, name,
+       coalesce(launched.place.latitude, CASE WHEN is_listed OR sondes IS NULL THEN known.place.latitude END) AS latitude,
+       coalesce(launched.place.longitude, CASE WHEN is_listed OR sondes IS NULL THEN known.place.longitude END) AS longitude,
+       known.place.elevation_m AS elevation_m,
        coalesce(sondes, 0) AS sondes, first_launch, last_launch, coalesce(simulated, false) AS simulated
 FROM known FULL JOIN launched USING (site);
 

@@ -13,12 +13,10 @@ def _add_empty_columns(transaction: Transaction, table: str) -> None:
 
 
 def _to_format_2(transaction: Transaction) -> None:
-    for table in (
-        *("tunings", "retrievals", "validation_pairs", "validation_yields", "validation_days"),
-        *("assessments", "budget_levels", "alerts", "acknowledgements"),
-    ):
-        _add_empty_columns(transaction, table)
-    for table in ("source_files", "superseded", "grid_fields"):
+    inputs = ("source_files", "superseded", "grid_fields", "ascents")
+    results = ("tunings", "retrievals", "validation_pairs", "validation_yields", "validation_days")
+    findings = ("assessments", "budget_levels", "alerts", "acknowledgements")
+    for table in (*inputs, *results, *findings):
         _add_empty_columns(transaction, table)
 
 

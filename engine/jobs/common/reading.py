@@ -28,6 +28,9 @@ class Observed:
     radiance: Floats  # on all channels, NaN where it is missing or its band is flagged
 
 
+_TRACK = "CASE WHEN profile_id IN (FROM stored.misplaced()) THEN [] ELSE {0} END AS {0}"
+
+
 def observed_batches(snapshot: Snapshot, footprints: pd.DataFrame) -> Iterator[list[Observed]]:
     """`footprints` has the columns fov_id and spectrum_id. Sorted by fov_id, each read takes only its own part."""
     sets = snapshot.arrow("SELECT channel_set_id, channels, radiance_per_count FROM stored.channel_sets")
@@ -87,10 +90,11 @@ def profile_fields(
     names = list(level_columns)
     if not ids:
         return {}
+    columns = ", ".join(_TRACK.format(name) if name.startswith("balloon_") else name for name in names)
     stored = snapshot.arrow(
         "SELECT profile_id, kind, sonde_type, coalesce(surface_pressure_hpa, 'nan') AS surface_pressure_hpa, "
-        "level_marks, "
-        f"{', '.join(names)} FROM {snapshot.between('profiles', ids[0], ids[-1])} SEMI JOIN wanted USING (profile_id) "
+        f"level_marks, {columns} FROM {snapshot.between('profiles', ids[0], ids[-1])} "
+        "SEMI JOIN wanted USING (profile_id) "
         "WHERE profile_id BETWEEN $first AND $last",
         wanted=pa.table({"profile_id": ids}),
         first=ids[0],

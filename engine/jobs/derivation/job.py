@@ -81,10 +81,10 @@ def derive(
         else:
             collocation = current_collocation(transaction, "sonde", archive.settings)
             wanted, passed_over = _to_interpolate(transaction, sondes, collocation)
-        keys = zip(wanted["derived_from"], wanted["time"], strict=True)
-        ids = [f"{time:%Y%m%dT%H%M}-sonde-{digest([version.id, parents, str(time)])[:14]}" for parents, time in keys]
+        misplaced = set(transaction.column("FROM stored.misplaced()"))
+        ids = [_id_of(row, version, misplaced) for row in wanted.to_dict("records")]
         wanted = wanted.assign(profile_id=pd.array(ids, "str")).drop_duplicates("profile_id")
-        new = _settle(transaction, version, wanted).sort_values("profile_id")
+        new = _settle(transaction, version, wanted, misplaced).sort_values("profile_id")
         starts = range(0, len(new), _AT_ONCE)
         for start in tracked(starts, "Deriving", len(starts), progress):
             make = _corrected if method == "vomel" else _interpolated
@@ -140,12 +140,19 @@ def _to_interpolate(
     return wanted, {reason: count for reason, count in passed_over.items() if count}
 
 
-def _settle(transaction: Transaction, version: Version, wanted: pd.DataFrame) -> pd.DataFrame:
+def _id_of(row: dict[Any, Any], version: Version, misplaced: set[str]) -> str:
+    """A sonde that has been put in its right place gives another profile than it did before."""
+    place = [] if misplaced.isdisjoint(row["derived_from"]) else [row["latitude"], row["longitude"]]
+    return f"{row['time']:%Y%m%dT%H%M}-sonde-{digest([version.id, row['derived_from'], str(row['time']), *place])[:14]}"
+
+
+def _settle(transaction: Transaction, version: Version, wanted: pd.DataFrame, misplaced: set[str]) -> pd.DataFrame:
     """Supersedes those whose sondes have been, or whose overpass now has better ones. Gives those still to be made."""
     stored = transaction.frame(_DERIVED, id=version.id)
     is_wanted = stored["profile_id"].isin(wanted["profile_id"])
     current = set(transaction.column("SELECT profile_id FROM profiles WHERE kind = 'sonde'"))
-    stale = stored["derived_from"].map(lambda parents: len(parents) > 1 or parents[0] not in current).astype(bool)
+    untouched = current - misplaced - set(wanted["derived_from"].explode())
+    stale = stored["derived_from"].map(lambda parents: len(parents) > 1 or parents[0] not in untouched).astype(bool)
     transaction.remove("superseded", pd.DataFrame({"id": stored["profile_id"][is_wanted & stored["is_superseded"]]}))
     outdated = stored["profile_id"][stale & ~is_wanted & ~stored["is_superseded"]]
     transaction.append("superseded", {"id": outdated, "run_id": transaction.run_id})
