@@ -96,7 +96,8 @@ FROM every WHERE {own} AND variable = '{variable.name}' AND pressure_hpa = {leve
     here = f"{own} AND coalesce(variable = '{variable.name}' AND {level} BETWEEN lowest AND highest, true)"
     sql = f"FROM (\n{selection.by_site(period=period)}\n) WHERE pressure_hpa = {level}"
     title = f"{variable.label} bias at {level:g} hPa ({variable.unit})"
-    _draw(selection, sql, title, period, trends, _alerts(selection, here).rename(columns={"site": "label"}))
+    alerts = _alerts(selection, here)
+    _draw(selection, sql, title, period, trends, alerts.assign(label=alerts["site"].astype("str").fillna(ALL_SITES)))
     months = selection.statistics(selection.sites_label, period="month")
     if clicked := show(
         months, lambda rows: statistics.time_and_pressure(rows, variable.unit), "section", clickable=True

@@ -147,7 +147,10 @@ class Judge:
         others = slice(len(filled), None)
         before = misfit @ misfit + filled @ filled
         cost = before - slope[others] @ np.linalg.solve(curvature[others, others], slope[others])
-        return _Linearised(filled, departure, per_k, weighting, whitened, covariance, step, cost, before - slope @ step)
+        cost_after_step = before - slope @ step
+        return _Linearised(
+            filled, departure, per_k, weighting, whitened, covariance, step, float(cost), float(cost_after_step)
+        )
 
 
 def _with_filling_fitted(linearised_at: Callable[[Floats], _Linearised], filling: Filling) -> _Linearised:

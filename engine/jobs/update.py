@@ -16,7 +16,7 @@ from .common.references import has_profiles_of_kind
 from .common.surface_and_background import SCENE_SUBJECTS
 from .common.upgrades import successor_of
 from .departures import job as departures
-from .derivation.job import derive
+from .derivation.job import derive, has_outdated_interpolation
 from .monitoring import job as monitoring
 from .monitoring.job import MonitoringSummary
 from .retrieval.job import retrieve, update_retrieval
@@ -70,15 +70,17 @@ def _has_new_input(snapshot: Snapshot, version: Version, subjects: Sequence[str]
 
 
 def _derive_sondes(archive: Archive, progress: Progress) -> list[str]:
-    """By the methods that the settings ask for."""
+    """By the methods that the settings ask for, and one whose sondes an earlier release made in another way."""
     ran = []
-    for method in archive.settings.update.derive:
+    with archive.snapshot() as snapshot:
+        outdated = ["interpolated"] if has_outdated_interpolation(snapshot) else []
+    for method in dict.fromkeys([*archive.settings.update.derive, *outdated]):
         with archive.snapshot() as snapshot:
             last_runs = snapshot.column(
                 "SELECT run_id FROM catalogue.names WHERE kind = 'derivation' AND name = $name", name=method
             )
             is_due = snapshot.changed_days(["sonde", "footprints"], max(last_runs, default=0))
-        if is_due and derive(archive, method, progress=progress).new:
+        if (is_due or method in outdated) and derive(archive, method, progress=progress).new:
             ran.append(f"derive {method}")
     return ran
 

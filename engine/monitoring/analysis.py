@@ -37,8 +37,8 @@ class Analysis:
         self._of_sites: list[Analysed] = []
         self._of_networks: list[Analysed] = []
 
-    def add_panel(self, panel: Panel) -> Analysed:
-        findings = Findings(panel, self._thresholds.get(panel.keys["variable"]))
+    def add_panel(self, panel: Panel, network: Analysed | None = None) -> Analysed:
+        findings = Findings(panel, self._thresholds.get(panel.keys["variable"]), network)
         self.trends.append(findings.trends())
         if panel.watched:
             self._watch(panel, findings)
@@ -47,18 +47,20 @@ class Analysis:
         return findings.analysed
 
     def add_network(self, network: Network) -> None:
-        sites = [self.add_panel(panel) for panel in network.sites]
-        if not sites:
+        if not network.sites:
             return
         panel = network.whole or network.sites[0]
-        whole = sites[0]
         if network.whole:
             findings = Findings(panel, self._thresholds.get(panel.keys["variable"]))
             whole = findings.analysed
+            sites = [self.add_panel(each, whole) for each in network.sites]
             if panel.watched and len(sites) >= _FEWEST_SITES:
                 self._of_networks.append(whole)
                 self._watched_panels += 1
                 self._candidates += _shared(list(findings.candidates()), sites)
+        else:
+            whole = self.add_panel(panel)
+            sites = [whole]
         about = {name: panel.keys[name] for name in ("test", "reference", "platform", "variable")}
         self.network_trends.append(network_trends(sites, whole) | about | {"simulated": panel.simulated})
 
@@ -97,7 +99,9 @@ def _shared(candidates: list[Row], sites: Sequence[Analysed]) -> Iterator[Row]:
     """Those changes of a network that its sites agree on. One station's fault shows in the whole too."""
     for change in candidates:
         sizes = sizes_at(sites, change)
-        if sizes.shape[1] >= _FEWEST_SITES:
+        if not sizes.size and change["kind"] == "drift":  # no site stayed long enough to show it alone
+            yield change | {"sites": len(sites)}
+        elif sizes.shape[1] >= _FEWEST_SITES:
             together = pooled(*sizes)
             if np.sign(change["size"]) * together.size > together.margin:
                 yield change | {"sites": sizes.shape[1], "size_se": max(change["size_se"], together.error)}

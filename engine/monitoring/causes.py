@@ -45,22 +45,24 @@ def lasting_changes(days: Times, labels: Sequence[str], title: str) -> Iterator[
 
 def explain(alert: Row, analysed: Sequence[Analysed], kinds: dict[str, str], known: Sequence[KnownChange]) -> Row:
     """`kinds` gives the kind of profile of each test. An alert of a whole network comes with those of the networks."""
+    on_other_platforms, of_platforms = _among_platforms(alert, analysed)
     if alert["detector"] is not None or alert["scan_position"] is not None:
         cause = "instrument"
         evidence = [f"the other {'detectors' if alert['detector'] else 'scan positions'} do not share it"]
     elif alert["variable"] == "bt":
-        shared, evidence = _among_platforms(alert, analysed)
-        cause = {None: "unknown", True: "reference or forward model", False: "instrument"}[shared]
-    elif alert.get("sites"):
-        cause = _shared_cause(alert, kinds)
-        evidence = [f"{alert['sites']} sites show it together", *_among_platforms(alert, analysed)[1]]
+        cause = {None: "unknown", True: "reference or forward model", False: "instrument"}[on_other_platforms]
+        evidence = of_platforms
     else:
-        cause, evidence = _of_a_site(alert, analysed, kinds)
+        sondes_changed, of_sondes = _of_the_sondes(alert, analysed, kinds)
+        at_other_sites, of_sites = _among_sites(alert, analysed)
+        cause = _cause_of(alert, kinds, at_other_sites, on_other_platforms, sondes_changed)
+        evidence = [*of_sites, *of_platforms, *of_sondes]
     first_days: dict[str, np.datetime64] = {}
     for day, note in sorted((change.day, change.note) for change in known if change.may_explain(alert)):
         first_days.setdefault(note, day)
     evidence += [f"on {np.datetime_as_string(day, 'D')} {note}" for note, day in first_days.items()]
-    return {"cause": cause, "evidence": "; ".join(evidence) or None}
+    is_of_one_platform = on_other_platforms is False and cause not in ("station", "sondes")
+    return {"cause": cause, "evidence": "; ".join(evidence) or None, "is_of_one_platform": is_of_one_platform}
 
 
 def _shares(alert: Row, found: Sequence[float] | None) -> bool | None:
@@ -90,6 +92,8 @@ def _among_platforms(alert: Row, analysed: Sequence[Analysed]) -> tuple[bool | N
 
 def _among_sites(alert: Row, analysed: Sequence[Analysed]) -> tuple[bool | None, list[str]]:
     """Whether most other sites share it, of those that had data at the time."""
+    if alert.get("sites"):
+        return True, [f"{alert['sites']} sites show it together"]
     others = _differing_in("site", alert, analysed)
     sizes = sizes_at(others[:: 1 + len(others) // _MOST_SITES], alert)
     if not sizes.size:
@@ -109,36 +113,43 @@ def _among_sites(alert: Row, analysed: Sequence[Analysed]) -> tuple[bool | None,
     return None, []
 
 
-def _against_the_model(alert: Row, analysed: Sequence[Analysed], kinds: dict[str, str]) -> bool | None:
-    """Whether the site's sondes changed against model columns."""
-    signs = {("nwp", "sonde"): 1, ("sonde", "nwp"): -1}
+def _of_the_sondes(alert: Row, analysed: Sequence[Analysed], kinds: dict[str, str]) -> tuple[bool | None, list[str]]:
+    """Whether the sondes changed against a third party: the model if a satellite is under test, or the other way."""
+    tested = kinds[alert["test"]]
+    if alert["reference"] != "sonde" or tested == "sonde":
+        return None, []
+    if tested == "nwp":
+        witness = "the satellite"
+        signs = {("retrieval", "sonde"): 1, ("product", "sonde"): 1}
+    else:
+        witness = "the model"
+        signs = {("nwp", "sonde"): 1, ("sonde", "nwp"): -1}
     for each in analysed:
         sign = signs.get((kinds.get(each.keys["test"], ""), each.keys["reference"]))
         if sign and all(each.keys[key] == alert[key] for key in ("site", "variable")):
             found = each.size_of(alert)
-            verdict = _shares(alert, (sign * found[0], found[1])) if found else None
-            if verdict is not None:
-                return verdict
-    return None
+            changed = _shares(alert, (sign * found[0], found[1])) if found else None
+            if changed is not None:
+                return changed, [f"the sondes {'changed' if changed else 'did not change'} against {witness}"]
+    return None, []
 
 
-def _of_a_site(alert: Row, analysed: Sequence[Analysed], kinds: dict[str, str]) -> tuple[str, list[str]]:
-    at_other_sites, evidence = _among_sites(alert, analysed)
-    on_other_platforms, of_platforms = _among_platforms(alert, analysed)
-    evidence += of_platforms
-    sondes_changed = None
-    if alert["reference"] == "sonde" and kinds[alert["test"]] in ("retrieval", "product"):
-        sondes_changed = _against_the_model(alert, analysed, kinds)
-    if sondes_changed is not None:
-        evidence.append(f"the sondes {'changed' if sondes_changed else 'did not change'} against the model")
+def _cause_of(
+    alert: Row,
+    kinds: dict[str, str],
+    at_other_sites: bool | None,
+    on_other_platforms: bool | None,
+    sondes_changed: bool | None,
+) -> str:
+    """Of a change in a validation. None is for what the data cannot tell."""
     if sondes_changed:
-        return "station", evidence
+        return "sondes" if at_other_sites else "station"
     if at_other_sites:
-        return _shared_cause(alert, kinds), evidence
+        return _shared_cause(alert, kinds)
     sondes_are_cleared = sondes_changed is False or on_other_platforms is False
     if at_other_sites is False:
-        return "unknown" if sondes_are_cleared else "station", evidence
-    return _shared_cause(alert, kinds) if sondes_are_cleared else "unknown", evidence
+        return "unknown" if sondes_are_cleared else "station"
+    return _shared_cause(alert, kinds) if sondes_are_cleared else "unknown"
 
 
 def _shared_cause(alert: Row, kinds: dict[str, str]) -> str:

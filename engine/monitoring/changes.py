@@ -1,19 +1,20 @@
 """Which trends, ramps and steps a series has. Each term is whichever of the three fits best, so none counts twice."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
 
 from ..physics.arrays import Floats, Integers
 from ..physics.parallel import map_on_cores
-from .regression import NONE, RAMP, STEP, TREND, YEAR_DAYS, Fit, Series, Terms
+from .regression import NONE, RAMP, RAMP_TRIES, STEP, TREND, YEAR_DAYS, Fit, Series, Terms
 
 _SLOTS, _SERIES_AT_ONCE = 4, 200
 KEPT_P, _PROMISING_P, _SUSPECT_CORRELATION = 0.003, 0.1, 0.7
 _SHORTEST_STEP_DAYS = 14
 _SHORTEST_RAMP_DAYS = 91
 _DATING_YEARS = 0.1
+_SAME_STEP_YEARS = 0.1
 _PRICES = {TREND: 0.0, RAMP: 8.0, STEP: 5.0}  # of searching for a date, in units of the noise
 
 
@@ -22,6 +23,7 @@ class Changes:
     """The terms are (series, slot), and the rest by series."""
 
     terms: Terms
+    steps: Integers  # by series: those beside which the slope was fitted
     sizes: Floats
     errors: Floats
     p_values: Floats
@@ -35,7 +37,7 @@ def find_changes(series: Series) -> Changes:
     starts = range(0, len(series.values), _SERIES_AT_ONCE)
     parts = list(map_on_cores(_changes_of, (series[start : start + _SERIES_AT_ONCE] for start in starts)))
     kinds, years, *rest = (np.concatenate(each) for each in zip(*parts, strict=True))
-    return Changes(Terms(kinds.astype(int), years), *rest)
+    return Changes(Terms(kinds.astype(int), years), (kinds == STEP).sum(axis=1), *rest)
 
 
 def _changes_of(series: Series) -> tuple[Floats, ...]:
@@ -65,6 +67,37 @@ def _changes_of(series: Series) -> tuple[Floats, ...]:
         *(terms.kinds.astype(float), terms.years, fit.sizes, fit.errors, fit.p_values),
         *(trend.sizes[:, 0], trend.errors[:, 0], margin_of(trend)),
         np.sqrt(trend.noise / np.maximum(weight_a_month, 1e-30)),
+    )
+
+
+def beside_steps(series: Series, changes: Changes, step_years: Floats) -> Changes:
+    """With the slope, and the p-values of drifts, allowing for steps that are known from elsewhere.
+
+    `step_years` is (series, step), with NaN for none. A step that is too small to find here still passes for a drift.
+    """
+    own = changes.terms
+    has = series.weights[:, None] > 0
+    is_after = series.years >= step_years[..., None]
+    is_own_too = (np.abs(own.years[:, None] - step_years[..., None]) < _SAME_STEP_YEARS) & (own.kinds == STEP)[:, None]
+    is_new = (has & is_after).any(axis=2) & (has & ~is_after).any(axis=2) & ~is_own_too.any(axis=2)
+    is_new &= np.triu(np.abs(step_years[..., None] - step_years[:, None]) < _SAME_STEP_YEARS, 1).sum(axis=1) == 0
+    if not is_new.any():
+        return changes
+    terms = Terms(np.hstack([own.kinds, STEP * is_new]), np.hstack([own.years, np.nan_to_num(step_years)]))
+    trend = trend_beside(series, terms)
+    beside = Fit(series, terms)
+    slots = own.kinds.shape[1]
+    # The dates of the given steps were not searched for, so they count as no tries.
+    ratios = np.abs(beside.sizes[:, :slots]) / beside.errors[:, :slots]
+    p_values = 2 * stats.t.sf(ratios, beside.freedom[:, None]) * np.where(own.kinds == RAMP, RAMP_TRIES, 1)
+    is_doubted = is_new.any(axis=1, keepdims=True) & np.isin(own.kinds, (TREND, RAMP))
+    return replace(
+        changes,
+        p_values=np.where(is_doubted, np.clip(p_values, changes.p_values, 1), changes.p_values),
+        slope=trend.sizes[:, 0],
+        slope_se=trend.errors[:, 0],
+        slope_margin=margin_of(trend),
+        steps=(terms.kinds == STEP).sum(axis=1),
     )
 
 

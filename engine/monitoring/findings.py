@@ -12,7 +12,7 @@ from ..physics.instrument import CHANNEL_COUNT
 from ..physics.sonde_humidity import HIGHEST_TOP_HPA
 from . import daily
 from .alerts import SEVERITIES, Cluster, clusters_of, neighbours_of, severity_of
-from .changes import Changes, dated, find_changes, size_of
+from .changes import Changes, beside_steps, dated, find_changes, size_of
 from .gases import drift_from_gases_k
 from .panel import Panel, Row
 from .regression import STEP, YEAR_DAYS, Series
@@ -92,17 +92,29 @@ class Outliers:
     deviations: Floats  # the largest of every day
 
 
+def _known_step_years(panel: Panel, network: Analysed | None) -> Floats:
+    """(series, step), from the panel's first day: its changes of sonde, and then the steps of the whole network."""
+
+    def years_to(day: np.datetime64) -> float:
+        return float((day - panel.days[0]) / np.timedelta64(1, "D") / YEAR_DAYS)
+
+    of_sondes = np.tile([years_to(day) for day in panel.sonde_changes], (len(panel.position), 1))
+    if network is None:
+        return of_sondes
+    shared = network.changes.terms[np.searchsorted(network.position, panel.position)]
+    return np.hstack([of_sondes, np.where(shared.kinds == STEP, shared.years + years_to(network.first_day), np.nan)])
+
+
 class Findings:
-    def __init__(self, panel: Panel, thresholds: Thresholds | None) -> None:
-        """A variable that has no thresholds gets only trends."""
+    def __init__(self, panel: Panel, thresholds: Thresholds | None, network: Analysed | None = None) -> None:
+        """A variable that has no thresholds gets only trends. `network` is the whole of which this is a site."""
         self._panel = panel
         self._seen = np.isfinite(panel.values)
         series = Series.binned(panel.day, panel.values, panel.weights, panel.nuisance)
         self._first = panel.days[self._seen.argmax(axis=0)]
         self._last = panel.days[::-1][self._seen[::-1].argmax(axis=0)]
-        self.analysed = Analysed(
-            panel.keys, panel.days[0], panel.position, series, find_changes(series), self._first, self._last
-        )
+        changes = beside_steps(series, find_changes(series), _known_step_years(panel, network))
+        self.analysed = Analysed(panel.keys, panel.days[0], panel.position, series, changes, self._first, self._last)
         self._has_trend = self.analysed.has_trend
         self._place = panel.position if panel.is_spectral else np.arange(float(len(panel.position)))
         self._reach = _REACH_CHANNELS if panel.is_spectral else _REACH_LEVELS
@@ -123,7 +135,7 @@ class Findings:
             "slope_se": changes.slope_se,
             "slope_low": changes.slope - changes.slope_margin,
             "slope_high": changes.slope + changes.slope_margin,
-            "steps": (changes.terms.kinds == STEP).sum(axis=1),
+            "steps": changes.steps,
             "monthly_sd": changes.monthly_sd,
             "years_to_detect": (3.3 * changes.monthly_sd / (self._least.detect if self._least else np.nan)) ** (2 / 3),
             "days": self._seen.sum(axis=0),

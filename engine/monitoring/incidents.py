@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from .alerts import SEVERITIES
-from .panel import Row
+from .panel import KEYS, Row
 
 _NEAR_DAYS = {"step": 30, "drift": 90, "outlier": 1, "gap": 7}
 _ORIGINS = {
     "station": "station",
+    "sondes": "sondes",
     "satellite or processor": "satellite",
     "instrument": "satellite",
     "model": "reference",
@@ -20,15 +21,26 @@ _ORIGINS = {
 def leaders_of(alerts: Sequence[Row]) -> list[int]:
     """For each alert, the index of the clearest alert of its incident.
 
-    Each is compared with those alone, so that a chain of small differences cannot tie two events together.
+    Each is compared only with those and with whole networks' alerts, so that no chain of small differences ties two
+    events together.
     """
-    leaders: list[int] = []
-    found = [0] * len(alerts)
+    drifting = {_series_of(alert) for alert in alerts if alert["kind"] == "drift"}
+    anchors: list[int] = []
+    found = list(range(len(alerts)))
     for index in sorted(range(len(alerts)), key=lambda each: _precedence(alerts[each])):
-        found[index] = next((each for each in leaders if _belongs(alerts[index], alerts[each])), index)
-        if found[index] == index:
-            leaders.append(index)
+        alert = alerts[index]
+        # A noisy site can take a drift for a step, but not if it shows the drift too.
+        may_be_a_drift = alert["kind"] == "drift" or not (alert.get("sites") or _series_of(alert) in drifting)
+        joined = next((each for each in anchors if _belongs(alert, alerts[each], may_be_a_drift)), None)
+        if joined is not None:
+            found[index] = found[joined]
+        if joined is None or alert.get("sites"):
+            anchors.append(index)
     return found
+
+
+def _series_of(alert: Row) -> tuple[object, ...]:
+    return tuple(alert[key] for key in KEYS)
 
 
 def _precedence(alert: Row) -> tuple[bool, bool, float, int, float, str]:
@@ -39,7 +51,7 @@ def _precedence(alert: Row) -> tuple[bool, bool, float, int, float, str]:
     return not has_cause, not alert.get("sites"), -clearness, -severity, -abs(alert["size"]), alert["alert_id"]
 
 
-def _belongs(alert: Row, leader: Row) -> bool:
+def _belongs(alert: Row, leader: Row, may_be_a_drift: bool) -> bool:
     if alert["kind"] == "stale":  # it is the outcome of a change of that platform's spectra
         return leader["variable"] == "bt" and "cause" in leader and leader["platform"] == alert["platform"]
     if alert["kind"] in ("gap", "outlier"):
@@ -47,28 +59,43 @@ def _belongs(alert: Row, leader: Row) -> bool:
     if leader["kind"] not in ("step", "drift"):
         return False
     origin = _ORIGINS.get(leader["cause"])
-    if _ORIGINS.get(alert["cause"], origin) != origin:
+    own_origin = _ORIGINS.get(alert["cause"], origin)
+    if (own_origin != origin and (own_origin, origin) != ("station", "sondes")) or _contradict(alert, leader):
         return False
     is_same_series = all(alert[key] == leader[key] for key in ("test", "reference"))
     if origin in ("station", None) or alert["cause"] == "unknown":
         is_same_site = alert["site"] == leader["site"] and (alert["site"] is not None or is_same_series)
-        if not (is_same_site or (origin in ("satellite", "reference") and is_same_series)):
+        if not (is_same_site or (origin not in ("station", None) and is_same_series)):
             return False
     if alert["kind"] == leader["kind"] == "step":
         return _days_apart(alert["time"], leader["time"]) <= _NEAR_DAYS["step"]
-    return _may_be_one_drift(alert, leader, is_same_series or origin == "station")
+    return may_be_a_drift and _may_be_one_drift(alert, leader, is_same_series or origin in ("station", "sondes"))
+
+
+def _contradict(alert: Row, leader: Row) -> bool:
+    """Two platforms do not share an event if one is known to lack the other's change, or has its opposite."""
+    if None in (alert["platform"], leader["platform"]) or alert["platform"] == leader["platform"]:
+        return False
+    is_same_quantity = all(alert[key] == leader[key] for key in ("test", "reference", "variable"))
+    is_opposite = is_same_quantity and _overlap(alert, leader) and alert["size"] * leader["size"] < 0
+    return bool(is_opposite or alert.get("is_of_one_platform") or leader.get("is_of_one_platform"))
+
+
+def _overlap(alert: Row, leader: Row) -> bool:
+    """In levels or channels."""
+    return bool(alert["lowest"] <= leader["highest"] and alert["highest"] >= leader["lowest"])
 
 
 def _may_be_one_drift(alert: Row, leader: Row, is_related: bool) -> bool:
-    """A drift's start is hard to date, and a noisy site can take a drift for a step."""
+    """A drift's start is hard to date."""
     if not is_related and (alert["platform"] != leader["platform"] or alert["platform"] is None):
         return False
     if alert["variable"] == leader["variable"] and is_related:
-        are_neighbours = alert["lowest"] <= leader["highest"] and alert["highest"] >= leader["lowest"]
-        is_alike = are_neighbours and (alert["size"] > 0) == (leader["size"] > 0)
+        is_alike = _overlap(alert, leader) and (alert["size"] > 0) == (leader["size"] > 0)
         is_within = alert["until"] > leader["time"] and alert["time"] < leader["until"]
         if is_alike and is_within and leader["kind"] == "drift":
-            return alert["kind"] == "drift" or abs(alert["size"]) < abs(leader["size"]) * _years_of(leader)
+            is_part_of_it = abs(alert["size"]) < abs(leader["size"]) * _years_of(leader)
+            return bool(alert["kind"] == "drift" or is_part_of_it)
     return _days_apart(alert["time"], leader["time"]) <= _NEAR_DAYS["drift"]
 
 

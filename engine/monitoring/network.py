@@ -8,13 +8,10 @@ from scipy import stats
 from scipy.optimize import brentq
 
 from ..physics.arrays import Floats
-from .changes import margin_of, trend_beside
 from .findings import Analysed
 from .panel import Row
-from .regression import STEP, YEAR_DAYS, Terms
 
 _NORMAL_MARGIN = 1.96
-_SAME_STEP_YEARS = 0.1
 
 
 @dataclass(frozen=True)
@@ -45,11 +42,14 @@ def pooled(sizes: Floats, errors: Floats) -> Pooled:
 
 
 def network_trends(sites: Sequence[Analysed], whole: Analysed) -> Row:
-    """Columns by level. Each site's slope is fitted beside its own steps and those of the whole network."""
+    """Columns by level. Where under two sites have a year of their own, the slope is that of the joined series."""
     slopes, margins = np.full((2, len(sites), len(whole.position)), np.nan)
+    joined = np.zeros(len(whole.position), int)
     for index, site in enumerate(sites):
-        levels = np.searchsorted(whole.position, site.position)[site.has_trend]
-        slopes[index, levels], margins[index, levels] = _slopes_of(site, whole)[:, site.has_trend]
+        levels = np.searchsorted(whole.position, site.position)
+        joined[levels] += 1
+        slopes[index, levels] = np.where(site.has_trend, site.changes.slope, np.nan)
+        margins[index, levels] = site.changes.slope_margin
     changes = whole.changes
     slope, error, margin = changes.slope.copy(), changes.slope_se.copy(), changes.slope_margin.copy()
     between_sd = np.full(len(slope), np.nan)
@@ -68,28 +68,13 @@ def network_trends(sites: Sequence[Analysed], whole: Analysed) -> Row:
         "slope_se": error,
         "slope_low": slope - margin,
         "slope_high": slope + margin,
-        "sites": np.maximum(counts, 1),
+        "sites": np.where(counts > 1, counts, joined),
         "between_sites_sd": between_sd,
-        "steps": (changes.terms.kinds == STEP).sum(axis=1),
+        "steps": changes.steps,
         "first_day": whole.first_days,
         "last_day": whole.last_days,
     }
     return {name: values[whole.has_trend] for name, values in columns.items()}
-
-
-def _slopes_of(site: Analysed, whole: Analysed) -> Floats:
-    """(slope or margin, level)."""
-    shared = whole.changes.terms[np.searchsorted(whole.position, site.position)]
-    is_step = shared.kinds == STEP
-    if site is whole or not is_step.any():
-        return np.array([site.changes.slope, site.changes.slope_margin])
-    years = shared.years + (whole.first_day - site.first_day) / np.timedelta64(1, "D") / YEAR_DAYS
-    is_step &= (years > 0) & (years < site.series.years[-1])
-    own = site.changes.terms
-    is_own_too = (np.abs(own.years[:, None] - years[..., None]) < _SAME_STEP_YEARS) & (own.kinds == STEP)[:, None]
-    terms = Terms(np.hstack([own.kinds, STEP * (is_step & ~is_own_too.any(axis=2))]), np.hstack([own.years, years]))
-    fit = trend_beside(site.series, terms)
-    return np.array([fit.sizes[:, 0], margin_of(fit)])
 
 
 def sizes_at(sites: Sequence[Analysed], change: Row) -> Floats:

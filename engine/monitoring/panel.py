@@ -24,6 +24,7 @@ class Panel:
     watched: bool = True  # if not, it has trends and no alerts
     width: int = 1  # channels in a series
     nuisance: Nuisance | None = None
+    sonde_changes: tuple[np.datetime64, ...] = ()  # the days on which its site took another type
 
     @property
     def day(self) -> Integers:

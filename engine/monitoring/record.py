@@ -1,7 +1,7 @@
 """A validation's daily differences by who measured, and the panels that they make."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
@@ -14,6 +14,8 @@ from .sampling import Daily, without_sampling
 
 STRATUM = ["place", "daylight"]
 
+SondeChanges = Mapping[str, Sequence[np.datetime64]]  # by site, the days on which it took another type, in order
+
 
 @dataclass(frozen=True)
 class Record:
@@ -21,6 +23,7 @@ class Record:
     rows: pd.DataFrame  # site, place, platform, daylight, day, overpasses and simulated, numbered from 0
     position: Floats
     values: Floats  # (row, series)
+    sonde_changes: SondeChanges = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,15 @@ def seen_by_both(rows: pd.DataFrame, first: str, second: str) -> tuple[pd.DataFr
     return both[rows.columns], both["row"].to_numpy(), both["row_of_second"].to_numpy()
 
 
+def by_sonde_type(rows: pd.DataFrame, changes: SondeChanges) -> pd.DataFrame:
+    """With each site as a new place from each day on which it took another type of sonde."""
+    place = rows["place"]
+    for site, days in changes.items():
+        for day in days:
+            place = place.mask((rows["place"] == site) & (rows["day"] >= day), f"{site} since {day}")
+    return rows.assign(place=place)
+
+
 def daily_of(rows: pd.DataFrame, values: Floats) -> Daily:
     """Its days count from 1970."""
     day = rows["day"].to_numpy().astype("datetime64[D]").astype(int)
@@ -74,10 +86,13 @@ def _network(record: Record, rows: pd.DataFrame, watched: bool) -> Network:
         levels = known.any(axis=0)
         if not levels.any():
             return None
-        keys = record.keys | {"site": site if isinstance(site, str) else None}
+        name = site if isinstance(site, str) else None
+        keys = record.keys | {"site": name}
         daily = daily_of(own.iloc[np.flatnonzero(has_any)], values[np.ix_(has_any, levels)])
-        return panel_of(keys, record.position[levels], daily, simulated=bool(own["simulated"].any()), watched=watched)
+        made = panel_of(keys, record.position[levels], daily, simulated=bool(own["simulated"].any()), watched=watched)
+        return replace(made, sonde_changes=tuple(record.sonde_changes.get(name, ())) if name else ())
 
     panels = (panel(site, own) for site, own in rows.groupby("site", dropna=False))
     sites = [each for each in panels if each]
-    return Network(sites, panel(None, rows) if len(sites) > 1 else None)
+    # A site's own series keeps the step at a change of sonde, so that it can be seen. The joined one must not.
+    return Network(sites, panel(None, by_sonde_type(rows, record.sonde_changes)) if len(sites) > 1 else None)

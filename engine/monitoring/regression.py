@@ -12,6 +12,7 @@ from ..physics.arrays import Booleans, Floats, Integers
 NONE, TREND, RAMP, STEP = range(4)  # a ramp is a trend that begins within the record
 YEAR_DAYS = 365.25
 _MOST_CORRELATION = 0.9
+RAMP_TRIES = 20  # the independent dates that a search for a ramp's start amounts to
 FEWEST_BINS = 16
 _SHORTEST_DAYS = 105
 _AMPLE_BINS = 56  # a record with fewer weeks than this gets shorter bins, so that its noise can be measured
@@ -180,7 +181,7 @@ class Fit:
         """They allow for the search for dates."""
         kinds, ratios = self.terms.kinds, np.abs(self.sizes) / self.errors
         bins = np.maximum((self.series.weights > 0).sum(axis=1, keepdims=True), 3)
-        tries = np.select([kinds == STEP, kinds == RAMP], [np.clip(ratios**2 * np.log(bins), 1, bins), 20], 1)
+        tries = np.select([kinds == STEP, kinds == RAMP], [np.clip(ratios**2 * np.log(bins), 1, bins), RAMP_TRIES], 1)
         tries = np.where(kinds == TREND, 1, tries.prod(axis=1, keepdims=True))  # two terms can fit noise between them
         return np.asarray(np.minimum(2 * stats.t.sf(ratios, self.freedom[:, None]) * tries, 1))
 

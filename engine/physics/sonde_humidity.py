@@ -12,11 +12,16 @@ HIGHEST_TOP_HPA = 100.0  # above this, only a frost-point hygrometer measures mo
 TROPOPAUSE = "the tropopause"
 
 _LOWEST_TROPOPAUSE_HPA = 300.0  # the air under this is humid enough for a modern sensor, even in a fold
-_FROST_POINT = re.compile(r"\b(CFH|FPH|FLASH|SKYDEW)|frost", re.IGNORECASE)
-# Goldbeater's skin, carbon hygristors and the first capacitors. The numbers are of WMO's common code table C-2.
+_FROST_POINT = re.compile(r"(?<![a-z])(CFH|FPH|FLASH|SKYDEW)|frost", re.IGNORECASE)
+# Goldbeater's skin, carbon hygristors and the first capacitors, by name and by WMO's common code table C-2.
 _SLOW = re.compile(
-    r"\b(RS.?80|MRZ|MARZ|MARS|RKZ|AVK|VIZ|Mark.?II|GTS.?1|GZZ)|^WMO type (27|28|29|53|58|75|76|88|89)$", re.IGNORECASE
+    r"RS.?80|(?<![a-z])(MRZ|MARZ|MARS|RKZ|AVK|VIZ|(Mark|MK).?(II|2)A?(?![a-z])|GTS.?1(?!\d)|GZZ)", re.IGNORECASE
 )
+_AMERICAN_CODES = (10, 11, 14, 21, 31, 38, 49, 51, 65, 82, 83, 84, 85, 86, 87)
+_RS80_CODES = (37, 52, 60, 61, 62, 63, 66, 67)
+_RUSSIAN_CODES = (27, 28, 29, 53, 58, 68, 69, 75, 76, 88, 89, 119, 128, 129, 153, 160, 162)
+_CHINESE_CODES = (32, 131, 132, 133)
+_SLOW_BY_CODE = {f"WMO type {code}" for code in (*_AMERICAN_CODES, *_RS80_CODES, *_RUSSIAN_CODES, *_CHINESE_CODES)}
 _SLOW_BELOW_K = 233.15
 _SEARCHED_HPA = 500 * np.exp(-0.02 * np.arange(110))  # steps of about 130 m, up to 57 hPa
 _KM_PER_K_AND_STEP = 0.02 * 0.02927  # the gas constant of air over gravity
@@ -53,7 +58,7 @@ def humidity_top(sonde_type: str | None, pressure_hpa: Floats, temperature_k: Fl
     if _FROST_POINT.search(sonde_type or ""):
         return 0.0, "its burst"
     top = tropospheric_top(pressure_hpa, temperature_k)
-    if _SLOW.search(sonde_type or ""):
+    if sonde_type in _SLOW_BY_CODE or _SLOW.search(sonde_type or ""):
         # Cold air under an inversion at the ground does not count: the sensor recovers above it.
         warm_hpa = pressure_hpa[(temperature_k >= _SLOW_BELOW_K) & (pressure_hpa >= top[0])]
         return float(warm_hpa.min(initial=2000.0)), "−40 °C"

@@ -1,5 +1,7 @@
 """The 101-level grid of the forward model, and interpolation in pressure."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from .arrays import Booleans, Floats
@@ -10,6 +12,7 @@ LEVEL_COUNT = len(LEVELS_HPA)
 STANDARD_SURFACE_HPA = 1013.25
 
 _STANDARD_LEVELS_HPA = np.array([1000.0, 925, 850, 700, 500, 400, 300, 250, 200, 150, 100, 70, 50, 30, 20, 10])
+_FEWEST_STANDARD_LEVELS = 6
 _NARROWEST_GAP = 0.14  # in ln p, about 1 km
 _ROUNDING = 1e-6  # 1000 hPa that went through float32 is still 1000 hPa
 
@@ -52,7 +55,8 @@ def gaps_hpa(pressure_hpa: Floats, values: Floats) -> list[tuple[float, float]]:
     """The top and bottom of each hole in a profile. Levels are in any order, with NaN for a missing value.
 
     A report leaves out the levels along which the air is linear, but never a standard level. So a step of over 1 km
-    across a standard level is a hole too, if that level is listed with no value or the usual step is far smaller.
+    across a standard level is a hole too, if that level is listed with no value, or the profile has most other
+    standard levels, or its usual step is far smaller.
     """
     measured_hpa = np.unique(pressure_hpa[np.isfinite(values) & (pressure_hpa > 0)])
     steps = np.diff(np.log(measured_hpa))
@@ -68,9 +72,33 @@ def gaps_hpa(pressure_hpa: Floats, values: Floats) -> list[tuple[float, float]]:
         elif bottom_hpa > _STANDARD_LEVELS_HPA[-1]:
             skipped_hpa = _STANDARD_LEVELS_HPA[is_inside([(top_hpa, bottom_hpa)], _STANDARD_LEVELS_HPA)]
             is_listed = (np.abs(pressure_hpa / skipped_hpa[:, None] - 1) < _ROUNDING).any()
-            if is_listed or (len(skipped_hpa) and steps[index] > 5 * usual_step):
+            is_skipped = len(skipped_hpa) and (steps[index] > 5 * usual_step or _has_standard_levels(measured_hpa))
+            if is_listed or is_skipped:
                 found.append((top_hpa, bottom_hpa))
     return found
+
+
+def _is_standard(pressure_hpa: Floats) -> Booleans:
+    return np.asarray((np.abs(pressure_hpa[:, None] / _STANDARD_LEVELS_HPA - 1) < _ROUNDING).any(axis=1))
+
+
+def _has_standard_levels(measured_hpa: Floats) -> bool:
+    """Whether two thirds of those within its range are among these rising pressures."""
+    in_range = (measured_hpa[0] <= _STANDARD_LEVELS_HPA) & (measured_hpa[-1] >= _STANDARD_LEVELS_HPA)
+    return bool(_is_standard(measured_hpa).sum() >= max(2 / 3 * in_range.sum(), _FEWEST_STANDARD_LEVELS))
+
+
+def between_standard_levels_hpa(pressure_hpa: Floats, values: Floats) -> list[tuple[float, float]]:
+    """The steps of over 1 km in a report that has only the ground and the standard levels. Any other has none.
+
+    Without its significant levels, nothing says that the air between is linear.
+    """
+    measured_hpa = np.unique(pressure_hpa[np.isfinite(values) & (pressure_hpa > 0)])
+    if not (_FEWEST_STANDARD_LEVELS <= len(measured_hpa) <= len(_STANDARD_LEVELS_HPA) + 1):
+        return []
+    if not (_is_standard(measured_hpa[:-1]).all() and _has_standard_levels(measured_hpa)):
+        return []
+    return [(top, bottom) for top, bottom in pairwise(measured_hpa.tolist()) if np.log(bottom / top) > _NARROWEST_GAP]
 
 
 def is_inside(gaps: list[tuple[float, float]], pressure_hpa: Floats) -> Booleans:

@@ -6,7 +6,14 @@ import numpy as np
 
 from ..physics.arrays import Booleans, Floats, log_of
 from ..physics.sonde_humidity import is_unresolved
-from ..physics.vertical import gaps_hpa, interpolate, interpolate_measured, is_inside, without_underground
+from ..physics.vertical import (
+    between_standard_levels_hpa,
+    gaps_hpa,
+    interpolate,
+    interpolate_measured,
+    is_inside,
+    without_underground,
+)
 
 VARIABLES = ("temperature", "dewpoint", "relative_humidity", "water_vapour")
 
@@ -22,6 +29,7 @@ class Levels:
     specific_humidity: Floats
     surface_pressure_hpa: float
     humidity_top_hpa: float = 0.0  # above this, the profile's humidity is no measurement
+    is_sonde: bool = False
 
 
 def at_pressures(levels: Levels, wanted_hpa: Floats) -> Floats:
@@ -48,4 +56,6 @@ def at_pressures(levels: Levels, wanted_hpa: Floats) -> Floats:
     values = np.array([temperature_k, dewpoint_k, at_wanted(levels.relative_humidity_pct), water])
     values[1:, is_unknown] = np.nan
     values[2, np.isnan(temperature_k)] = np.nan
+    if levels.is_sonde:
+        values[:, is_inside(between_standard_levels_hpa(pressure_hpa, levels.temperature_k), wanted_hpa)] = np.nan
     return values

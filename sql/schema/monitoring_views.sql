@@ -49,15 +49,24 @@ SELECT * EXCLUDE (version_id, sites, incident_id, leads), version_id, is_named(v
 FROM stored.alerts;
 
 -- An estimate moves a little as days are added, so an acknowledgement holds for any alert like its own that is no worse.
--- One of a whole incident holds for the alerts that join it. One with no platform is from before series had them.
+-- One of a whole step or drift holds for the alerts that join it, but not for a step that came later. One of format 1
+-- has no platform, cause or newest day.
 CREATE VIEW alerts AS
-WITH alike AS (
-    SELECT a.alert_id, a.incident_id, k.note, k.run_id, k.incident_severity,
+WITH acknowledged AS (
+    SELECT k.* REPLACE (coalesce(k.size, first_size) AS size) FROM stored.acknowledgements k
+    LEFT JOIN (SELECT alert_id, min(size) AS first_size FROM stored.alerts GROUP BY alert_id) USING (alert_id)
+),
+alike AS (
+    SELECT a.alert_id, a.incident_id, k.note, k.run_id, k.newest_day,
+           CASE WHEN k.kind IN ('step', 'drift') THEN k.incident_severity END AS incident_severity,
            severity_rank(a.severity) <= severity_rank(k.severity) AS is_no_worse
-    FROM alerts_all a JOIN stored.acknowledgements k
+    FROM alerts_all a JOIN acknowledged k
       ON (a.kind, a.test, a.reference, a.detector, a.scan_position, a.site, a.variable)
          IS NOT DISTINCT FROM (k.kind, k.test, k.reference, k.detector, k.scan_position, k.site, k.variable)
-    WHERE is_current AND (k.platform IS NULL OR a.platform = k.platform)
+    WHERE is_current AND coalesce(a.size * k.size >= 0, true)
+      AND coalesce(a.kind <> 'drift' OR a.time <= k.newest_day, true)
+      AND coalesce(k.cause <> 'station' OR a.cause IN ('station', 'unknown'), true)
+      AND (k.platform IS NULL OR a.platform = k.platform)
       AND coalesce(a.lowest <= k.highest AND a.highest >= k.lowest, true)
       AND (a.kind IN ('drift', 'stale') OR abs(date_diff('day', a.time, k.time)) <= CASE WHEN a.kind = 'step' THEN 30 ELSE 0 END)
 ),
@@ -66,6 +75,7 @@ notes AS (
     UNION ALL
     SELECT a.alert_id, note, run_id FROM alerts_all a JOIN alike USING (incident_id)
     WHERE is_current AND severity_rank(a.severity) <= severity_rank(incident_severity)
+      AND (a.kind <> 'step' OR a.time <= newest_day)
 ),
 noted AS (
     FROM alerts_all LEFT JOIN (SELECT alert_id, arg_max(note, run_id) AS own_note FROM notes GROUP BY alert_id) USING (alert_id)

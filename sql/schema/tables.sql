@@ -361,5 +361,5 @@ CREATE TABLE layout.exclusions (
 CREATE TABLE layout.acknowledgements (
     alert_id VARCHAR, kind VARCHAR, test VARCHAR, reference VARCHAR, platform VARCHAR, detector SMALLINT,
     scan_position SMALLINT, site VARCHAR, variable VARCHAR, time TIMESTAMP, severity VARCHAR, lowest DOUBLE,
-    highest DOUBLE, note VARCHAR, run_id INTEGER, incident_severity VARCHAR
+    highest DOUBLE, note VARCHAR, run_id INTEGER, incident_severity VARCHAR, size DOUBLE, cause VARCHAR, newest_day DATE
 );

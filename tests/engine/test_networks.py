@@ -7,8 +7,11 @@ import pandas as pd
 import pytest
 
 from obscalc import engine
+from obscalc.engine.jobs.monitoring.daily_series import keys_of
 from obscalc.engine.monitoring import daily
+from obscalc.engine.monitoring.analysis import Analysis
 from obscalc.engine.monitoring.network import pooled
+from obscalc.engine.monitoring.record import Record, networks_of
 from obscalc.engine.monitoring.sampling import without_sampling
 from support import real_networks, records, series
 from support.files import put
@@ -17,10 +20,10 @@ DAYS = pd.date_range("2019-01-01", "2021-12-31", freq="3D")
 YEARS = (DAYS - DAYS[0]).days.to_numpy() / 365.25
 
 
-def put_site(archive, number, errors_k, kept=slice(None)):
+def put_site(archive, number, errors_k, kept=slice(None), sonde_k=0 * YEARS, **sondes):
     """`errors_k` is by platform, and NaN on the days on which that one did not pass."""
-    random = np.random.default_rng(number)
-    tables = [records.daily_profiles(DAYS[kept], number, site=f"site {number}")]
+    random = np.random.default_rng([number, len(DAYS[kept])])
+    tables = [records.daily_profiles(DAYS[kept], number, sonde_k[kept, None], site=f"site {number}", **sondes)]
     for platform, error_k in errors_k.items():
         noisy_k = (np.reshape(error_k, (len(DAYS), -1)) + random.normal(0, 0.3, (len(DAYS), 5)))[kept]
         passed = np.isfinite(noisy_k[:, 0])
@@ -120,3 +123,70 @@ def test_a_drift_of_one_platform_in_real_air_at_sites_that_come_and_go(data):
     assert slopes[["Metop-B", "Metop-C"]].tolist() == pytest.approx([0.1, 0], abs=0.02)
     changes = {(each["platform"], each["cause"]) for each in alerts if each["kind"] != "outlier"}
     assert changes == {("Metop-B", "satellite or processor")}
+
+
+def trends_of(change_k, sonde_changes=None, stays=lambda site, day: day >= 0):
+    """Of the network and of its eight sites, in 20 levels with 1 K of noise."""
+    random = np.random.default_rng(0)
+    site, day = np.nonzero(random.random((8, 1461)) < 0.4)
+    site, day = site[stays(site, day)], day[stays(site, day)]
+    rows = pd.DataFrame({"site": site.astype(str), "day": DAYS[0] + pd.to_timedelta(day, "D")})
+    rows = rows.assign(place=rows["site"], platform="B", daylight="day", overpasses=1, simulated=True)
+    values = change_k(site, day)[:, None] + random.normal(size=(len(rows), 20))
+    keys = keys_of(test="l2", reference="sonde", variable="temperature")
+    analysis = Analysis({}, 0.05, 30)
+    for network in networks_of(Record(keys, rows, np.arange(200.0, 220), values, sonde_changes or {}), watched=False):
+        analysis.add_network(network)
+    return pd.DataFrame(analysis.network_trends[0]), pd.concat(map(pd.DataFrame, analysis.trends))
+
+
+def test_a_step_that_only_the_network_can_find_is_no_trend_of_its_sites():
+    _, of_sites = trends_of(lambda site, day: 0.4 * (day > 730))
+    assert of_sites["slope_per_year"].mean() == pytest.approx(0, abs=0.03)  # taken as a drift it is 0.15
+
+
+def test_sites_that_change_their_sondes_in_turn_make_no_network_trend():
+    changes = {str(site): [np.datetime64(DAYS[0], "D") + 365 + 90 * site] for site in range(8)}
+    network, _ = trends_of(lambda site, day: 0.4 * (day >= 365 + 90 * site), changes)
+    assert network["slope_per_year"].mean() == pytest.approx(0, abs=0.03)
+    assert ((network["slope_low"] < 0) & (network["slope_high"] > 0)).mean() >= 0.9
+
+
+def test_short_campaigns_that_overlap_make_one_trend():
+    network, _ = trends_of(
+        lambda site, day: 0.3 * day / 365.25, stays=lambda site, day: abs(day - 150 * site - 150) < 150
+    )
+    assert set(network["sites"]) == {8}
+    assert network["slope_per_year"].mean() == pytest.approx(0.3, abs=0.06)
+
+
+@pytest.mark.slow
+def test_new_sondes_at_all_sites_are_one_incident_of_the_sondes(archive):
+    for number in range(3):
+        put_site(archive, number, {"Metop-B": 0 * YEARS}, sonde_k=1.0 * (YEARS > 1.5))
+        noise_k = np.random.default_rng(number + 10).normal(0, 0.3, (len(DAYS), 5))
+        put(archive, records.daily_profiles(DAYS, number, noise_k, kind="nwp", source="model"))
+    records.only_these_levels(archive)
+    engine.validate(archive, "model", "sonde")
+    [incident] = monitored(archive).incidents.to_dict("records")
+    assert (incident["cause"], list(incident["tests"])) == ("sondes", ["l2", "model"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("errors_k", "at_the_first_station_k"),
+    [
+        ({"Metop-B": -1.5 * np.maximum(YEARS - 2, 0)}, -0.6 * YEARS),
+        ({"Metop-B": 0.5 * YEARS + 0.8 * (YEARS > 2.5)}, 0 * YEARS),
+        ({"Metop-B": 1.5 * (YEARS > 1.93), "Metop-C": -1.2 * (YEARS > 2)}, 0 * YEARS),
+    ],
+    ids=["a station's drift, then the satellite's", "a drift, then a step", "one platform's step, then the other's"],
+)
+def test_an_acknowledgement_hides_no_new_event(archive, errors_k, at_the_first_station_k):
+    for kept in (YEARS <= 2, YEARS > 2):
+        for number in range(3):
+            put_site(archive, number, errors_k, kept, at_the_first_station_k * (number == 0))
+        summary = monitored(archive)
+        assert summary.reaches("slight")
+        engine.acknowledge(archive, summary.incidents["incident_id"])
+        assert not archive.query("FROM alerts")["is_open"].any()

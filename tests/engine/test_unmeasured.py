@@ -1,12 +1,13 @@
 """A validation compares only what a sonde measured: not its holes, and not humidity beyond its sensor."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from obscalc import engine
-from obscalc.engine.physics.sonde_humidity import tropopause_hpa
+from obscalc.engine.physics.sonde_humidity import humidity_top, tropopause_hpa
 from obscalc.engine.validation.layers import standard_pressure_hpa
-from support.files import profile, put
+from support.files import NIGHT, profile, put
 
 HEIGHT_KM = np.arange(0.1, 25, 0.25)
 PRESSURE_HPA = standard_pressure_hpa(HEIGHT_KM)
@@ -72,3 +73,37 @@ def test_one_wet_sonde_rules_the_weighted_percentage_and_not_the_median(archive)
     assert row[["bias_pct", "unweighted_bias_pct", "median_pct"]].iloc[0].tolist() == pytest.approx(
         [weighted_pct, (4 * 10 - 89) / 5, 10], abs=0.1
     )
+
+
+@pytest.mark.parametrize(
+    ("limit", "sonde_types"),
+    [
+        ("−40 °C", ["Vaisala_RS80", "VaisalaRS80", "Sippican MKII", "Mark 2", "Mark IIA", "WMO type 87", "GTS1-2"]),
+        ("its burst", ["EN-SCI_CFH", "RS41_CFH", "NOAA_FPH"]),
+        ("the tropopause", ["RS92", "GTS12", "WMO type 182", None]),
+    ],
+)
+def test_sonde_types_as_they_are_spelled(limit, sonde_types):
+    assert {humidity_top(each, PRESSURE_HPA, STANDARD_K)[1] for each in sonde_types} == {limit}
+
+
+def test_a_report_of_standard_levels_counts_only_there_and_a_missing_one_is_a_hole(archive):
+    pressure_hpa = np.array([990.0, 925, 850, 700, 400, 300, 250, 200, 150, 100])
+    temperature_k = np.interp(-pressure_hpa, -PRESSURE_HPA, STANDARD_K)
+    sonde = profile(pressure_hpa=pressure_hpa, temperature_k=temperature_k, specific_humidity=1e-5)
+    levels_hpa = set(compared(archive, sonde, "temperature").index)
+    assert {each for each in levels_hpa if each <= 850} == set(pressure_hpa[2:])
+    assert "gap" in archive.query("FROM profiles WHERE kind = 'sonde'")["marks"].item()
+
+
+@pytest.mark.parametrize(("sonde_type", "top_hpa"), [("RS80", 350), ("CFH", 30)])
+def test_an_interpolated_sonde_keeps_its_sensors_limit(archive, sonde_type, top_hpa):
+    launches = [
+        ascent(40.0 + minutes / 100, site="a", sonde_type=sonde_type, time=NIGHT + pd.Timedelta(minutes=minutes))
+        for minutes in (-120, 30)
+    ]
+    put(archive, *launches, ascent(kind="product", source="l2", platform="Metop-B"))
+    engine.derive(archive, "interpolated")
+    engine.collocate(archive, "sonde", source="interpolated")
+    statistics = engine.validate(archive, "l2", "sonde").statistics
+    assert statistics.query("variable == 'relative_humidity'")["pressure_hpa"].min() == top_hpa

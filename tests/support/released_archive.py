@@ -3,6 +3,7 @@
 PYTHONPATH=tests python -m support.released_archive
 """
 
+import hashlib
 import json
 import re
 import shutil
@@ -164,6 +165,13 @@ def _stations_and_grids(archive):
     ingest(archive, paths, simulated=True)
 
 
+def _download(archive):
+    row = {"source": "igra", "name": "stations", "origin": "a simulated service", "request": "{}", "bytes": 0}
+    row |= {"sha256": hashlib.sha256().hexdigest(), "time": [NIGHT], "sites": [["Stepped"]], "radius_km": 100.0}
+    with archive.write("fetch") as transaction:
+        transaction.append("downloads", row | {"path": "stations", "problem": "empty", "run_id": transaction.run_id})
+
+
 def _shrink(archive):
     """Drops most rows of the bulkiest tables that nothing refers to, and digits that only take room."""
     with archive.write("shrink") as transaction:
@@ -185,7 +193,7 @@ def _rounded(column):
 
 def _build(archive):
     sites = (_site_with_a_budget, _site_with_a_mismatch)
-    for step in (_spectra, *sites, _stations_and_grids, _series_with_a_step, _shrink):
+    for step in (_spectra, *sites, _stations_and_grids, _download, _series_with_a_step, _shrink):
         step(archive)
 
 

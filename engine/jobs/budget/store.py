@@ -91,7 +91,7 @@ def _levels(chosen: Chosen, budget: Budget, estimates: dict[str, Estimate], swam
     columns: _Rows = {
         "pressure_hpa": chosen.pressure_hpa,
         "bias_se": budget.bias_se,
-        "selection_bias": budget.selection_bias,
+        "selection_bias": budget.selection_bias if budget.has_own_mismatch else None,
     }
     for name, each in estimates.items():
         value = np.where(swamped, np.nan, each.value) if name in _LESS_MISMATCH else each.value

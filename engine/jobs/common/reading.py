@@ -28,6 +28,9 @@ class Observed:
     radiance: Floats  # on all channels, NaN where it is missing or its band is flagged
 
 
+_TYPES_FROM_COPIES = """
+SELECT profile_id, sonde_type FROM stored.ascents WHERE profile_id BETWEEN $first AND $last AND sonde_type IS NOT NULL
+"""
 _TRACK = "CASE WHEN profile_id IN (FROM stored.misplaced()) THEN [] ELSE {0} END AS {0}"
 
 
@@ -102,10 +105,16 @@ def profile_fields(
     )
     levels = {name: arrays_of(stored[name]) for name in names}
     marks = arrays_of(stored["level_marks"])
-    return {
+    profiles = {
         head["profile_id"]: head | {name: usable(name, levels[name][index], marks[index]) for name in names}
         for index, head in enumerate(stored.drop_columns([*names, "level_marks"]).to_pylist())
     }
+    untyped = {key for key, each in profiles.items() if each["kind"] == "sonde" and not each["sonde_type"]}
+    if untyped:
+        for key, sonde_type in snapshot.frame(_TYPES_FROM_COPIES, first=min(untyped), last=max(untyped)).to_numpy():
+            if key in untyped:
+                profiles[key]["sonde_type"] = sonde_type
+    return profiles
 
 
 def read_soundings(snapshot: Snapshot, profile_ids: Iterable[str]) -> dict[str, Sounding]:

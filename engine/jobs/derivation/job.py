@@ -11,19 +11,21 @@ import pandas as pd
 from ....errors import ObscalcError
 from ....progress import Progress, silent, tracked
 from ....sql import Archive, ArchiveLike, Version
+from ....sql.snapshot import Snapshot
 from ....sql.versions import digest
 from ....sql.writing.transaction import Transaction
 from ...adequacy.sondes import at_the_overpass, usual_ascent_minutes, vomel_corrected_pct
 from ...collocation.overpasses import label_overpasses
 from ...physics import humidity
 from ...physics.arrays import Floats
+from ...physics.sonde_humidity import humidity_top
 from ...physics.vertical import interpolate_measured
 from ..collocation.job import current_collocation
 from ..common.checks import check_choice
 from ..common.frames import group_numbers, is_sunlit
 from ..common.reading import profile_fields
 from ..common.references import profiles_of_kind
-from .recipe import DerivationRecipe
+from .recipe import DerivationRecipe, InterpolationRecipe
 
 METHODS = ("vomel", "interpolated")
 _AT_ONCE = 200
@@ -75,10 +77,12 @@ def derive(
         sondes = profiles_of_kind(transaction, "sonde", source)
         if sondes.empty:
             raise ObscalcError(f"The archive has no sondes{f' from {source!r}' if source else ''}.")
-        version = DerivationRecipe(method=method).version()
         if method == "vomel":
+            version = DerivationRecipe(method=method).version()
             wanted, passed_over = _to_correct(sondes, assume_rs92)
         else:
+            version = InterpolationRecipe().version()
+            _supersede_earlier_revision(transaction, version)
             collocation = current_collocation(transaction, "sonde", archive.settings)
             wanted, passed_over = _to_interpolate(transaction, sondes, collocation)
         misplaced = set(transaction.column("FROM stored.misplaced()"))
@@ -94,6 +98,19 @@ def derive(
         transaction.report(len(wanted), sum(passed_over.values()), passed_over=passed_over)
     late = int((wanted["time"] >= _VAISALA_CORRECTS_SINCE).sum()) if method == "vomel" else 0
     return DerivationSummary(version, dict(Counter(wanted["source"])), len(new), passed_over, late)
+
+
+def has_outdated_interpolation(snapshot: Snapshot) -> bool:
+    named = snapshot.find("derivation", "interpolated")
+    return named is not None and named.id != InterpolationRecipe().version().id
+
+
+def _supersede_earlier_revision(transaction: Transaction, version: Version) -> None:
+    earlier = transaction.find("derivation", "interpolated")
+    if earlier and earlier.id != version.id:
+        stored = transaction.frame(_DERIVED, id=earlier.id)
+        current = stored["profile_id"][~stored["is_superseded"]]
+        transaction.append("superseded", {"id": current, "run_id": transaction.run_id})
 
 
 def _to_correct(sondes: pd.DataFrame, assume_rs92: bool) -> tuple[pd.DataFrame, dict[str, int]]:
@@ -130,7 +147,9 @@ def _to_interpolate(
             earlier = launches[launches["time"] <= min(later["time"].iloc[0] - _LEAST_APART, time)]
             if len(earlier):
                 ids = [earlier.index[-1], later.index[0]]
-                head = later.iloc[0].to_dict() | {"time": time, "source": "interpolated", "sonde_type": None}
+                types = by_id["sonde_type"][ids]
+                sonde_type = types.iloc[0] if types.count() == 2 and types.nunique() == 1 else None
+                head = later.iloc[0].to_dict() | {"time": time, "source": "interpolated", "sonde_type": sonde_type}
                 head |= {"derived_from": [better.get(key, key) for key in ids], "launches": by_id["time"][ids].tolist()}
                 rows.append(head | {"simulated": by_id["simulated"][ids].any()})
     passed_over = {"overpasses not between two sondes of a site": len(set(overpass)) - len(rows)}
@@ -202,13 +221,17 @@ def _interpolated(row: dict[str, Any], *sondes: dict[str, Any]) -> dict[str, Flo
     def on_levels(sonde: dict[str, Any], values: Floats) -> Floats:
         return interpolate_measured(sonde["pressure_hpa"], values, pressure_hpa)
 
+    def measured_pct(sonde: dict[str, Any]) -> Floats:
+        top_hpa, _ = humidity_top(sonde["sonde_type"], sonde["pressure_hpa"], sonde["temperature_k"])
+        return np.where(pressure_hpa >= top_hpa, on_levels(sonde, sonde["relative_humidity_pct"]), np.nan)
+
     minutes = []
     for sonde, launch in zip(sondes, row["launches"], strict=True):
         own = on_levels(sonde, sonde["elapsed_s"] / 60) if len(sonde["elapsed_s"]) else pressure_hpa * np.nan
         since_launch = np.where(np.isnan(own), usual_ascent_minutes(pressure_hpa), own)
         minutes.append(since_launch + (launch - row["time"]) / pd.Timedelta(minutes=1))
     temperature_k = at_the_overpass(*(on_levels(sonde, sonde["temperature_k"]) for sonde in sondes), *minutes)
-    relative_pct = at_the_overpass(*(on_levels(sonde, sonde["relative_humidity_pct"]) for sonde in sondes), *minutes)
+    relative_pct = at_the_overpass(*map(measured_pct, sondes), *minutes)
     ozone_ppmv = at_the_overpass(*(on_levels(sonde, sonde["ozone_ppmv"]) for sonde in sondes), *minutes)
     return {
         "pressure_hpa": pressure_hpa,

@@ -12,7 +12,7 @@ from ....sql import Version
 from ....sql.snapshot import Snapshot
 from ...monitoring.daily import day_weights
 from ...monitoring.panel import KEYS, Panel
-from ...monitoring.record import STRATUM, Record, daily_of, panel_of, seen_by_both
+from ...monitoring.record import STRATUM, Record, SondeChanges, by_sonde_type, daily_of, panel_of, seen_by_both
 from ...monitoring.sampling import Daily
 from ...physics.arrays import Floats, Integers, Times
 from ...physics.instrument import CHANNEL_COUNT, CHANNELS
@@ -60,7 +60,7 @@ def _matrices(rows: pd.DataFrame, along: str) -> tuple[Times, Floats, Floats, Fl
     return days.astype("datetime64[D]"), position.astype(float), values, weights
 
 
-def records_of(snapshot: Snapshot, validation: Version) -> Iterator[Record]:
+def records_of(snapshot: Snapshot, validation: Version, sonde_changes: SondeChanges) -> Iterator[Record]:
     """One for each variable."""
     recipe = ValidationRecipe.of(validation)
     for variable in VARIABLES:
@@ -72,10 +72,10 @@ def records_of(snapshot: Snapshot, validation: Version) -> Iterator[Record]:
             row = np.repeat(np.arange(len(rows)), pc.list_value_length(stored["mean"]).to_numpy())
             values[row, level] = pc.list_flatten(stored["mean"]).to_numpy()
             keys = keys_of(test=recipe.test, reference=recipe.reference, variable=variable)
-            yield Record(keys, rows, pressure_hpa, values)
+            yield Record(keys, rows, pressure_hpa, values, sonde_changes)
 
 
-def spectral_panels(snapshot: Snapshot, departures: Version) -> Iterator[Panel]:
+def spectral_panels(snapshot: Snapshot, departures: Version, sonde_changes: SondeChanges) -> Iterator[Panel]:
     """Each platform's channels; each detector and scan position less the day's median; platform less platform."""
     about = {"test": "obs-calc", "reference": DeparturesRecipe.of(departures).reference, "variable": "bt"}
     rows = snapshot.frame(_WHO_MEASURED, id=departures.id)
@@ -83,7 +83,9 @@ def spectral_panels(snapshot: Snapshot, departures: Version) -> Iterator[Panel]:
     for platform in platforms:
         own = rows[rows["platform"] == platform]
         blocks = _blocks_of(snapshot, departures, own)
-        whole = _of_channels(keys_of(**about, platform=platform), own, blocks, watched=True)
+        whole = _of_channels(
+            keys_of(**about, platform=platform), by_sonde_type(own, sonde_changes), blocks, watched=True
+        )
         yield whole
         groups = snapshot.frame(_OF_GROUPS, id=departures.id, platform=platform, fewest=_FEWEST_GROUPS)
         for (detector, scan_position), group in groups.groupby(["detector", "scan_position"], dropna=False):

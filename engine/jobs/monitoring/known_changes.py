@@ -33,3 +33,12 @@ def known_changes(snapshot: Snapshot, counts: pd.DataFrame) -> list[KnownChange]
             for day, note in lasting_changes(rows["day"].to_numpy(), rows[column].tolist(), title):
                 changes.append(KnownChange(day, note, test, keys["site"], keys["platform"]))
     return changes
+
+
+def sonde_changes(counts: pd.DataFrame) -> dict[str, list[np.datetime64]]:
+    """By site, the days of its lasting changes of sonde type."""
+    typed = counts.dropna(subset=["site", "sonde_type"]).drop_duplicates(["site", "day"]).sort_values("day")
+    return {
+        str(site): [day for day, _ in lasting_changes(rows["day"].to_numpy(), rows["sonde_type"].tolist(), "")]
+        for site, rows in typed.groupby("site")
+    }

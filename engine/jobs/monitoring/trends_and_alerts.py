@@ -23,7 +23,7 @@ from ..common.exclusions import is_excluded
 from ..departures.recipe import DeparturesRecipe
 from ..validation.recipe import ValidationRecipe
 from .daily_series import keys_of, records_of, spectral_panels
-from .known_changes import known_changes
+from .known_changes import known_changes, sonde_changes
 from .recipe import MonitoringRecipe
 
 _CLOSED_AFTER_DAYS = 183  # a site or platform that has been silent this long has left the network
@@ -53,10 +53,14 @@ def analyse(transaction: Transaction, version: Version, progress: Progress) -> N
     alerts = list(_gaps(transaction, counts))
     residuals = []
     progress("Looking for changes", 0, 1)
-    for record in (record for each in validations for record in records_of(transaction, each)):
-        for network in networks_of(record, watched=record.keys["variable"] in thresholds):
-            analysis.add_network(network)
-    for panel in (panel for each in departures for panel in spectral_panels(transaction, each)):
+    for validation in validations:
+        own = ValidationRecipe.of(validation)
+        changes = sonde_changes(counts[(counts["test"] == own.test) & (counts["reference"] == own.reference)])
+        for record in records_of(transaction, validation, changes):
+            for network in networks_of(record, watched=record.keys["variable"] in thresholds):
+                analysis.add_network(network)
+    changes = sonde_changes(counts) if reference == "sonde" else {}
+    for panel in (panel for each in departures for panel in spectral_panels(transaction, each, changes)):
         analysis.add_panel(panel)
         for tuning in tunings if panel.watched and panel.width == 1 else ():
             windows, stale = _check_tuning(transaction, tuning, panel)

@@ -22,6 +22,9 @@ SELECT *, arg_max(severity, severity_rank(severity)) OVER (PARTITION BY version_
 FROM alerts_all WHERE list_contains($ids, incident_id)
 QUALIFY rank() OVER (PARTITION BY incident_id ORDER BY is_current DESC, version_id) = 1
 """
+_NEWEST_DAY = """
+SELECT max(day) FROM (SELECT day FROM stored.validation_yields UNION ALL SELECT day FROM stored.departure_counts)
+"""
 
 
 def _check_known(transaction: Transaction, **given: str | None) -> None:
@@ -52,7 +55,8 @@ def acknowledge(archive: ArchiveLike, alert_ids: Sequence[str], note: str = "see
         unknown = sorted(set(wanted) - set(alerts["named"]))
         if unknown:
             raise ObscalcError(f"The archive has no alert or incident '{unknown[0]}'. obscalc monitor lists them.")
-        rows = alerts.assign(note=note, run_id=transaction.run_id)
+        [newest_day] = transaction.column(_NEWEST_DAY)
+        rows = alerts.assign(note=note, run_id=transaction.run_id, newest_day=newest_day)
         transaction.append("acknowledgements", transaction.conformed("acknowledgements", rows))
 
 

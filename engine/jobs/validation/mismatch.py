@@ -70,7 +70,8 @@ def fit_mismatches(transaction: Transaction, version: Version, span: Span, pairs
             series = sondes[sondes["site"] == site]
             series = series[series["time"].dt.to_period("M").between(month - MONTHS_BEFORE, month - 1)]
             if len(series) > FEWEST_PAIRS:
-                mismatch_id = digest([site, str(month), series["profile_id"].tolist()])
+                types = series["sonde_type"].astype("str").fillna("").tolist()  # they limit the humidity
+                mismatch_id = digest([site, str(month), series["profile_id"].tolist(), types])
                 ids[own.index] = mismatch_id
                 if mismatch_id not in stored:
                     keys = {"version_id": version.id, "mismatch_id": mismatch_id}

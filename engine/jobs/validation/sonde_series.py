@@ -22,9 +22,6 @@ _LEVELS = [field.name for field in fields(Levels)]
 _ON_LEVELS = ["pressure_hpa", "temperature_k", "dewpoint_k", "relative_humidity_pct", "specific_humidity"]
 _UNCERTAINTIES = ("temperature_uncertainty_k", "relative_humidity_uncertainty_pct")
 _SONDES_AT_ONCE = 200
-_TYPES_FROM_COPIES = """
-SELECT profile_id, sonde_type FROM stored.ascents WHERE profile_id BETWEEN $first AND $last AND sonde_type IS NOT NULL
-"""
 
 
 def levels_of(profile: Mapping[str, Any]) -> Levels:
@@ -36,14 +33,11 @@ def profiles_to_compare(
 ) -> dict[str, dict[str, Any]]:
     """By id. Each has `humidity_top_hpa`, and a sonde also `limited_by`, which says what set that."""
     profiles = profile_fields(snapshot, profile_ids, dict.fromkeys([*_ON_LEVELS, *FLIGHT]))
-    sondes = {key: profile for key, profile in profiles.items() if profile["kind"] == "sonde"}
     for profile in profiles.values():
+        profile["is_sonde"] = profile["kind"] == "sonde"
         profile["humidity_top_hpa"] = 0.0
-    if sondes:
-        learned = dict(snapshot.frame(_TYPES_FROM_COPIES, first=min(sondes), last=max(sondes)).to_numpy())
-        for key, sonde in sondes.items():
-            sonde["sonde_type"] = sonde["sonde_type"] or learned.get(key)
-            sonde["humidity_top_hpa"], sonde["limited_by"] = _top_of(sonde, recipe.humidity_top)
+        if profile["is_sonde"]:
+            profile["humidity_top_hpa"], profile["limited_by"] = _top_of(profile, recipe.humidity_top)
     return profiles
 
 
