@@ -31,9 +31,10 @@ END;
 -- (2002), in the form of Young (2016), which needs only sums: w2 to w5 are those of the powers of each overpass's share
 -- of the pairs. Both macros take the worst case, in which the footprints of an overpass share all their error.
 CREATE MACRO stored.variance_factor(w2, w3) AS w2 / nullif(w2 - 2 * w3 + w2 ^ 2, 0);
-CREATE MACRO stored.effective_freedom(w2, w3, w4, w5) AS greatest(
+-- Rounded, so that equal overpasses give a whole number, and with it the ordinary interval.
+CREATE MACRO stored.effective_freedom(w2, w3, w4, w5) AS round(greatest(
     (w2 - 2 * w3 + w2 ^ 2) ^ 2 / nullif(w4 * (1 + 4 * w2) - 4 * w5 + w2 ^ 4 - 4 * w2 ^ 2 * w3 + 2 * w3 ^ 2, 0), 1
-);
+), 9);
 
 -- The days of a validation of format 1 lack the higher powers, and count their overpasses as equal.
 CREATE MACRO stored.unequal_bias_se(d) AS
