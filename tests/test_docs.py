@@ -29,6 +29,9 @@ def examples(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
+[NETWORK_TREND] = [sql for sql in examples("docs/monitoring.md", "sql") if "network_trends" in sql]
+
+
 def commands_in(*pages):
     text = "".join(example for page in pages for example in examples(page, "sh"))
     found = re.findall(r'^obscalc (sql ".*?"|[^\n]*)', text, re.DOTALL | re.MULTILINE)
@@ -106,6 +109,8 @@ def test_the_examples_of_budgets_exports_and_monitoring(run, archive, tmp_path, 
     update, *records_of_users = commands_in("docs/monitoring.md")
     alerts = pd.DataFrame(json.loads(said_by(run, update, stand_ins, status=1))["alerts"])
     [stand_ins["ALERT"]] = alerts["alert_id"][(alerts["kind"] == "step") & (alerts["site"] == "10393")]
+    [trend] = archive.query(NETWORK_TREND).query("platform == 'Metop-B'").itertuples()
+    assert trend.slope_low < 0 < trend.slope_high  # the step is no drift
     said_by(run, commands_in("docs/budgets.md")[0], stand_ins | {"10393": "Simulated"})
     for command in (*commands_in("docs/dashboard.md"), *records_of_users):
         said_by(run, command, stand_ins)
@@ -149,6 +154,7 @@ def test_the_example_of_a_spectrum(run, tmp_path):
         sql
         for page in ("archive", "cloud", "tuning", "validation", "monitoring")
         for sql in examples(f"docs/{page}.md", "sql")
+        if sql != NETWORK_TREND  # the short demo is too short for one, so it runs with the sites
     ],
 )
 def test_the_worked_queries_answer(demo, sql):

@@ -66,13 +66,15 @@ def humidity_top(sonde_type: str | None, pressure_hpa: Floats, temperature_k: Fl
 
 
 def is_unresolved(specific_humidity: Floats, temperature_k: Floats, pressure_hpa: Floats) -> Booleans:
-    """Where a zero may be only a file's rounding of cold air. Any other zero is a report of dry air."""
+    """Where a zero may be only a file's rounding: in cold air, and above 100 hPa, where all air is drier than a file
+    resolves. Any other zero is a report of dry air."""
     is_zero = specific_humidity <= 0
     if not is_zero.any():
         return is_zero
     resolution = specific_humidity[specific_humidity > 0].min(initial=_COARSEST_RESOLUTION)
     could_be_pct = humidity.relative_humidity_pct(np.asarray(resolution), temperature_k, pressure_hpa)
-    return np.asarray(is_zero & ~(could_be_pct <= _DRY_PCT))
+    is_dry = (could_be_pct <= _DRY_PCT) & (pressure_hpa >= HIGHEST_TOP_HPA)
+    return np.asarray(is_zero & ~is_dry)
 
 
 def log_humidity(specific_humidity: Floats, temperature_k: Floats, pressure_hpa: Floats) -> Floats:

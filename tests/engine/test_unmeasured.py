@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from obscalc import engine
-from obscalc.engine.physics.sonde_humidity import humidity_top, tropopause_hpa
+from obscalc.engine.physics.sonde_humidity import humidity_top, log_humidity, tropopause_hpa
 from obscalc.engine.validation.layers import standard_pressure_hpa
 from support.files import NIGHT, profile, put
 
@@ -43,6 +43,13 @@ def test_a_hole_is_marked_and_not_compared(archive, listed):
 def test_a_reported_zero_is_dry_air(archive):
     sonde = ascent(np.where((PRESSURE_HPA > 450) & (PRESSURE_HPA < 550), 0.0, 70.0))
     assert compared(archive, sonde, "relative_humidity")["reference_mean"][500] == pytest.approx(0, abs=0.6)
+
+
+def test_a_zero_in_the_warm_stratosphere_says_nothing():
+    # As in EUMETSAT's BUFR, which rounds to 10 mg/kg. At 1 hPa, half a percent of saturation would be 20 g/kg.
+    pressure_hpa, temperature_k = np.array([1.0, 10, 50, 300]), np.array([275.0, 251, 228, 213])
+    log_specific = log_humidity(np.array([0, 0, 0, 1e-5]), temperature_k, pressure_hpa)
+    assert np.isnan(log_specific).tolist() == [True, True, True, False]
 
 
 @pytest.mark.parametrize(
