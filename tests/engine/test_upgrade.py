@@ -38,8 +38,8 @@ def test_update_makes_each_outdated_version_anew_and_keeps_the_old(old, run):
     remade = {name for name in before if after[name] != before[name]}
     assert status == 0, err
     assert remade >= {"tuning t", "subspaces s", "regression for r", "retrieval r", "adequacy adequacy"}
-    assert remade >= {"experiment t", "validation r against nwp"}
-    assert "validation simulated-l2 against sonde" not in remade
+    assert remade >= {"experiment t", "validation r against nwp", "validation simulated-l2 against sonde"}
+    assert "collocation nwp" in before.keys() - remade
     assert f"tuning 't', {before['tuning t']} as {after['tuning t']}" in err
     assert len(json.loads(out)["upgraded"]) == len(old.query("FROM upgrades"))
 
