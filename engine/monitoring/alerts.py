@@ -89,5 +89,12 @@ def discoveries(p_values: Floats, group: Integers, families: int, rate: float) -
     return found
 
 
+def weights_for(share_of_families: float, least_share_of_rate: float) -> tuple[float, float]:
+    """What to divide p-values by, in some families and in the others. The mean weight is 1, so the rate holds."""
+    if not 0 < share_of_families < least_share_of_rate:
+        return 1.0, 1.0
+    return least_share_of_rate / share_of_families, (1 - least_share_of_rate) / (1 - share_of_families)
+
+
 def severity_of(size: float, least: float) -> str:
     return SEVERITIES[int(np.digitize(abs(size) / least, (3, 10)))]

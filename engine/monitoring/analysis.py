@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from . import daily
-from .alerts import discoveries
+from .alerts import discoveries, weights_for
 from .causes import KnownChange, explain
 from .findings import Analysed, Findings, Outliers, Thresholds
 from .network import network_trends, pooled, sizes_at
@@ -18,6 +18,7 @@ from .record import Network
 GROUP = ["test", "reference", "platform", "site"]
 
 _FEWEST_SITES = 3  # for an alert of the whole network
+_LEAST_SHARE_OF_SPECTRA = 0.25  # of the false discovery rate, so that more sites do not blind the instrument's watch
 
 
 class Analysis:
@@ -34,6 +35,7 @@ class Analysis:
         self._outliers: dict[tuple[str, int], list[Outliers]] = defaultdict(list)  # by variable and width
         self._days_a_day: dict[tuple[str, int], float] = defaultdict(float)
         self._watched_panels = 0
+        self._whole_spectra = 0  # of those panels
         self._of_sites: list[Analysed] = []
         self._of_networks: list[Analysed] = []
 
@@ -70,7 +72,10 @@ class Analysis:
         if self._candidates:
             table = pd.DataFrame(self._candidates)
             group = table.groupby(GROUP, dropna=False).ngroup().to_numpy()
-            are_real = discoveries(table["p_value"].to_numpy(), group, self._watched_panels, self._rate)
+            of_spectra, of_others = weights_for(self._whole_spectra / self._watched_panels, _LEAST_SHARE_OF_SPECTRA)
+            weights = [of_spectra if _is_of_a_whole_spectrum(each) else of_others for each in self._candidates]
+            p_values = table["p_value"].to_numpy() / weights
+            are_real = discoveries(p_values, group, self._watched_panels, self._rate)
             for change in compress(self._candidates, are_real):
                 peers = self._of_networks if change.get("sites") else self._of_sites
                 alerts.append(change | explain(change, peers, kinds, known))
@@ -79,6 +84,7 @@ class Analysis:
     def _watch(self, panel: Panel, findings: Findings) -> None:
         candidates = list(findings.candidates())
         self._watched_panels += 1
+        self._whole_spectra += _is_of_a_whole_spectrum(panel.keys)
         self._candidates += candidates
         kind = (panel.keys["variable"], panel.width)
         self._outliers[kind].append(findings.outliers([each for each in candidates if each["kind"] == "step"]))
@@ -93,6 +99,10 @@ class Analysis:
             chances = daily.chance_of(np.array([row["deviations"] for row in candidates]), usual)
             expected = chances * self._days_a_day[kind] * self._open_days
             yield from compress(candidates, expected <= self._rate / (2 * len(self._outliers)))
+
+
+def _is_of_a_whole_spectrum(keys: Row) -> bool:
+    return keys["variable"] == "bt" and keys["detector"] is None and keys["scan_position"] is None
 
 
 def _shared(candidates: list[Row], sites: Sequence[Analysed]) -> Iterator[Row]:

@@ -1,5 +1,6 @@
 """Alerts that share a date and a cause, across sites and tests."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +9,7 @@ from .alerts import SEVERITIES
 from .panel import KEYS, Row
 
 _NEAR_DAYS = {"step": 30, "drift": 90, "outlier": 1, "gap": 7}
+_MOST_MISDATED_DAYS = 90
 _ORIGINS = {
     "station": "station",
     "sondes": "sondes",
@@ -25,13 +27,15 @@ def leaders_of(alerts: Sequence[Row]) -> list[int]:
     events together.
     """
     drifting = {_series_of(alert) for alert in alerts if alert["kind"] == "drift"}
+    steps = Counter(_series_of(alert) for alert in alerts if alert["kind"] == "step")
     anchors: list[int] = []
     found = list(range(len(alerts)))
     for index in sorted(range(len(alerts)), key=lambda each: _precedence(alerts[each])):
         alert = alerts[index]
         # A noisy site can take a drift for a step, but not if it shows the drift too.
         may_be_a_drift = alert["kind"] == "drift" or not (alert.get("sites") or _series_of(alert) in drifting)
-        joined = next((each for each in anchors if _belongs(alert, alerts[each], may_be_a_drift)), None)
+        is_only_step = steps[_series_of(alert)] == 1
+        joined = next((each for each in anchors if _belongs(alert, alerts[each], may_be_a_drift, is_only_step)), None)
         if joined is not None:
             found[index] = found[joined]
         if joined is None or alert.get("sites"):
@@ -51,7 +55,7 @@ def _precedence(alert: Row) -> tuple[bool, bool, float, int, float, str]:
     return not has_cause, not alert.get("sites"), -clearness, -severity, -abs(alert["size"]), alert["alert_id"]
 
 
-def _belongs(alert: Row, leader: Row, may_be_a_drift: bool) -> bool:
+def _belongs(alert: Row, leader: Row, may_be_a_drift: bool, is_only_step: bool) -> bool:
     if alert["kind"] == "stale":  # it is the outcome of a change of that platform's spectra
         return leader["variable"] == "bt" and "cause" in leader and leader["platform"] == alert["platform"]
     if alert["kind"] in ("gap", "outlier"):
@@ -68,8 +72,18 @@ def _belongs(alert: Row, leader: Row, may_be_a_drift: bool) -> bool:
         if not (is_same_site or (origin not in ("station", None) and is_same_series)):
             return False
     if alert["kind"] == leader["kind"] == "step":
-        return _days_apart(alert["time"], leader["time"]) <= _NEAR_DAYS["step"]
+        may_be_misdated = is_only_step and is_same_series and _looks_like_the_networks(alert, leader)
+        return _days_apart(alert["time"], leader["time"]) <= (
+            _MOST_MISDATED_DAYS if may_be_misdated else _NEAR_DAYS["step"]
+        )
     return may_be_a_drift and _may_be_one_drift(alert, leader, is_same_series or origin in ("station", "sondes"))
+
+
+def _looks_like_the_networks(alert: Row, leader: Row) -> bool:
+    """A sparse series dates a step badly. One in temperature is also one in relative humidity, of the other sign."""
+    is_same_sign = (alert["size"] > 0) == (leader["size"] > 0)
+    is_same_variable = alert["variable"] == leader["variable"]
+    return bool(leader.get("sites") and _overlap(alert, leader) and is_same_sign == is_same_variable)
 
 
 def _contradict(alert: Row, leader: Row) -> bool:

@@ -9,7 +9,9 @@ import pytest
 from obscalc import engine
 from obscalc.engine.jobs.monitoring.daily_series import keys_of
 from obscalc.engine.monitoring import daily
+from obscalc.engine.monitoring.alerts import weights_for
 from obscalc.engine.monitoring.analysis import Analysis
+from obscalc.engine.monitoring.incidents import leaders_of
 from obscalc.engine.monitoring.network import pooled
 from obscalc.engine.monitoring.record import Record, networks_of
 from obscalc.engine.monitoring.sampling import without_sampling
@@ -190,3 +192,41 @@ def test_an_acknowledgement_hides_no_new_event(archive, errors_k, at_the_first_s
         assert summary.reaches("slight")
         engine.acknowledge(archive, summary.incidents["incident_id"])
         assert not archive.query("FROM alerts")["is_open"].any()
+
+
+@pytest.mark.parametrize("others", [10, 1000])
+def test_two_spectra_keep_their_share_of_the_rate_however_many_sites_there_are(others):
+    of_spectra, of_others = weights_for(2 / (2 + others), 0.25)
+    assert np.array([2 * of_spectra, others * of_others]) / (2 + others) == pytest.approx([0.25, 0.75])
+    assert weights_for(0, 0.25) == weights_for(0.5, 0.25) == (1, 1)
+
+
+def step_alert(day, site=None, size=1.2, variable="temperature", lowest=200):
+    return keys_of(test="l2", reference="sonde", platform="Metop-B", site=site, variable=variable) | {
+        "alert_id": f"{day} {site} {variable}",
+        "kind": "step",
+        "time": np.datetime64(day),
+        "size": size,
+        "size_se": abs(size) / (20 if day == "2022-05-10" else 8),
+        "severity": "severe",
+        "cause": "unknown" if site else "satellite or processor",
+        "sites": None if site else 5,
+        "lowest": lowest,
+        "highest": lowest + 200,
+    }
+
+
+@pytest.mark.parametrize(
+    ("others", "leaders"),
+    [
+        ([step_alert("2022-07-15", "a")], [0]),
+        ([step_alert("2022-07-15", size=-3, variable="relative_humidity")], [0]),
+        ([step_alert("2022-07-15", "a", size=-1.2)], [1]),
+        ([step_alert("2022-07-15", "a", lowest=700)], [1]),
+        ([step_alert("2022-09-15", "a")], [1]),
+        ([step_alert("2022-05-12", "a"), step_alert("2022-07-15", "a")], [0, 2]),
+    ],
+    ids=["misdated", "its humidity", "other sign", "other levels", "too late", "a second step"],
+)
+def test_a_badly_dated_step_joins_the_networks_only_if_it_is_alike(others, leaders):
+    assert leaders_of([step_alert("2022-05-10"), *others]) == [0, *leaders]
