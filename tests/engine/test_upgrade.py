@@ -52,7 +52,8 @@ def test_update_makes_each_outdated_version_anew_and_keeps_the_old(old, run):
     assert after["departures OBS−CALC"] != before["departures OBS−CALC"]
     assert set(old.query(DAYS)["day"]) == days
     assert set(old.query(DAYS)["version_id"]) == {after["departures OBS−CALC"]}
-    assert old.query(ALERTS).equals(alerts)
+    # The one gap is four years long, so its site has left the network.
+    assert old.query(ALERTS).equals(alerts.assign(is_open=alerts["is_open"] & (alerts["kind"] != "gap")))
     assert verify(old).is_sound
     again = engine.update(old)
     assert (again.upgraded, again.ran) == ([], [])
