@@ -153,6 +153,7 @@ def dated(daily: Series, terms: Terms, slots: Integers) -> tuple[float, float]:
 
 def size_of(series: Series, terms: Terms, kind: int, years: float) -> tuple[float, float]:
     """For one series: how much it has of another's change, and the error of that. Its own like changes give way."""
-    alike = (terms.kinds == STEP) & (np.abs(terms.years - years) < 0.1) if kind == STEP else terms.kinds != STEP
+    is_step = terms.kinds == STEP
+    alike = is_step & (np.abs(terms.years - years) < _SAME_STEP_YEARS) if kind == STEP else ~is_step
     fit = Fit(series, Terms(terms.kinds * ~alike, terms.years).and_one(kind, years))
     return float(fit.sizes[0, 0]), float(fit.errors[0, 0])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ....engine.physics import humidity
+from ....engine.physics import humidity, possible
 from ....engine.physics.arrays import Floats
 from ....engine.physics.sphere import EARTH_RADIUS_KM
 from ....errors import BadInput
@@ -13,7 +13,6 @@ FROM_HEIGHT = "pressure from height"
 _STANDARD_GRAVITY_M_PER_S2 = 9.80665
 _DRY_AIR_J_PER_KG_K = 287.05
 _HIGHEST_AT_SEA_LEVEL_HPA = 1085.0  # the record
-_POSSIBLE_K = (150.0, 350.0)
 _ROUNDS = 3  # the humidity depends a little on the pressure
 
 
@@ -24,7 +23,7 @@ def pressures_from_heights(rows: pd.DataFrame) -> Column:
     """
     found = pd.Series(np.nan, rows.index)
     height_m = _geopotential_m(rows)
-    wanted = rows["pressure_hpa"].isna() & height_m.notna() & rows["temperature_k"].between(*_POSSIBLE_K)
+    wanted = rows["pressure_hpa"].isna() & height_m.notna() & rows["temperature_k"].between(*possible.AIR_K)
     concerned = rows["profile"].isin(rows["profile"][wanted]) & height_m.notna()
     for _, levels in (
         rows.assign(height_m=height_m)[concerned].sort_values("height_m", kind="stable").groupby("profile")
@@ -46,7 +45,7 @@ def _geopotential_m(rows: pd.DataFrame) -> Column:
 def _of_one_profile(levels: pd.DataFrame) -> Floats:
     """The levels are from the ground up."""
     height_m = levels["height_m"].to_numpy()
-    temperature_k = levels["temperature_k"].where(levels["temperature_k"].between(*_POSSIBLE_K)).to_numpy()
+    temperature_k = levels["temperature_k"].where(levels["temperature_k"].between(*possible.AIR_K)).to_numpy()
     is_known = levels["pressure_hpa"].between(1e-6, 1150).to_numpy()
     known_m, known_hpa = height_m[is_known], levels["pressure_hpa"].to_numpy()[is_known]
     if not is_known.any():
@@ -98,4 +97,4 @@ def _specific_humidity(levels: pd.DataFrame, pressure_hpa: Floats) -> Floats:
             humidity.specific_humidity_from_relative(relative_pct, temperature_k, pressure_hpa),
         ):
             specific = np.where(np.isnan(specific), other, specific)
-    return np.where((specific > 0) & (specific < 0.06), specific, 0.0)
+    return np.where((specific > 0) & (specific < possible.SPECIFIC_HUMIDITY[1]), specific, 0.0)
