@@ -51,11 +51,18 @@ def train_model(
     data: Annotated[
         Path, typer.Argument(exists=True, file_okay=False, help="Spectroscopy, profiles and instrument data.")
     ],
-    output: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the four tables.")],
+    output: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the tables.")],
+    instrument: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="iasi, which rebuilds the shared tables too; airs, cris, cris-fsr."),
+    ] = None,
 ) -> None:
     """Rebuild the forward model's tables from spectroscopy."""
+    from ..engine.physics.instruments import DEFAULT_INSTRUMENT, instrument_named
+
     with shown_progress() as progress:
-        model = engine.train_model(data, output, progress, sondes=training_sondes(data, progress))
+        sondes = training_sondes(data, progress) if instrument_named(instrument) is DEFAULT_INSTRUMENT else None
+        model = engine.train_model(data, output, progress, sondes=sondes, instrument=instrument)
     say(f"Wrote a model of {len(model.nodes.wavenumber):,} nodes to {output}.")
 
 

@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 
 # The column that dates the rows of a table. An id begins with its date.
 DATED_BY = {
-    **dict.fromkeys(("footprints", "spectra", "calculations", "matchups", "retrievals", "adequacy"), "fov_id"),
+    **dict.fromkeys(("footprints", "spectra", "flagged_channels", "calculations"), "fov_id"),
+    **dict.fromkeys(("matchups", "retrievals", "adequacy"), "fov_id"),
     "cloud_screens": "fov_id",
     **dict.fromkeys(("profiles", "ascents"), "profile_id"),
     **dict.fromkeys(("validation_pairs", "comparisons", "validation_days", "validation_yields"), "day"),

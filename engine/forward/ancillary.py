@@ -9,7 +9,7 @@ import numpy as np
 
 from ..physics.arrays import Floats
 from ..physics.gases import Gases
-from ..physics.instrument import WAVENUMBERS
+from ..physics.instruments import DEFAULT_INSTRUMENT
 from ..physics.vertical import LEVEL_COUNT
 from .scene import Atmosphere, Emissivity
 from .seasons import ZONES_DEG, Climatology, Place, Seasons, time_of_year, zone_shares
@@ -94,8 +94,8 @@ class Ancillary:
         return Emissivity(self.sea_wavenumber, 1 - np.exp(log_reflectance), specular=True)
 
     def noise_radiance(self) -> Floats:
-        """The deviation of the instrument's noise in each of its channels."""
-        return np.asarray(np.exp(np.interp(WAVENUMBERS, self.noise_wavenumber, self.log_noise)))
+        """By channel, the deviation of the default instrument's noise. Other instruments' models carry their own."""
+        return np.asarray(np.exp(np.interp(DEFAULT_INSTRUMENT.wavenumbers, self.noise_wavenumber, self.log_noise)))
 
 
 @cache

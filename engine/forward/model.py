@@ -8,18 +8,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ...errors import ObscalcError
 from ..physics.arrays import Booleans, Floats, Integers
-from ..physics.instrument import CHANNELS, WAVENUMBERS
+from ..physics.instruments import DEFAULT_INSTRUMENT, Instrument
 from . import ancillary
 from .kernel import compiled
 from .nodes import Jacobians, Nodes, Paths
 from .scene import Scene
 from .table import ROOT_STEP
 
-FILE_NAME = "fast_model.npz"
+_SHARED_TABLES = ("ancillary.npz", "emissivity.npz", "geography.npz")
 
 # Where the model lacks physics that matters: first and last wavenumber, and what is missing.
 KNOWN_GAPS = (
@@ -29,11 +31,11 @@ KNOWN_GAPS = (
 )
 
 
-def known_gap(channels: Integers) -> list[str | None]:
+def known_gap(wavenumbers: Floats) -> list[str | None]:
     """For each channel, the physics that the model lacks there."""
     return [
         next((gap for first, last, gap in KNOWN_GAPS if first <= wavenumber <= last), None)
-        for wavenumber in WAVENUMBERS[channels - 1]
+        for wavenumber in wavenumbers
     ]
 
 
@@ -64,12 +66,13 @@ def _weighted_by_blocks(weights: Floats, shapes: Integers, columns: Floats) -> F
 
 
 class FastModel:
-    """Clear-sky IASI radiances and Jacobians, in mW/(m² sr cm⁻¹)."""
+    """An instrument's clear-sky radiances and Jacobians, in mW/(m² sr cm⁻¹)."""
 
-    def __init__(self, blocks: Sequence[Block]) -> None:
+    def __init__(self, blocks: Sequence[Block], instrument: Instrument = DEFAULT_INSTRUMENT) -> None:
+        self.instrument = instrument
         self.blocks = blocks
         self.channels: Integers = np.concatenate([block.channels for block in blocks])
-        self.wavenumber: Floats = WAVENUMBERS[self.channels - 1]
+        self.wavenumber: Floats = instrument.wavenumber_of(self.channels)
         self._shapes = np.array([block.weights.shape for block in blocks])
         self._weights = np.concatenate([block.weights.T.ravel() for block in blocks]).astype(np.float32)
         self.nodes = Nodes(
@@ -85,7 +88,8 @@ class FastModel:
                 Block(block.channels[keep], block.wavenumber, block.coefficients, block.weights[:, keep].copy())
                 for block, keep in zip(self.blocks, kept, strict=True)
                 if keep.any()
-            ]
+            ],
+            self.instrument,
         )
 
     def to_channels(self, at_nodes: Floats) -> Floats:
@@ -115,9 +119,11 @@ class FastModel:
             emissivity=self.to_channels(scene.emissivity.knot_weights(self.nodes.wavenumber) * at_nodes.emissivity),
         )
 
-    def save(self, folder: Path) -> None:
+    def save(self, folder: Path, noise_radiance: Floats | None = None) -> None:
+        noise: dict[str, Any] = {} if noise_radiance is None else {"noise_radiance": noise_radiance.astype(np.float32)}
         np.savez_compressed(
-            folder / FILE_NAME,
+            folder / self.instrument.model_file,
+            **noise,
             shapes=np.array([block.weights.shape for block in self.blocks]),
             wavenumber=self.nodes.wavenumber,
             counts=np.concatenate([np.round(block.coefficients / ROOT_STEP) for block in self.blocks], axis=-1).astype(
@@ -127,27 +133,51 @@ class FastModel:
         )
 
     @classmethod
-    def load(cls, folder: Path) -> "FastModel":
-        with np.load(folder / FILE_NAME) as stored:
+    def load(cls, folder: Path, instrument: Instrument = DEFAULT_INSTRUMENT) -> "FastModel":
+        with np.load(_model_path(folder, instrument)) as stored:
             shapes = stored["shapes"]
             node_ends, channel_ends = np.cumsum(shapes[:-1], axis=0).T
             parts = zip(
-                np.split(CHANNELS, channel_ends),
+                np.split(instrument.channels, channel_ends),
                 np.split(stored["wavenumber"], node_ends),
                 np.split(stored["counts"] * np.float32(ROOT_STEP), node_ends, axis=-1),
                 np.split(stored["weights"], np.cumsum(shapes[:-1].prod(axis=1))),
                 strict=True,
             )
-        return cls([Block(c, nodes, table, weights.reshape(len(nodes), len(c))) for c, nodes, table, weights in parts])
+        blocks = [Block(c, nodes, table, weights.reshape(len(nodes), len(c))) for c, nodes, table, weights in parts]
+        return cls(blocks, instrument)
+
+
+def _model_path(folder: Path, instrument: Instrument) -> Path:
+    path = folder / instrument.model_file
+    if not path.exists():
+        raise ObscalcError(
+            f"There is no forward model of {instrument.label}. "
+            f"Make one with: obscalc train-model DATA --instrument {instrument.name} --output {folder}"
+        )
+    return path
+
+
+def shipped_model(instrument: Instrument = DEFAULT_INSTRUMENT) -> FastModel:
+    return _loaded(instrument)  # a cache here would hold the default instrument's twice
 
 
 @cache
-def shipped_model() -> FastModel:
-    return FastModel.load(ancillary.DATA)
+def _loaded(instrument: Instrument) -> FastModel:
+    return FastModel.load(ancillary.DATA, instrument)
 
 
 @cache
-def shipped_revision() -> str:
-    """A hash of the shipped tables, which is part of every recipe that uses them."""
-    content = b"".join(path.read_bytes() for path in sorted(ancillary.DATA.glob("*.npz")))
-    return hashlib.sha256(content).hexdigest()[:12]
+def shipped_noise_radiance(instrument: Instrument) -> Floats:
+    """By channel, the deviation of the instrument's noise, after any apodisation."""
+    with np.load(_model_path(ancillary.DATA, instrument)) as stored:
+        if "noise_radiance" in stored:
+            return np.asarray(stored["noise_radiance"], float)
+    return ancillary.shipped_ancillary().noise_radiance()
+
+
+@cache
+def shipped_revision(instrument: Instrument = DEFAULT_INSTRUMENT) -> str:
+    """A hash of the instrument's model and the shared tables, which is part of every recipe that uses them."""
+    paths = [_model_path(ancillary.DATA, instrument), *(ancillary.DATA / name for name in _SHARED_TABLES)]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()[:12]

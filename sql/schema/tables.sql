@@ -35,16 +35,29 @@ CREATE TABLE layout.footprints (
     fov_id VARCHAR, platform VARCHAR, time TIMESTAMP, latitude DOUBLE, longitude DOUBLE,
     satellite_zenith_deg DOUBLE, solar_zenith_deg DOUBLE, scan_position SMALLINT, detector SMALLINT,
     land_fraction DOUBLE, cloud_fraction DOUBLE, bad_bands SMALLINT, degraded BOOLEAN, quality_detail INTEGER,
-    processor VARCHAR, spectrum_id VARCHAR, simulated BOOLEAN, file_id VARCHAR, rank VARCHAR
+    processor VARCHAR, spectrum_id VARCHAR, simulated BOOLEAN, file_id VARCHAR, rank VARCHAR, instrument VARCHAR
 );
 
-CREATE TABLE layout.channel_sets (channel_set_id VARCHAR, channels SMALLINT[], radiance_per_count DOUBLE[]);
+-- Each instrument's definition, from its first ingest, so that plain SQL knows its channels. The lists have them all.
+-- The views know IASI's by themselves, since format 1 has no such row; and wherever an instrument is NULL, it is IASI.
+CREATE TABLE layout.instruments (
+    instrument VARCHAR, wavenumbers DOUBLE[], bands SMALLINT[], usable BOOLEAN[], noise_correlations DOUBLE[],
+    apodisation_weights DOUBLE[]
+);
+
+-- `apodisation` is that of the radiances as they came, for an instrument whose files can have it or not.
+CREATE TABLE layout.channel_sets (
+    channel_set_id VARCHAR, channels SMALLINT[], radiance_per_count DOUBLE[], instrument VARCHAR, apodisation VARCHAR
+);
 
 -- A spectrum has the instrument's own `counts`, or a table's `radiance`.
 CREATE TABLE layout.spectra (
     spectrum_id VARCHAR, fov_id VARCHAR, channel_set_id VARCHAR, rank VARCHAR, bad_bands SMALLINT,
     counts SMALLINT[], radiance FLOAT[], file_id VARCHAR
 );
+
+-- The single channels that a spectrum's file marks as bad, if there are any.
+CREATE TABLE layout.flagged_channels (spectrum_id VARCHAR, fov_id VARCHAR, channels SMALLINT[]);
 
 -- Profiles with one `subject` describe the same thing. The highest `rank` is current, and of equals the later.
 CREATE TABLE layout.profiles (
@@ -77,7 +90,7 @@ CREATE TABLE layout.ascents (
 CREATE TABLE layout.calculations (
     id VARCHAR, subject VARCHAR, model VARCHAR, fov_id VARCHAR, profile_id VARCHAR, skin_temperature_k DOUBLE,
     simulated BOOLEAN, file_id VARCHAR, channels SMALLINT[], radiance FLOAT[], pressure_hpa DOUBLE[],
-    temperature_jacobian FLOAT[], log_humidity_jacobian FLOAT[], skin_jacobian FLOAT[]
+    temperature_jacobian FLOAT[], log_humidity_jacobian FLOAT[], skin_jacobian FLOAT[], instrument VARCHAR
 );
 
 -- For one profile of a product, known by its id, its footprint or its time and place, or else for all. Matrices by row.

@@ -5,7 +5,20 @@
 -- match every row. So arguments meet only columns that begin with an underscore, or are read first, with no FROM.
 CREATE MACRO stored.underscored(relation) AS TABLE SELECT COLUMNS('.*') AS '_\0' FROM query_table(relation);
 
-CREATE MACRO wavenumber_of(channel) AS 645 + 0.25::DOUBLE * (channel - 1);
+CREATE MACRO stored.iasi_wavenumber(channel) AS 645 + 0.25::DOUBLE * (channel - 1);
+CREATE MACRO stored.iasi_band(channel) AS CASE WHEN channel < 1998 THEN 1 WHEN channel < 5117 THEN 2 ELSE 3 END;
+
+-- With no instrument, the channel is IASI's.
+CREATE MACRO wavenumber_of(channel) AS stored.iasi_wavenumber(channel),
+(channel, instrument) AS CASE WHEN instrument = 'iasi' THEN stored.iasi_wavenumber(channel) ELSE
+    (SELECT map(list(_instrument), list(_wavenumbers)) FROM stored.underscored('stored.instruments'))[instrument][channel]
+END;
+
+-- Of a version that is made from spectra.
+CREATE MACRO instrument_of(version) AS coalesce((
+    SELECT map(list(_version_id), list(json_extract_string(_recipe, '$.settings.instrument')))
+    FROM stored.underscored('catalogue.versions') WHERE _recipe LIKE '%"instrument"%'
+)[version], 'iasi');
 
 CREATE MACRO is_named(id) AS id IN (SELECT version_id FROM catalogue.names);
 
@@ -62,18 +75,38 @@ CREATE VIEW source_files AS FROM stored.source_files;
 
 CREATE VIEW downloads AS FROM stored.downloads;
 
-CREATE VIEW footprints AS SELECT * EXCLUDE (rank) FROM stored.footprints WHERE rank IS DISTINCT FROM 'withdrawn';
+CREATE VIEW footprints AS
+SELECT * EXCLUDE (rank, instrument),
+       coalesce(instrument, CASE WHEN spectrum_id IS NOT NULL OR platform LIKE 'Metop%' THEN 'iasi' END) AS instrument
+FROM stored.footprints WHERE rank IS DISTINCT FROM 'withdrawn';
+
+CREATE VIEW instrument_channels AS
+SELECT 'iasi' AS instrument, range::INTEGER AS channel, stored.iasi_wavenumber(range) AS wavenumber,
+       stored.iasi_band(range)::SMALLINT AS band, true AS usable
+FROM range(1, 8462)
+UNION ALL
+SELECT instrument, generate_subscripts(wavenumbers, 1)::INTEGER, unnest(wavenumbers), unnest(bands), unnest(usable)
+FROM stored.instruments WHERE instrument <> 'iasi';
 
 CREATE VIEW spectrum_channels AS
-WITH readings AS (
-    SELECT fov_id, bad_bands, unnest(channels) AS channel, unnest(counts) AS count,
-           unnest(radiance_per_count) AS per_count, unnest(radiance) AS given
-    FROM stored.spectra JOIN stored.channel_sets USING (channel_set_id)
+WITH sets AS (
+    SELECT s.* REPLACE (coalesce(s.instrument, 'iasi') AS instrument),
+           list_select(wavenumbers, channels::BIGINT[]) AS wavenumbers, list_select(bands, channels::BIGINT[]) AS bands
+    FROM stored.channel_sets s LEFT JOIN stored.instruments USING (instrument)
+),
+readings AS (
+    SELECT fov_id, spectrum_id, bad_bands, instrument, apodisation, unnest(channels) AS channel, unnest(counts) AS count,
+           unnest(radiance_per_count) AS per_count, unnest(radiance) AS given, unnest(wavenumbers) AS listed_wavenumber,
+           unnest(bands) AS listed_band, marked
+    FROM stored.spectra JOIN sets USING (channel_set_id)
+    LEFT JOIN (SELECT spectrum_id, channels AS marked FROM stored.flagged_channels) USING (spectrum_id)
     WHERE spectrum_id NOT IN (SELECT id FROM stored.superseded)
 )
-SELECT fov_id, channel::INTEGER AS channel, wavenumber_of(channel) AS wavenumber,
+SELECT fov_id, channel::INTEGER AS channel, coalesce(listed_wavenumber, stored.iasi_wavenumber(channel)) AS wavenumber,
        coalesce(count * per_count, given) AS radiance, brightness_temperature(wavenumber, radiance) AS bt_k,
-       bad_bands & CASE WHEN channel < 1998 THEN 1 WHEN channel < 5117 THEN 2 ELSE 4 END > 0 AS flagged
+       bad_bands & (1 << (coalesce(listed_band, stored.iasi_band(channel)) - 1)) > 0
+           OR coalesce(list_contains(marked, channel), false) AS flagged,
+       instrument, apodisation
 FROM readings;
 
 -- The sondes that are not where their files put them. Nor are their balloons.
@@ -163,12 +196,12 @@ FROM stored.calculations WHERE id NOT IN (SELECT id FROM stored.superseded);
 CREATE VIEW calculated_channels AS
 WITH readings AS (
     SELECT model, fov_id, profile_id, unnest(channels)::INTEGER AS channel, unnest(radiance)::DOUBLE AS radiance,
-           unnest(skin_jacobian) AS skin_jacobian, simulated
+           unnest(skin_jacobian) AS skin_jacobian, simulated, coalesce(instrument, 'iasi') AS instrument
     FROM stored.calculations WHERE id NOT IN (SELECT id FROM stored.superseded)
 )
-SELECT model, fov_id, profile_id, channel, wavenumber_of(channel) AS wavenumber, radiance,
-       brightness_temperature(wavenumber, radiance) AS bt_k, skin_jacobian, simulated
-FROM readings;
+SELECT model, fov_id, profile_id, channel, wavenumber, radiance,
+       brightness_temperature(wavenumber, radiance) AS bt_k, skin_jacobian, simulated, instrument
+FROM readings JOIN instrument_channels USING (instrument, channel);
 
 CREATE VIEW calculated_jacobians AS
 SELECT model, fov_id, profile_id,

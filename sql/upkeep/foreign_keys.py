@@ -36,7 +36,7 @@ _NAMED_BY = {
     "footprints.fov_id": (
         "spectra profiles matchups tuning_scenes experiment_scenes retrievals validation_pairs adequacy cloud_screens"
     ),
-    "spectra.spectrum_id": "footprints tuning_scenes retrievals cloud_screens",
+    "spectra.spectrum_id": "footprints tuning_scenes retrievals cloud_screens flagged_channels",
     "profiles.profile_id": (
         "profiles.derived_from ascents ascents.duplicate_of matchups tuning_scenes tuning_scenes.nwp_profile_id "
         "experiment_scenes retrievals retrievals.surface_profile_id validation_pairs.reference_profile_id "

@@ -23,7 +23,7 @@ _READERS = 4
 # The kinds of result that read each table of input. Others rest on those as their children.
 _ON_SCENES = ("tuning", "retrieval", "adequacy", "departures", "subspaces")
 _READ_BY = {
-    **dict.fromkeys(("spectra", "channel_sets"), _ON_SCENES),
+    **dict.fromkeys(("spectra", "channel_sets", "flagged_channels"), _ON_SCENES),
     **dict.fromkeys(("footprints", "superseded"), (*_ON_SCENES, "collocation", "derivation", "validation")),
     **dict.fromkeys(("profiles", "ascents"), (*_ON_SCENES[:-1], "collocation", "derivation", "validation", "budget")),
     "calculations": ("tuning",),

@@ -11,11 +11,11 @@ import pandas as pd
 from ....errors import ObscalcError
 from ....progress import Progress, silent, tracked
 from ...physics.arrays import Floats, Integers
-from ...physics.instrument import WAVENUMBERS
+from ...physics.instruments import DEFAULT_INSTRUMENT, instrument_named
 from ...physics.parallel import map_on_cores
 from ...physics.planck import brightness_temperature_k, planck_slope
 from .. import geography
-from ..ancillary import DATA
+from ..ancillary import DATA, shipped_ancillary
 from ..model import Block, FastModel
 from ..nodes import Nodes, Paths
 from ..surface import EmissivityBasis
@@ -24,7 +24,7 @@ from . import maps, sources
 from .absorption import Absorption
 from .curves import fit_ancillary
 from .emissivity_basis import train_emissivity_basis
-from .linebyline import BLOCKS, channel_response, fine_grid
+from .linebyline import LineShape, channel_response, fine_grid
 from .node_choice import select_nodes
 from .scenes import training_scenes
 from .seasons import fit_seasons
@@ -36,15 +36,14 @@ _STRETCH = 4096  # wavenumbers computed at once, to bound memory
 _NEGLIGIBLE_DEPTH = 2e-5  # of a gas's whole column; about 0.001 K
 
 
-def train_block(
-    spectroscopy: sources.Spectroscopy, shape: sources.LineShape, paths: Paths, channels: Integers
-) -> Block:
+def train_block(spectroscopy: sources.Spectroscopy, shape: LineShape, paths: Paths, channels: Integers) -> Block:
     wavenumber = fine_grid(channels, shape)
     table = _without_negligible_gases(Absorption(spectroscopy, wavenumber).table(), paths)
     stretches = (slice(first, first + _STRETCH) for first in range(0, len(wavenumber), _STRETCH))
     monochromatic = np.hstack([Nodes(wavenumber[part], table[..., part]).radiances(paths) for part in stretches])
-    radiance = (channel_response(channels, wavenumber, shape) @ monochromatic.T).T
-    centres = WAVENUMBERS[channels - 1]
+    response = channel_response(channels, wavenumber, shape).toarray()
+    radiance = np.vstack([scenes @ response.T for scenes in np.array_split(monochromatic, 10)])
+    centres = shape.instrument.wavenumber_of(channels)
     k_per_radiance = 1 / planck_slope(centres, brightness_temperature_k(centres, radiance))
     candidates = np.linspace(0, len(wavenumber) - 1, min(_CANDIDATE_COUNT, len(wavenumber))).astype(int)
     selection = select_nodes(monochromatic[:, candidates].astype(float), radiance, k_per_radiance, TOLERANCE_K)
@@ -60,27 +59,48 @@ def _without_negligible_gases(table: Floats, paths: Paths) -> Floats:
     return table
 
 
-def train_model(
-    data: Path, output: Path, progress: Progress = silent, *, sondes: pd.DataFrame | None = None
-) -> FastModel:
-    """Rebuild the four shipped tables from the folder `data`, and write them to the folder `output`.
+def _trained(spectroscopy: sources.Spectroscopy, shape: LineShape, paths: Paths, progress: Progress) -> FastModel:
+    blocks = shape.instrument.blocks
+    trained = map_on_cores(partial(train_block, spectroscopy, shape, paths), blocks)
+    return FastModel(list(tracked(trained, "Training", len(blocks), progress)), shape.instrument)
 
-    The maps are made from `data/maps`, and the climatology by season with `sondes`, which are as `fit_seasons` takes
-    them. Without the one or the other, what is shipped is copied.
+
+def train_model(
+    data: Path,
+    output: Path,
+    progress: Progress = silent,
+    *,
+    sondes: pd.DataFrame | None = None,
+    instrument: str | None = None,
+) -> FastModel:
+    """Rebuild an instrument's fast model from the folder `data`, and write it to the folder `output`.
+
+    With no `instrument`, or the default one, the three tables that all instruments share are rebuilt too. The maps are
+    made from `data/maps`, and the climatology by season with `sondes`, which are as `fit_seasons` takes them. Without
+    the one or the other, what is shipped is copied.
     """
+    sounder = instrument_named(instrument)
     maps_folder = data / "maps"
     try:
         profiles = sources.read_profiles(data)
-        trace_gases = sources.read_trace_gases(data)
-        sea = sources.read_sea_table(data)
-        noise = sources.read_noise_radiance(data)
+        noise = sounder.read_noise_radiance(data)
         spectroscopy = sources.read_spectroscopy(data)
-        shape = sources.read_line_shape(data)
-        if maps_folder.exists():  # they are read last, so look for them before minutes are spent
-            (maps_folder / maps.RELIEF_FILE).stat()
-            (maps_folder / maps.CLIMATOLOGY_FILE).stat()
+        shape = LineShape.read(data, sounder)
+        if sounder is DEFAULT_INSTRUMENT:
+            trace_gases = sources.read_trace_gases(data)
+            sea = sources.read_sea_table(data)
+            if maps_folder.exists():  # they are read last, so look for them before minutes are spent
+                (maps_folder / maps.RELIEF_FILE).stat()
+                (maps_folder / maps.CLIMATOLOGY_FILE).stat()
     except OSError as error:
         raise ObscalcError(f"{data} lacks a file that training needs: {error}") from None
+
+    if sounder is not DEFAULT_INSTRUMENT:
+        output.mkdir(parents=True, exist_ok=True)
+        scenes = training_scenes(profiles, shipped_ancillary(), EmissivityBasis.load(DATA), SCENE_COUNT)
+        model = _trained(spectroscopy, shape, Paths.through(scenes), progress)
+        model.save(output, noise)
+        return model
 
     # The tables belong together, so `output` gets none until all are made.
     with TemporaryDirectory() as temporary:
@@ -94,8 +114,7 @@ def train_model(
         ancillary.save(tables)
 
         paths = Paths.through(training_scenes(profiles, ancillary, basis, SCENE_COUNT))
-        train = partial(train_block, spectroscopy, shape, paths)
-        model = FastModel(list(tracked(map_on_cores(train, BLOCKS), "Training", len(BLOCKS), progress)))
+        model = _trained(spectroscopy, shape, paths, progress)
         model.save(tables)
 
         if maps_folder.exists():

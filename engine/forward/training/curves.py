@@ -6,7 +6,7 @@ from scipy.interpolate import BSpline
 
 from ...physics.arrays import Floats
 from ...physics.humidity import specific_humidity_from_mole_fraction
-from ...physics.instrument import WAVENUMBERS
+from ...physics.instruments import DEFAULT_INSTRUMENT
 from ...physics.vertical import LEVELS_HPA, STANDARD_SURFACE_HPA, levels_down_to
 from ..ancillary import STEEPEST_SEA_DEG, Ancillary, shipped_ancillary
 from ..seasons import ZONES_DEG, Seasons
@@ -15,7 +15,7 @@ from .sources import SeaTable
 _ZONE_WIDTH_DEG = 10.0
 _WIND_M_S = 6.0  # near the mean over the oceans
 _SEA_KNOTS = np.arange(640.0, 2771.0, 10.0)
-_NOISE_KNOTS = np.linspace(WAVENUMBERS[0], WAVENUMBERS[-1], 847)
+_NOISE_KNOTS = np.linspace(*DEFAULT_INSTRUMENT.wavenumbers[[0, -1]], 847)
 _TROPOSPHERE = (LEVELS_HPA > 400) & (LEVELS_HPA < 900)
 
 
@@ -73,6 +73,6 @@ def fit_ancillary(
         sea_wavenumber=_SEA_KNOTS,
         sea_log_reflectance=_fit_sea(sea),
         noise_wavenumber=_NOISE_KNOTS,
-        log_noise=_fit_knots(WAVENUMBERS, np.log(noise), _NOISE_KNOTS),
+        log_noise=_fit_knots(DEFAULT_INSTRUMENT.wavenumbers, np.log(noise), _NOISE_KNOTS),
         seasons=seasons or shipped_ancillary().seasons,
     )

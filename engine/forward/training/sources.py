@@ -48,12 +48,6 @@ class Spectroscopy:
 
 
 @dataclass(frozen=True)
-class LineShape:
-    offset: Floats  # cm⁻¹
-    response: Floats
-
-
-@dataclass(frozen=True)
 class SeaTable:
     wind_m_s: Floats
     wavenumber: Floats
@@ -106,17 +100,6 @@ def _with_mixing(lines: pd.DataFrame, mixing: pd.DataFrame) -> pd.DataFrame:
     pairs = pairs.sort_values("intensity", ascending=False).drop_duplicates("entry").drop_duplicates("line")
     matched = pairs.assign(mixing_band=pd.factorize(pairs["band"])[0] + 1).set_index("line")
     return lines.join(matched[["mixing_band", "Y296", "BY"]]).fillna({"mixing_band": 0, "Y296": 0, "BY": 0})
-
-
-def read_line_shape(root: Path) -> LineShape:
-    text = (root / "iasi/instrument/iasi.ils").read_text()
-    _, first, step, *response = (float(w) for line in text.splitlines() if line[:1] != "!" for w in line.split())
-    return LineShape(first + step * np.arange(len(response)), np.array(response))
-
-
-def read_noise_radiance(root: Path) -> Floats:
-    bands = [read_variables(root / f"iasi/instrument/IASI_EV{band}_xx_Mxx.h5", "Nedr")[0] for band in (1, 2, 3)]
-    return np.concatenate(bands) * 1e5  # from W/(m² sr m⁻¹)
 
 
 def read_sea_table(root: Path) -> SeaTable:
