@@ -39,7 +39,10 @@ def ingest(
         typer.Option(metavar="HEADING=NAME", help="Read a table's heading as another, as in T=temperature_c."),
     ] = None,
     platform: Annotated[
-        str | None, typer.Option(metavar="P", help="The Metop of an IASI file that does not say.")
+        str | None, typer.Option(metavar="P", help="The satellite of an IASI or CrIS file that does not say.")
+    ] = None,
+    instrument: Annotated[
+        str | None, typer.Option(metavar="I", help="That of tables that do not say: iasi, airs, cris or cris-fsr.")
     ] = None,
     model: Annotated[
         str | None, typer.Option(metavar="M", help="The model of gridded files that do not say. Default: era5.")
@@ -58,7 +61,7 @@ def ingest(
     scheduler: Scheduler = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
-    """Read IASI files, sondes, model fields and your own tables into the archive.
+    """Read IASI, AIRS and CrIS files, sondes, model fields and your own tables into the archive.
 
     The format is told from the content. The archive is made if there is none.
     """
@@ -75,6 +78,7 @@ def ingest(
             columns=dict(each.rsplit("=", 1) for each in column or ()),
             encoding=encoding,
             platform=platform,
+            instrument=instrument,
             model=model,
             model_levels=model_levels,
             simulated=simulated,

@@ -9,16 +9,22 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..sql.columns import Rows, all_conformed, list_column
+from ..engine.physics.arrays import Booleans, Integers
+from ..sql.columns import Rows, all_conformed, list_column, lists_from_flat
 from ..sql.snapshot import Snapshot
 from ..sql.versions import digest
 from .footprints import OPTIONAL_COLUMNS, QUALITY_COLUMNS
+from .instrument_rows import stored_name
 from .profile_rows import ProfileRow, level_lists, profile_rows
 from .records import Profiles, Spectra
 
 BUFFER_BYTES = 32 << 20
 _DESCRIPTION = ["latitude", "longitude", "simulated", *OPTIONAL_COLUMNS, *QUALITY_COLUMNS]
-_ALL_BANDS = 7
+
+
+def _flags_as_bytes(flagged: Booleans) -> list[bytes]:
+    """Empty for a spectrum with no flag, so that its id does not depend on whether its format has room for them."""
+    return [np.packbits(row).tobytes() if row.any() else b"" for row in flagged]
 
 
 class Gatherer:
@@ -40,26 +46,22 @@ class Gatherer:
 
     def add_spectra(self, spectra: Spectra, file_id: str) -> None:
         scale, count = spectra.radiance_per_count, len(spectra.values)
-        channel_set_id = digest([spectra.channels.tolist(), None if scale is None else scale.tolist()])
-        if channel_set_id not in self._channel_sets:
-            self._channel_sets.add(channel_set_id)
-            lists = {
-                "channels": list_column([spectra.channels]),
-                "radiance_per_count": None if scale is None else list_column([scale]),
-            }
-            self._rows["channel_sets"].append({"channel_set_id": channel_set_id} | lists)
+        channel_set_id = self._add_channel_set(spectra)
         footprints = self._as_stored(spectra.footprints, file_id)
         # A subset of channels never takes the place of a whole spectrum.
         channel_count = len(spectra.channels) if scale is None else int(np.isfinite(scale).sum())
         rank = f"{channel_count:04d} {spectra.rank}"
         described = footprints[_DESCRIPTION].astype(float).round(5).fillna(np.inf).to_numpy()
         stored_values = np.ma.filled(spectra.values, np.iinfo(np.int16).min)
+        fov_ids = footprints["fov_id"].tolist()
+        flags = [b""] * count if spectra.flagged is None else _flags_as_bytes(spectra.flagged)
         contents = (
-            f"{fov_id}{channel_set_id}{rank}".encode() + about.tobytes() + values.tobytes()
-            for fov_id, about, values in zip(footprints["fov_id"].tolist(), described, stored_values, strict=True)
+            f"{fov_id}{channel_set_id}{rank}".encode() + about.tobytes() + values.tobytes() + own_flags
+            for fov_id, about, values, own_flags in zip(fov_ids, described, stored_values, flags, strict=True)
         )
         ids = [hashlib.sha256(content).hexdigest()[:20] for content in contents]
-        bad_bands = np.where(footprints["degraded"] == 1, _ALL_BANDS, footprints["bad_bands"].fillna(0))
+        all_bands = (1 << len(spectra.instrument.band_first_channels)) - 1
+        bad_bands = np.where(footprints["degraded"] == 1, all_bands, footprints["bad_bands"].fillna(0))
         self._footprints.append(footprints.assign(spectrum_id=ids, rank=rank))
         columns = {
             "spectrum_id": ids,
@@ -71,7 +73,32 @@ class Gatherer:
             "file_id": [file_id] * count,
         }
         self._rows["spectra"].append(pa.table(columns))
+        if spectra.flagged is not None:
+            self._add_flagged_channels(ids, fov_ids, spectra.channels, spectra.flagged)
         self._grew(spectra.values.nbytes + 500 * count)
+
+    def _add_channel_set(self, spectra: Spectra) -> str:
+        scale = spectra.radiance_per_count
+        content: list[object] = [spectra.channels.tolist(), None if scale is None else scale.tolist()]
+        instrument = stored_name(spectra.instrument)
+        channel_set_id = digest([*content, instrument, spectra.apodisation] if instrument else content)
+        if channel_set_id not in self._channel_sets:
+            self._channel_sets.add(channel_set_id)
+            row = {
+                "channel_set_id": channel_set_id,
+                "channels": list_column([spectra.channels]),
+                "radiance_per_count": None if scale is None else list_column([scale]),
+                "instrument": instrument,
+                "apodisation": spectra.apodisation,
+            }
+            self._rows["channel_sets"].append(row)
+        return channel_set_id
+
+    def _add_flagged_channels(self, ids: list[str], fov_ids: list[str], channels: Integers, flagged: Booleans) -> None:
+        counts = flagged.sum(axis=1)
+        lists = lists_from_flat(channels.astype(np.int16)[np.nonzero(flagged)[1]], counts)
+        rows = pa.table({"spectrum_id": ids, "fov_id": fov_ids, "channels": lists})
+        self._rows["flagged_channels"].append(rows.filter(counts > 0))
 
     def add_profiles(self, profiles: Profiles, file_ids: Sequence[str]) -> None:
         renamed: dict[str | None, str] = {}

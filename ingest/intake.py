@@ -34,6 +34,10 @@ WHERE file_id IN (SELECT file_id FROM stored.source_files WHERE run_id = $run)
   AND (fov_id NOT IN (SELECT fov_id FROM stored.footprints)
        OR profile_id NOT IN (SELECT profile_id FROM stored.profiles))
 """
+_CALCULATIONS_FOR_ANOTHER_INSTRUMENT = """
+SELECT count(*) FROM stored.calculations c JOIN footprints f USING (fov_id)
+WHERE coalesce(c.instrument, 'iasi') <> f.instrument AND c.id NOT IN (SELECT id FROM stored.superseded)
+"""
 _UNMATCHED_KERNELS = """
 SELECT count(*) FROM stored.product_kernels
 WHERE file_id IN (SELECT file_id FROM stored.source_files WHERE run_id = $run)
@@ -214,5 +218,17 @@ class Intake:
         for what, sql in (("calculations", _UNMATCHED_CALCULATIONS), ("product kernels", _UNMATCHED_KERNELS)):
             if self._store.counts[what] and (count := self._transaction.column(sql, run=self._transaction.run_id)[0]):
                 warnings.append(f"{count} {what} belong to no footprint or profile that the archive has yet.")
+        warnings += self._of_calculations_for_another_instrument()
         supersessions = supersessions_of_run(self._transaction)
         return IngestSummary(outcomes, dict(+self._store.counts), warnings, dict(+self._store.marked), supersessions)
+
+    def _of_calculations_for_another_instrument(self) -> list[str]:
+        """The id of a footprint from a table does not show its instrument, and either may have arrived first."""
+        transaction, counts = self._transaction, self._store.counts
+        if not (counts["calculations"] or counts["spectra"]):
+            return []
+        if not transaction.column("SELECT 1 FROM stored.calculations LIMIT 1"):
+            return []
+        [count] = transaction.column(_CALCULATIONS_FOR_ANOTHER_INSTRUMENT)
+        advice = "Ingest their table with --again and --instrument."
+        return [f"{count} calculations are for another instrument than their footprints. {advice}"] if count else []

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Literal
 
+from ..engine.physics.instruments import instrument_named
 from ..errors import ObscalcError
 from ..progress import Progress, silent, tracked
 from ..sql import Archive, ArchiveLike, Version
@@ -37,6 +38,7 @@ def ingest(
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
     platform: str | None = None,
+    instrument: str | None = None,
     model: str | None = None,
     model_levels: int | None = None,
     simulated: bool = False,
@@ -56,7 +58,8 @@ def ingest(
         date_order: How to read a date such as 03/04/2020.
         encoding: The code page of tables that are not Unicode.
         columns: Headings of a table, each with the name to read it as.
-        platform: The Metop of an IASI netCDF or HDF5 file that does not say.
+        platform: The satellite of a netCDF or HDF5 file of IASI or CrIS that does not say.
+        instrument: That of tables of spectra or calculations with no such column: iasi, airs, cris or cris-fsr.
         model: The model of gridded files that do not name theirs.
         model_levels: The model's count of levels, where a netCDF file does not say.
         simulated: Mark all that the files hold as simulated.
@@ -79,6 +82,7 @@ def ingest(
         encoding=encoding,
         columns=dict(columns or {}),
         platform=platform,
+        instrument=None if instrument is None else instrument_named(instrument).name,
         model=model,
         model_levels=model_levels,
         level2_water_vapour=choice.level2_water_vapour,

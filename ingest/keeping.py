@@ -1,14 +1,14 @@
 """`--keep`: which of the satellite's footprints to store."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
 from ..engine.physics.arrays import Booleans
-from ..engine.physics.instrument import MOST_CLOUD_WHEN_CLEAR
+from ..engine.physics.possible import MOST_CLOUD_WHEN_CLEAR
 from ..engine.physics.sphere import arc_km, unit_vectors
 from ..errors import ObscalcError
 from ..sql.settings import FILE_NAME as SETTINGS_NAME
@@ -57,7 +57,7 @@ class Selection:
         kept = self._kept(spectra.footprints, (cloud > MOST_CLOUD_WHEN_CLEAR).to_numpy())
         yield from self._notes("spectra", kept, cloud.isna())
         if kept.any():
-            yield replace(spectra, footprints=spectra.footprints[kept], values=spectra.values[kept])
+            yield spectra.where(kept)
 
     def _of_products(self, products: Profiles, footprints: pd.DataFrame) -> Iterator[Record]:
         cloudiness = footprints["fov_id"].map({each.fov_id: each.cloudiness for each in products.profiles})

@@ -1,15 +1,18 @@
 """What readers yield. Everything here is in the archive's units, with NaN or None for what is missing."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal
 
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..engine.physics.arrays import Floats, Integers
+from ..engine.physics.arrays import Booleans, Floats, Integers
+from ..engine.physics.instruments import DEFAULT_INSTRUMENT, Instrument
 from .gridded.grids import Grid
+
+Apodisation = Literal["none", "hamming"]
 
 NOMINAL_LAUNCH = "launch time is nominal"
 
@@ -27,6 +30,7 @@ class ReadOptions:
     model_levels: int | None = None
     level2_water_vapour: Literal["mixing_ratio", "specific_humidity"] = "mixing_ratio"
     file_name: str = ""
+    instrument: str | None = None  # of tables that have no such column
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,13 @@ class Spectra:
     values: NDArray[Any]  # (footprint, channel): masked int16 counts, or float32 radiances
     radiance_per_count: Floats | None = None
     rank: str = ""  # of two versions of one thing, the one that sorts later is current
+    instrument: Instrument = DEFAULT_INSTRUMENT
+    apodisation: Apodisation | None = None  # of the values, for an instrument whose files can have it or not
+    flagged: Booleans | None = None  # (footprint, channel), where the file marks single channels as bad
+
+    def where(self, keep: Booleans) -> "Spectra":
+        flagged = None if self.flagged is None else self.flagged[keep]
+        return replace(self, footprints=self.footprints[keep], values=self.values[keep], flagged=flagged)
 
 
 @dataclass(frozen=True)
@@ -106,7 +117,7 @@ class ArrayRows:
     """Rows for the table `calculations` or `product_kernels`."""
 
     table: Literal["calculations", "product_kernels"]
-    rows: list[dict[str, Any]]
+    rows: list[dict[str, Any]]  # a calculation has the key `instrument` unless it is IASI's
 
 
 @dataclass(frozen=True)

@@ -2,20 +2,23 @@
 
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..engine.physics.arrays import Integers
+from ..engine.physics.instruments import instrument_named
 from ..sql.files import read_rows
 from ..sql.writing.parts import Part
 from ..sql.writing.transaction import Transaction
 from . import checks
 from .footprints import WITHDRAWN
 from .gathering import BUFFER_BYTES, Gatherer
+from .instrument_rows import definition_row
 from .records import ArrayRows, Profiles, Spectra
 from .redescribing import forget_launch_places, redescribe_footprints
 from .rereading import Rereading
@@ -36,6 +39,7 @@ class Store:
         self._array_rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._array_bytes = 0
         self._channel_sets = set(transaction.column("SELECT channel_set_id FROM stored.channel_sets"))
+        self._instruments = set(transaction.column("SELECT instrument FROM stored.instruments"))
         self._footprints_given: list[pd.DataFrame] = []  # while files are read again
         self.rereading = Rereading(transaction)
         self.sites = Sites()
@@ -67,7 +71,8 @@ class Store:
         tables = {table: read_rows(part.path(index)) for table, index in files.items() if table != "spectra"}
         current_spectra = set[str]()
         if (index := files.get("spectra")) is not None:
-            current_spectra, order = self._settle_spectra(read_rows(part.path(index), _SPECTRUM_KEYS))
+            keys = read_rows(part.path(index), _SPECTRUM_KEYS)
+            current_spectra, order = self._settle_spectra(keys, tables.get("flagged_channels"))
             if np.array_equal(order, np.arange(part.files[index].rows)):
                 self._transaction.append_file(part, index)
             else:
@@ -117,8 +122,9 @@ class Store:
             ids = sets["channel_set_id"].to_pylist()
             self._transaction.append("channel_sets", sets.filter([key not in self._channel_sets for key in ids]))
             self._channel_sets.update(ids)
+            self._define_instruments(sets["instrument"].drop_null().to_pylist())
         if (spectra := tables.get("spectra")) is not None:
-            current_spectra, order = self._settle_spectra(spectra)
+            current_spectra, order = self._settle_spectra(spectra, tables.get("flagged_channels"))
             is_in_order = np.array_equal(order, np.arange(len(spectra)))
             self._transaction.append("spectra", spectra if is_in_order else spectra.take(order))
         if "footprints" in tables:
@@ -134,15 +140,24 @@ class Store:
         self.counts.update(settled.counts)
         return settled
 
-    def _settle_spectra(self, spectra: pa.Table) -> tuple[set[str], Integers]:
-        """Gives the ids that become current, and the rows to store, in their order."""
+    def _settle_spectra(self, spectra: pa.Table, flagged: pa.Table | None) -> tuple[set[str], Integers]:
+        """Gives the ids that become current, and the rows to store, in their order. Stores the flags of those."""
         keys = spectra.select(_SPECTRUM_KEYS).to_pandas()
         source = self._transaction.between("spectra", keys["fov_id"].min(), keys["fov_id"].max())
         settled = self._settle(
             "spectra", keys, f"SELECT spectrum_id AS id, fov_id AS subject, rank, file_id AS origin FROM {source}"
         )
         self.counts["spectra"] += len(settled.new)
-        return settled.now_current, settled.new.sort_values("subject").index.to_numpy()
+        new = settled.new.sort_values("subject")
+        if flagged is not None:
+            places = pc.index_in(pa.array(new["id"], pa.string()), flagged["spectrum_id"])
+            self._transaction.append("flagged_channels", flagged.take(places.drop_null()))
+        return settled.now_current, new.index.to_numpy()
+
+    def _define_instruments(self, names: Iterable[str]) -> None:
+        for name in sorted(set(names) - self._instruments):
+            self._transaction.append("instruments", definition_row(instrument_named(name)))
+            self._instruments.add(name)
 
     def _write_footprints(self, rows: pd.DataFrame, current_spectra: Collection[str]) -> None:
         """A footprint is described by the file of its current spectrum, else by its product of the highest rank."""
@@ -192,4 +207,5 @@ class Store:
             f"SELECT id, subject, '' AS rank, file_id AS origin FROM stored.{table}",
         )
         self._transaction.append(table, rows.loc[settled.new.sort_values("subject").index])
+        self._define_instruments(row["instrument"] for row in given if "instrument" in row)
         self.counts[what] += len(settled.new)

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
-from ...engine.physics.instrument import PLATFORMS, platform_name
+from ...engine.physics.instruments import platform_name
+from ...engine.physics.instruments.iasi import IASI
 from ...errors import BadInput
 from .. import limits
 from ..records import Damage, ReadOptions, Record, Skipped
-from . import iasi
+from . import level1
 from .eps_level1 import Level1
 from .eps_level2 import Level2
 from .eps_records import AUXILIARY, DATA_GAP, HEADER_BYTES, MEASUREMENT, EpsRecord, Product, records_in
@@ -53,14 +54,14 @@ def _level(header: dict[str, str], options: ReadOptions) -> Level:
     instrument, kind, level, spacecraft = (
         header.get(name, "?") for name in ("INSTRUMENT_ID", "PRODUCT_TYPE", "PROCESSING_LEVEL", "SPACECRAFT_ID")
     )
-    if instrument != "IASI" or platform_name(spacecraft) not in PLATFORMS:
+    if instrument != "IASI" or platform_name(spacecraft) not in IASI.platforms:
         raise BadInput(f"it is not from IASI on Metop, but from {instrument!r} on {spacecraft!r}")
     version = [header.get(f"PROCESSOR_{part}_VERSION", "") for part in ("MAJOR", "MINOR")]
     processed = header.get("PROCESSING_TIME_START", "")[:14]
     product = Product(
         platform_name(spacecraft),
         ".".join(str(int(part)) for part in version) if all(part.isdecimal() for part in version) else None,
-        iasi.rank_of("native", processed if processed.isdecimal() else None),
+        level1.rank_of("native", processed if processed.isdecimal() else None),
     )
     if (kind, level) == ("xxx", "1C"):
         return Level1(product)

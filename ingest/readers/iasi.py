@@ -1,6 +1,5 @@
 """What IASI's formats share: pixels, and the scaling of radiances."""
 
-import re
 from collections.abc import Generator, Iterator
 from typing import Any
 
@@ -9,52 +8,28 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...engine.physics.arrays import Booleans, Floats, Integers
-from ...engine.physics.instrument import CHANNEL_COUNT, SCAN_STEP_S
+from ...engine.physics.instruments.iasi import IASI
 from ...errors import BadInput
-from ..footprints import footprint_rows
-from ..records import Damage, Record, Remark, Spectra
+from ..records import Record, Remark, Spectra
+from . import level1
 
 PIXELS = 120
 SAMPLE_OF_CHANNEL_ZERO = 2580
 _SAMPLE_SPACING_PER_M = 25.0
-_MISSION = (pd.Timestamp("2006-10-19"), pd.Timestamp("2100-01-01"))
-
-
-def rank_of(form: str, processed: str | None = None, processor: str | None = None, correction: int = 0) -> str:
-    """A later processing wins. Of one processing, the native file has the most in it, and BUFR the least.
-
-    Where a file does not say when it was processed, the higher version of the processor wins, and then the correction.
-    """
-    rank = f"{processed or '':14.14} {('BUFR', 'netCDF', 'native').index(form)}"
-    if processed or not (processor or correction):
-        return rank
-    version = ".".join(number.zfill(5) for number in re.findall(r"\d+", processor or ""))
-    return f"{rank} {version} {correction:03d}"
+_FIRST_LAUNCH = pd.Timestamp("2006-10-19")
 
 
 def step_times(line_start: Any, pixel: NDArray[Any]) -> Any:
     """For Level 2, whose files give the time of the scan line alone."""
-    return line_start + np.round(pixel // 4 * SCAN_STEP_S * 1000).astype("timedelta64[ms]")
+    return line_start + np.round(pixel // 4 * IASI.scan.step_s * 1000).astype("timedelta64[ms]")
 
 
 def placed(pixels: pd.DataFrame, place: str = "") -> Generator[Record, None, Booleans]:
-    """Which pixels can be stored. The columns are `pixel` (from 0) and those of the table `footprints`."""
-    sound = (pixels["latitude"].abs() <= 90) & (pixels["longitude"].abs() <= 360)
-    sound &= pixels["time"].between(*_MISSION) & pixels["pixel"].between(0, PIXELS - 1)
-    if not sound.all():
-        yield Damage(f"{place}{(~sound).sum()} footprints have no valid time, position or pixel number.")
-    return sound.to_numpy()
+    return level1.placed(pixels, IASI, place, _FIRST_LAUNCH)
 
 
 def footprints_of(pixels: pd.DataFrame) -> pd.DataFrame:
-    columns = {str(name): column for name, column in pixels.items() if name != "pixel"}
-    columns["satellite_zenith_deg"] = pixels["satellite_zenith_deg"].abs()
-    largest = {"satellite_zenith_deg": 89, "solar_zenith_deg": 180, "land_fraction": 1, "cloud_fraction": 1}
-    for name in largest.keys() & columns.keys():
-        columns[name] = columns[name].where(columns[name].between(0, largest[name]))
-    return footprint_rows(
-        from_instrument=True, scan_position=pixels["pixel"] // 4 + 1, detector=pixels["pixel"] % 4 + 1, **columns
-    )
+    return level1.footprints_of(pixels, IASI)
 
 
 def spectra_of(
@@ -80,7 +55,9 @@ def spectra_of(
 
 def channels_of_samples(first: float, last: float, spacing_per_m: float) -> Integers:
     channels = (first - SAMPLE_OF_CHANNEL_ZERO, last - SAMPLE_OF_CHANNEL_ZERO)
-    if not (1 <= channels[0] <= channels[1] <= CHANNEL_COUNT and abs(spacing_per_m - _SAMPLE_SPACING_PER_M) < 1e-4):
+    if not (
+        1 <= channels[0] <= channels[1] <= IASI.channel_count and abs(spacing_per_m - _SAMPLE_SPACING_PER_M) < 1e-4
+    ):
         raise BadInput(f"its samples {first:.0f} to {last:.0f}, {spacing_per_m:g} m⁻¹ apart, are not IASI's channels")
     return np.arange(int(channels[0]), int(channels[1]) + 1)
 

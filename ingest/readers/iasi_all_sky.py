@@ -17,7 +17,7 @@ from ...engine.physics.gases import OZONE_PPMV_PER_KG_KG
 from ...errors import BadInput
 from .. import limits
 from ..records import ReadOptions, Record, Remark
-from . import iasi, iasi_level2, netcdf
+from . import iasi, iasi_level2, level1, netcdf
 from .iasi import PIXELS
 from .iasi_netcdf import described
 from .sample import Sample
@@ -44,7 +44,7 @@ def read_regional(path: Path, options: ReadOptions) -> Iterator[Record]:
         about, rank = described(file, options)
         processing = _REGIONAL_PROCESSING.search(options.file_name)
         if processing:
-            rank = iasi.rank_of("netCDF", processing[1])
+            rank = level1.rank_of("netCDF", processing[1])
         variables = {name: each for group in file.groups.values() for name, each in group.variables.items()}
         yield from _records(variables, REGIONAL, about, rank, options)
 
@@ -55,7 +55,7 @@ def read_climate_record(path: Path, options: ReadOptions) -> Iterator[Record]:
         release = _RELEASE.search(f"{netcdf.attribute(file, 'product_name', 'id')} {options.file_name}")
         if release:
             about["processor"] = f"{int(release[1])}.{int(release[2])}"
-            rank = iasi.rank_of("netCDF", release[1] + release[2])
+            rank = level1.rank_of("netCDF", release[1] + release[2])
         yield from _records(file.variables, CLIMATE_RECORD, about, rank, options)
 
 

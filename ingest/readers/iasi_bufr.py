@@ -7,10 +7,10 @@ import pandas as pd
 
 from ...engine.physics.arrays import Floats, Integers
 from ...engine.physics.humidity import specific_humidity_from_mixing_ratio
-from ...engine.physics.instrument import CHANNEL_COUNT
+from ...engine.physics.instruments.iasi import IASI
 from ...errors import BadInput
 from ..records import Damage, Record
-from . import iasi, iasi_level2
+from . import iasi, iasi_level2, level1
 from .bufr import Subsets
 
 # Descriptors of WMO's Table B.
@@ -26,7 +26,7 @@ CONVERGENCE = (40051, 40236)
 BAD_INPUT = (40047, 40232)
 CLOUDINESS = (40046, 40231)  # WMO's counts from 0, and EUMETSAT's from 1
 
-IASI = 221
+CODE = 221  # in WMO's Common Code Table C-8
 PLATFORMS = {4: "Metop-A", 3: "Metop-B", 5: "Metop-C"}
 _MOST_VALUES_A_LEVEL = 3
 _WATER = (0, 1, 11, 12, 13)  # in code table 008029
@@ -35,9 +35,9 @@ _FLAGS |= {*range(40043, 40058), *range(40192, 40199), *range(40220, 40244)}
 
 
 def records_of(subsets: Subsets) -> Iterator[Record]:
-    if not (subsets.first(INSTRUMENT) == IASI).all() or not np.isin(subsets.first(SATELLITE), list(PLATFORMS)).all():
+    if not (subsets.first(INSTRUMENT) == CODE).all() or not np.isin(subsets.first(SATELLITE), list(PLATFORMS)).all():
         raise BadInput(
-            f"it is not from IASI on Metop, but from instrument {subsets.first(INSTRUMENT)[0]:g} "
+            f"it is not from IASI on Metop, AIRS or CrIS, but from instrument {subsets.first(INSTRUMENT)[0]:g} "
             f"on satellite {subsets.first(SATELLITE)[0]:g}"
         )
     if len(subsets.runs(CHANNEL, COUNTS)):
@@ -65,7 +65,7 @@ def _pixels(subsets: Subsets, first_pixel: int) -> pd.DataFrame:
 
 def _rank(subsets: Subsets) -> str:
     software = subsets.first(SOFTWARE)[0]
-    return iasi.rank_of("BUFR", None, None if np.isnan(software) else f"{software:.0f}", subsets.correction)
+    return level1.rank_of("BUFR", None, None if np.isnan(software) else f"{software:.0f}", subsets.correction)
 
 
 def _scale_bands(subsets: Subsets) -> Floats:
@@ -87,10 +87,10 @@ def _read_spectra(subsets: Subsets) -> Iterator[Record]:
     numbers = subsets.values[:, columns]
     sound = (numbers == numbers[0]).all(axis=0) & (np.diff(numbers[0], prepend=0) > 0)
     # The template for all channels has 8700 places, and pads those after the last channel.
-    usable = int(np.argmin(np.append(sound & (numbers[0] <= CHANNEL_COUNT), False)))
+    usable = int(np.argmin(np.append(sound & (numbers[0] <= IASI.channel_count), False)))
     if not usable:
         raise BadInput("its channel numbers make no sense")
-    if np.nan_to_num(subsets.values[:, columns[usable:] + 1]).any() and numbers[0, usable - 1] < CHANNEL_COUNT:
+    if np.nan_to_num(subsets.values[:, columns[usable:] + 1]).any() and numbers[0, usable - 1] < IASI.channel_count:
         yield Damage(
             f"channel numbers are out of order after the first {usable} of {len(columns)}; only those went in."
         )

@@ -10,11 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...engine.physics.arrays import Floats
-from ...engine.physics.instrument import CHANNEL_COUNT, PLATFORMS, platform_name
+from ...engine.physics.instruments import platform_name
+from ...engine.physics.instruments.iasi import IASI
 from ...errors import BadInput
 from .. import limits
 from ..records import ReadOptions, Record, Remark, Skipped
-from . import iasi, iasi_level2, netcdf
+from . import iasi, iasi_level2, level1, netcdf
 from .iasi import PIXELS
 from .iasi_level2 import OnLevels
 from .sample import Sample
@@ -111,13 +112,13 @@ def described(file: netcdf.Dataset, options: ReadOptions) -> tuple[dict[str, Any
     granule = given.get("granule_name", "")
     found = (_PLATFORM.search(text) for text in (*telling, granule, options.platform or "", options.file_name))
     platform = next((platform_name(match[1]) for match in found if match), None)
-    if platform not in PLATFORMS:
+    if platform not in IASI.platforms:
         raise BadInput("neither its attributes nor its name say which Metop it is from. Give --platform.")
     version = [given.get(f"processor_{part}_version", "").lstrip("0") or "0" for part in ("major", "minor")]
     processor = ".".join(version) if "processor_major_version" in given else given.get("processor_version")
     in_name = _PROCESSED.search(f"{granule} {given.get('product_name', '')} {options.file_name}")
     processed = re.sub(r"\D", "", given.get("processing_time_start", "")) or (in_name[1] if in_name else "")
-    return {"platform": platform, "processor": processor}, iasi.rank_of("netCDF", processed, processor)
+    return {"platform": platform, "processor": processor}, level1.rank_of("netCDF", processed, processor)
 
 
 def read_level_1(path: Path, options: ReadOptions) -> Iterator[Record]:
@@ -164,7 +165,7 @@ def _channels(file: netcdf.Dataset, places: int) -> tuple[NDArray[Any], Floats]:
         return float(distinct[0])
 
     first = constant("i_def_ns_first_1b")
-    last = min(first + places - 1, iasi.SAMPLE_OF_CHANNEL_ZERO + CHANNEL_COUNT)
+    last = min(first + places - 1, iasi.SAMPLE_OF_CHANNEL_ZERO + IASI.channel_count)
     spacing_per_m = constant("i_def_spect_dwn1b")
     parts = [
         netcdf.numbers(netcdf.variable(file, f"i_def_scale_sond_{name}")).ravel()

@@ -40,6 +40,15 @@ def parts(path: Path, file: pq.ParquetFile, rows_at_once: int | None) -> Iterato
         yield batch.replace_schema_metadata().to_pandas()  # with ignore_metadata, PyArrow still parses it
 
 
+def most_values_a_row(file: pq.ParquetFile) -> int:
+    """The mean of the row group that has the longest rows, and at least 1."""
+    most = 1
+    for group in map(file.metadata.row_group, range(file.num_row_groups)):
+        values = sum(group.column(number).num_values for number in range(group.num_columns))
+        most = max(most, values // max(group.num_rows, 1))
+    return most
+
+
 def _repeated_text_bytes(path: Path, file: pq.ParquetFile, harmless_bytes: int) -> int:
     """A text is stored once and can stand in every row, so the footer does not say what it unpacks to.
 

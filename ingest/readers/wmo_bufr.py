@@ -1,11 +1,11 @@
-"""A BUFR file. Each message says for itself whether it is from IASI or from a sonde."""
+"""A BUFR file. Each message says for itself which sounder it is from, or that it is from a sonde."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 from ...errors import BadInput
 from ..records import Damage, ReadOptions, Record
-from . import bufr, iasi_bufr, temp_bufr
+from . import airs_bufr, bufr, cris_bufr, iasi_bufr, sounder_bufr, temp_bufr
 from .sample import Sample
 
 _SOUNDINGS = 2  # in Table A: vertical soundings other than by satellite
@@ -37,8 +37,11 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
 
 
 def _records_of(subsets: bufr.Subsets, category: int | None) -> Iterator[Record]:
-    if len(subsets.columns(iasi_bufr.SATELLITE)):
+    if len(subsets.columns(sounder_bufr.SATELLITE)):
+        for reader in (airs_bufr, cris_bufr):
+            if (subsets.first(sounder_bufr.INSTRUMENT) == reader.CODE).all():
+                return reader.records_of(subsets)
         return iasi_bufr.records_of(subsets)
     if category == _SOUNDINGS or temp_bufr.layout_of(subsets):
         return temp_bufr.records_of(subsets)
-    raise BadInput(f"it is not from IASI or a radiosonde, but of data category {category}")
+    raise BadInput(f"it is not from a sounder or a radiosonde, but of data category {category}")

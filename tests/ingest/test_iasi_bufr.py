@@ -68,8 +68,8 @@ def test_other_bufr_is_refused(archive, tmp_path):
     amsu = message([101000, 31001, 12101], 1, {"satelliteInstruments": 570})
     synop = bufr_message([1001, 1002, 12101], {}, {"blockNumber": 10}, dataCategory=0)
     first, second = ingest(archive, saved(tmp_path, file=amsu + synop)).files[0].problems
-    assert "not from IASI on Metop, but from instrument 570" in first
-    assert "not from IASI or a radiosonde" in second
+    assert "not from IASI on Metop, AIRS or CrIS, but from instrument 570" in first
+    assert "not from a sounder or a radiosonde" in second
 
 
 @pytest.mark.parametrize(

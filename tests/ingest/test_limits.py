@@ -23,6 +23,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import obscalc
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.jobs.subspaces.eigenvector_files import read_eigenvectors
 from obscalc.engine.jobs.tuning import prior_file
 from obscalc.errors import ObscalcError
@@ -158,7 +159,7 @@ def test_a_prior_or_eigenvectors_that_declare_too_much_are_refused_unread(tmp_pa
     with pytest.raises(ObscalcError, match="hollow: pressure_hpa is past the limit of 2,000 levels"):
         prior_file.read_prior(path)
     with pytest.raises(ObscalcError, match="hollow: it declares more values"):
-        read_eigenvectors([path], [1])
+        read_eigenvectors([path], [1], IASI)
 
 
 @pytest.mark.parametrize("name", ["classic dimensions", "classic attribute"])
@@ -167,7 +168,7 @@ def test_a_prior_or_eigenvectors_whose_classic_header_declares_too_much_are_refu
     with pytest.raises(ObscalcError, match="header: it is cut short or damaged"):
         prior_file.read_prior(path)
     with pytest.raises(ObscalcError, match="header: it is cut short or damaged"):
-        read_eigenvectors([path], [1])
+        read_eigenvectors([path], [1], IASI)
 
 
 def test_the_manual_states_the_limits_of_the_code():

@@ -1,6 +1,6 @@
 """Users' own tables, from each kind of file to records. Their columns say what they hold."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,11 +19,17 @@ from .headings import Kind, is_header, kind_of, names_in
 from .kernels import kernels_from
 from .profiles import profiles_from
 from .spectra import spectra_from
-from .table import understand
+from .table import Table, understand
 from .text_rows import raw_text_table
 
 _ROWS_AT_ONCE = {"spectra": 1000, "calculations": 16, "kernels": 200}
-_OF_LISTS = {"spectra": spectra_from, "calculations": calculations_from, "kernels": kernels_from}
+_SPECTRUM_VALUES_AT_ONCE = 1_000_000  # each part costs time, so short spectra come in more rows
+_READERS: dict[Kind, Callable[[Table, ReadOptions], Iterator[Record]]] = {
+    "profiles": profiles_from,
+    "spectra": spectra_from,
+    "calculations": calculations_from,
+    "kernels": lambda table, options: kernels_from(table),
+}
 _OF_STATIONS = {"site", "latitude", "longitude", "height_m", "altitude_m", "surface_height_m"}
 _SUBJECTS = {"calculations": "model, fov_id and profile_id", "product_kernels": "source, and the same profile or none"}
 
@@ -33,7 +39,7 @@ def _records(raw: RawTable, options: ReadOptions) -> list[Record]:
         raise BadInput("the table has no rows.")
     kind = kind_of(raw.cells.columns, options)
     table = understand(raw, options, kind)
-    return [*table.notes, *(_OF_LISTS[kind](table) if kind in _OF_LISTS else profiles_from(table, options))]
+    return [*table.notes, *_READERS[kind](table, options)]
 
 
 def read_text(path: Path, options: ReadOptions) -> Iterator[Record]:
@@ -84,7 +90,7 @@ def read_binary(path: Path, options: ReadOptions) -> Iterator[Record]:
         numbers = pd.RangeIndex(done + 1, done + 1 + len(raw), name="row")
         try:
             cells = raw.set_axis(numbers)
-            has_lists = kind_of(cells.columns, options) in _OF_LISTS
+            has_lists = kind_of(cells.columns, options) in _ROWS_AT_ONCE
             for record in _records(RawTable(cells) if has_lists else without_margins(cells, options), options):
                 if isinstance(record, ArrayRows):
                     _check_one_row_a_subject(record, numbers, first_rows)
@@ -107,7 +113,11 @@ def _parquet_parts(path: Path, options: ReadOptions) -> Iterator[pd.DataFrame]:
     try:
         with parquet.opened(path) as file:
             # A profile can span any rows, so a table of profiles is read whole.
-            yield from parquet.parts(path, file, _ROWS_AT_ONCE.get(kind_of(file.schema_arrow.names, options)))
+            kind = kind_of(file.schema_arrow.names, options)
+            rows_at_once = _ROWS_AT_ONCE.get(kind)
+            if kind == "spectra":
+                rows_at_once = max(_ROWS_AT_ONCE[kind], _SPECTRUM_VALUES_AT_ONCE // parquet.most_values_a_row(file))
+            yield from parquet.parts(path, file, rows_at_once)
     except MemoryError:  # PyArrow's is an ArrowException too, and no sign of damage
         raise
     except (pa.ArrowException, OSError, ValueError) as error:

@@ -10,6 +10,7 @@ from typing import Literal
 
 from ....engine.physics.gases import OZONE_PPMV_PER_KG_KG
 from ....engine.physics.humidity import ZERO_CELSIUS_K
+from ....engine.physics.instruments import INSTRUMENTS
 from ....errors import BadInput, ObscalcError
 from ...records import ReadOptions
 from . import units
@@ -45,12 +46,14 @@ NUMBERS = {
     "relative_humidity_uncertainty_pct": Range(0, 100),
     "satellite_zenith_deg": Range(-70, 70),
     "solar_zenith_deg": Range(0, 180),
-    "scan_position": Range(1, 30),
-    "detector": Range(1, 4),
+    "scan_position": Range(1, max(each.scan.positions for each in INSTRUMENTS.values())),
+    "detector": Range(1, max(each.scan.detectors for each in INSTRUMENTS.values())),
     "land_fraction": Range(0, 1, "land_pct"),
     "cloud_fraction": Range(0, 1, "cloud_pct"),
 }
+OF_CHANNELS = ("instrument", "apodisation")  # in a table of sondes, an instrument is something else
 TEXTS = (
+    *OF_CHANNELS,
     "platform",
     "kind",
     "source",
@@ -89,6 +92,7 @@ class Meaning:
 
 _MEANINGS = {name: Meaning(name) for name in (*NUMBERS, *TEXTS, *LISTS, *TIMES, "simulated")}
 _MEANINGS |= {
+    "apodization": Meaning("apodisation"),
     "lat": Meaning("latitude"),
     "lon": Meaning("longitude"),
     "rh_pct": Meaning("relative_humidity_pct"),
@@ -211,9 +215,10 @@ def quantity_and_unit(heading: str) -> tuple[str | None, str]:
 
 
 def name_of(heading: object, options: ReadOptions) -> str | None:
-    """The column that a heading speaks of, whatever its unit."""
+    """The column that a heading speaks of, whatever its unit. It serves to find the header of a table of profiles."""
     meaning = meaning_of(heading, options)
-    return meaning.name if meaning else quantity_and_unit(str(heading))[0]
+    name = meaning.name if meaning else quantity_and_unit(str(heading))[0]
+    return None if name in OF_CHANNELS else name
 
 
 def understood(heading: object, unit_below: str, options: ReadOptions) -> Meaning | None:

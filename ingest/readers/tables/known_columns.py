@@ -9,7 +9,7 @@ from ...records import ReadOptions
 from . import positions
 from .cells import Column
 from .header import RawTable
-from .headings import TIME_PARTS, Kind, Meaning, UnknownUnit, bare, meaning_of, name_of, understood
+from .headings import OF_CHANNELS, TIME_PARTS, Kind, Meaning, UnknownUnit, bare, meaning_of, name_of, understood
 
 _ONLY_FOR_LISTS = ("model", "fov_id", "profile_id")
 _UNNAMED = re.compile(r"|__index_level_\d+__")  # the second is how pandas saves the numbers of its rows
@@ -37,6 +37,8 @@ def known_columns(raw: RawTable, options: ReadOptions, kind: Kind) -> KnownColum
             continue
         if bare(column.name) == "mm" and "month" in rivals:  # as in YY MM DD hh mm
             meaning = Meaning("minute")
+        if meaning and meaning.name in OF_CHANNELS and kind in ("profiles", "kernels"):
+            continue
         if meaning and not (kind in ("profiles", "spectra") and meaning.name in _ONLY_FOR_LISTS):
             rivals[meaning.name][index] = meaning
 

@@ -4,19 +4,16 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from ....engine.physics.arrays import Floats, Integers
-from ....engine.physics.instrument import CHANNEL_COUNT, CHANNELS, WAVENUMBERS
-from ....engine.physics.planck import planck_radiance
+from ....engine.physics.instruments import Instrument
 from ....errors import BadInput
+from .. import radiances
 from .cells import FILL_VALUES
 
-_COLDEST_SCENE_K, _HOTTEST_SCENE_K = 160.0, 360.0
-_NOISE_ALLOWANCE = 0.2  # in radiance; several times the short-wave noise
-IMPOSSIBLE_RADIANCE = (
-    f"outside {_COLDEST_SCENE_K:g} to {_HOTTEST_SCENE_K:g} K in brightness temperature. "
-    "Give radiance in mW/(m² sr cm⁻¹)."
-)
+IMPOSSIBLE_RADIANCE = f"{radiances.IMPOSSIBLE}. Give radiance in mW/(m² sr cm⁻¹)."
 
 
 def is_given(cell: Any) -> bool:
@@ -34,27 +31,42 @@ def numbers(cell: Any, name: str, row: object, *shape: int) -> Floats:
     if shape and cell.shape not in (shape, (np.prod(shape),)):
         found, wanted = (" by ".join(map(str, each)) for each in (cell.shape, shape))
         raise BadInput(f"row {row}: {name} has {found} values, and needs {wanted}.")
-    is_fill = np.isin(cell.astype(np.float32), np.array(FILL_VALUES, np.float32))
-    return np.where(np.isfinite(cell) & ~is_fill, cell, np.nan).reshape(shape or -1)
+    return _without_fill_values(cell).reshape(shape or -1)
 
 
-def channels(cell: Any, row: object) -> Integers:
+def _without_fill_values(values: NDArray[Any]) -> Floats:
+    is_fill = np.isin(values.astype(np.float32), np.array(FILL_VALUES, np.float32))
+    return np.where(np.isfinite(values) & ~is_fill, values, np.nan)
+
+
+def channels(cell: Any, instrument: Instrument, row: object) -> Integers:
     if not is_given(cell):
-        return CHANNELS
-    given = numbers(cell, "channels", row)
-    if not len(given) or not np.isin(given, CHANNELS).all() or len(np.unique(given)) < len(given):
-        raise BadInput(f"row {row}: channels must be different whole numbers from 1 to {CHANNEL_COUNT}.")
+        return instrument.channels
+    given, last = numbers(cell, "channels", row), instrument.channel_count
+    is_a_channel = (given >= 1) & (given <= last) & (given % 1 == 0)
+    if not len(given) or not is_a_channel.all() or len(np.unique(given)) < len(given):
+        raise BadInput(f"row {row}: channels must be different whole numbers from 1 to {last}.")
     return given.astype(int)
 
 
-def by_channel(cell: Any, name: str, own_channels: Integers, row: object) -> Floats:
+def by_channel(cell: Any, name: str, channel_count: int, row: object) -> Floats:
     values = numbers(cell, name, row)
-    if len(values) != len(own_channels):
+    if len(values) != channel_count:
         raise BadInput(
-            f"row {row} has {len(values)} values of {name} for {len(own_channels)} channels. "
+            f"row {row} has {len(values)} values of {name} for {channel_count} channels. "
             "List them in a column channels."
         )
     return values.astype(np.float32)
+
+
+def matrix_by_channel(cells: "pd.Series[Any]", name: str, channel_count: int) -> Floats:
+    """As `by_channel` for each cell, but at once where all are plain lists of the right length."""
+    given = cells.tolist()
+    if all(isinstance(cell, np.ndarray) and cell.shape == (channel_count,) for cell in given):
+        matrix = np.array(given)
+        if matrix.dtype.kind in "fiu":
+            return _without_fill_values(matrix).astype(np.float32, copy=False)
+    return np.stack([by_channel(cell, name, channel_count, row) for row, cell in cells.items()])
 
 
 def pressures_hpa(cell: Any, row: object) -> Floats:
@@ -62,11 +74,3 @@ def pressures_hpa(cell: Any, row: object) -> Floats:
     if not (len(given) and ((given > 0) & (given <= 1150)).all()) or len(np.unique(given)) < len(given):
         raise BadInput(f"row {row}: pressure_hpa must be different pressures, above 0 and up to 1150 hPa.")
     return given
-
-
-def is_impossible_radiance(radiance: Floats, own_channels: Integers) -> Any:
-    """By spectrum. The other units in use differ by factors of 100 or more, which no scene on Earth can hide."""
-    wavenumber = WAVENUMBERS[own_channels - 1]
-    too_low = radiance < planck_radiance(wavenumber, _COLDEST_SCENE_K) - _NOISE_ALLOWANCE
-    too_high = radiance > planck_radiance(wavenumber, _HOTTEST_SCENE_K) + _NOISE_ALLOWANCE
-    return (too_low | too_high).sum(axis=-1) > 0.2 * np.isfinite(radiance).sum(axis=-1)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....engine.physics.humidity import specific_humidity_from_mixing_ratio
-from ....engine.physics.instrument import platform_name
+from ....engine.physics.instruments import DEFAULT_INSTRUMENT, instruments_on, platform_name
 from ....engine.physics.sphere import wrap_longitude
 from ...footprints import OPTIONAL_COLUMNS, footprint_rows
 from ...profile_rows import HUMIDITIES, LEVEL_COLUMNS
@@ -16,6 +16,7 @@ from ...sondes.sites import site_of
 from .cells import Column, refuse
 from .headings import NUMBERS
 from .heights import FROM_HEIGHT, pressures_from_heights
+from .instruments import check_scan
 from .profile_checks import check_labels, check_one_profile_each, check_units
 from .table import Table
 
@@ -33,6 +34,9 @@ def profiles_from(table: Table, options: ReadOptions) -> Iterator[Record]:
     if not any(name in table.rows for name in _ANY_HUMIDITY):
         table.require(" or ".join(_ANY_HUMIDITY))
     rows = _with_defaults(table.rows)
+    platforms = rows["platform"].fillna("")
+    for platform in platforms.unique():
+        check_scan(table, (*instruments_on(platform), DEFAULT_INSTRUMENT)[0], platforms == platform)
     moves = rows["kind"] == "sonde"
     keys = [rows[name] for name in (*_LABELS, "platform", "time")]
     keys += [rows[name].mask(moves) for name in ("latitude", "longitude")]

@@ -1,39 +1,97 @@
 """A user's table of spectra, one row a footprint."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ....engine.physics.instrument import platform_name
+from ....engine.physics.arrays import Integers
+from ....engine.physics.instruments import platform_name
 from ....errors import BadInput
 from ...footprints import OPTIONAL_COLUMNS, footprint_rows
-from ...records import Record, Spectra
+from ...records import ReadOptions, Record, Remark, Spectra
+from .. import cris, radiances
 from . import lists
+from .instruments import Layout, check_scan, layout_of, texts_of
 from .table import Table
 
 _REQUIRED = ("platform", "time", "latitude", "longitude", "satellite_zenith_deg")
 
 
-def spectra_from(table: Table) -> Iterator[Record]:
+def spectra_from(table: Table, options: ReadOptions) -> Iterator[Record]:
     table.require_values(*_REQUIRED, "radiance")
+    platforms = table.rows["platform"]
     rows = table.rows.assign(
-        platform=table.rows["platform"].map(platform_name),
+        platform=platforms.map({spelling: platform_name(spelling) for spelling in platforms.unique()}),
         satellite_zenith_deg=table.rows["satellite_zenith_deg"].abs(),  # some sign it by the side of the swath
     )
-    given = rows["channels"] if "channels" in rows else pd.Series(None, rows.index, object)
-    channel_sets = pd.Series([lists.channels(cell, row) for row, cell in given.items()], rows.index, object)
-    for _, group in rows.assign(channels=channel_sets).groupby(channel_sets.map(np.ndarray.tobytes), sort=False):
-        channels = group["channels"].iloc[0]
-        radiance = np.stack(
-            [lists.by_channel(cell, "radiance", channels, row) for row, cell in group["radiance"].items()]
+    groups = _by_layout(table, rows["platform"].tolist(), options)
+    footprints = {}
+    for instrument in dict.fromkeys(layout.instrument for layout, _ in groups):
+        is_own = np.zeros(len(rows), bool)
+        is_own[np.concatenate([places for layout, places in groups if layout.instrument is instrument])] = True
+        check_scan(table, instrument, is_own)
+        columns = {name: rows[name][is_own] for name in (*_REQUIRED, *OPTIONAL_COLUMNS, "simulated") if name in rows}
+        own = footprint_rows(from_instrument=False, instrument=instrument, **columns)
+        footprints[instrument] = own.set_axis(np.flatnonzero(is_own))
+    for layout, places in groups:
+        if layout.has_guards:
+            yield Remark(cris.GUARDS_LEFT_OUT)
+        yield Spectra(
+            footprints[layout.instrument].loc[places].reset_index(drop=True),
+            layout.channels,
+            _radiance(rows["radiance"].iloc[places], layout),
+            instrument=layout.instrument,
+            apodisation=layout.apodisation,
         )
-        # A few such spectra are bad scenes, which the retrieval flags.
-        if (impossible := lists.is_impossible_radiance(radiance, channels)).mean() > 0.5:
-            raise BadInput(f"row {group.index[impossible][0]} and most others are {lists.IMPOSSIBLE_RADIANCE}")
-        footprints = footprint_rows(
-            from_instrument=False,
-            **{name: group[name] for name in (*_REQUIRED, *OPTIONAL_COLUMNS, "simulated") if name in group},
+
+
+def _by_layout(table: Table, platforms: list[str], options: ReadOptions) -> list[tuple[Layout, Integers]]:
+    """Each with the places of its rows. Only the first of the rows that look alike is checked, which is far quicker."""
+    rows = table.rows
+    names, apodisations = texts_of(table, "instrument", options.instrument), texts_of(table, "apodisation")
+    channels = rows["channels"].tolist() if "channels" in rows else [None] * len(rows)
+    values = rows["radiance"].tolist()
+    looks = zip(platforms, names, apodisations, map(_look_of, channels), map(_size_of, values), strict=True)
+    alike = defaultdict(list)
+    for place, look in enumerate(looks):
+        alike[look].append(place)
+    groups: dict[Hashable, tuple[Layout, list[int]]] = {}
+    for places in alike.values():
+        first = places[0]
+        layout = layout_of(
+            rows.index[first],
+            platform=platforms[first],
+            name=names[first],
+            apodisation=apodisations[first],
+            channels=channels[first],
+            values=values[first],
         )
-        order = np.argsort(channels)
-        yield Spectra(footprints, channels[order], radiance[:, order])
+        key = (layout.instrument, layout.apodisation, layout.channels.tobytes(), layout.places.tobytes())
+        groups.setdefault(key, (layout, []))[1].extend(places)
+    return [(layout, np.sort(places)) for layout, places in groups.values()]
+
+
+def _look_of(cell: Any) -> Hashable:
+    if not isinstance(cell, np.ndarray):
+        return repr(cell)
+    return repr(cell.tolist()) if cell.dtype.hasobject else (cell.dtype, cell.shape, cell.tobytes())
+
+
+def _size_of(cell: Any) -> int | None:
+    return cell.size if isinstance(cell, np.ndarray) else None
+
+
+def _radiance(cells: "pd.Series[Any]", layout: Layout) -> Any:
+    radiance = lists.matrix_by_channel(cells, "radiance", layout.length)[:, layout.places]
+    # A few such spectra are bad scenes, which the retrieval flags.
+    impossible = radiances.is_impossible(radiance, layout.instrument.wavenumber_of(layout.channels))
+    if impossible.mean() > 0.5:
+        raise BadInput(f"row {cells.index[impossible][0]} and most others are {lists.IMPOSSIBLE_RADIANCE}")
+    if layout.apodisation:
+        doubt = radiances.against_apodisation(radiance, layout.instrument, layout.channels, layout.apodisation)
+        if doubt:
+            raise BadInput(f"from row {cells.index[0]} on, {doubt}. Correct the column apodisation.")
+    return radiance

@@ -96,6 +96,8 @@ def understand(raw: RawTable, options: ReadOptions, kind: Kind) -> Table:
             raise BadInput(f"a list of pressures must be in hPa, and {column.name} is not.")
         elif meaning.name == "simulated":
             column = cells.truths(column)
+        elif meaning.name == "apodisation":
+            column = cells.texts(column)  # here "none" is a value
         elif meaning.name in TEXTS:
             column = cells.labels(column)
         columns[meaning.name] = column
