@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pyorbital.astronomy import sun_zenith_angle
 
-from ..engine.physics.instruments import INSTRUMENTS, Instrument, instruments_on
+from ..engine.physics.instruments import INSTRUMENTS, Instrument, instruments_on, platform_name
 from ..engine.physics.instruments.airs import AIRS
 from ..engine.physics.instruments.iasi import IASI
 from ..engine.physics.sphere import wrap_longitude
@@ -55,10 +55,11 @@ def footprint_rows(*, from_instrument: bool, instrument: Instrument | None = Non
     if rows["solar_zenith_deg"].isna().any():
         place = (rows[name].to_numpy() for name in ("time", "longitude", "latitude"))
         rows["solar_zenith_deg"] = rows["solar_zenith_deg"].fillna(pd.Series(sun_zenith_angle(*place)))
-    return rows.assign(
-        fov_id=_by_pixel(rows, instrument or IASI) if from_instrument else _by_place(rows, instrument),
-        instrument=instrument.name if instrument else _only_instruments(rows["platform"]),
-    )
+    fov_ids = _by_pixel(rows, instrument or IASI) if from_instrument else _by_place(rows, instrument)
+    spellings = rows["platform"].dropna().unique()
+    platforms = rows["platform"].map({each: platform_name(each) for each in spellings}).astype("str")
+    names = instrument.name if instrument else _only_instruments(platforms)
+    return rows.assign(fov_id=fov_ids, platform=platforms, instrument=names)
 
 
 def _only_instruments(platforms: "pd.Series[str]") -> "pd.Series[str]":
@@ -92,8 +93,10 @@ def _by_place(rows: pd.DataFrame, instrument: Instrument | None) -> Any:
     platforms = [str(platform) for platform in rows["platform"].tolist()]
     heads, tails = {}, {}
     for platform in set(platforms):
-        first = (*instruments_on(platform), IASI)[0]
-        heads[platform] = json.dumps(platform)
+        name = platform_name(platform)
+        first = (*instruments_on(name), IASI)[0]
+        # The first release knew only Metop's spellings, and its archives can have products of other satellites.
+        heads[platform] = json.dumps(name if name in IASI.platforms else platform)
         tails[platform] = "" if instrument is None or instrument is first else f", {json.dumps(instrument.name)}"
     times = np.datetime_as_string(rows["time"].to_numpy(), "us").tolist()
     times = [time.replace("T", " ").removesuffix(".000000") for time in times]

@@ -34,7 +34,7 @@ class ScanLines:
         pixels_by_label = defaultdict(list)
         for fov_id in footprints["fov_id"][is_from_instrument(footprints)].tolist():
             pixels_by_label[fov_id[:-PIXEL_DIGITS]].append(fov_id[-PIXEL_DIGITS:])
-        changes = {}
+        changes: dict[str, str] = {}
         for label, pixels in sorted(pixels_by_label.items()):
             if label.startswith(_SHORT_LINES, LINE_TIME_LENGTH):
                 settled = self._labels_of_pixels(label, pixels)

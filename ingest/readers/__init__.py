@@ -7,7 +7,21 @@ from pathlib import Path
 from ...errors import BadInput
 from .. import limits
 from ..records import Profiles, ReadOptions, Record
-from . import arm, ecmwf_netcdf, eps, grib, gruan, iasi_all_sky, iasi_netcdf, igra, igra_stations, wmo_bufr, wyoming
+from . import (
+    airs_hdf,
+    arm,
+    cris_netcdf,
+    ecmwf_netcdf,
+    eps,
+    grib,
+    gruan,
+    iasi_all_sky,
+    iasi_netcdf,
+    igra,
+    igra_stations,
+    wmo_bufr,
+    wyoming,
+)
 from .sample import Sample
 from .tables import files as tables
 
@@ -60,6 +74,8 @@ READERS = (
         iasi_all_sky.read_climate_record,
         from_satellite=True,
     ),
+    Reader("CrIS Level 1B netCDF", cris_netcdf.recognises, cris_netcdf.read, from_satellite=True),
+    Reader("AIRS Level 1B HDF4", airs_hdf.recognises, airs_hdf.read, from_satellite=True),
     Reader("GRUAN", gruan.recognises, gruan.read),
     Reader("ARM", arm.recognises, arm.read),
     Reader("ECMWF netCDF", _is_model_netcdf, ecmwf_netcdf.read),
@@ -91,4 +107,4 @@ def reader_for(path: Path, options: ReadOptions | None = None) -> Reader:
     for reader in READERS:
         if reader.recognises(sample):
             return reader
-    raise BadInput("not a format that obscalc reads: IASI, ECMWF or radiosonde files, or a table.")
+    raise BadInput("not a format that obscalc reads: IASI, AIRS, CrIS, ECMWF or radiosonde files, or a table.")

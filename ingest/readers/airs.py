@@ -19,5 +19,5 @@ def check_centres(channels: Integers, wavenumbers: Floats) -> None:
         first = wrong[0]
         raise BadInput(
             f"its channel {channels[first]} is at {wavenumbers[first]:.2f} cm⁻¹, "
-            f"and that of AIRS Level 1B at {expected[first]:.2f} cm⁻¹"
+            f"and that of AIRS Level 1B at {expected[first]:.2f} cm⁻¹."
         )

@@ -75,9 +75,9 @@ def spectra_of(
     kept = radiance[sound].astype(np.float32)
     trusted = kept[((pixels["bad_bands"] == 0) & ~pixels["degraded"]).to_numpy()[sound]]
     if radiances.is_impossible(trusted, instrument.wavenumber_of(channels)).sum() > len(trusted) / 2:
-        raise BadInput(f"{place}most spectra that it marks as sound are {radiances.IMPOSSIBLE}")
+        raise BadInput(f"{place}most spectra that it marks as sound are {radiances.IMPOSSIBLE}.")
     if apodisation and (doubt := radiances.against_apodisation(trusted, instrument, channels, apodisation)):
-        raise BadInput(f"{place}{doubt}")
+        raise BadInput(f"{place}{doubt}.")
     yield Spectra(
         footprints_of(pixels[sound], instrument),
         channels,

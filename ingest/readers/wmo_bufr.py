@@ -9,6 +9,7 @@ from . import airs_bufr, bufr, cris_bufr, iasi_bufr, sounder_bufr, temp_bufr
 from .sample import Sample
 
 _SOUNDINGS = 2  # in Table A: vertical soundings other than by satellite
+_OTHERS_THAN_IASI = {airs_bufr.CODE: airs_bufr.records_of, cris_bufr.CODE: cris_bufr.records_of}
 
 
 def recognises(sample: Sample) -> bool:
@@ -31,16 +32,16 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
             try:
                 records += list(_records_of(subsets, bufr.category(message)))
             except BadInput as error:
-                records.append(Damage(f"{error}."))
+                records.append(Damage(f"{str(error).removesuffix('.')}."))
         for record in records:
             yield Damage(f"{place}: {record.message}") if isinstance(record, Damage) else record
 
 
 def _records_of(subsets: bufr.Subsets, category: int | None) -> Iterator[Record]:
     if len(subsets.columns(sounder_bufr.SATELLITE)):
-        for reader in (airs_bufr, cris_bufr):
-            if (subsets.first(sounder_bufr.INSTRUMENT) == reader.CODE).all():
-                return reader.records_of(subsets)
+        for code, records_of in _OTHERS_THAN_IASI.items():
+            if (subsets.first(sounder_bufr.INSTRUMENT) == code).all():
+                return records_of(subsets)
         return iasi_bufr.records_of(subsets)
     if category == _SOUNDINGS or temp_bufr.layout_of(subsets):
         return temp_bufr.records_of(subsets)

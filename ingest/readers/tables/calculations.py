@@ -47,7 +47,7 @@ def _layout(
     layout = layout_of(
         row,
         platform=platform and platform_name(platform),
-        name=name or (of_footprint and of_footprint.name),
+        name=name or (of_footprint.name if of_footprint else None),
         apodisation=apodisation,
         channels=given.get("channels"),
         values=given.get("calculated_bt_k", given.get("calculated_radiance")),

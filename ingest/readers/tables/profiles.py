@@ -69,10 +69,9 @@ def profiles_from(table: Table, options: ReadOptions) -> Iterator[Record]:
     products = heads[heads["kind"] == "product"]
     footprints = None
     if len(products):
-        given = ("platform", "time", "latitude", "longitude", "simulated", *OPTIONAL_COLUMNS)
-        footprints = footprint_rows(
-            from_instrument=False, **{name: products[name] for name in given if name in products}
-        )
+        given = ("time", "latitude", "longitude", "simulated", *OPTIONAL_COLUMNS)
+        columns: dict[str, Any] = {name: products[name] for name in given if name in products}
+        footprints = footprint_rows(from_instrument=False, platform=products["platform_as_written"], **columns)
         heads.loc[products.index, "fov_id"] = footprints["fov_id"].to_numpy()
 
     ends = np.cumsum(grouped.size().to_numpy())[:-1]
@@ -125,6 +124,7 @@ def _with_defaults(given: pd.DataFrame) -> pd.DataFrame:
         source=rows["source"].fillna(kind),
         site=_sites(rows["site"]),
         serial_number=_without_decimals(rows["serial_number"]),
+        platform_as_written=rows["platform"].astype("str"),
         platform=rows["platform"].map(platform_name, na_action="ignore").astype("str"),
         longitude=wrap_longitude(rows["longitude"].to_numpy()),
     )

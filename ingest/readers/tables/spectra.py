@@ -22,12 +22,9 @@ _REQUIRED = ("platform", "time", "latitude", "longitude", "satellite_zenith_deg"
 
 def spectra_from(table: Table, options: ReadOptions) -> Iterator[Record]:
     table.require_values(*_REQUIRED, "radiance")
-    platforms = table.rows["platform"]
-    rows = table.rows.assign(
-        platform=platforms.map({spelling: platform_name(spelling) for spelling in platforms.unique()}),
-        satellite_zenith_deg=table.rows["satellite_zenith_deg"].abs(),  # some sign it by the side of the swath
-    )
-    groups = _by_layout(table, rows["platform"].tolist(), options)
+    # Some sign the angle by the side of the swath.
+    rows = table.rows.assign(satellite_zenith_deg=table.rows["satellite_zenith_deg"].abs())
+    groups = _by_layout(table, options)
     footprints = {}
     for instrument in dict.fromkeys(layout.instrument for layout, _ in groups):
         is_own = np.zeros(len(rows), bool)
@@ -48,9 +45,9 @@ def spectra_from(table: Table, options: ReadOptions) -> Iterator[Record]:
         )
 
 
-def _by_layout(table: Table, platforms: list[str], options: ReadOptions) -> list[tuple[Layout, Integers]]:
+def _by_layout(table: Table, options: ReadOptions) -> list[tuple[Layout, Integers]]:
     """Each with the places of its rows. Only the first of the rows that look alike is checked, which is far quicker."""
-    rows = table.rows
+    rows, platforms = table.rows, table.rows["platform"].tolist()
     names, apodisations = texts_of(table, "instrument", options.instrument), texts_of(table, "apodisation")
     channels = rows["channels"].tolist() if "channels" in rows else [None] * len(rows)
     values = rows["radiance"].tolist()
@@ -63,7 +60,7 @@ def _by_layout(table: Table, platforms: list[str], options: ReadOptions) -> list
         first = places[0]
         layout = layout_of(
             rows.index[first],
-            platform=platforms[first],
+            platform=platform_name(platforms[first]),
             name=names[first],
             apodisation=apodisations[first],
             channels=channels[first],
