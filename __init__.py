@@ -1,1 +1,1 @@
-"""A validation archive for IASI, the infrared sounder on the Metop satellites."""
+"""A validation archive for the infrared sounders IASI, AIRS and CrIS."""

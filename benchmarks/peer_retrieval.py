@@ -19,6 +19,7 @@ from obscalc.engine.forward.ancillary import shipped_ancillary
 from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.forward.surface import Surface
 from obscalc.engine.physics.gases import gases_at
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.retrieval.basis import Basis
 from obscalc.engine.retrieval.errors import MeasurementErrors, noise_band
 from obscalc.engine.retrieval.estimation import Estimator, Problem, Setting
@@ -57,9 +58,12 @@ class Comparison:
     def __init__(self, channels):
         ancillary = shipped_ancillary()
         noise, prior = ancillary.noise_radiance()[channels - 1], Prior(climatological_covariance(ancillary))
-        self.basis, errors = Basis.of(prior.covariance, (30, 30, 0)), MeasurementErrors.independent(channels, noise, 0)
+        self.basis, errors = (
+            Basis.of(prior.covariance, (30, 30, 0)),
+            MeasurementErrors.independent(channels, noise, 0, IASI),
+        )
         self.estimator = Estimator(Channels(shipped_model(), errors), prior, self.basis, limited=False, fit_ozone=False)
-        self.noise_covariance = band_times(noise_band(channels, noise), np.eye(len(channels)))
+        self.noise_covariance = band_times(noise_band(channels, noise, IASI), np.eye(len(channels)))
         # The peer works on the components' own coefficients, with their covariance as it is.
         covariance = self.basis.to_coefficients @ prior.covariance @ self.basis.to_coefficients.T
         self.prior_covariance = (covariance + covariance.T) / 2

@@ -15,6 +15,7 @@ from obscalc import engine
 from obscalc.engine.forward.ancillary import shipped_ancillary
 from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.physics.instrument import CHANNELS
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.tuning.bias import Group
 from obscalc.engine.tuning.patterns import patterns_of, simulated_departures
 from obscalc.engine.tuning.statistics import DepartureStatistics
@@ -84,7 +85,7 @@ def of_rfmip(archive, data):
 
 def memory(archive, data):
     departures_k, noise_k = simulated_departures(shipped_model(), shipped_ancillary())
-    patterns, random = patterns_of(departures_k, noise_k, CHANNELS[:5116], 120), np.random.default_rng(0)
+    patterns, random = patterns_of(departures_k, noise_k, CHANNELS[:5116], 120, IASI), np.random.default_rng(0)
     tracemalloc.start()
     statistics = DepartureStatistics(["platform"], patterns)
     for count in range(1, 100_001):

@@ -16,6 +16,7 @@ from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.forward.nodes import Paths
 from obscalc.engine.forward.projection import Directions
 from obscalc.engine.jobs.tuning.store import untuned
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.physics.vertical import surface_level
 from obscalc.engine.retrieval.basis import Basis
 from obscalc.engine.retrieval.errors import MeasurementErrors, radiance_per_k
@@ -53,14 +54,14 @@ def kernel_flops(model, scene, per_group, per_layer):
 
 def hot_loops():
     """At the sizes of a default retrieval. Padding, and the half of a symmetric product, are not counted as work."""
-    random, scene, channels = np.random.default_rng(0), sea_scene(), untuned().used
+    random, scene, channels = np.random.default_rng(0), sea_scene(), untuned(IASI).used
     model, pattern_count, columns = shipped_model().only(channels), 119, 62
     shared_k = random.normal(size=(len(channels), pattern_count)) * 0.7 / np.arange(1, pattern_count + 1) ** 1.2
     noise = shipped_ancillary().noise_radiance()[channels - 1]
-    layout = Layout.of(model, MeasurementErrors(channels, noise, np.full(len(channels), 0.05), shared_k))
-    basis, paths = Basis.of(untuned().prior.covariance, (30, 30, 0)), Paths.through([scene] * 32)
+    layout = Layout.of(model, MeasurementErrors(channels, noise, np.full(len(channels), 0.05), shared_k, IASI))
+    basis, paths = Basis.of(untuned(IASI).prior.covariance, (30, 30, 0)), Paths.through([scene] * 32)
     along = Directions.of(basis.temperature, basis.log_humidity, basis.log_ozone, 1.0)
-    at_nodes, per_k = model.nodes.projected(scene, along, 1), radiance_per_k(channels, model.radiance(scene))
+    at_nodes, per_k = model.nodes.projected(scene, along, 1), radiance_per_k(channels, model.radiance(scene), IASI)
     weighting, square = NodeWeighting(layout, per_k, at_nodes.radiance, noise), np.ones((600, 600), np.float32)
     nodes, block_channels = np.array([block.weights.shape for block in model.blocks]).T
     whitened = nodes + pattern_count + 1

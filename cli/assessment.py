@@ -13,6 +13,7 @@ from .common import (
     ArchiveOption,
     FirstDay,
     HeldOut,
+    Instrument,
     Kind,
     LastDay,
     Scheduler,
@@ -115,6 +116,7 @@ def adequacy(
         str, typer.Option(metavar="N|none", help="Fitted on other references than those scored.")
     ] = "none",
     reference: Annotated[Kind | None, typer.Option(help="Default: sonde and nwp.")] = None,
+    instrument: Instrument = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
@@ -127,6 +129,7 @@ def adequacy(
             archive,
             tuning,
             reference=reference,
+            instrument=instrument,
             workers=workers,
             scheduler=scheduler,
             progress=progress,

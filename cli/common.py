@@ -33,6 +33,9 @@ Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Use this 
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use a Dask cluster, whose workers share the archive's folder.")
 ]
+Instrument = Annotated[
+    str | None, typer.Option(metavar="I", help="iasi, airs, cris or cris-fsr. Needed only if the archive has several.")
+]
 Adequate = Annotated[bool, typer.Option("--adequate", help="Keep only the references that obscalc adequacy passed.")]
 
 

@@ -14,7 +14,7 @@ _INTERRUPTED = 130
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's 700 slows the imports, which are most of a short command
 
 app = typer.Typer(
-    help="A validation archive for IASI. Start with: obscalc demo",
+    help="A validation archive for IASI, AIRS and CrIS. Start with: obscalc demo",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

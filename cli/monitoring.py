@@ -13,6 +13,7 @@ from .common import (
     DEFAULT_ARCHIVE,
     ArchiveOption,
     FirstDay,
+    Instrument,
     LastDay,
     Scheduler,
     Workers,
@@ -172,12 +173,13 @@ def exclude(
     platform: Platform = None,
     sonde_type: Annotated[str | None, typer.Option(metavar="T")] = None,
     channels: Annotated[str | None, typer.Option(metavar="FIRST-LAST")] = None,
+    instrument: Instrument = None,
     first_day: FirstDay = None,
     last_day: LastDay = None,
     lift: Annotated[int | None, typer.Option(metavar="N", help="End this exclusion instead.")] = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
-    """Keep a site, instrument, channel or period out of statistics.
+    """Keep a site, platform, channel or period out of statistics.
 
     It applies to what matches all that you give. The data stays in the archive.
     """
@@ -194,6 +196,7 @@ def exclude(
             site=site,
             platform=platform,
             sonde_type=sonde_type,
+            instrument=instrument,
             channels=(int(ends[0]), int(ends[-1])) if ends else None,
             first_day=first_day,
             last_day=last_day,

@@ -120,9 +120,14 @@ def spectrum(
         datetime, typer.Option("--date", metavar="D", show_default="2020-01-01", help="Sets CO2, N2O and CH4.")
     ] = datetime(2020, 1, 1),
     co2: Annotated[float | None, typer.Option(min=150, max=1000, metavar="PPM", help="In place of the date's.")] = None,
+    instrument: Annotated[
+        str, typer.Option(metavar="I", help="iasi, airs, cris or cris-fsr. CrIS comes Hamming-apodised.")
+    ] = "iasi",
 ) -> None:
     """Print the calculated clear-sky spectrum of one profile."""
     from ..ingest import read_levels
 
-    table = engine.spectrum(read_levels(profile), zenith, skin, emissivity=emissivity, date=day, co2_ppm=co2)
+    table = engine.spectrum(
+        read_levels(profile), zenith, skin, emissivity=emissivity, date=day, co2_ppm=co2, instrument=instrument
+    )
     table.to_csv(sys.stdout, index=False, lineterminator="\n")

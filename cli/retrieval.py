@@ -8,7 +8,7 @@ import typer
 
 from .. import engine
 from . import retrieval_summaries as summaries
-from .common import DEFAULT_ARCHIVE, Adequate, ArchiveOption, Reference, Scheduler, Workers, shown_progress
+from .common import DEFAULT_ARCHIVE, Adequate, ArchiveOption, Instrument, Reference, Scheduler, Workers, shown_progress
 
 Item = TypeVar("Item")
 _LONGEST_RANGE = 9000
@@ -86,6 +86,7 @@ def tune(
         str | None, typer.Option(metavar="M", help="Take CALC from your own model's ingested spectra.")
     ] = None,
     adequate: Adequate = False,
+    instrument: Instrument = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
@@ -108,6 +109,7 @@ def tune(
             model=model,
             adequate=adequate,
             emissivity=emissivity,
+            instrument=instrument,
             workers=workers,
             scheduler=scheduler,
             progress=progress,
@@ -145,6 +147,7 @@ def retrieve(
         typer.Option(metavar="P", help="With subspaces: model (the default), none, stop-gap, measurements or scores."),
     ] = None,
     emissivity: Emissivity = None,
+    instrument: Instrument = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
@@ -166,6 +169,7 @@ def retrieve(
             subspaces=subspaces,
             projection=projection,
             emissivity=emissivity,
+            instrument=instrument,
             workers=workers,
             scheduler=scheduler,
             progress=progress,
@@ -204,6 +208,7 @@ def train_eof(
         float | None,
         typer.Option(min=0, metavar="F", help="Times the OBS-CALC errors, added to calculated spectra. Default: 1."),
     ] = None,
+    instrument: Instrument = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """Train an EOF regression, and show its error by eigenvectors."""
@@ -215,6 +220,7 @@ def train_eof(
             train_on=train_on,
             eigenvectors=eigenvectors,
             noise_factor=noise_factor,
+            instrument=instrument,
             progress=progress,
         )
     summaries.of_regression(summary)
@@ -236,6 +242,7 @@ def subspaces(
     ban_eigenvectors: Annotated[
         str | None, typer.Option(metavar="BAND:K", help="Vectors to leave out of the signal space, as in 1:88,2:2.")
     ] = None,
+    instrument: Instrument = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """Make the signal and model spaces, and select their channels."""
@@ -250,6 +257,7 @@ def subspaces(
             selection=selection,
             banned_channels=banned,
             banned_eigenvectors=_listed(ban_eigenvectors, "--ban-eigenvectors", "1:88,2:2", _band_and_number),
+            instrument=instrument,
             progress=progress,
         )
     summaries.of_subspaces(summary)

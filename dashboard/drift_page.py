@@ -3,6 +3,7 @@
 import pandas as pd
 import streamlit as st
 
+from ..engine.physics.instruments import INSTRUMENTS, Instrument, instruments_on
 from ..sql.catalogue import literal
 from . import state
 from .data import chart, offer, query, required, show
@@ -12,7 +13,16 @@ from .selection import ALL_SITES, Selection
 from .sidebar import require_validation
 
 _SERIES = {"profiles": "Test less reference", "spectra": "OBS−CALC"}
-_GROUPS = ["all", *(f"detector {each}" for each in range(1, 5)), *(f"scan_position {each}" for each in range(1, 31))]
+_WINDOW_CM = 900.0
+_MONITORED = "SELECT DISTINCT instrument_of(version_id) AS name FROM catalogue.names WHERE kind = 'departures'"
+_CHANNELS_WITH_DATA = """
+WITH own AS NOT MATERIALIZED (FROM stored.departure_days WHERE is_named(version_id) AND instrument_of(version_id) = {}),
+readings AS (
+    SELECT first_channel + generate_subscripts(n, 1) - 1 AS channel, unnest(n) AS n FROM own
+    WHERE first_channel < 1100 AND detector IS NULL AND scan_position IS NULL AND day = (SELECT max(day) FROM own)
+)
+SELECT DISTINCT channel FROM readings WHERE n > 0
+"""
 
 
 def render(selection: Selection) -> None:
@@ -31,16 +41,36 @@ def render(selection: Selection) -> None:
         _of_profiles(selection, period, level)
     else:
         required("FROM stored.departure_counts LIMIT 1", "There is no daily OBS−CALC yet. Run: obscalc monitor")
+        instrument = _choose_instrument(selection)
+        with_data = query(_CHANNELS_WITH_DATA.format(literal(instrument.name)))["channel"].tolist()
         with controls[2]:
-            channel = state.channel(1021)
+            channel = state.channel(instrument, with_data or instrument.channels.tolist(), _WINDOW_CM)
         with controls[3]:
             group = state.one_of(
                 "Of",
                 "group",
-                _GROUPS,
+                _groups_of(instrument),
                 name=lambda each: each.replace("_", " ").replace("all", "all scenes").capitalize(),
             )
-        _of_spectra(selection, period, channel, group)
+        _of_spectra(selection, period, instrument, channel, group)
+
+
+def _choose_instrument(selection: Selection) -> Instrument:
+    """Of those that are monitored, and that the chosen platform carries."""
+    monitored = set(query(_MONITORED)["name"])
+    offered = [each for each in INSTRUMENTS.values() if each.name in monitored]
+    offered = [each for each in offered if each in instruments_on(selection.platform or "")] or offered
+    if len(offered) == 1:
+        return offered[0]
+    with st.columns(4)[0]:
+        names = [each.name for each in offered]
+        return INSTRUMENTS[state.one_of("Instrument", "instrument", names, name=lambda each: INSTRUMENTS[each].label)]
+
+
+def _groups_of(instrument: Instrument) -> list[str]:
+    scan = instrument.scan
+    detectors = [f"detector {each + 1}" for each in range(scan.detectors)] if scan.detectors > 1 else []
+    return ["all", *detectors, *(f"scan_position {each + 1}" for each in range(scan.positions))]
 
 
 def _draw(selection: Selection, sql: str, title: str, period: str, trends: pd.DataFrame, alerts: pd.DataFrame) -> None:
@@ -107,12 +137,13 @@ FROM every WHERE {own} AND variable = '{variable.name}' AND pressure_hpa = {leve
     _list(selection, own)
 
 
-def _of_spectra(selection: Selection, period: str, channel: int, group: str) -> None:
+def _of_spectra(selection: Selection, period: str, instrument: Instrument, channel: int, group: str) -> None:
     name, _, number = group.partition(" ")
     of_group = " AND ".join(
         f"{each} = {number}" if each == name else f"{each} IS NULL" for each in ("detector", "scan_position")
     )
-    where = f"{of_group} AND {selection.where(sites=False, platform=True)}"
+    own = f"instrument = {literal(instrument.name)}"
+    where = f"{own} AND {of_group} AND {selection.where(sites=False, platform=True)}"
     sql = f"""SELECT label, period_start, n, bias, bias - margin AS bias_low, bias + margin AS bias_high,
        simulated FROM (
     SELECT platform AS label, date_trunc('{period}', day) AS period_start, sum(n)::BIGINT AS n, avg(mean_k) AS bias,
@@ -122,9 +153,9 @@ def _of_spectra(selection: Selection, period: str, channel: int, group: str) -> 
     trends = query(
         "SELECT platform AS label, platform, slope_per_year AS slope, slope_high - slope_per_year AS margin "
         "FROM trends "
-        f"WHERE channel = {channel} AND {literal(group == 'all')}"
+        f"WHERE {own} AND channel = {channel} AND {literal(group == 'all')}"
     )
-    here = f"test = 'obs-calc' AND {of_group} AND coalesce({channel} BETWEEN lowest AND highest, true)"
+    here = f"test = 'obs-calc' AND {own} AND {of_group} AND coalesce({channel} BETWEEN lowest AND highest, true)"
     _draw(
         selection,
         sql,
@@ -135,15 +166,17 @@ def _of_spectra(selection: Selection, period: str, channel: int, group: str) -> 
     )
     platforms = list(required(sql)["label"].unique())
     for platform, place in zip(platforms, st.columns(len(platforms)), strict=True):
-        blocks = f"""SELECT date_trunc('month', day) AS period_start, wavenumber_of(first_channel + 50) AS wavenumber,
+        blocks = f"""SELECT date_trunc('month', day) AS period_start, wavenumber,
        avg(block_mean_k) - avg(avg(block_mean_k)) OVER (PARTITION BY wavenumber) AS anomaly_k,
        bool_or(simulated) AS simulated
-FROM stored.departure_days WHERE is_named(version_id) AND platform = {literal(platform)} AND {where}
+FROM stored.departure_days JOIN instrument_channels ON channel = least(first_channel + 50, {instrument.channel_count})
+WHERE is_named(version_id) AND instrument_of(version_id) = {literal(instrument.name)}
+  AND platform = {literal(platform)} AND {where}
 GROUP BY period_start, wavenumber ORDER BY period_start, wavenumber"""
         with place:
-            st.text(f"{platform}, in blocks of 25 cm⁻¹")
+            st.text(f"{platform}, in blocks of 100 channels")
             if clicked := show(blocks, statistics.time_and_channel, f"channels of {platform}", clickable=True):
-                state.go(channel=round(4 * (float(clicked["y"]) - 644.75)))
-    _list(selection, "test = 'obs-calc'")
+                state.go(channel=1 + int(abs(instrument.wavenumbers - float(clicked["y"])).argmin()))
+    _list(selection, f"test = 'obs-calc' AND {own}")
     if selection.version_id:
         list_pairs(selection, 500, required(sql)["period_start"].max())

@@ -49,7 +49,9 @@ def _open(alert: dict[Any, Any]) -> None:
     }
     if alert["test"] == "obs-calc":
         group = [f"{name} {alert[name]}" for name in ("detector", "scan_position") if alert[name] is not None]
-        state.go("Drift", series="spectra", channel=alert["channel"], group=group, **choices)
+        state.go(
+            "Drift", series="spectra", instrument=alert["instrument"], channel=alert["channel"], group=group, **choices
+        )
     versions = query(
         f"SELECT version_id FROM validations WHERE is_current AND test = {literal(alert['test'])} AND reference = "
         f"{literal(alert['reference'])}"

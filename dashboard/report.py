@@ -70,8 +70,8 @@ def write_report(
         )
     about = f"{', '.join(sites) or 'All sites'}, from {days[0] or 'the first day'} to {days[1] or 'the last'}."
     page = [
-        '<!doctype html><html lang="en"><meta charset="utf-8"><title>IASI validation report</title>',
-        f"<style>{_STYLE}</style><script>{get_plotlyjs()}</script><h1>IASI validation report</h1>",
+        '<!doctype html><html lang="en"><meta charset="utf-8"><title>Validation report</title>',
+        f"<style>{_STYLE}</style><script>{get_plotlyjs()}</script><h1>Validation report</h1>",
         '<p class="simulated"><b>SIMULATED data.</b> These are not measurements.</p>' * archive.holds_simulated_data(),
         f"<p>{escape(about)} Made by obscalc {installed_version('obscalc')} on {datetime.now(UTC).date()}.</p>",
         *(f"<h2>{escape(title)}</h2>{body}" for title, body in sections.items()),

@@ -20,10 +20,11 @@ _HELD = """
 SELECT 'spectra', count(*) AS n FROM stored.spectra HAVING n > 0
 UNION ALL SELECT kind || ' profiles', count(*) FROM profiles GROUP BY ALL ORDER BY 1 DESC
 """
-_NEEDED = {"IASI data": {"spectra", "product profiles"}, "references": {"sonde profiles", "nwp profiles"}}
+_NEEDED = {"satellite data": {"spectra", "product profiles"}, "references": {"sonde profiles", "nwp profiles"}}
 _ALL_PLATFORMS = "All platforms"
 _PLATFORMS = """
-SELECT platform FROM stored.departure_counts UNION SELECT platform FROM tuning_channels WHERE channel = 1000
+SELECT platform FROM stored.departure_counts UNION SELECT platform FROM stored.tuning_channels
+WHERE is_named(version_id)
 UNION SELECT platform FROM stored.validation_pairs WHERE platform IS NOT NULL ORDER BY 1
 """
 

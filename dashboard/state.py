@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import streamlit as st
 
-from ..engine.physics.instrument import CHANNEL_COUNT, WAVENUMBERS
+from ..engine.physics.instruments import Instrument
 from ..sql.spans import EARLIEST, LATEST
 
 Option = TypeVar("Option")
@@ -83,10 +83,15 @@ def level(levels_hpa: Sequence[float]) -> float:
     return value
 
 
-def channel(default: int) -> int:
+def channel(instrument: Instrument, with_data: Sequence[int], default_wavenumber: float) -> int:
+    """By default, of the channels that have data, the nearest to that wavenumber."""
     asked = get("channel") or ""
-    value = min(max(int(asked), 1), CHANNEL_COUNT) if asked.isdecimal() else default
-    st.number_input(f"Channel, at {WAVENUMBERS[value - 1]:g} cm⁻¹", 1, CHANNEL_COUNT, **_bound("channel", value))
+    count = instrument.channel_count
+    if asked.isdecimal():
+        value = min(max(int(asked), 1), count)
+    else:
+        value = int(min(with_data, key=lambda each: abs(instrument.wavenumbers[each - 1] - default_wavenumber)))
+    st.number_input(f"Channel, at {instrument.wavenumbers[value - 1]:g} cm⁻¹", 1, count, **_bound("channel", value))
     return value
 
 

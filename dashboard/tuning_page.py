@@ -1,13 +1,17 @@
 """What does OBS−CALC look like?"""
 
+import pandas as pd
 import streamlit as st
 
+from ..engine.physics.instruments import Instrument, instrument_named
 from ..sql.catalogue import literal
 from . import state
 from .data import query, required, show, show_table
 from .figures import tuning as figures
 from .selection import Selection
 
+_WATER_VAPOUR_CM = 1539.0
+_CORRELATED_CHANNELS = 155  # at most, or the matrix would take seconds
 _VIEWS = {
     "spectra": "Bias and deviation",
     "channel": "One channel",
@@ -23,27 +27,29 @@ def render(selection: Selection) -> None:
         view = state.one_of("Show", "show", list(_VIEWS), name=_VIEWS.__getitem__)
     if view == "subspaces":
         names = required(
-            "SELECT DISTINCT subspaces FROM subspace_components ORDER BY 1",
+            "SELECT DISTINCT subspaces, instrument_of(version_id) AS instrument FROM subspace_components ORDER BY 1",
             "There are no subspaces yet. Run: obscalc subspaces --name NAME",
         )
         with controls[1]:
             name = state.one_of("Subspaces", "subspaces", list(names["subspaces"]))
+        positions = range(1, _instrument(names[names["subspaces"] == name]).scan.positions + 1)
         with controls[2]:
-            position = state.one_of("Scan position", "position", ["all", *map(str, range(1, 31))])
+            position = state.one_of("Scan position", "position", ["all", *map(str, positions)])
         where = f"subspaces = {literal(name)} AND scan_position {'IS NULL' if position == 'all' else '= ' + position}"
         show(
             f"FROM subspace_residuals WHERE {where} ORDER BY spectra, channel", figures.subspace_residuals, "residuals"
         )
         return
     names = required(
-        "SELECT DISTINCT tuning, platform FROM tuning_channels ORDER BY ALL",
+        "SELECT DISTINCT tuning, platform, instrument FROM tuning_channels ORDER BY ALL",
         "There is no tuning yet. Run: obscalc tune --reference nwp --name NAME",
     )
     with controls[1]:
         name = state.one_of("Tuning", "tuning", list(names["tuning"].unique()))
     platforms, own = list(names["platform"][names["tuning"] == name]), f"tuning = {literal(name)}"
+    instrument = _instrument(names[names["tuning"] == name])
     if view == "correlation":
-        _correlation(name)
+        _correlation(name, instrument)
     elif view == "experiment":
         _experiment(own)
     else:
@@ -53,9 +59,14 @@ def render(selection: Selection) -> None:
         if view == "spectra":
             _spectra(own, f"tuning = {literal(name)}")
         else:
+            with_data = query(f"SELECT channel FROM tuning_channels WHERE {own}")["channel"].tolist()
             with controls[3]:
-                channel = state.channel(3577)
-            _channel(own, str(platform), channel)
+                channel = state.channel(instrument, with_data, _WATER_VAPOUR_CM)
+            _channel(own, str(platform), instrument, channel)
+
+
+def _instrument(rows: pd.DataFrame) -> Instrument:
+    return instrument_named(rows["instrument"].iloc[0])
 
 
 def _spectra(own: str, of_tuning: str) -> None:
@@ -70,7 +81,7 @@ def _spectra(own: str, of_tuning: str) -> None:
     st.text(f"Shaded channels are not used. Scenes: {'; '.join(f'{n:,} {what}' for what, n in outcomes.to_numpy())}.")
 
 
-def _channel(own: str, platform: str, channel: int) -> None:
+def _channel(own: str, platform: str, instrument: Instrument, channel: int) -> None:
     left, right = st.columns(2)
     with left:
         bins = f"FROM tuning_histograms WHERE {own} AND channel = {channel} ORDER BY departure_k"
@@ -82,7 +93,8 @@ FROM tuning_biases WHERE {own} AND channel = {channel} AND scan_position IS NOT 
     if query(scans).empty:
         scans = f"""SELECT scan_position, avg(mean_k) AS bias_k, stddev(mean_k) / sqrt(count(*)) AS se_k,
        bool_or(simulated) AS simulated
-FROM departures_of({channel}) WHERE platform = {literal(platform)} AND scan_position IS NOT NULL
+FROM departures_of({channel})
+WHERE platform = {literal(platform)} AND instrument = {literal(instrument.name)} AND scan_position IS NOT NULL
 GROUP BY ALL ORDER BY ALL"""
         note = "From all monitored days. Bars are standard errors."
     with right:
@@ -95,13 +107,15 @@ GROUP BY ALL ORDER BY ALL"""
         st.caption(note if len(query(scans)) else "")
 
 
-def _correlation(name: str) -> None:
-    channels = f"(SELECT list(channel) FROM tuning_errors WHERE tuning = {literal(name)} AND channel % 33 = 0)"
-    sql = f"""SELECT wavenumber_of(channel) AS wavenumber, wavenumber_of(other_channel) AS other_wavenumber,
-       correlation, simulated
-FROM covariance_of({literal(name)}, {channels})"""
+def _correlation(name: str, instrument: Instrument) -> None:
+    known = query(f"SELECT channel FROM tuning_errors WHERE tuning = {literal(name)} ORDER BY channel")["channel"]
+    channels = known.iloc[:: 1 + len(known) // (_CORRELATED_CHANNELS + 1)].tolist()
+    own = literal(instrument.name)
+    sql = f"""SELECT wavenumber_of(channel, {own}) AS wavenumber,
+       wavenumber_of(other_channel, {own}) AS other_wavenumber, correlation, simulated
+FROM covariance_of({literal(name)}, {literal(channels)})"""
     show(sql, figures.correlation, "correlation", "The tuning has too few channels.")
-    st.caption("Of the errors that its retrievals assume, in every 33rd channel.")
+    st.caption(f"Of the errors that its retrievals assume, in {len(channels)} of its {len(known):,} channels.")
 
 
 def _experiment(own: str) -> None:

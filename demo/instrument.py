@@ -8,7 +8,7 @@ from ..engine.forward.ancillary import shipped_ancillary
 from ..engine.forward.model import shipped_model
 from ..engine.forward.scene import Scene
 from ..engine.physics.arrays import Floats
-from ..engine.physics.instrument import CHANNEL_COUNT, WAVENUMBERS
+from ..engine.physics.instruments.iasi import IASI
 from ..engine.physics.planck import brightness_temperature_k, planck_radiance
 
 PLATFORMS = ("Metop-B", "Metop-C")
@@ -20,23 +20,23 @@ _CLOUD_COLDER_K = 25.0
 
 def planted_bias_k(platform: str) -> Floats:
     """Broad waves as from calibration, and a fine pattern as from spectroscopy."""
-    broad = 0.5 * np.sin(WAVENUMBERS / 95) + 0.3 * np.cos(WAVENUMBERS / 31)
-    return np.asarray(broad + 0.15 * np.sin(WAVENUMBERS * 1.7) + 0.15 * PLATFORMS.index(platform))
+    broad = 0.5 * np.sin(IASI.wavenumbers / 95) + 0.3 * np.cos(IASI.wavenumbers / 31)
+    return np.asarray(broad + 0.15 * np.sin(IASI.wavenumbers * 1.7) + 0.15 * PLATFORMS.index(platform))
 
 
 def observe(
     scene: Scene, cloud_fraction: float, platform: str, time: pd.Timestamp, random: np.random.Generator
 ) -> Floats:
-    clear_k = brightness_temperature_k(WAVENUMBERS, shipped_model().radiance(scene)) + planted_bias_k(platform)
+    clear_k = brightness_temperature_k(IASI.wavenumbers, shipped_model().radiance(scene)) + planted_bias_k(platform)
     years = (time - FIRST_DAY).days / 365.25
-    clear_k += DRIFT_K_A_YEAR * years * (platform == DRIFTING_PLATFORM) * (WAVENUMBERS >= DRIFT_FROM_WAVENUMBER)
+    clear_k += DRIFT_K_A_YEAR * years * (platform == DRIFTING_PLATFORM) * (IASI.wavenumbers >= DRIFT_FROM_WAVENUMBER)
     # An opaque cloud hides whatever is warmer than its top.
     overcast_k = np.minimum(clear_k, scene.skin_temperature_k - _CLOUD_COLDER_K)
-    radiance = (1 - cloud_fraction) * planck_radiance(WAVENUMBERS, clear_k) + cloud_fraction * planck_radiance(
-        WAVENUMBERS, overcast_k
+    radiance = (1 - cloud_fraction) * planck_radiance(IASI.wavenumbers, clear_k) + cloud_fraction * planck_radiance(
+        IASI.wavenumbers, overcast_k
     )
     width = 0.8  # channels; apodisation smooths the noise about this much
-    noise = gaussian_filter1d(random.standard_normal(CHANNEL_COUNT), width, mode="wrap") * np.sqrt(
+    noise = gaussian_filter1d(random.standard_normal(IASI.channel_count), width, mode="wrap") * np.sqrt(
         2 * np.sqrt(np.pi) * width
     )
     return np.asarray(radiance + NOISE_OVER_NOMINAL * shipped_ancillary().noise_radiance() * noise)

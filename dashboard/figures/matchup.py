@@ -5,7 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from .style import WAVENUMBER, ZERO_LINE, against_pressure, finished, line
+from .style import WAVENUMBER, ZERO_LINE, against_pressure, broken_at_gaps, finished, line
 
 
 def profiles(table: pd.DataFrame) -> go.Figure:
@@ -43,6 +43,7 @@ def kernels(table: pd.DataFrame) -> go.Figure:
 
 
 def residual(table: pd.DataFrame) -> go.Figure:
+    table = broken_at_gaps(table)
     figure = go.Figure(
         go.Scatter(
             x=table["wavenumber"], y=table["residual_k"], mode="lines", **line("Observed less fitted", 0, width=0.7)

@@ -17,6 +17,7 @@ PRESSURE_AXIS = {
     "tickvals": (1000, 700, 500, 300, 200, 100, 50, 30, 20, 10, 5, 2, 1),
 }
 _FEW_MONTHS = 7
+_WIDEST_STEP_CM = 20.0
 WAVENUMBER = "Wavenumber (cm⁻¹)"
 
 
@@ -57,6 +58,13 @@ def colour_bar(title: str) -> dict[str, Any]:
 def text(label: object) -> str:
     """Plotly reads tags in a name."""
     return escape(str(label), quote=False)
+
+
+def broken_at_gaps(spectrum: pd.DataFrame) -> pd.DataFrame:
+    """In order of `wavenumber`, with an empty row in each gap between bands, so that no line is drawn across it."""
+    rows = spectrum.sort_values("wavenumber", kind="stable", ignore_index=True)
+    after_gaps = rows.index[rows["wavenumber"].diff() > _WIDEST_STEP_CM]
+    return rows.reindex(sorted([*rows.index, *(after_gaps - 0.5)])) if len(after_gaps) else rows
 
 
 def line(label: object, colour: int, in_legend: bool = True, **more: Any) -> dict[str, Any]:

@@ -5,7 +5,17 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from .style import COLOURS, DIVERGING, WAVENUMBER, ZERO_LINE, against_pressure, colour_bar, finished, line
+from .style import (
+    COLOURS,
+    DIVERGING,
+    WAVENUMBER,
+    ZERO_LINE,
+    against_pressure,
+    broken_at_gaps,
+    colour_bar,
+    finished,
+    line,
+)
 
 ERRORS = {
     "full": "Full",
@@ -21,6 +31,7 @@ def _two_spectra(
 ) -> go.Figure:
     figure = make_subplots(rows=2, shared_xaxes=True, vertical_spacing=0.05)
     for rows, measure, label, row, colour in curves:
+        rows = broken_at_gaps(rows)
         trace = go.Scatter(
             x=rows["wavenumber"], y=rows[measure], mode="lines", **line(label, colour, row == 2, width=1)
         )

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ...errors import UnusableScene
 from ..forward.completion import Completed
@@ -13,7 +12,6 @@ from ..forward.model import FastModel
 from ..forward.scene import Atmosphere, Scene
 from ..forward.surface import Surface
 from ..physics.arrays import Booleans, Floats, Integers
-from ..physics.instrument import CHANNEL_COUNT
 from ..physics.vertical import LEVEL_COUNT, LEVELS_HPA
 from ..retrieval.basis import Basis, PriorInBasis
 from ..retrieval.errors import MeasurementErrors, radiance_per_k
@@ -23,7 +21,7 @@ from ..retrieval.weighting import BandedWeighting, DenseWeighting
 from ..validation.layers import standard_pressure_hpa
 from .filling import Filling
 
-RUNNING_CHANNELS = 500
+RUNNING_CM = 125.0  # the poster's 500 channels
 _MOST_STEPS = 30
 _SETTLED = 2.0  # a fall of the cost that is not worth another step
 _NEARLY_SETTLED = 50.0  # a fit that stalls with more than this to gain gives no verdict
@@ -66,12 +64,12 @@ class _Linearised:
     promised_cost: float  # if it does too
 
 
-def running_rms(channels: Integers, departure: Floats) -> Floats:
-    """Over those of the 500 channels around each that are given."""
-    on_all = np.zeros((2, CHANNEL_COUNT))
-    on_all[:, channels - 1] = departure**2, np.ones(len(channels))
-    squares, counts = uniform_filter1d(on_all, RUNNING_CHANNELS, mode="constant")[:, channels - 1]
-    return np.asarray(np.sqrt(np.maximum(squares, 0) / counts))
+def running_rms(wavenumber: Floats, departure: Floats) -> Floats:
+    """Over the channels that lie within a stretch of `RUNNING_CM` about each."""
+    order = np.argsort(wavenumber, kind="stable")
+    first, end = np.searchsorted(wavenumber[order], wavenumber + RUNNING_CM * np.array([[-0.5], [0.5]]))
+    sums = np.append(0, np.cumsum(departure[order] ** 2))
+    return np.asarray(np.sqrt((sums[end] - sums[first]) / (end - first)))
 
 
 class Judge:
@@ -97,7 +95,7 @@ class Judge:
         )
         of_state = slice(len(linear.filled), len(linear.filled) + to_state.shape[1])
         gain = linear.weighting.whiten_transposed(linear.whitened @ linear.covariance[:, of_state]).T
-        running = running_rms(channels, linear.departure)
+        running = running_rms(self._model.wavenumber[known], linear.departure)
         spread = gain * running**2 @ gain.T
         covariance = linear.covariance[of_state, of_state]
         variables = {}
@@ -135,7 +133,7 @@ class Judge:
         by_unknown = np.vstack([filling.to_state.T @ by_state, to_state.T @ by_state, by_emissivity])
         calculated = model.to_channels(nodes.radiance)[known].astype(float)
         departure = radiance[errors.channels - 1] - calculated
-        per_k = radiance_per_k(errors.channels, calculated)
+        per_k = radiance_per_k(errors.channels, calculated, model.instrument)
         weighting = errors.weighting(per_k)
         whitened = weighting.whiten(model.to_channels(by_unknown)[:, known].T)
         misfit = weighting.whiten(departure[:, None])[:, 0]

@@ -1,1 +1,1 @@
-"""Clear-sky radiative transfer for IASI."""
+"""Radiative transfer for infrared sounders."""

@@ -12,6 +12,7 @@ from ..forward.completion import Sounding, complete
 from ..forward.model import shipped_model
 from ..forward.scene import Emissivity, Scene
 from ..physics.gases import gases_at
+from ..physics.instruments import instrument_named
 from ..physics.planck import brightness_temperature_k
 
 _ON_LEVELS = ("pressure_hpa", "temperature_k", "specific_humidity", "ozone_ppmv")
@@ -25,12 +26,14 @@ def spectrum(
     emissivity: float | None = None,
     date: str | datetime.date = "2020-01-01",
     co2_ppm: float | None = None,
+    instrument: str | None = None,
 ) -> pd.DataFrame:
     """The clear-sky spectrum of one profile: channel, wavenumber, radiance and bt_k.
 
     `profile` has the columns pressure_hpa, temperature_k and specific_humidity, and may have ozone_ppmv,
     surface_pressure_hpa and latitude; `obscalc.ingest.read_levels` makes one from a file. Climatology gives
-    what it lacks. The surface is sea unless `emissivity` is given.
+    what it lacks. The surface is sea unless `emissivity` is given. `instrument` is "iasi", the default, "airs",
+    "cris" or "cris-fsr". A spectrum of CrIS is Hamming-apodised.
     """
     absent = {"pressure_hpa", "temperature_k", "specific_humidity"} - set(profile)
     if absent:
@@ -52,7 +55,7 @@ def spectrum(
             raise ObscalcError(f"The {what} is {value:g}, outside {lowest} to {highest}.")
 
     ancillary = shipped_ancillary()
-    model = shipped_model()
+    model = shipped_model(instrument_named(instrument))
     latitude_deg = None if given["latitude"].isna().all() else given["latitude"].mean()
     sounding = Sounding(
         **{name: given[name].to_numpy() for name in _ON_LEVELS}, surface_pressure_hpa=surface_hpa, humidity_top_hpa=0

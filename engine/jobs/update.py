@@ -12,6 +12,7 @@ from .adequacy.recipe import AdequacyRecipe
 from .collocation.job import NoMatchups, criteria_in_force, update_collocation
 from .collocation.recipe import CollocationRecipe
 from .common.checks import KINDS
+from .common.instruments import instruments_in
 from .common.references import has_profiles_of_kind
 from .common.surface_and_background import SCENE_SUBJECTS
 from .common.upgrades import successor_of
@@ -99,10 +100,21 @@ def _start_pinned_retrieval(
                 snapshot, snapshot.require("tuning", wanted.tuning, "Make it with obscalc tune.")
             ).id
         present = snapshot.find("retrieval", wanted.retrieval)
-        has_spectra = snapshot.column("SELECT 1 FROM stored.spectra LIMIT 1")
-    if not has_spectra or (present and RetrievalRecipe.of(present).tuning == pinned_id):
+        held = instruments_in(snapshot)
+    if not held or (present and RetrievalRecipe.of(present).tuning == pinned_id):
         return []
-    retrieve(archive, wanted.tuning, wanted.retrieval, workers=workers, scheduler=scheduler, progress=progress)
+    instrument = None
+    if pinned_id is None:  # no tuning says which, and a cron line must not stop when a second instrument arrives
+        instrument = RetrievalRecipe.of(present).instrument if present else held[0].name
+    retrieve(
+        archive,
+        wanted.tuning,
+        wanted.retrieval,
+        instrument=instrument,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
     return [f"retrieve {wanted.retrieval}"]
 
 
@@ -175,11 +187,10 @@ def _each_source(snapshot: Snapshot) -> list[tuple[str, str]]:
 
 
 def _update_departures(transaction: Transaction, chosen: settings.Settings, progress: Progress) -> list[str]:
-    version = monitoring.watched_departures(transaction, chosen)
-    if version is None:
-        return []
-    is_due = _has_new_input(transaction, version, SCENE_SUBJECTS)
-    if is_due:
-        departures.update_departures(transaction, version, progress, only_new=True)
-    transaction.name(version, departures.NAME)
-    return ["daily OBS−CALC"] if is_due else []
+    ran = []
+    for name, version in monitoring.watched_departures(transaction, chosen).items():
+        if _has_new_input(transaction, version, SCENE_SUBJECTS):
+            departures.update_departures(transaction, version, progress, only_new=True)
+            ran.append(f"daily {name}")
+        transaction.name(version, name)
+    return ran

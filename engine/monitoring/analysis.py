@@ -15,7 +15,7 @@ from .network import network_trends, pooled, sizes_at
 from .panel import Panel, Row
 from .record import Network
 
-GROUP = ["test", "reference", "platform", "site"]
+GROUP = ["test", "reference", "platform", "site", "instrument"]
 
 _FEWEST_SITES = 3  # for an alert of the whole network
 _LEAST_SHARE_OF_SPECTRA = 0.25  # of the false discovery rate, so that more sites do not blind the instrument's watch
@@ -63,7 +63,7 @@ class Analysis:
         else:
             whole = self.add_panel(panel)
             sites = [whole]
-        about = {name: panel.keys[name] for name in ("test", "reference", "platform", "variable")}
+        about = {name: panel.keys[name] for name in ("test", "reference", "platform", "variable", "instrument")}
         self.network_trends.append(network_trends(sites, whole) | about | {"simulated": panel.simulated})
 
     def alerts(self, kinds: dict[str, str], known: Sequence[KnownChange]) -> list[Row]:

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..physics.arrays import Times
+from ..physics.instruments import instrument_named
+from .counterparts import counterparts
 from .findings import Analysed
 from .network import pooled, sizes_at
 from .panel import Row
 
 _NEAR_DAYS = {"step": 14, "drift": 60}
 _MOST_SITES = 50  # that are asked
+_MOST_COUNTERPARTS = 20  # that are tried, until one has data
 _STEADY_DAYS = 5  # with data, on each side of a change of label
 
 
@@ -46,23 +49,33 @@ def lasting_changes(days: Times, labels: Sequence[str], title: str) -> Iterator[
 def explain(alert: Row, analysed: Sequence[Analysed], kinds: dict[str, str], known: Sequence[KnownChange]) -> Row:
     """`kinds` gives the kind of profile of each test. An alert of a whole network comes with those of the networks."""
     on_other_platforms, of_platforms = _among_platforms(alert, analysed)
+    on_other_instruments, of_instruments = _among_instruments(alert, analysed)
     if alert["detector"] is not None or alert["scan_position"] is not None:
         cause = "instrument"
         evidence = [f"the other {'detectors' if alert['detector'] else 'scan positions'} do not share it"]
     elif alert["variable"] == "bt":
-        cause = {None: "unknown", True: "reference or forward model", False: "instrument"}[on_other_platforms]
-        evidence = of_platforms
+        told = [shares for shares in (on_other_platforms, on_other_instruments) if shares is not None]
+        cause = "unknown" if not told else "reference or forward model" if all(told) else "instrument"
+        evidence = [*of_platforms, *of_instruments]
     else:
         sondes_changed, of_sondes = _of_the_sondes(alert, analysed, kinds)
         at_other_sites, of_sites = _among_sites(alert, analysed)
-        cause = _cause_of(alert, kinds, at_other_sites, on_other_platforms, sondes_changed)
-        evidence = [*of_sites, *of_platforms, *of_sondes]
+        if sondes_changed is None and on_other_instruments is not None:
+            cause = _cause_by_instruments(alert, at_other_sites, on_other_instruments)
+        else:
+            cause = _cause_of(alert, kinds, at_other_sites, on_other_platforms, sondes_changed)
+        evidence = [*of_sites, *of_platforms, *of_instruments, *of_sondes]
     first_days: dict[str, np.datetime64] = {}
     for day, note in sorted((change.day, change.note) for change in known if change.may_explain(alert)):
         first_days.setdefault(note, day)
     evidence += [f"on {np.datetime_as_string(day, 'D')} {note}" for note, day in first_days.items()]
-    is_of_one_platform = on_other_platforms is False and cause not in ("station", "sondes")
-    return {"cause": cause, "evidence": "; ".join(evidence) or None, "is_of_one_platform": is_of_one_platform}
+    is_of_sondes = cause in ("station", "sondes")
+    return {
+        "cause": cause,
+        "evidence": "; ".join(evidence) or None,
+        "is_of_one_platform": on_other_platforms is False and not is_of_sondes,
+        "is_of_one_instrument": on_other_instruments is False and not is_of_sondes,
+    }
 
 
 def _shares(alert: Row, found: Sequence[float] | None) -> bool | None:
@@ -88,6 +101,35 @@ def _among_platforms(alert: Row, analysed: Sequence[Analysed]) -> tuple[bool | N
     told = {platform: shares for platform, shares in verdicts.items() if shares is not None}
     evidence = [f"{platform} {'shares it' if shares else 'does not share it'}" for platform, shares in told.items()]
     return all(told.values()) if told else None, evidence
+
+
+def _among_instruments(alert: Row, analysed: Sequence[Analysed]) -> tuple[bool | None, list[str]]:
+    """Whether the other instruments share it, against the same references. None if none can tell.
+
+    The other resolution of one instrument is no witness, since it is the same measurement.
+    """
+    if alert["instrument"] is None:
+        return None, []
+    own_platforms = instrument_named(alert["instrument"]).platforms
+    same = ("reference", "site", "variable", "detector", "scan_position")
+    verdicts: dict[str, list[bool]] = {}
+    for each in analysed:
+        other = each.keys["instrument"] and instrument_named(each.keys["instrument"])
+        if other and other.platforms != own_platforms and all(each.keys[key] == alert[key] for key in same):
+            shares = _shares(alert, _size_in_another_instrument(alert, each))
+            if shares is not None:
+                verdicts.setdefault(f"{other.label} on {each.keys['platform']}", []).append(shares)
+    told = {witness: any(of_its_tests) for witness, of_its_tests in verdicts.items()}
+    evidence = [f"{witness} {'shares it' if shares else 'does not share it'}" for witness, shares in told.items()]
+    return all(told.values()) if told else None, evidence
+
+
+def _size_in_another_instrument(alert: Row, other: Analysed) -> tuple[float, float] | None:
+    if alert["variable"] != "bt":
+        return other.size_of(alert)
+    instruments = instrument_named(alert["instrument"]), instrument_named(other.keys["instrument"])
+    alike = counterparts(alert["channel"], *instruments)[:_MOST_COUNTERPARTS]
+    return next(filter(None, (other.size_of(alert | {"channel": channel}) for channel in alike)), None)
 
 
 def _among_sites(alert: Row, analysed: Sequence[Analysed]) -> tuple[bool | None, list[str]]:
@@ -150,6 +192,18 @@ def _cause_of(
     if at_other_sites is False:
         return "unknown" if sondes_are_cleared else "station"
     return _shared_cause(alert, kinds) if sondes_are_cleared else "unknown"
+
+
+def _cause_by_instruments(alert: Row, at_other_sites: bool | None, on_other_instruments: bool) -> str:
+    """Of a change in a satellite's validation, where a second instrument saw the same references."""
+    if not on_other_instruments:
+        return "unknown" if at_other_sites is False else "satellite or processor"
+    # Two instruments' retrievals can share a forward model, whose gases may drift everywhere but make no step.
+    if alert["kind"] == "drift" and at_other_sites is not False:
+        return "reference or forward model"
+    if alert["reference"] == "sonde":
+        return "sondes" if at_other_sites else "station"
+    return "model" if alert["reference"] == "nwp" else "reference or forward model"
 
 
 def _shared_cause(alert: Row, kinds: dict[str, str]) -> str:

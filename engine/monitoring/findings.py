@@ -8,7 +8,7 @@ import numpy as np
 from ..forward.ancillary import shipped_ancillary
 from ..forward.model import shipped_model
 from ..physics.arrays import Booleans, Floats, Integers, Times
-from ..physics.instrument import CHANNEL_COUNT
+from ..physics.instruments import instrument_named
 from ..physics.sonde_humidity import HIGHEST_TOP_HPA
 from . import daily
 from .alerts import SEVERITIES, Cluster, clusters_of, neighbours_of, severity_of
@@ -151,7 +151,8 @@ class Findings:
         assert self._least
         least_drift = np.where(self._has_trend & self._watched, self._least.drift, np.inf)
         if panel.is_spectral and panel.width == 1:
-            least_drift = np.maximum(least_drift, drift_from_gases_k(shipped_model(), shipped_ancillary(), panel.days))
+            model = shipped_model(instrument_named(panel.keys["instrument"]))
+            least_drift = np.maximum(least_drift, drift_from_gases_k(model, shipped_ancillary(), panel.days))
         for cluster in clusters_of(
             self.analysed.series,
             changes,
@@ -239,7 +240,7 @@ class Findings:
         return self._about() | own | {"lowest": position[members[0]], "highest": float(highest), "series": len(members)}
 
     def _last_channel(self, first: Floats) -> Floats:
-        return np.minimum(first + self._panel.width - 1, CHANNEL_COUNT)
+        return np.minimum(first + self._panel.width - 1, instrument_named(self._panel.keys["instrument"]).channel_count)
 
     def _about(self) -> Row:
         return self._panel.keys | {"simulated": self._panel.simulated}

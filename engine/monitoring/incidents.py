@@ -57,7 +57,8 @@ def _precedence(alert: Row) -> tuple[bool, bool, float, int, float, str]:
 
 def _belongs(alert: Row, leader: Row, may_be_a_drift: bool, is_only_step: bool) -> bool:
     if alert["kind"] == "stale":  # it is the outcome of a change of that platform's spectra
-        return leader["variable"] == "bt" and "cause" in leader and leader["platform"] == alert["platform"]
+        is_same_source = all(leader[key] == alert[key] for key in ("platform", "instrument"))
+        return leader["variable"] == "bt" and "cause" in leader and is_same_source
     if alert["kind"] in ("gap", "outlier"):
         return alert["kind"] == leader["kind"] and _are_one_spell(alert, leader)
     if leader["kind"] not in ("step", "drift"):
@@ -66,7 +67,7 @@ def _belongs(alert: Row, leader: Row, may_be_a_drift: bool, is_only_step: bool) 
     own_origin = _ORIGINS.get(alert["cause"], origin)
     if (own_origin != origin and (own_origin, origin) != ("station", "sondes")) or _contradict(alert, leader):
         return False
-    is_same_series = all(alert[key] == leader[key] for key in ("test", "reference"))
+    is_same_series = all(alert[key] == leader[key] for key in ("test", "reference", "instrument"))
     if origin in ("station", None) or alert["cause"] == "unknown":
         is_same_site = alert["site"] == leader["site"] and (alert["site"] is not None or is_same_series)
         if not (is_same_site or (origin not in ("station", None) and is_same_series)):
@@ -90,7 +91,11 @@ def _contradict(alert: Row, leader: Row) -> bool:
     """Two platforms do not share an event if one is known to lack the other's change, or has its opposite."""
     if None in (alert["platform"], leader["platform"]) or alert["platform"] == leader["platform"]:
         return False
-    is_same_quantity = all(alert[key] == leader[key] for key in ("test", "reference", "variable"))
+    if alert["instrument"] != leader["instrument"] and any(
+        each.get("is_of_one_instrument") for each in (alert, leader)
+    ):
+        return True
+    is_same_quantity = all(alert[key] == leader[key] for key in ("test", "reference", "variable", "instrument"))
     is_opposite = is_same_quantity and _overlap(alert, leader) and alert["size"] * leader["size"] < 0
     return bool(is_opposite or alert.get("is_of_one_platform") or leader.get("is_of_one_platform"))
 

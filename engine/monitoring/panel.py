@@ -8,7 +8,7 @@ import numpy as np
 from ..physics.arrays import Floats, Integers, Times
 from .regression import Nuisance
 
-KEYS = ("test", "reference", "platform", "detector", "scan_position", "site", "variable")
+KEYS = ("test", "reference", "platform", "detector", "scan_position", "site", "variable", "instrument")
 
 Row = dict[str, Any]  # of the table of trends or of alerts
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..physics.arrays import Floats, Integers
+from ..physics.instruments import instruments_on
 from .daily import day_weights
 from .panel import Panel, Row
 from .sampling import Daily, without_sampling
@@ -37,7 +38,8 @@ class Network:
 def networks_of(record: Record, *, watched: bool) -> Iterator[Network]:
     platforms = record.rows["platform"]
     for platform, rows in record.rows.groupby("platform", dropna=False):
-        keys = record.keys | {"platform": None if pd.isna(platform) else platform}
+        name = None if pd.isna(platform) else str(platform)
+        keys = record.keys | {"platform": name, "instrument": record.keys["instrument"] or _carried_by(name)}
         yield _network(replace(record, keys=keys), rows, watched)
     for first, second in combinations(sorted(platforms.dropna().unique()), 2):
         rows, of_first, of_second = seen_by_both(record.rows, first, second)
@@ -45,6 +47,11 @@ def networks_of(record: Record, *, watched: bool) -> Iterator[Network]:
             keys = record.keys | {"platform": f"{first} less {second}"}
             values = record.values[of_first] - record.values[of_second]
             yield _network(Record(keys, rows, record.position, values), rows, watched=False)
+
+
+def _carried_by(platform: str | None) -> str | None:
+    """The instrument that a product of this platform is made from."""
+    return next((each.name for each in instruments_on(platform or "")), None)
 
 
 def seen_by_both(rows: pd.DataFrame, first: str, second: str) -> tuple[pd.DataFrame, Integers, Integers]:

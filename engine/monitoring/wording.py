@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..physics.instruments import DEFAULT_INSTRUMENT
+
 _UNITS = {"temperature": "K", "relative_humidity": "%", "bt": "K"}
 
 
@@ -10,6 +12,8 @@ def described(alert: Mapping[Any, Any]) -> tuple[str, str]:
     """What happened, and what points to its cause. Missing is None."""
     kind, variable = alert["kind"], alert["variable"]
     series = "OBS−CALC" if alert["test"] == "obs-calc" else f"{alert['test']} less {alert['reference']}"
+    if alert["test"] == "obs-calc" and alert.get("instrument") not in (None, DEFAULT_INSTRUMENT.name):
+        series += f" of {alert['instrument']}"
     where = "the whole network" if alert.get("sites") else alert["site"]
     parts = [series, alert["platform"], where, variable not in ("bt", None) and variable.replace("_", " ")]
     parts += [alert[name] and f"{name.replace('_', ' ')} {alert[name]:g}" for name in ("detector", "scan_position")]

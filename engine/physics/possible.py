@@ -38,3 +38,6 @@ def is_impossible_humidity(specific_humidity: Floats, relative_pct: Floats, *, m
         return is_outside(relative_pct, _MEASURED_PCT) | (specific_humidity > SPECIFIC_HUMIDITY[1])
     supersaturated = (relative_pct > _COMPUTED_HIGHEST_PCT) & (specific_humidity > _TRACE_OF_WATER)
     return supersaturated | is_outside(specific_humidity, SPECIFIC_HUMIDITY)
+
+
+MOST_CLOUD_WHEN_CLEAR = 0.02  # of a footprint, by its file

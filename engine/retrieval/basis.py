@@ -21,7 +21,7 @@ def _fading(from_hpa: float, to_hpa: float, least: float) -> Floats:
     return np.asarray(least ** np.interp(np.log(LEVELS_HPA), np.log([to_hpa, from_hpa]), [1, 0]))
 
 
-# The air that IASI hardly sees varies most, and would use up the components.
+# The air that a sounder hardly sees varies most, and would use up the components.
 _WEIGHTS = np.r_[_fading(100, 0.1, 0.15), _fading(200, 30, 0.1), 1, _fading(10, 0.3, 0.1)]
 
 

@@ -12,11 +12,10 @@ import numpy as np
 from ...errors import UnusableScene
 from ..forward.ancillary import Ancillary
 from ..forward.cloud import Cloud
-from ..forward.model import FastModel
+from ..forward.model import FastModel, shipped_noise_radiance
 from ..forward.projection import Directions
 from ..forward.scene import Atmosphere, Scene
 from ..physics.arrays import Floats, Integers
-from ..physics.instrument import WAVENUMBERS, channels_within
 from ..physics.vertical import LEVELS_HPA, surface_level
 from .basis import Basis, PriorInBasis
 from .errors import radiance_per_k, scene_k
@@ -26,9 +25,7 @@ from .local_prior import LocalPrior
 from .state import SKIN, WETTEST_LOG_HUMIDITY, air_and_skin, state_of
 from .weighting import inverse_root_of
 
-_SCREENED = channels_within(
-    [(696, 980), (1100, 1250)]
-)  # the wing of CO2's band, and the windows with their water lines
+_SCREENED_CM = ((696, 980), (1100, 1250))  # the wing of CO2's band, and the windows with their water lines
 HIGHEST_TOP_HPA = 90.0
 _MOST_CHANNELS = 140
 _FEWEST_CHANNELS = 10
@@ -78,8 +75,9 @@ class _ClearFit:
 
 class CloudScreen:
     def __init__(self, model: FastModel, ancillary: Ancillary) -> None:
-        self._model = model.only(_SCREENED)
-        self._noise = ancillary.noise_radiance()
+        self._instrument = model.instrument
+        self._model = model.only(model.instrument.channels_within(_SCREENED_CM))
+        self._noise = shipped_noise_radiance(model.instrument)
         prior = LocalPrior.of(ancillary)
         basis = Basis.of(prior.covariance, _VECTORS)
         self._vectors = basis.vectors
@@ -93,7 +91,7 @@ class CloudScreen:
         self, radiance: Floats, setting: Setting, skin: KnownSkin | None, model_air: Atmosphere | None
     ) -> Screened:
         """`radiance` is on all channels, NaN where missing. It starts from the model's air, else the climatology."""
-        subset = self._subset(np.isfinite(radiance[_SCREENED - 1]).tobytes())
+        subset = self._subset(np.isfinite(radiance[self._model.channels - 1]).tobytes())
         fit = self._fit_clear_air(radiance, subset, setting, skin, model_air)
         lowest_hpa = setting.climatology.surface_pressure_hpa - _LOWEST_TOP_OVER_GROUND_HPA
         levels = np.flatnonzero((LEVELS_HPA > HIGHEST_TOP_HPA) & (lowest_hpa > LEVELS_HPA))
@@ -112,8 +110,8 @@ class CloudScreen:
         nodes = self._model.nodes
         surface = setting.surface
         observed = radiance[subset.channels - 1]
-        observed_k = scene_k(subset.channels, observed)
-        noise_k = self._noise[subset.channels - 1] / radiance_per_k(subset.channels, observed)
+        observed_k = scene_k(subset.channels, observed, self._instrument)
+        noise_k = self._noise[subset.channels - 1] / radiance_per_k(subset.channels, observed, self._instrument)
         whiten = inverse_root_of(subset.bias_covariance_k2 + np.diag(noise_k**2))
 
         background = model_air or setting.climatology
@@ -138,10 +136,10 @@ class CloudScreen:
             by_emissivity = surface.derivative(unknowns[of_air:], nodes.wavenumber) * at_nodes.emissivity
             at_nodes.by_node[:, of_air:count] = by_emissivity.T
             calculated = (subset.from_nodes @ at_nodes.radiance).astype(float)
-            to_whitened = whiten / radiance_per_k(subset.channels, calculated)
+            to_whitened = whiten / radiance_per_k(subset.channels, calculated, self._instrument)
             of_spectrum = to_whitened @ (subset.from_nodes @ at_nodes.by_node[:, :count])
             of_spectrum[:, :of_air] = of_spectrum[:, :of_air] @ root
-            residual = whiten @ (observed_k - scene_k(subset.channels, calculated))
+            residual = whiten @ (observed_k - scene_k(subset.channels, calculated, self._instrument))
             jacobian = np.vstack([of_spectrum, known_jacobian])
             innovation = np.append(residual + of_spectrum @ unknowns, known_innovation)
             step = np.linalg.solve(jacobian.T @ jacobian + np.eye(count), jacobian.T @ innovation) - unknowns
@@ -159,10 +157,12 @@ class CloudScreen:
             raise UnusableScene("too few channels to screen for cloud")
         chosen = known[np.unique(np.linspace(0, len(known) - 1, _MOST_CHANNELS).astype(int))]
         from_nodes = self._model.to_channels(np.eye(len(self._model.nodes.wavenumber)))[:, chosen].T.copy()
-        wavenumber = WAVENUMBERS[_SCREENED[chosen] - 1]
+        wavenumber = self._model.wavenumber[chosen]
         smooth = np.exp(-0.5 * ((wavenumber[:, None] - wavenumber) / _SMOOTH_OVER_CM) ** 2)
         return _Subset(
-            _SCREENED[chosen], from_nodes, _SMOOTH_BIAS_K**2 * smooth + _ROUGH_BIAS_K**2 * np.eye(len(chosen))
+            self._model.channels[chosen],
+            from_nodes,
+            _SMOOTH_BIAS_K**2 * smooth + _ROUGH_BIAS_K**2 * np.eye(len(chosen)),
         )
 
 

@@ -1,17 +1,17 @@
 """The covariance of the measurement's errors, in its two forms."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.linalg import cholesky_banded
 
 from ..physics.arrays import Booleans, Floats, Integers
-from ..physics.instrument import WAVENUMBERS, noise_correlation
+from ..physics.instruments import Instrument
 from ..physics.planck import C1, C2, planck_radiance, planck_slope_at
 from .weighting import BandedWeighting, DenseWeighting, band_times, inverse_root_of, lower_band_times
 
-_BANDWIDTH = 4  # channels further apart share under 0.1 % of their noise
+_BANDWIDTH = 4  # no instrument correlates the noise of channels further apart
 TYPICAL_K = 260.0  # a scene at which to judge which errors are large
 # The forward model differs from others by about 0.3 K, and alike in neighbouring channels. The smooth part is that
 # likeness over tens of cm⁻¹. The independent part is larger than what is measured, since it stands for errors that all
@@ -19,45 +19,55 @@ TYPICAL_K = 260.0  # a scene at which to judge which errors are large
 _MODELS_OWN_K = 0.7
 _MODELS_SMOOTH_K = 0.25
 _MODELS_SMOOTH_OVER_CM = 50.0
-_FAINTEST_RADIANCE = planck_radiance(WAVENUMBERS, 150.0)
 
 
-def _planck_terms(channels: Integers, radiance: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+@cache
+def _faintest_radiance(instrument: Instrument) -> Floats:
+    return planck_radiance(instrument.wavenumbers, 150.0)
+
+
+def _planck_terms(
+    channels: Integers, radiance: Floats, instrument: Instrument
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Of B = a / (exp(b / T) − 1): B, a, b and b / T. B has a floor, for what noise has made faint or negative."""
-    wavenumber, floored = WAVENUMBERS[channels - 1], np.maximum(radiance, _FAINTEST_RADIANCE[channels - 1])
+    wavenumber = instrument.wavenumber_of(channels)
+    floored = np.maximum(radiance, _faintest_radiance(instrument)[channels - 1])
     scale = C1 * wavenumber * wavenumber * wavenumber
     return floored, scale, C2 * wavenumber, np.log(1 + scale / floored)
 
 
-def scene_k(channels: Integers, radiance: Floats) -> Floats:
+def scene_k(channels: Integers, radiance: Floats, instrument: Instrument) -> Floats:
     """Brightness temperature, and no less than 150 K."""
-    *_, photon_k, exponent = _planck_terms(channels, radiance)
+    *_, photon_k, exponent = _planck_terms(channels, radiance, instrument)
     return photon_k / exponent
 
 
-def radiance_per_k(channels: Integers, radiance: Floats) -> Floats:
-    floored, _, photon_k, exponent = _planck_terms(channels, radiance)
-    return planck_slope_at(WAVENUMBERS[channels - 1], floored, photon_k / exponent)
+def radiance_per_k(channels: Integers, radiance: Floats, instrument: Instrument) -> Floats:
+    floored, _, photon_k, exponent = _planck_terms(channels, radiance, instrument)
+    return planck_slope_at(instrument.wavenumber_of(channels), floored, photon_k / exponent)
 
 
-def bias_radiance(channels: Integers, radiance: Floats, bias_k: Floats) -> Floats:
+def bias_radiance(channels: Integers, radiance: Floats, bias_k: Floats, instrument: Instrument) -> Floats:
     """What a bias adds to a scene this bright."""
-    floored, scale, photon_k, exponent = _planck_terms(channels, radiance)
+    floored, scale, photon_k, exponent = _planck_terms(channels, radiance, instrument)
     return np.asarray(scale / (np.exp(photon_k / (photon_k / exponent + bias_k)) - 1) - floored)
 
 
-def noise_band(channels: Integers, sd: Floats) -> Floats:
+def noise_band(channels: Integers, sd: Floats, instrument: Instrument) -> Floats:
     """The covariance of noise with these deviations: its diagonal, then the diagonals under it."""
     band = np.zeros((_BANDWIDTH + 1, len(channels)))
     for lag in range(min(len(band), len(channels))):
         later, earlier = slice(lag, None), slice(len(channels) - lag)
-        band[lag, earlier] = noise_correlation(channels[later] - channels[earlier]) * sd[later] * sd[earlier]
+        correlation = instrument.noise_correlation(channels[later], channels[earlier])
+        band[lag, earlier] = correlation * sd[later] * sd[earlier]
     return band
 
 
-def draw_noise(channels: Integers, sd: Floats, count: int, random: np.random.Generator) -> Floats:
+def draw_noise(
+    channels: Integers, sd: Floats, count: int, random: np.random.Generator, instrument: Instrument
+) -> Floats:
     """(draw, channel), correlated as apodisation makes it."""
-    factor = cholesky_banded(noise_band(channels, np.ones(len(channels))), lower=True)
+    factor = cholesky_banded(noise_band(channels, np.ones(len(channels)), instrument), lower=True)
     return sd * lower_band_times(factor, random.standard_normal((len(channels), count), np.float32)).T
 
 
@@ -69,33 +79,35 @@ class MeasurementErrors:
     noise_radiance: Floats
     own_k: Floats  # independent between channels
     shared_k: Floats  # (channel, component): patterns with independent amplitudes of deviation 1
+    instrument: Instrument
 
     @classmethod
     def independent(
-        cls, channels: Integers, noise_radiance: Floats | float, own_k: Floats | float
+        cls, channels: Integers, noise_radiance: Floats | float, own_k: Floats | float, instrument: Instrument
     ) -> "MeasurementErrors":
         zeros = np.zeros(len(channels))
-        return cls(channels, zeros + noise_radiance, zeros + own_k, np.zeros((len(channels), 0)))
+        return cls(channels, zeros + noise_radiance, zeros + own_k, np.zeros((len(channels), 0)), instrument)
 
     @classmethod
-    def of_the_model(cls, channels: Integers, noise_radiance: Floats) -> "MeasurementErrors":
+    def of_the_model(cls, channels: Integers, noise_radiance: Floats, instrument: Instrument) -> "MeasurementErrors":
         """The noise and the forward model's own error, for spectra that no tuning has corrected."""
-        wavenumber = WAVENUMBERS[channels - 1]
+        wavenumber = instrument.wavenumber_of(channels)
         step = _MODELS_SMOOTH_OVER_CM / 2
-        knots = np.arange(WAVENUMBERS[0], wavenumber.max(initial=WAVENUMBERS[0]) + step, step)
+        lowest = instrument.wavenumbers.min()
+        knots = np.arange(lowest, wavenumber.max(initial=lowest) + step, step)
         between_knots = np.array([np.interp(wavenumber, knots, unit) for unit in np.eye(len(knots))]).T
         correlation = np.exp(-np.abs(knots[:, None] - knots) / _MODELS_SMOOTH_OVER_CM)
         shared_k = _MODELS_SMOOTH_K * between_knots @ np.linalg.cholesky(correlation)
-        return cls(channels, noise_radiance, np.full(len(channels), _MODELS_OWN_K), shared_k)
+        return cls(channels, noise_radiance, np.full(len(channels), _MODELS_OWN_K), shared_k, instrument)
 
     def __getitem__(self, which: Booleans) -> "MeasurementErrors":
         return MeasurementErrors(
-            self.channels[which], self.noise_radiance[which], self.own_k[which], self.shared_k[which]
+            self.channels[which], self.noise_radiance[which], self.own_k[which], self.shared_k[which], self.instrument
         )
 
     @cached_property
     def noise_band(self) -> Floats:
-        return noise_band(self.channels, self.noise_radiance)
+        return noise_band(self.channels, self.noise_radiance, self.instrument)
 
     def weighting(self, per_k: Floats) -> BandedWeighting:
         """In radiance, for a scene with this much radiance to a kelvin."""
@@ -117,7 +129,7 @@ class MeasurementErrors:
 
     def draw_k(self, per_k: Floats, random: np.random.Generator) -> Floats:
         """Errors for spectra (scene, channel)."""
-        noise = draw_noise(self.channels, self.noise_radiance, len(per_k), random)
+        noise = draw_noise(self.channels, self.noise_radiance, len(per_k), random, self.instrument)
         shared = random.standard_normal((len(per_k), self.shared_k.shape[1])) @ self.shared_k.T
         return np.asarray(noise / per_k + self.own_k * random.standard_normal(per_k.shape, np.float32) + shared)
 

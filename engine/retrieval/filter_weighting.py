@@ -24,7 +24,6 @@ from ..forward.products import (
     rounded_up,
 )
 from ..physics.arrays import Floats
-from ..physics.instrument import WAVENUMBERS
 from ..physics.planck import planck_slope
 from .errors import TYPICAL_K, MeasurementErrors
 from .roots import negated_root, whiten_in_place
@@ -64,7 +63,7 @@ class FilterLayout:
         apart = np.maximum.accumulate(ends)[:-1] <= np.minimum.accumulate(starts[::-1])[::-1][1:]
         groups = [slice(*each) for each in pairwise([0, *(np.flatnonzero(apart) + 1), len(matrix)])]
         fixed = matrix @ band_times(errors.noise_band, matrix.T) + added
-        own = matrix * (errors.own_k * planck_slope(WAVENUMBERS[errors.channels - 1], TYPICAL_K))
+        own = matrix * (errors.own_k * planck_slope(errors.instrument.wavenumber_of(errors.channels), TYPICAL_K))
         whiten = block_diag(*(inverse_root_of(fixed[rows, rows] + own[rows] @ own[rows].T) for rows in groups))
         by_channel, by_node = matrix.T @ whiten.T, by_node @ whiten.T
         self.bands = []

@@ -110,7 +110,8 @@ class _OfChannels(Observation):
     def __init__(self, model: FastModel, usable: _Usable, radiance: Floats, bias_k: Floats) -> None:
         self._model, self._usable, self.channels = model, usable, usable.errors.channels
         measured = radiance[self.channels - 1]
-        self._corrected = measured + bias_radiance(self.channels, measured, -bias_k[self.channels - 1])
+        bias_k = bias_k[self.channels - 1]
+        self._corrected = measured + bias_radiance(self.channels, measured, -bias_k, model.instrument)
         self._on_channels, self._on_nodes = _Kept[Weighting](), _Kept[NodeWeighting]()
 
     @property
@@ -123,7 +124,9 @@ class _OfChannels(Observation):
     def weigh(self, calculated: Floats, anew: bool) -> Weighting:
         errors = self._usable.errors
         return self._on_channels.at(
-            calculated, anew, lambda: errors.weighting(radiance_per_k(self.channels, calculated))
+            calculated,
+            anew,
+            lambda: errors.weighting(radiance_per_k(self.channels, calculated, self._model.instrument)),
         )
 
     def fit(self, at_nodes: Projected, count: int) -> Fit:
@@ -132,7 +135,7 @@ class _OfChannels(Observation):
         radiance, calculated = at_nodes.radiance, self.from_nodes(at_nodes.radiance).astype(float)
 
         def make() -> NodeWeighting:
-            per_k = radiance_per_k(self.channels, calculated)
+            per_k = radiance_per_k(self.channels, calculated, self._model.instrument)
             return NodeWeighting(layout, per_k, radiance, self.corrected - calculated)
 
         # Few steps are refused, so the misfit is not worth a pass of its own.
@@ -177,8 +180,9 @@ class Filtered:
         if not np.isfinite(measured + bias_k).all():
             raise UnusableScene("it lacks channels that the subspace needs")
         # Each measurement sums thousands of channels, so their noise averages out of the weights.
-        per_k = radiance_per_k(channels, measured)
-        return _ThroughFilter(self, measured + bias_radiance(channels, measured, -bias_k), per_k)
+        instrument = self.errors.instrument
+        per_k = radiance_per_k(channels, measured, instrument)
+        return _ThroughFilter(self, measured + bias_radiance(channels, measured, -bias_k, instrument), per_k)
 
 
 class _ThroughFilter(Observation):

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..forward.scene import Atmosphere
 from ..physics.arrays import Floats
-from ..physics.instrument import WAVENUMBERS
 from ..physics.planck import planck_slope
 from .errors import MeasurementErrors, scene_k
 from .regression import MOST_MISSING, Regression, circumstances_of, state_from
@@ -41,14 +40,15 @@ class Regressor:
         """For spectra (scene, channel). None for one that lacks too many of its channels."""
         regression = self.regression
         channels = regression.channels
-        bt_k = scene_k(channels, radiance.take(channels - 1, axis=1)) - bias_k.take(channels - 1, axis=1)
+        instrument = self.errors.instrument
+        bt_k = scene_k(channels, radiance.take(channels - 1, axis=1), instrument) - bias_k.take(channels - 1, axis=1)
         missing = np.count_nonzero(np.isnan(bt_k), axis=1)
         has_too_few = missing > MOST_MISSING * len(channels)
         bt_k[has_too_few] = regression.mean_k
         scores = regression.scores(bt_k)
         shares = [self.prior.shares_at(air) for air in climatologies]
         targets = regression.predict(scores, np.array(list(map(circumstances_of, climatologies, zenith_deg, shares))))
-        sd_k = self.errors.unshared_sd_k(planck_slope(WAVENUMBERS[channels - 1], bt_k))
+        sd_k = self.errors.unshared_sd_k(planck_slope(instrument.wavenumber_of(channels), bt_k))
         # Training with less noise than the instrument's leaves a smaller misfit than any real spectrum can have.
         misfits = regression.misfit(bt_k, scores, sd_k) / max(self.usual_misfit, 1)
         results: list[Regressed | None] = []

@@ -11,7 +11,6 @@ from ..forward.scene import Atmosphere, Scene
 from ..forward.surface import choose_surface
 from ..physics.arrays import Floats
 from ..physics.gases import gases_at
-from ..physics.instrument import WAVENUMBERS
 from ..physics.parallel import map_on_cores
 from ..physics.planck import planck_slope
 from .errors import MeasurementErrors, scene_k
@@ -92,8 +91,8 @@ def calculated_cases(model: FastModel, drawn: Sequence[Drawn], errors: Measureme
     channels, scenes = errors.channels, [each.scene for each in drawn]
 
     def with_errors_k(radiance: Floats, start: int) -> Floats:
-        clean_k = scene_k(channels, radiance)
-        per_k = planck_slope(WAVENUMBERS[channels - 1], clean_k)
+        clean_k = scene_k(channels, radiance, model.instrument)
+        per_k = planck_slope(model.instrument.wavenumber_of(channels), clean_k)
         return clean_k + noise_factor * errors.draw_k(per_k, np.random.default_rng(start))
 
     return Cases(

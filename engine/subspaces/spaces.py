@@ -10,7 +10,7 @@ from scipy.linalg import block_diag, subspace_angles
 
 from ..physics.arrays import Floats, Integers
 from ..physics.axes import leading_axes
-from ..physics.instrument import NO_CHANNELS
+from ..physics.spectra import NO_CHANNELS
 from ..retrieval.measurement import Filter
 from .channel_choice import select_rows
 
@@ -45,13 +45,17 @@ class Band:
         return replace(self, selected=self.channels[rows])
 
     @property
+    def selected_rows(self) -> Integers:
+        return np.searchsorted(self.channels, self.selected)
+
+    @property
     def condition_number(self) -> float:
-        return float(np.linalg.cond(self.vectors[self.selected - self.channels[0]]))
+        return float(np.linalg.cond(self.vectors[self.selected_rows]))
 
 
 @dataclass(frozen=True)
 class Space:
-    """Its functions take radiance on its own channels, which start at the first, on the last axis."""
+    """Its functions take radiance on its own channels, in rising order, on the last axis."""
 
     bands: tuple[Band, ...]
 
@@ -92,7 +96,7 @@ class Space:
     def radiance_filter(self, *, filters_model: bool, excluded: Integers = NO_CHANNELS) -> Filter:
         """Gives the reconstructed radiances of the selected channels."""
         scores = self.score_filter(excluded)
-        rows = self.whole.selected - 1
+        rows = self.whole.selected_rows
         back = self.whole.vectors[rows] * self.whole.noise_radiance[rows, None]
         added = scores.added_covariance
         return replace(
@@ -116,7 +120,7 @@ class Subspaces:
     def of(cls, signal: Space, model: Space, simulated_radiance: Floats) -> "Subspaces":
         through = signal.radiance_filter(filters_model=False)
         residual = (
-            simulated_radiance[:, through.stands_for - 1] - simulated_radiance @ through.matrix.T - through.offset
+            simulated_radiance[:, signal.whole.selected_rows] - simulated_radiance @ through.matrix.T - through.offset
         )
         return cls(signal, model, residual.mean(axis=0), np.atleast_2d(np.cov(residual.T)))
 

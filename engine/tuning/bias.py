@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..physics.arrays import Floats, Integers
-from ..physics.instrument import CHANNEL_COUNT
+from ..physics.instruments import Instrument
 from ..physics.moments import Moments
 
 FEWEST_IN_A_GROUP = 10
@@ -35,8 +35,8 @@ class Biases:
     by_group: Mapping[Group, Floats]  # in K on all channels, NaN where there is none
 
     @classmethod
-    def none(cls) -> "Biases":
-        return cls((), {Group(): np.zeros(CHANNEL_COUNT)})
+    def none(cls, instrument: Instrument) -> "Biases":
+        return cls((), {Group(): np.zeros(instrument.channel_count)})
 
     def of(self, scene: Group) -> Floats | None:
         """That of its group, or else of its platform. None for a platform that the tuning never saw."""
@@ -45,9 +45,9 @@ class Biases:
 
 
 class BiasSums:
-    def __init__(self, keys: Collection[str]) -> None:
+    def __init__(self, keys: Collection[str], channel_count: int) -> None:
         self._keys = keys
-        self._groups: dict[Group, Moments] = defaultdict(lambda: Moments(CHANNEL_COUNT))
+        self._groups: dict[Group, Moments] = defaultdict(lambda: Moments(channel_count))
 
     def add(self, scene: Group, departure_k: Floats) -> Floats:
         """Returns what was new to the scene's group, for the covariance."""

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..forward.ancillary import Ancillary
 from ..forward.completion import Completed
-from ..forward.model import FastModel
+from ..forward.model import FastModel, shipped_noise_radiance
 from ..forward.nodes import Paths
 from ..forward.scene import Emissivity, Scene
 from ..forward.surface import Surface, choose_surface
 from ..physics.arrays import Floats, Integers
-from ..physics.instrument import NO_CHANNELS, WAVENUMBERS, warmest_window_k, without_channels
+from ..physics.spectra import NO_CHANNELS, warmest_window_k, without_channels
 from .departures import departure_and_noise_k
-from .surface_fit import WINDOW_CHANNELS, fit_surface
+from .surface_fit import WINDOWS_CM, fit_surface
 
 SkinOrigin = Literal["reference", "adjusted", "fitted", "model"]
 
@@ -49,11 +49,12 @@ class Calculator:
         fit_emissivity: bool = True,
     ) -> None:
         """The `excluded` channels have their OBS−CALC, but the surface is not fitted to them."""
+        self.instrument = model.instrument
         self.excluded = excluded
         self._fit_emissivity = fit_emissivity
-        self._model, self._window = model, model.only(WINDOW_CHANNELS)
+        self._model, self._window = model, model.only(model.instrument.channels_within(WINDOWS_CM))
         self._ancillary, self._land_emissivity = ancillary, land_emissivity
-        self._noise = ancillary.noise_radiance()
+        self._noise = shipped_noise_radiance(model.instrument)
 
     def set_up(
         self,
@@ -69,7 +70,7 @@ class Calculator:
         trusted = without_channels(radiance, self.excluded)
         surface = choose_surface(
             land_fraction,
-            warmest_window_k(trusted) if fit_skin else skin_k,
+            warmest_window_k(trusted, self.instrument) if fit_skin else skin_k,
             zenith_deg,
             self._land_emissivity,
             self._ancillary,
@@ -91,5 +92,5 @@ class Calculator:
         for case in cases:
             # A matrix product would round a scene differently in another batch.
             calculated = self._model.to_channels(next(at_nodes)).astype(float) if case.given is None else case.given
-            departure_k, noise_k = departure_and_noise_k(WAVENUMBERS, case.radiance, calculated, self._noise)
+            departure_k, noise_k = departure_and_noise_k(self._model.wavenumber, case.radiance, calculated, self._noise)
             yield Calculation(case.scene, case.surface, case.skin_origin, departure_k, noise_k)

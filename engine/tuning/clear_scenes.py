@@ -1,13 +1,16 @@
 """Calbet's choice of scenes: clear, over sea, at night, equatorward of 50°, within an hour of the reference."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..forward.surface import MOST_LAND_AT_SEA
 from ..physics.arrays import Booleans, Floats, Integers
-from ..physics.instrument import MOST_CLOUD_WHEN_CLEAR, channels_within, without_channels
+from ..physics.instruments import Instrument
+from ..physics.possible import MOST_CLOUD_WHEN_CLEAR
+from ..physics.spectra import without_channels
 from ..retrieval.errors import scene_k
 from .calculation import Calculation
 
@@ -17,9 +20,7 @@ FURTHER_TESTS = (
 )
 _FURTHEST_LATITUDE_DEG = 50.0
 _LONGEST_LAG_MINUTES = 60.0
-_TWELVE_MICRONS = channels_within([(810, 845)])
-_ELEVEN_MICRONS = channels_within([(895, 975)])
-_SHORT_WAVE = channels_within([(2500, 2700)])
+_WINDOWS_CM = ((895, 975), (810, 845), (2500, 2700))  # at 11, 12 and 3.8 µm
 _FEWEST_FOR_A_MEDIAN = 20
 
 
@@ -47,19 +48,23 @@ class CloudSigns(NamedTuple):
     observed_window_k: float
 
 
-def cloud_signs(radiance: Floats, calculation: Calculation, excluded: Integers) -> CloudSigns:
+@cache
+def _window_channels(instrument: Instrument) -> list[Integers]:
+    return [instrument.channels_within([each]) for each in _WINDOWS_CM]
+
+
+def cloud_signs(radiance: Floats, calculation: Calculation, excluded: Integers, instrument: Instrument) -> CloudSigns:
     radiance = without_channels(radiance, excluded)
     departure_k = without_channels(calculation.departure_k, excluded)
 
     def mean(values: Floats) -> float:
         return float(np.nanmean(values)) if np.isfinite(values).any() else np.nan
 
-    eleven = mean(departure_k[_ELEVEN_MICRONS - 1])
-    twelve = mean(departure_k[_TWELVE_MICRONS - 1])
-    short = mean(departure_k[_SHORT_WAVE - 1])
+    windows = _window_channels(instrument)
+    eleven, twelve, short = (mean(departure_k[channels - 1]) for channels in windows)
     air = calculation.scene.atmosphere
     contrast_k = calculation.scene.skin_temperature_k - air.surface_air_k
-    observed_k = mean(scene_k(_ELEVEN_MICRONS, radiance[_ELEVEN_MICRONS - 1]))
+    observed_k = mean(scene_k(windows[0], radiance[windows[0] - 1], instrument))
     return CloudSigns(
         eleven,
         twelve - eleven,
@@ -70,7 +75,7 @@ def cloud_signs(radiance: Floats, calculation: Calculation, excluded: Integers) 
 
 
 def cloud_tests(signs: Floats, field_of_regard: Integers, limits_k: Mapping[str, float]) -> dict[str, Booleans]:
-    """Which scenes fail each test. A row of `signs` is a `CloudSigns`; four detectors share a field of regard."""
+    """Which scenes fail each test. A row of `signs` is a `CloudSigns`; detectors share a field of regard."""
     window_k, split_k, short_k, skin_k, observed_k = signs.T
     cold = (window_k < -limits_k["window_k"]) | (skin_k < -limits_k["skin_k"])
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..physics.arrays import Floats, Integers
 from ..physics.axes import principal_axes
-from ..physics.instrument import band_of
+from ..physics.instruments import Instrument
 from ..physics.moments import Moments, Scatter
 from ..retrieval.errors import FullErrors, MeasurementErrors, noise_band
 from ..retrieval.weighting import band_times
@@ -25,6 +25,7 @@ def shrinkage_for(dimensions: int, references: int) -> float:
 class Covariance:
     """On the channels of the patterns, NaN where there were not two scenes."""
 
+    instrument: Instrument
     channels: Integers
     sd_k: Floats
     noise_k: Floats  # of the instrument, as the residuals show it
@@ -39,8 +40,10 @@ class Covariance:
         """`nominal_noise` has all the instrument's channels."""
         noise = nominal_noise[self.channels - 1] * self.noise_factor
         if diagonal:
-            return MeasurementErrors.independent(self.channels, noise, _beyond(self.sd_k**2, self.noise_k))
-        return MeasurementErrors(self.channels, noise, self.own_k, self.shared_k)
+            return MeasurementErrors.independent(
+                self.channels, noise, _beyond(self.sd_k**2, self.noise_k), self.instrument
+            )
+        return MeasurementErrors(self.channels, noise, self.own_k, self.shared_k, self.instrument)
 
 
 class CovarianceSums:
@@ -84,22 +87,23 @@ class CovarianceSums:
         own_k = _beyond(self._left_squares.mean, noise_k)
         parts = (patterns.channels, np.sqrt(self._squares.mean), noise_k, factor, own_k, shared_k, weight)
         if self._full is None or self._full_channels is None:
-            return Covariance(*parts)
+            return Covariance(patterns.instrument, *parts)
         seen = self._full.count > 0
         channels = self._full_channels[seen]
         own = np.searchsorted(patterns.channels, channels)
         weight = shrinkage or shrinkage_for(len(channels), references)
         full_k2 = (1 - weight) * self._full.mean()[np.ix_(seen, seen)] + weight * (shared_k[own] @ shared_k[own].T)
-        band = noise_band(channels, noise_k[own])
+        band = noise_band(channels, noise_k[own], patterns.instrument)
         band[0] += own_k[own] ** 2
         for lag, diagonal in enumerate(weight * band[: len(channels)]):
             rows = np.arange(lag, len(channels))
             full_k2[rows, rows - lag] = full_k2[rows - lag, rows] = full_k2[rows, rows - lag] + diagonal[: len(rows)]
-        return Covariance(*parts, FullErrors(channels, full_k2.astype(np.float32)), weight)
+        return Covariance(patterns.instrument, *parts, FullErrors(channels, full_k2.astype(np.float32)), weight)
 
     def _noise_factor(self) -> Floats:
         """By band, from the median channel: what the patterns leave of most channels is noise. It is at least one."""
-        ratio, bands = self._left_squares.mean / self._noise_squares.mean, band_of(self._patterns.channels)
+        ratio = self._left_squares.mean / self._noise_squares.mean
+        bands = self._patterns.instrument.band_of(self._patterns.channels)
         factor = np.ones(len(ratio))
         for band in np.unique(bands[np.isfinite(ratio)]):
             factor[bands == band] = np.sqrt(max(np.nanmedian(ratio[bands == band]), 1))
@@ -111,7 +115,7 @@ class CovarianceSums:
         vectors = self._patterns.vectors[known]
         ridge = 0 if known.all() else np.diag(_RIDGE / self._patterns.variances)
         to_scores = np.linalg.solve(vectors.T @ vectors + ridge, vectors.T)
-        correlation = noise_band(self._patterns.channels[known], np.ones(len(vectors)))
+        correlation = noise_band(self._patterns.channels[known], np.ones(len(vectors)), self._patterns.instrument)
         return to_scores, to_scores @ band_times(correlation, to_scores.T)
 
 

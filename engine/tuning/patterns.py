@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..forward.ancillary import Ancillary
-from ..forward.model import FastModel
+from ..forward.model import FastModel, shipped_noise_radiance
 from ..forward.scene import Scene
 from ..physics.arrays import Floats, Integers
 from ..physics.axes import leading_axes, root_of
-from ..physics.instrument import CHANNELS
+from ..physics.instruments import Instrument
 from ..physics.vertical import LEVEL_COUNT
 from ..retrieval.errors import radiance_per_k, scene_k
 from ..retrieval.sampling import draw_scenes, spectra_of
@@ -30,6 +30,7 @@ _LOG_SD = {
 
 @dataclass(frozen=True)
 class Patterns:
+    instrument: Instrument
     channels: Integers
     scale_k: Floats  # the usual noise
     vectors: Floats  # (channel, pattern), orthonormal in units of that
@@ -61,11 +62,15 @@ def simulated_departures(model: FastModel, ancillary: Ancillary) -> tuple[Floats
         each.scene for each in draw_scenes(Prior(climatological_covariance(ancillary)), ancillary, _SCENES, random)
     ]
     right, changed = spectra_of(model, scenes), spectra_of(model, [wrong(scene) for scene in scenes])
-    noise_k = ancillary.noise_radiance() / radiance_per_k(CHANNELS, np.median(right, axis=0))
-    return (scene_k(CHANNELS, changed) - scene_k(CHANNELS, right)).astype(np.float32), noise_k
+    instrument, channels = model.instrument, model.channels
+    noise_k = shipped_noise_radiance(instrument) / radiance_per_k(channels, np.median(right, axis=0), instrument)
+    departures_k = scene_k(channels, changed, instrument) - scene_k(channels, right, instrument)
+    return departures_k.astype(np.float32), noise_k
 
 
-def patterns_of(departures_k: Floats, noise_k: Floats, channels: Integers, count: int) -> Patterns:
+def patterns_of(
+    departures_k: Floats, noise_k: Floats, channels: Integers, count: int, instrument: Instrument
+) -> Patterns:
     scale_k = noise_k[channels - 1]
     variances, vectors = leading_axes((departures_k[:, channels - 1] / scale_k).astype(np.float32), count)
-    return Patterns(channels, scale_k, vectors, variances)
+    return Patterns(instrument, channels, scale_k, vectors, variances)

@@ -6,8 +6,8 @@ from collections.abc import Collection
 import numpy as np
 
 from ..physics.arrays import Floats, Integers
-from ..physics.instrument import CHANNEL_COUNT, NO_CHANNELS, without_channels
 from ..physics.moments import Moments
+from ..physics.spectra import NO_CHANNELS, without_channels
 from .bias import BiasSums, Group
 from .covariance import CovarianceSums
 from .gaussianity import Histograms
@@ -15,9 +15,9 @@ from .patterns import Patterns
 
 
 class PlatformStatistics:
-    def __init__(self) -> None:
-        self.training, self.held_out, self.noise_squared = (Moments(CHANNEL_COUNT) for _ in range(3))
-        self.histograms = Histograms(CHANNEL_COUNT)
+    def __init__(self, channel_count: int) -> None:
+        self.training, self.held_out, self.noise_squared = (Moments(channel_count) for _ in range(3))
+        self.histograms = Histograms(channel_count)
 
 
 class DepartureStatistics:
@@ -30,8 +30,9 @@ class DepartureStatistics:
     ) -> None:
         """The `excluded` channels get a bias and a deviation, and have no part in the covariance."""
         self._excluded = excluded
-        self.by_platform: dict[str, PlatformStatistics] = defaultdict(PlatformStatistics)
-        self.biases, self.covariance = BiasSums(bias_by), CovarianceSums(patterns, full_channels)
+        channel_count = patterns.instrument.channel_count
+        self.by_platform: dict[str, PlatformStatistics] = defaultdict(lambda: PlatformStatistics(channel_count))
+        self.biases, self.covariance = BiasSums(bias_by, channel_count), CovarianceSums(patterns, full_channels)
 
     def add(self, scene: Group, departure_k: Floats, noise_k: Floats, held_out: bool = False) -> None:
         platform = self.by_platform[str(scene.platform)]

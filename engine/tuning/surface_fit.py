@@ -8,15 +8,12 @@ from ...errors import UnusableScene
 from ..forward.model import FastModel
 from ..forward.scene import Scene
 from ..forward.surface import Surface
-from ..physics.arrays import Floats, Integers
-from ..physics.instrument import CHANNELS, WAVENUMBERS
+from ..physics.arrays import Floats
 from ..physics.planck import brightness_temperature_k, planck_radiance, planck_slope
 from ..physics.vertical import LEVELS_HPA
 from ..retrieval.solver import Point, solve
 
-WINDOW_CHANNELS: Integers = CHANNELS[
-    ((WAVENUMBERS >= 770) & (WAVENUMBERS <= 980)) | ((WAVENUMBERS >= 1080) & (WAVENUMBERS <= 1240))
-]
+WINDOWS_CM = ((770, 980), (1080, 1240))
 _FEWEST_CHANNELS = 3
 _UNKNOWN_SKIN_SD_K = 20.0
 # Over land a reference's skin is kelvins from the footprint's. Held fixed, it forces an impossible emissivity.
@@ -30,7 +27,7 @@ _AIR_SD_K, _LOG_HUMIDITY_SD, _MODEL_SD_K = 2.0, 0.3, 0.2
 def fit_surface(
     window: FastModel, radiance: Floats, noise_radiance: Floats, scene: Scene, surface: Surface, *, skin_is_known: bool
 ) -> Scene:
-    """`window` is the model on `WINDOW_CHANNELS`; the two spectra have all channels."""
+    """`window` is the model within `WINDOWS_CM`; the two spectra have all channels."""
     usable = np.flatnonzero(np.isfinite(radiance[window.channels - 1]))
     if len(usable) < _FEWEST_CHANNELS:
         raise UnusableScene("too few window channels to fit the surface")

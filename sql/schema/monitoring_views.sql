@@ -3,39 +3,48 @@
 CREATE VIEW events AS FROM stored.events;
 
 CREATE VIEW exclusions AS
-SELECT * REPLACE (exclusion_id IN (SELECT exclusion_id FROM stored.exclusions WHERE lifted) AS lifted)
+SELECT * REPLACE (
+    exclusion_id IN (SELECT exclusion_id FROM stored.exclusions WHERE lifted) AS lifted,
+    CASE WHEN first_channel IS NOT NULL THEN coalesce(instrument, 'iasi') END AS instrument
+)
 FROM stored.exclusions WHERE NOT lifted;
 
 CREATE VIEW departure_days AS
 WITH readings AS (
     SELECT day, platform, detector, scan_position, (first_channel + generate_subscripts(n, 1) - 1)::INTEGER AS channel,
-           unnest(n) AS n, overpasses, unnest(mean_k) AS mean_k, unnest(sd_k) AS sd_k, simulated, version_id
+           unnest(n) AS n, overpasses, unnest(mean_k) AS mean_k, unnest(sd_k) AS sd_k, simulated, version_id,
+           instrument_of(version_id) AS instrument
     FROM stored.departure_days WHERE is_named(version_id)
 )
-SELECT *, wavenumber_of(channel) AS wavenumber FROM readings WHERE n > 0;
+SELECT * EXCLUDE (instrument), wavenumber_of(channel, instrument) AS wavenumber, instrument FROM readings WHERE n > 0;
 
--- One channel's daily OBS−CALC. It reads only that channel's part of the archive.
+-- One channel's daily OBS−CALC, for each instrument that has a channel of that number. It reads only that channel's part of the archive.
 CREATE MACRO departures_of(wanted_channel) AS TABLE
 WITH blocks AS (
     SELECT *, wanted_channel - _first_channel + 1 AS _place FROM stored.underscored('stored.departure_days')
     WHERE is_named(_version_id) AND _first_channel = (wanted_channel - 1) // 100 * 100 + 1
 )
 SELECT _day AS day, _platform AS platform, _detector AS detector, _scan_position AS scan_position, _n[_place] AS n,
-       _overpasses AS overpasses, _mean_k[_place] AS mean_k, _sd_k[_place] AS sd_k, _simulated AS simulated
+       _overpasses AS overpasses, _mean_k[_place] AS mean_k, _sd_k[_place] AS sd_k, _simulated AS simulated,
+       instrument_of(_version_id) AS instrument
 FROM blocks WHERE _n[_place] > 0
-ORDER BY platform, detector NULLS FIRST, scan_position NULLS FIRST, day;
+ORDER BY platform, instrument, detector NULLS FIRST, scan_position NULLS FIRST, day;
 
 -- Weatherhead et al. (1998): the record that finds a drift nine times in ten.
 CREATE MACRO years_to_detect(monthly_sd, drift_per_year) AS (3.3 * monthly_sd / abs(drift_per_year)) ^ (2 / 3);
 
-CREATE VIEW trends_all AS SELECT * EXCLUDE (version_id), version_id, is_named(version_id) AS is_current FROM stored.trends;
+CREATE VIEW trends_all AS
+SELECT * EXCLUDE (version_id, instrument), version_id, is_named(version_id) AS is_current,
+       coalesce(instrument, CASE WHEN test = 'obs-calc' THEN 'iasi' END) AS instrument
+FROM stored.trends;
 
 CREATE VIEW trends AS
 SELECT * EXCLUDE (detector, scan_position, last_channel, is_current) FROM trends_all
 WHERE is_current AND detector IS NULL AND scan_position IS NULL AND coalesce(platform, '') NOT LIKE '% less %';
 
 CREATE VIEW network_trends_all AS
-SELECT * EXCLUDE (version_id), version_id, is_named(version_id) AS is_current FROM stored.network_trends;
+SELECT * EXCLUDE (version_id, instrument), version_id, is_named(version_id) AS is_current, instrument
+FROM stored.network_trends;
 
 CREATE VIEW network_trends AS
 SELECT * EXCLUDE (is_current) FROM network_trends_all WHERE is_current AND coalesce(platform, '') NOT LIKE '% less %';
@@ -44,8 +53,9 @@ CREATE MACRO severity_rank(severity) AS list_position(['slight', 'considerable',
 
 -- An alert of format 1 is an incident of its own.
 CREATE VIEW alerts_all AS
-SELECT * EXCLUDE (version_id, sites, incident_id, leads), version_id, is_named(version_id) AS is_current, sites,
-       coalesce(incident_id, alert_id) AS incident_id, coalesce(leads, true) AS leads
+SELECT * EXCLUDE (version_id, sites, incident_id, leads, instrument), version_id, is_named(version_id) AS is_current, sites,
+       coalesce(incident_id, alert_id) AS incident_id, coalesce(leads, true) AS leads,
+       coalesce(instrument, CASE WHEN test = 'obs-calc' THEN 'iasi' END) AS instrument
 FROM stored.alerts;
 
 -- An estimate moves a little as days are added, so an acknowledgement holds for any alert like its own that is no worse.
@@ -67,6 +77,7 @@ alike AS (
       AND coalesce(a.kind <> 'drift' OR a.time <= k.newest_day, true)
       AND coalesce(k.cause <> 'station' OR a.cause IN ('station', 'unknown'), true)
       AND (k.platform IS NULL OR a.platform = k.platform)
+      AND (a.test <> 'obs-calc' OR a.instrument = coalesce(k.instrument, 'iasi'))
       AND coalesce(a.lowest <= k.highest AND a.highest >= k.lowest, true)
       AND (a.kind IN ('drift', 'stale') OR abs(date_diff('day', a.time, k.time)) <= CASE WHEN a.kind = 'step' THEN 30 ELSE 0 END)
 ),
@@ -86,9 +97,9 @@ of_sites AS (
     SELECT incident_id, max(own_note) AS sites_note, max(severity_rank(severity)) AS sites_rank FROM noted WHERE sites IS NULL
     GROUP BY incident_id HAVING count(own_note) = count(*)
 )
-SELECT * EXCLUDE (is_recent, is_current, sites, incident_id, leads, own_note, sites_note, sites_rank),
+SELECT * EXCLUDE (is_recent, is_current, sites, incident_id, leads, instrument, own_note, sites_note, sites_rank),
        coalesce(own_note, CASE WHEN severity_rank(severity) <= sites_rank THEN sites_note END) AS acknowledgement,
-       is_recent AND acknowledgement IS NULL AS is_open, sites, incident_id, leads
+       is_recent AND acknowledgement IS NULL AS is_open, sites, incident_id, leads, instrument
 FROM noted LEFT JOIN of_sites USING (incident_id);
 
 CREATE VIEW incidents AS
@@ -101,7 +112,7 @@ WITH extents AS (
 )
 SELECT incident_id, kind, time, last_day, worst AS severity, cause, evidence, any_is_open AS is_open, acknowledgement,
        alerts, alert_ids, tests, platforms, all_sites AS sites, alert_id, test, reference, platform, site, variable,
-       channel, pressure_hpa, size, size_se, any_is_simulated AS simulated, version_id
+       channel, pressure_hpa, size, size_se, any_is_simulated AS simulated, version_id, instrument
 FROM alerts JOIN extents USING (incident_id) WHERE leads;
 
 CREATE VIEW tuning_residuals AS

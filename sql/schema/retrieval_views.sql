@@ -6,7 +6,8 @@ SELECT * EXCLUDE (version_id, inputs), version_id, is_named(version_id) AS is_cu
 CREATE VIEW cloud_screens AS SELECT * EXCLUDE (is_current) FROM cloud_screens_all WHERE is_current;
 
 CREATE VIEW tunings AS
-SELECT name AS tuning, t.* EXCLUDE (version_id, prior_places, prior_departures, prior_measured), version_id
+SELECT name AS tuning, t.* EXCLUDE (version_id, prior_places, prior_departures, prior_measured), version_id,
+       instrument_of(version_id) AS instrument
 FROM stored.tunings t JOIN catalogue.names USING (version_id);
 
 CREATE VIEW tuning_scenes_all AS
@@ -17,8 +18,9 @@ CREATE VIEW tuning_scenes AS
 SELECT * EXCLUDE (rejection) FROM tuning_scenes_all WHERE tuning IS NOT NULL AND rejection IS NULL;
 
 CREATE VIEW tuning_channels_all AS
-SELECT name AS tuning, platform, channel::INTEGER AS channel, wavenumber_of(channel) AS wavenumber,
-       c.* EXCLUDE (version_id, platform, channel, first_edge_k, bin_width_k, bin_counts), version_id
+SELECT name AS tuning, platform, channel::INTEGER AS channel, wavenumber_of(channel, instrument_of(version_id)) AS wavenumber,
+       c.* EXCLUDE (version_id, platform, channel, first_edge_k, bin_width_k, bin_counts), version_id,
+       instrument_of(version_id) AS instrument
 FROM stored.tuning_channels c LEFT JOIN catalogue.names USING (version_id);
 
 CREATE VIEW tuning_channels AS FROM tuning_channels_all WHERE tuning IS NOT NULL;
@@ -40,7 +42,7 @@ WITH readings AS (
     SELECT * EXCLUDE (n, bias_k), generate_subscripts(n, 1)::INTEGER AS channel, unnest(n) AS n, unnest(bias_k) AS bias_k
     FROM stored.tuning_biases JOIN catalogue.names USING (version_id)
 )
-SELECT name AS tuning, platform, scan_position, detector, channel, wavenumber_of(channel) AS wavenumber, n, bias_k,
+SELECT name AS tuning, platform, scan_position, detector, channel, wavenumber_of(channel, instrument_of(version_id)) AS wavenumber, n, bias_k,
        simulated, version_id
 FROM readings WHERE n > 0;
 
@@ -48,7 +50,7 @@ FROM readings WHERE n > 0;
 CREATE MACRO dot_product(a, b) AS CASE WHEN len(a) = 0 THEN 0 ELSE list_dot_product(a, b) END;
 
 CREATE VIEW tuning_errors AS
-SELECT name AS tuning, channel::INTEGER AS channel, wavenumber_of(channel) AS wavenumber, used, sd_k, noise_k,
+SELECT name AS tuning, channel::INTEGER AS channel, wavenumber_of(channel, instrument_of(version_id)) AS wavenumber, used, sd_k, noise_k,
        noise_factor, own_k, sqrt(dot_product(shared_k, shared_k)) AS shared_sd_k, simulated, version_id
 FROM stored.tuning_errors JOIN catalogue.names USING (version_id);
 
@@ -56,8 +58,10 @@ FROM stored.tuning_errors JOIN catalogue.names USING (version_id);
 CREATE MACRO covariance_of(tuning_name, channels) AS TABLE
 WITH asked AS (SELECT tuning_name AS _name, unnest(channels) AS _channel),
 chosen AS (
-    SELECT e.*, covariance_k2, json_extract_string(recipe, '$.settings.covariance') AS form
+    SELECT e.*, covariance_k2, json_extract_string(recipe, '$.settings.covariance') AS form,
+           noise_correlations, bands[channel] AS band
     FROM stored.tuning_errors e JOIN catalogue.names USING (version_id) JOIN catalogue.versions USING (version_id)
+    LEFT JOIN stored.instruments ON instrument = json_extract_string(recipe, '$.settings.instrument')
     SEMI JOIN asked ON name = _name AND channel = _channel
     LEFT JOIN (FROM stored.tuning_matrices SEMI JOIN asked ON channel = _channel) USING (version_id, channel)
 ),
@@ -68,7 +72,9 @@ pairs AS (
                 WHEN a.form = 'diagonal' AND a.channel = b.channel THEN greatest(a.sd_k, a.noise_k) ^ 2
                 ELSE CASE WHEN a.form = 'diagonal' THEN 0 ELSE dot_product(a.shared_k, b.shared_k) END + CASE
                     WHEN a.channel = b.channel THEN a.noise_k ^ 2 + a.own_k ^ 2
-                    WHEN abs(a.channel - b.channel) > 4 THEN 0
+                    WHEN abs(a.channel - b.channel) > 4 OR a.band <> b.band THEN 0
+                    WHEN a.band IS NOT NULL
+                        THEN a.noise_k * b.noise_k * coalesce(a.noise_correlations[abs(a.channel - b.channel)], 0)
                     ELSE a.noise_k * b.noise_k * 0.93 * 2 ^ (-0.5 * (a.channel - b.channel) ^ 2)
                 END
            END AS covariance_k2
@@ -113,8 +119,8 @@ SELECT name AS regression, e.* EXCLUDE (version_id), version_id
 FROM stored.regression_errors e JOIN catalogue.names USING (version_id);
 
 CREATE VIEW subspace_channels AS
-SELECT name AS subspaces, space, band, channel::INTEGER AS channel, wavenumber_of(channel) AS wavenumber,
-       c.* EXCLUDE (version_id, space, band, channel), version_id
+SELECT name AS subspaces, space, band, channel::INTEGER AS channel, wavenumber_of(channel, instrument_of(version_id)) AS wavenumber,
+       c.* EXCLUDE (version_id, space, band, channel), version_id, instrument_of(version_id) AS instrument
 FROM stored.subspace_channels c JOIN catalogue.names USING (version_id);
 
 CREATE VIEW subspace_components AS
@@ -126,17 +132,31 @@ WITH readings AS (
     SELECT * EXCLUDE (mean, sd), generate_subscripts(mean, 1)::INTEGER AS channel, unnest(mean) AS mean, unnest(sd) AS sd
     FROM stored.subspace_residuals JOIN catalogue.names USING (version_id)
 )
-SELECT name AS subspaces, spectra, scan_position, channel, wavenumber_of(channel) AS wavenumber, n,
+SELECT name AS subspaces, spectra, scan_position, channel, wavenumber_of(channel, instrument_of(version_id)) AS wavenumber, n,
        mean AS mean_over_noise, sd AS sd_over_noise, simulated, version_id
-FROM readings;
+FROM readings WHERE mean IS NOT NULL;
 
 -- A footprint's scores in the signal space. A band of which it lacks a channel gives NULL.
 CREATE MACRO scores_of(subspaces_name, footprint) AS TABLE
-WITH terms AS (
+WITH given AS (FROM stored.underscored('spectrum_channels') WHERE _fov_id = footprint AND NOT _flagged),
+-- The spaces are of spectra as fits see them, so raw radiances are apodised first.
+taps AS (
+    SELECT _instrument, unnest(_apodisation_weights) AS _weight, len(_apodisation_weights) AS _taps, _bands,
+           generate_subscripts(_apodisation_weights, 1) - (len(_apodisation_weights) + 1) // 2 AS _shift
+    FROM stored.underscored('stored.instruments')
+),
+as_fitted AS (
+    SELECT _instrument, _channel, _radiance FROM given WHERE _apodisation IS DISTINCT FROM 'none'
+    UNION ALL
+    SELECT _instrument, _channel - _shift, sum(_weight * _radiance) FROM given JOIN taps USING (_instrument)
+    WHERE _apodisation = 'none' AND _bands[_channel] = _bands[_channel - _shift]
+    GROUP BY 1, 2 HAVING count(_radiance) = any_value(_taps)
+),
+terms AS (
     SELECT _band AS band, generate_subscripts(_loadings, 1) AS component,
            unnest(_loadings) * (_radiance - _mean_radiance) / _noise_radiance AS term
     FROM (FROM stored.underscored('subspace_channels') WHERE _subspaces = subspaces_name AND _space = 'signal')
-    LEFT JOIN (FROM stored.underscored('spectrum_channels') WHERE _fov_id = footprint AND NOT _flagged) USING (_channel)
+    LEFT JOIN as_fitted USING (_instrument, _channel)
 )
 SELECT band, component, CASE WHEN count(term) = count(*) THEN sum(term) END AS score
 FROM terms GROUP BY band, component ORDER BY 1, 2;

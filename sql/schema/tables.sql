@@ -201,7 +201,7 @@ CREATE TABLE layout.subspace_components (
     condition_number DOUBLE, simulated BOOLEAN
 );
 
--- The lists start at the first channel, and are in units of the noise.
+-- The lists start at the first channel, with NULL for one that is not in the spaces. They are in units of the noise.
 CREATE TABLE layout.subspace_residuals (
     version_id VARCHAR, spectra VARCHAR, scan_position SMALLINT, n BIGINT, simulated BOOLEAN, mean DOUBLE[], sd DOUBLE[]
 );
@@ -340,13 +340,13 @@ CREATE TABLE layout.trends (
     version_id VARCHAR, test VARCHAR, reference VARCHAR, platform VARCHAR, detector SMALLINT, scan_position SMALLINT,
     site VARCHAR, variable VARCHAR, channel INTEGER, last_channel INTEGER, pressure_hpa DOUBLE, slope_per_year DOUBLE,
     slope_se DOUBLE, slope_low DOUBLE, slope_high DOUBLE, steps INTEGER, monthly_sd DOUBLE, years_to_detect DOUBLE,
-    days BIGINT, first_day DATE, last_day DATE, simulated BOOLEAN
+    days BIGINT, first_day DATE, last_day DATE, simulated BOOLEAN, instrument VARCHAR
 );
 
 CREATE TABLE layout.network_trends (
     version_id VARCHAR, test VARCHAR, reference VARCHAR, platform VARCHAR, variable VARCHAR, pressure_hpa DOUBLE,
     slope_per_year DOUBLE, slope_se DOUBLE, slope_low DOUBLE, slope_high DOUBLE, sites INTEGER,
-    between_sites_sd DOUBLE, steps INTEGER, first_day DATE, last_day DATE, simulated BOOLEAN
+    between_sites_sd DOUBLE, steps INTEGER, first_day DATE, last_day DATE, simulated BOOLEAN, instrument VARCHAR
 );
 
 CREATE TABLE layout.alerts (
@@ -354,7 +354,7 @@ CREATE TABLE layout.alerts (
     detector SMALLINT, scan_position SMALLINT, site VARCHAR, variable VARCHAR, channel INTEGER, pressure_hpa DOUBLE,
     time TIMESTAMP, last_day DATE, size DOUBLE, size_se DOUBLE, severity VARCHAR, lowest DOUBLE, highest DOUBLE,
     series INTEGER, p_value DOUBLE, cause VARCHAR, evidence VARCHAR, is_recent BOOLEAN, simulated BOOLEAN,
-    sites INTEGER, incident_id VARCHAR, leads BOOLEAN
+    sites INTEGER, incident_id VARCHAR, leads BOOLEAN, instrument VARCHAR
 );
 
 CREATE TABLE layout.tuning_residuals (
@@ -369,10 +369,11 @@ CREATE TABLE layout.upgrades (kind VARCHAR, name VARCHAR, old_version_id VARCHAR
 CREATE TABLE layout.events (day DATE, site VARCHAR, platform VARCHAR, note VARCHAR, run_id INTEGER);
 CREATE TABLE layout.exclusions (
     exclusion_id INTEGER, site VARCHAR, platform VARCHAR, sonde_type VARCHAR, first_channel INTEGER, last_channel INTEGER,
-    first_day DATE, last_day DATE, reason VARCHAR, lifted BOOLEAN, run_id INTEGER
+    first_day DATE, last_day DATE, reason VARCHAR, lifted BOOLEAN, run_id INTEGER, instrument VARCHAR
 );
 CREATE TABLE layout.acknowledgements (
     alert_id VARCHAR, kind VARCHAR, test VARCHAR, reference VARCHAR, platform VARCHAR, detector SMALLINT,
     scan_position SMALLINT, site VARCHAR, variable VARCHAR, time TIMESTAMP, severity VARCHAR, lowest DOUBLE,
-    highest DOUBLE, note VARCHAR, run_id INTEGER, incident_severity VARCHAR, size DOUBLE, cause VARCHAR, newest_day DATE
+    highest DOUBLE, note VARCHAR, run_id INTEGER, incident_severity VARCHAR, size DOUBLE, cause VARCHAR, newest_day DATE,
+    instrument VARCHAR
 );

@@ -315,13 +315,15 @@ FROM stored.collocation_criteria c JOIN assessments USING (version_id, period, v
 CREATE VIEW adequacy_scores_all AS
 SELECT fov_id, profile_id, variable, score, adequate, no_verdict, continued_from, p.kind AS reference, p.source, p.site, p.time,
        a.skin_temperature_k, a.simulated, a.version_id,
-       is_named(a.version_id) AND profile_id NOT IN (SELECT id FROM stored.superseded) AS is_current
+       is_named(a.version_id) AND profile_id NOT IN (SELECT id FROM stored.superseded) AS is_current,
+       instrument_of(a.version_id) AS instrument
 FROM stored.adequacy a JOIN (SELECT * EXCLUDE (fov_id) FROM profiles_all) p USING (profile_id);
 
 CREATE VIEW adequacy_scores AS
-SELECT * EXCLUDE (is_current),
+SELECT * EXCLUDE (is_current, instrument),
        CASE WHEN score IS NOT NULL THEN rank() OVER (PARTITION BY fov_id, variable ORDER BY score NULLS LAST) END
-           AS score_rank
+           AS score_rank,
+       instrument
 FROM adequacy_scores_all WHERE is_current;
 
 CREATE VIEW adequacy_levels AS
@@ -330,6 +332,11 @@ SELECT fov_id, profile_id, variable, unnest(pressure_hpa) AS pressure_hpa, unnes
 FROM stored.adequacy WHERE is_named(version_id) AND profile_id NOT IN (SELECT id FROM stored.superseded);
 
 CREATE VIEW adequacy_spectra AS
-SELECT fov_id, profile_id, unnest(channels)::INTEGER AS channel, wavenumber_of(channel) AS wavenumber,
-       unnest(running_rms) AS running_rms, unnest(running_rms_k) AS running_rms_k, simulated, version_id
-FROM stored.adequacy WHERE is_named(version_id) AND profile_id NOT IN (SELECT id FROM stored.superseded);
+WITH readings AS (
+    SELECT fov_id, profile_id, unnest(channels)::INTEGER AS channel, unnest(running_rms) AS running_rms,
+           unnest(running_rms_k) AS running_rms_k, simulated, version_id
+    FROM stored.adequacy WHERE is_named(version_id) AND profile_id NOT IN (SELECT id FROM stored.superseded)
+)
+SELECT fov_id, profile_id, channel, wavenumber_of(channel, instrument_of(version_id)) AS wavenumber, running_rms,
+       running_rms_k, simulated, version_id
+FROM readings;

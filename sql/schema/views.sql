@@ -11,13 +11,13 @@ CREATE MACRO stored.iasi_band(channel) AS CASE WHEN channel < 1998 THEN 1 WHEN c
 -- With no instrument, the channel is IASI's.
 CREATE MACRO wavenumber_of(channel) AS stored.iasi_wavenumber(channel),
 (channel, instrument) AS CASE WHEN instrument = 'iasi' THEN stored.iasi_wavenumber(channel) ELSE
-    (SELECT map(list(_instrument), list(_wavenumbers)) FROM stored.underscored('stored.instruments'))[instrument][channel]
+    (SELECT map(list(known.instrument), list(known.wavenumbers)) FROM stored.instruments known)[instrument][channel]
 END;
 
 -- Of a version that is made from spectra.
 CREATE MACRO instrument_of(version) AS coalesce((
-    SELECT map(list(_version_id), list(json_extract_string(_recipe, '$.settings.instrument')))
-    FROM stored.underscored('catalogue.versions') WHERE _recipe LIKE '%"instrument"%'
+    SELECT map(list(known.version_id), list(json_extract_string(known.recipe, '$.settings.instrument')))
+    FROM catalogue.versions known WHERE known.recipe LIKE '%"instrument"%'
 )[version], 'iasi');
 
 CREATE MACRO is_named(id) AS id IN (SELECT version_id FROM catalogue.names);
@@ -190,7 +190,8 @@ SELECT site, name,
 FROM known FULL JOIN launched USING (site);
 
 CREATE VIEW calculations AS
-SELECT id AS calculation_id, model, fov_id, profile_id, skin_temperature_k, simulated, file_id
+SELECT id AS calculation_id, model, fov_id, profile_id, skin_temperature_k, simulated, file_id,
+       coalesce(instrument, 'iasi') AS instrument
 FROM stored.calculations WHERE id NOT IN (SELECT id FROM stored.superseded);
 
 CREATE VIEW calculated_channels AS

@@ -15,7 +15,7 @@ def _add_empty_columns(transaction: Transaction, table: str) -> None:
 def _to_format_2(transaction: Transaction) -> None:
     inputs = ("source_files", "superseded", "grid_fields", "ascents", "footprints", "channel_sets", "calculations")
     results = ("tunings", "retrievals", "validation_pairs", "validation_yields", "validation_days")
-    findings = ("assessments", "budget_levels", "alerts", "acknowledgements")
+    findings = ("assessments", "budget_levels", "trends", "network_trends", "alerts", "acknowledgements", "exclusions")
     for table in (*inputs, *results, *findings):
         _add_empty_columns(transaction, table)
 

@@ -21,9 +21,9 @@ NOON = NIGHT + references.NOON
 
 def test_the_running_rms_passes_over_missing_channels():
     channels = np.r_[1:1001, 1401:2001]
-    found = running_rms(channels, np.where(channels <= 1000, 3.0, -4.0))
+    found = running_rms(645 + 0.25 * channels, np.where(channels <= 1000, 3.0, -4.0))
     assert found[[0, 999, 1000, -1]] == pytest.approx([3, 3, 4, 4])
-    assert running_rms(np.arange(1, 1001), 1.0 * (np.arange(1000) == 500))[[200, 400]] == pytest.approx(
+    assert running_rms(645 + 0.25 * np.arange(1, 1001), 1.0 * (np.arange(1000) == 500))[[200, 400]] == pytest.approx(
         [0, 500**-0.5], abs=1e-7
     )
 

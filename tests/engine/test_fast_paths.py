@@ -17,6 +17,7 @@ from obscalc.engine.forward.projection import Directions
 from obscalc.engine.forward.table import table_input
 from obscalc.engine.physics.humidity import relative_humidity_pct
 from obscalc.engine.physics.instrument import WAVENUMBERS
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.physics.planck import brightness_temperature_k, planck_radiance, planck_slope
 from obscalc.engine.physics.vertical import levels_down_to, surface_level
 from obscalc.engine.retrieval import limits
@@ -49,10 +50,10 @@ def errors_on(channels, pattern_count):
     jacobians = model.jacobians(sea_scene())
     by_level = np.vstack([jacobians.temperature, jacobians.log_humidity])[:, channels - 1]
     like_air_k = (random.normal(size=(pattern_count, 202)) @ by_level).T
-    like_air_k /= radiance_per_k(channels, jacobians.radiance[channels - 1])[:, None]
+    like_air_k /= radiance_per_k(channels, jacobians.radiance[channels - 1], IASI)[:, None]
     shared_k = like_air_k * 2 * 0.6 ** np.arange(pattern_count) + random.normal(0, 0.005, like_air_k.shape)
     own_k = np.maximum(random.normal(0, 0.1, len(channels)), 0)
-    return MeasurementErrors(channels, shipped_ancillary().noise_radiance()[channels - 1], own_k, shared_k)
+    return MeasurementErrors(channels, shipped_ancillary().noise_radiance()[channels - 1], own_k, shared_k, IASI)
 
 
 def spectrum():
@@ -146,10 +147,10 @@ def test_conversions_between_kelvin_and_radiance_are_plancks():
     channels, radiance = np.array([1, 2000, 5000, 8461]), np.array([50.0, 30.0, -1.0, 0.2])
     wavenumber = WAVENUMBERS[channels - 1]
     expected_k = np.nan_to_num(brightness_temperature_k(wavenumber, radiance), nan=150)
-    assert scene_k(channels, radiance) == pytest.approx(expected_k, rel=1e-12)
-    assert radiance_per_k(channels, radiance) == pytest.approx(planck_slope(wavenumber, expected_k), rel=1e-12)
+    assert scene_k(channels, radiance, IASI) == pytest.approx(expected_k, rel=1e-12)
+    assert radiance_per_k(channels, radiance, IASI) == pytest.approx(planck_slope(wavenumber, expected_k), rel=1e-12)
     added = planck_radiance(wavenumber, expected_k + 0.3) - planck_radiance(wavenumber, expected_k)
-    assert bias_radiance(channels, radiance, np.full(4, 0.3)) == pytest.approx(added, rel=1e-9)
+    assert bias_radiance(channels, radiance, np.full(4, 0.3), IASI) == pytest.approx(added, rel=1e-9)
 
 
 @pytest.mark.parametrize("scene", [*SCENES.values(), warmer(sea_scene(), -70)])

@@ -22,6 +22,7 @@ from obscalc.engine.forward.surface import (
 from obscalc.engine.forward.training.emissivity_basis import LIBRARY, read_library, train_emissivity_basis
 from obscalc.engine.physics.gases import gases_at
 from obscalc.engine.physics.instrument import CHANNELS, WAVENUMBERS, channels_within
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.physics.planck import brightness_temperature_k
 from obscalc.engine.physics.vertical import LEVELS_HPA
 from obscalc.engine.retrieval.basis import Basis
@@ -29,7 +30,7 @@ from obscalc.engine.retrieval.errors import MeasurementErrors, draw_noise
 from obscalc.engine.retrieval.estimation import Estimator, Setting
 from obscalc.engine.retrieval.measurement import Channels
 from obscalc.engine.retrieval.state import Prior, climatological_covariance
-from obscalc.engine.tuning.surface_fit import WINDOW_CHANNELS, fit_surface
+from obscalc.engine.tuning.surface_fit import WINDOWS_CM, fit_surface
 from obscalc.errors import ObscalcError
 from obscalc.ingest import ingest
 from obscalc.sql import Archive
@@ -110,7 +111,7 @@ def test_the_fast_model_follows_each_channels_own_emissivity_over_held_out_soils
 
 
 def test_a_tunings_surface_fit_finds_the_skin_and_emissivity_of_held_out_soils(data, land):
-    window = shipped_model().only(WINDOW_CHANNELS)
+    window = shipped_model().only(IASI.channels_within(WINDOWS_CM))
     noise = shipped_ancillary().noise_radiance()
     air = shipped_ancillary().atmosphere(40.0, 950.0, gases_at(np.datetime64("2020-01-01")))
     start = Scene(air, air.surface_air_k, land.emissivity, 20.0)
@@ -147,10 +148,10 @@ def share_good_and_rms_k(sondes, land, emissivities):
     """The emissivities take turns under the sondes, 10 K warmer than the air. Every call has the same noise."""
     channels = channels_within([(645, 980), (1080, 1899.75)])
     noise = shipped_ancillary().noise_radiance()
-    errors = MeasurementErrors.independent(channels, noise[channels - 1], 0.3)
+    errors = MeasurementErrors.independent(channels, noise[channels - 1], 0.3, IASI)
     prior = Prior(climatological_covariance(shipped_ancillary()))
     estimator = Estimator(Channels(shipped_model(), errors), prior, Basis.of(prior.covariance, (30, 30, 0)))
-    noises = draw_noise(CHANNELS, noise, len(sondes), np.random.default_rng(0))
+    noises = draw_noise(CHANNELS, noise, len(sondes), np.random.default_rng(0), IASI)
     judged = (LEVELS_HPA >= 300) & (LEVELS_HPA <= 950)
     good = []
     errors_k = []

@@ -7,9 +7,10 @@ from obscalc.engine.forward.model import FastModel, shipped_model
 from obscalc.engine.forward.nodes import Paths
 from obscalc.engine.forward.surface import shipped_emissivity_basis
 from obscalc.engine.forward.training import build, curves, scenes, sources
-from obscalc.engine.forward.training.linebyline import line_by_line
+from obscalc.engine.forward.training.linebyline import LineShape, line_by_line
 from obscalc.engine.forward.training.lineshapes import Lines, sum_lines
 from obscalc.engine.physics.instrument import WAVENUMBERS
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.physics.planck import brightness_temperature_k
 
 
@@ -24,7 +25,7 @@ def test_a_line_is_scipys_voigt_profile_less_its_pedestal(lorentz_width):
 @pytest.fixture(scope="module")
 def unseen(data):
     """Line-by-line brightness temperatures of three profiles that training never sees."""
-    spectroscopy, shape = sources.read_spectroscopy(data), sources.read_line_shape(data)
+    spectroscopy, shape = sources.read_spectroscopy(data), LineShape.read(data, IASI)
     checks = scenes.checking_scenes(sources.read_profiles(data, test_set=True), shipped_ancillary())[5::40]
 
     def rms_error_k(model, channels):
@@ -50,7 +51,7 @@ def test_training_a_block_gives_a_model_that_follows_it_too(data, unseen):
 
 
 def test_the_shipped_climatology_is_fitted_without_the_test_set(data):
-    profiles, noise = sources.read_profiles(data), sources.read_noise_radiance(data)
+    profiles, noise = sources.read_profiles(data), IASI.read_noise_radiance(data)
     assert len(profiles) == 293
     fitted = curves.fit_ancillary(profiles, sources.read_trace_gases(data), sources.read_sea_table(data), noise)
     assert shipped_ancillary().temperature_k == pytest.approx(fitted.temperature_k)

@@ -14,6 +14,7 @@ from obscalc.engine.forward.surface import Surface
 from obscalc.engine.forward.training import seasons, sources
 from obscalc.engine.physics.gases import gases_at
 from obscalc.engine.physics.instrument import channels_within
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.physics.vertical import LEVELS_HPA
 from obscalc.engine.retrieval import regression
 from obscalc.engine.retrieval.basis import Basis
@@ -119,7 +120,7 @@ def test_a_regressions_errors_are_those_of_the_scenes_kind_of_air():
 def test_ozone_that_is_not_reported_does_not_pass_for_temperature():
     ancillary, air = shipped_ancillary(), climatology(50.0, "2020-04-01")
     channels = channels_within(settings.Tuning().wavenumbers)
-    errors = MeasurementErrors.independent(channels, ancillary.noise_radiance()[channels - 1], 0)
+    errors = MeasurementErrors.independent(channels, ancillary.noise_radiance()[channels - 1], 0, IASI)
     prior, sea = LocalPrior.of(ancillary), ancillary.sea_emissivity(20)
     leak_k = {}
     for fit_ozone in (False, True):

@@ -10,6 +10,7 @@ from obscalc.engine.forward.ancillary import shipped_ancillary
 from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.forward.surface import Surface, choose_surface
 from obscalc.engine.physics.instrument import WAVENUMBERS
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.physics.planck import brightness_temperature_k, planck_radiance, planck_slope
 from obscalc.engine.physics.vertical import LEVELS_HPA, surface_level
 from obscalc.engine.retrieval.basis import Basis
@@ -71,7 +72,7 @@ def test_whitening_inverts_the_covariance(form):
     errors = (
         FullErrors(channels, covariance / np.outer(per_k, per_k))
         if form == "full"
-        else MeasurementErrors(channels, noise, own_k, shared_k)
+        else MeasurementErrors(channels, noise, own_k, shared_k, IASI)
     )
     weighting = errors.weighting(per_k)
     whitened = weighting.whiten(np.eye(6))
@@ -240,7 +241,7 @@ def one_scene(truth, prior_spread=1.0):
         np.r_[1:1300:5, 1800:5000:10],
         Prior(prior_spread**2 * climatological_covariance(shipped_ancillary())),
     )
-    errors = MeasurementErrors.independent(channels, shipped_ancillary().noise_radiance()[channels - 1], 0)
+    errors = MeasurementErrors.independent(channels, shipped_ancillary().noise_radiance()[channels - 1], 0, IASI)
     estimator = Estimator(
         Channels(shipped_model(), errors), prior, Basis.of(prior.covariance, (30, 30, 0)), fit_ozone=False
     )

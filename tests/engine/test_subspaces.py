@@ -17,6 +17,7 @@ from obscalc.engine.jobs.retrieval.set_up import estimator_for
 from obscalc.engine.jobs.subspaces.eigenvector_files import read_eigenvectors
 from obscalc.engine.jobs.tuning.store import untuned
 from obscalc.engine.physics.gases import gases_at
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.retrieval.basis import Basis
 from obscalc.engine.retrieval.errors import MeasurementErrors
 from obscalc.engine.retrieval.estimation import Setting
@@ -40,7 +41,7 @@ POSTER = {
 
 
 def test_the_selection_finds_the_posters_channels(data):
-    [band] = read_eigenvectors(antarctic.eigenvector_files(data), [90])
+    [band] = read_eigenvectors(antarctic.eigenvector_files(data), [90], IASI)
     progressive, plain = (band.with_selection(each, []) for each in (True, False))
     assert len(POSTER) == 90
     assert len(POSTER & set(progressive.selected)) >= 80
@@ -87,7 +88,7 @@ def test_a_bad_eigenvector_file_is_named(data, tmp_path, damage, said):
                 axes = [file.createDimension(f"{name}{axis}", size) for axis, size in enumerate(variable.shape)]
                 file.createVariable(name, "f8", axes)[:] = variable[:] * (1e5 if name == damage else 1)
     with pytest.raises(ObscalcError, match=rf"own\.h5.*{said}"):
-        read_eigenvectors([path, path], [90])
+        read_eigenvectors([path, path], [90], IASI)
 
 
 @pytest.fixture(scope="module")
@@ -138,7 +139,7 @@ def test_scores_and_reconstruction_agree_in_sql_and_on_the_command_line_and_remo
 def test_the_cost_is_the_same_with_scores_and_reconstructed_radiances_once_the_model_is_projected(made):
     archive, scenes, radiance = made
     spaces, channels = engine.read_subspaces(archive, "s"), np.arange(1, 5117)
-    errors = MeasurementErrors.independent(channels, shipped_ancillary().noise_radiance()[:5116], 0.1)
+    errors = MeasurementErrors.independent(channels, shipped_ancillary().noise_radiance()[:5116], 0.1, IASI)
 
     def cost(projection):
         measurement = Filtered(shipped_model(), errors, spaces.filter(projection))
@@ -158,7 +159,7 @@ def test_too_few_spectra_point_to_eumetsats_files(made, run):
 @pytest.mark.parametrize("projection", get_args(Projection))
 def test_each_projection_finds_the_state_that_made_a_spectrum(made, projection):
     archive, scenes, radiance = made
-    tuning = replace(untuned(), prior=Prior(climatological_covariance(shipped_ancillary())))
+    tuning = replace(untuned(IASI), prior=Prior(climatological_covariance(shipped_ancillary())))
     truth = scenes.truths[0]
     basis, through = (
         Basis.of(tuning.prior.covariance, (30, 30, 15)),

@@ -5,6 +5,7 @@ import pytest
 
 from obscalc.engine.forward.ancillary import DATA
 from obscalc.engine.forward.training import build
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.errors import ObscalcError
 
 FOLDERS = ("spectroscopy", "climatology", "iasi", "surface")
@@ -19,11 +20,13 @@ def linked(data, target, folders):
 
 @pytest.mark.slow
 def test_all_tables_are_written_and_without_their_sources_the_maps_are_the_shipped_ones(data, tmp_path, monkeypatch):
-    monkeypatch.setattr(build, "BLOCKS", [np.arange(2000, 2008)])
+    monkeypatch.setitem(vars(IASI), "blocks", [np.arange(2000, 2008)])
     monkeypatch.setattr(build, "SCENE_COUNT", 100)
     output = tmp_path / "tables"
     build.train_model(linked(data, tmp_path / "data", FOLDERS), output)
-    assert {table.name for table in output.iterdir()} == {table.name for table in DATA.glob("*.npz")}
+    assert {table.name for table in output.iterdir()} == {
+        table.name for table in DATA.glob("*.npz") if "model_" not in table.name
+    }
     assert (output / "geography.npz").read_bytes() == (DATA / "geography.npz").read_bytes()
 
 

@@ -9,6 +9,7 @@ from obscalc import engine
 from obscalc.engine.forward.ancillary import shipped_ancillary
 from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.physics.instrument import CHANNELS, WAVENUMBERS
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.physics.moments import Moments, Scatter
 from obscalc.engine.retrieval.errors import radiance_per_k
 from obscalc.engine.tuning.gaussianity import Histograms, is_gaussian
@@ -28,7 +29,7 @@ def put_departures(archive, departures_k, **columns):
 
 
 def noise_of_the_sea_scene_k(count, random):
-    return simulation.instrument_noise(count, random) / radiance_per_k(CHANNELS, CLEAN) * (WAVENUMBERS < 2001)
+    return simulation.instrument_noise(count, random) / radiance_per_k(CHANNELS, CLEAN, IASI) * (WAVENUMBERS < 2001)
 
 
 @pytest.mark.slow
@@ -113,7 +114,7 @@ def test_each_form_of_the_covariance_is_the_same_in_sql_and_in_the_retrieval(arc
         found[name] = archive.query(f"FROM covariance_of('{name}', {channels.tolist()})")["covariance_k2"]
         found[name] = found[name].to_numpy().reshape(4, 4)
         tuning = engine.read_tuning(archive, name)
-        per_k = radiance_per_k(channels, CLEAN[channels - 1])
+        per_k = radiance_per_k(channels, CLEAN[channels - 1], IASI)
         in_use = tuning.errors(form, channels).covariance_of(np.eye(4), per_k) / np.outer(per_k, per_k)
         assert found[name] == pytest.approx(in_use, abs=0.002)
     assert found["sample"] == pytest.approx(sample_k2, abs=0.002)
@@ -128,7 +129,9 @@ def test_noise_above_the_nominal_is_measured(archive):
     put_departures(archive, 1.5 * noise_of_the_sea_scene_k(40, np.random.default_rng(0)))
     engine.tune(archive, "nwp", "t", scenes="all")
     found = archive.query("FROM tuning_errors WHERE used ORDER BY channel")
-    planted_k = (1.5 * shipped_ancillary().noise_radiance() / radiance_per_k(CHANNELS, CLEAN))[found["channel"] - 1]
+    planted_k = (1.5 * shipped_ancillary().noise_radiance() / radiance_per_k(CHANNELS, CLEAN, IASI))[
+        found["channel"] - 1
+    ]
     assert found["noise_k"].to_numpy() == pytest.approx(planted_k, rel=0.08)
 
 

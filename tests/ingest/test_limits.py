@@ -23,9 +23,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import obscalc
-from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.jobs.subspaces.eigenvector_files import read_eigenvectors
 from obscalc.engine.jobs.tuning import prior_file
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.errors import ObscalcError
 from obscalc.ingest import limits
 from obscalc.ingest.readers import reader_for

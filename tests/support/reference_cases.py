@@ -11,10 +11,11 @@ from obscalc.engine.forward.completion import Sounding, complete
 from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.forward.scene import Atmosphere, Emissivity, Scene
 from obscalc.engine.forward.training import sources
-from obscalc.engine.forward.training.linebyline import BLOCKS, channel_response
+from obscalc.engine.forward.training.linebyline import LineShape, channel_response
 from obscalc.engine.physics.gases import gases_at
 from obscalc.engine.physics.humidity import specific_humidity_from_mole_fraction
 from obscalc.engine.physics.instrument import WAVENUMBERS
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.physics.planck import brightness_temperature_k
 from obscalc.engine.physics.vertical import LEVELS_HPA, interpolate, levels_down_to
 
@@ -53,9 +54,9 @@ def kcarta_differences_k(data):
     ours_k = brightness_temperature_k(WAVENUMBERS, shipped_model().radiance(kcarta_scene(data)))
     names = ("mono_wavenumber", "mono_radiance", "iasi_bt")
     wavenumber, radiance, gaussian_k = sources.read_variables(data / KCARTA_FILE, *names)
-    shape = sources.read_line_shape(data)
+    shape = LineShape.read(data, IASI)
     convolved = []
-    for channels in BLOCKS:
+    for channels in IASI.blocks:
         near = np.abs(wavenumber - WAVENUMBERS[channels - 1].mean()) < 28
         convolved.extend(channel_response(channels, wavenumber[near], shape) @ radiance[near])
     return ours_k - brightness_temperature_k(WAVENUMBERS, np.array(convolved)), ours_k - gaussian_k

@@ -11,6 +11,7 @@ from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.forward.scene import Emissivity, Scene
 from obscalc.engine.forward.training import curves, sources
 from obscalc.engine.physics.gases import gases_at
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.physics.vertical import levels_down_to
 from support.files import NIGHT, profile_of, put
 from support.simulation import instrument_noise
@@ -45,7 +46,7 @@ def put_scenes(archive, data, seed=0):
         skin_k = scene.skin_temperature_k + of_columns.normal(0, 1.5 if land[index] else 0.4)
         surfaces.append(profile_of(column, **place, kind="nwp", skin_temperature_k=skin_k))
     # The noise is that of EUMETSAT's files in each channel, and not the engine's smooth curve.
-    noise = instrument_noise(len(truths), random) * sources.read_noise_radiance(data) / ancillary.noise_radiance()
+    noise = instrument_noise(len(truths), random) * IASI.read_noise_radiance(data) / ancillary.noise_radiance()
     spectra = places.assign(
         platform="Metop-B",
         land_fraction=land.astype(float),

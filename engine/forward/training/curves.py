@@ -15,7 +15,7 @@ from .sources import SeaTable
 _ZONE_WIDTH_DEG = 10.0
 _WIND_M_S = 6.0  # near the mean over the oceans
 _SEA_KNOTS = np.arange(640.0, 2771.0, 10.0)
-_NOISE_KNOTS = np.linspace(*DEFAULT_INSTRUMENT.wavenumbers[[0, -1]], 847)
+_NOISE_KNOTS = np.linspace(DEFAULT_INSTRUMENT.wavenumbers[0], DEFAULT_INSTRUMENT.wavenumbers[-1], 847)
 _TROPOSPHERE = (LEVELS_HPA > 400) & (LEVELS_HPA < 900)
 
 

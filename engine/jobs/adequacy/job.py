@@ -16,13 +16,14 @@ from ..cloud_screen.job import screen_in_force, with_cloud_verdicts
 from ..collocation.job import criteria_in_force, pair_footprints
 from ..common.adequate_references import NAME
 from ..common.checks import check_kind
+from ..common.instruments import chosen_instrument, name_for
 from ..common.ranges import margin_days
 from ..common.references import profiles_of_kind
 from ..common.scenes import with_reference_surface
 from ..common.surface_and_background import SCENE_SUBJECTS, inputs_of, with_surface_and_background
 from ..common.upgrades import record_upgrade, successor_of, upgrades_made
 from ..tuning.job import current_tuning
-from ..tuning.store import surface_for
+from ..tuning.store import surface_for, tuning_named
 from .recipe import AdequacyRecipe
 from .worker import AdequacyWorker
 
@@ -36,17 +37,17 @@ SELECT profile_id, unnest([profile_id, duplicate_of] || coalesce(derived_from, [
 FROM profiles_all WHERE kind <> 'retrieval'
 """
 _REASONS = """
-SELECT no_verdict, count(DISTINCT (fov_id, profile_id)) FROM adequacy_scores WHERE adequate IS NULL
+SELECT no_verdict, count(DISTINCT (fov_id, profile_id)) FROM adequacy_scores WHERE version_id = $id AND adequate IS NULL
 GROUP BY 1 ORDER BY 2 DESC, 1
 """
 _COUNTS = """
 SELECT count(adequate), count(adequate) FILTER (continued_from = 'climatology'), bool_or(simulated)::INTEGER
-FROM adequacy_scores WHERE variable = 'temperature'
+FROM adequacy_scores WHERE version_id = $id AND variable = 'temperature'
 """
 _RANKING = """
 SELECT source, variable, count(DISTINCT profile_id) AS profiles, count(adequate) AS verdicts,
        100 * avg(adequate::INTEGER) AS adequate_pct, median(score) FILTER (adequate IS NOT NULL) AS median_score
-FROM adequacy_scores GROUP BY ALL ORDER BY variable, median_score, source
+FROM adequacy_scores WHERE version_id = $id GROUP BY ALL ORDER BY variable, median_score, source
 """
 
 
@@ -67,6 +68,7 @@ def score_adequacy(
     tuning: str | None = None,
     *,
     reference: str | None = None,
+    instrument: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
@@ -77,27 +79,29 @@ def score_adequacy(
         check_kind(reference)
     chosen = archive.settings
     with archive.write("adequacy", progress, workers=workers, scheduler=scheduler) as transaction:
-        tuned = current_tuning(transaction, tuning, chosen, progress)
+        sounder = chosen_instrument(transaction, instrument, tuning_named(transaction, tuning))
+        tuned = current_tuning(transaction, tuning, sounder, chosen, progress)
         surface = surface_for(tuned.version, chosen.surface)
         kinds = [reference] if reference else ["sonde", "nwp"]
         recipe = AdequacyRecipe(
             tuning=tuned.version_id,
             criteria={kind: criteria_in_force(transaction, kind, chosen) for kind in kinds},
             threshold=chosen.adequacy.threshold,
-            cloud_screen=screen_in_force(transaction, chosen, tuned.excluded).id,
+            cloud_screen=screen_in_force(transaction, chosen, tuned.excluded, sounder).id,
             excluded_channels=tuned.excluded,
             components=chosen.retrieval.components,
             surface=surface,
-            model=shipped_revision(),
+            model=shipped_revision(sounder),
+            instrument=sounder.name,
         )
         version = recipe.version()
         new = update_adequacy(transaction, version, progress, only_new=False)
-        transaction.name(version, NAME)
-        ranking = transaction.frame(_RANKING)
+        transaction.name(version, name_for(NAME, sounder))
+        ranking = transaction.frame(_RANKING, id=version.id)
         if ranking.empty:
             raise ObscalcError(f"No spectrum has a {' or '.join(kinds)} profile in range. See obscalc collocate.")
-        no_verdict = dict(transaction.frame(_REASONS).to_numpy().tolist())
-        [(scored, by_climatology, simulated)] = transaction.frame(_COUNTS).to_numpy().tolist()
+        no_verdict = dict(transaction.frame(_REASONS, id=version.id).to_numpy().tolist())
+        [(scored, by_climatology, simulated)] = transaction.frame(_COUNTS, id=version.id).to_numpy().tolist()
         transaction.report(scored, sum(no_verdict.values()), no_verdict=no_verdict)
         trained = transaction.frame(_TRAINING, id=recipe.tuning or "")["source"]
         upgraded = upgrades_made(transaction)
@@ -113,12 +117,12 @@ def upgraded_adequacy(
     if not AdequacyRecipe.is_outdated(version):
         return version
     old = AdequacyRecipe.of(version)
-    tuning = current_tuning(transaction, old.tuning, chosen, progress)
+    tuning = current_tuning(transaction, old.tuning, old.sounder, chosen, progress)
     changes = {
         "tuning": tuning.version_id,
-        "cloud_screen": screen_in_force(transaction, chosen, tuning.excluded).id,
+        "cloud_screen": screen_in_force(transaction, chosen, tuning.excluded, old.sounder).id,
         "excluded_channels": tuning.excluded,
-        "model": shipped_revision(),
+        "model": shipped_revision(old.sounder),
     }
     new = old.model_copy(update=changes).version()
     update_adequacy(transaction, new, progress, only_new=False)
@@ -161,7 +165,9 @@ def _not_yet_done(transaction: Transaction, version: Version, span: Span, scenes
 
 def _scenes(transaction: Transaction, recipe: AdequacyRecipe, training: pd.DataFrame) -> pd.DataFrame:
     footprints = transaction.frame(
-        "SELECT *, true AS has_spectrum FROM footprints WHERE spectrum_id IS NOT NULL ORDER BY fov_id"
+        "SELECT *, true AS has_spectrum FROM footprints WHERE spectrum_id IS NOT NULL AND instrument = $instrument "
+        "ORDER BY fov_id",
+        instrument=recipe.instrument,
     )
     derived = transaction.column("SELECT DISTINCT source FROM profiles_all WHERE derived_from IS NOT NULL")
     parts = []

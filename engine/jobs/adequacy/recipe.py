@@ -4,10 +4,10 @@ from pydantic import Field
 
 from ....sql import settings
 from ..collocation.recipe import Criteria
-from ..common.recipe import ChannelRanges, Recipe
+from ..common.recipe import ChannelRanges, RecipeOnSpectra
 
 
-class AdequacyRecipe(Recipe):
+class AdequacyRecipe(RecipeOnSpectra):
     KIND = "adequacy"
     REVISION = 2
     PARENTS = ("tuning", "cloud_screen")

@@ -14,7 +14,6 @@ from ...adequacy.scores import VARIABLES, Judge
 from ...forward.ancillary import shipped_ancillary
 from ...forward.model import shipped_model
 from ...forward.surface import choose_surface
-from ...physics.instrument import CHANNELS, channels_in
 from ...physics.vertical import LEVELS_HPA
 from ...retrieval.errors import bias_radiance
 from ...tuning.calculation import Calculator
@@ -26,28 +25,30 @@ from ..tuning.store import tuning_to_retrieve_with
 from .recipe import AdequacyRecipe
 
 _STORED_CHANNEL_STEP = 50
+_FEWEST_STORED = 50  # channels; a shorter spectrum takes smaller steps
 _TRAINED = "it trained the tuning"
 
 
 class AdequacyWorker:
     def __init__(self, snapshot: Snapshot, version: Version) -> None:
         recipe = AdequacyRecipe.to_continue(version)
-        tuning = tuning_to_retrieve_with(snapshot, recipe.tuning, recipe.excluded_channels)
+        tuning = tuning_to_retrieve_with(snapshot, recipe.tuning, recipe.sounder, recipe.excluded_channels)
         self._version = version
         self._recipe = recipe
         self._tuning = tuning
         self._on_land = land_emissivity(recipe.surface)
-        self._calculator = Calculator(
-            shipped_model(), shipped_ancillary(), self._on_land, channels_in(tuning.excluded), fit_emissivity=False
-        )
+        model = shipped_model(recipe.sounder)
+        excluded = recipe.sounder.channels_in(tuning.excluded)
+        self._calculator = Calculator(model, shipped_ancillary(), self._on_land, excluded, fit_emissivity=False)
         # The tuning's shared patterns are the shapes of wrong references, so to weigh by them would excuse just those.
         errors = tuning.structured_errors("diagonal" if tuning.version else "noise", tuning.channels(ozone=False))
         # Ozone is free, since few references have it.
         basis = basis_for(tuning, settings.Retrieval(components=recipe.components, ozone=True))
-        self._judge = Judge(shipped_model(), errors, tuning.prior, basis)
+        self._judge = Judge(model, errors, tuning.prior, basis)
 
     def __call__(self, scenes: pd.DataFrame, writer: PartWriter) -> None:
-        rows = [row for batch in with_soundings(writer.snapshot, scenes) for each in batch for row in self._rows(each)]
+        batches = with_soundings(writer.snapshot, scenes, self._tuning.instrument)
+        rows = [row for batch in batches for each in batch for row in self._rows(each)]
         writer.append("adequacy", pd.DataFrame(rows, dtype=object))
 
     def _rows(self, given: SceneInputs) -> list[dict[str, Any]]:
@@ -66,7 +67,9 @@ class AdequacyWorker:
         row = observed.row
         if row.cloud_verdict == "cloudy":
             raise UnusableScene("cloud, by the file" if row.verdict_rests_on == "file" else "cloud, by the screen")
-        radiance = observed.radiance + bias_radiance(CHANNELS, observed.radiance, -bias_k_of(self._tuning.biases, row))
+        instrument = self._tuning.instrument
+        bias_k = bias_k_of(self._tuning.biases, row)
+        radiance = observed.radiance + bias_radiance(instrument.channels, observed.radiance, -bias_k, instrument)
         [(_, scene)] = calculate(self._calculator, [(Observed(row, radiance), soundings, own_spectra)])
         if isinstance(scene, str):
             raise UnusableScene(scene)
@@ -77,7 +80,7 @@ class AdequacyWorker:
                 1.0, fitted.skin_temperature_k, fitted.zenith_deg, self._on_land, shipped_ancillary()
             )
         assessment = self._judge.assess(radiance, fitted, scene.reference, surface, scene.climatology)
-        some = slice(None, None, _STORED_CHANNEL_STEP)
+        some = slice(None, None, np.clip(len(assessment.channels) // _FEWEST_STORED, 1, _STORED_CHANNEL_STEP))
         spectrum = {
             "channels": assessment.channels[some],
             "running_rms": assessment.running_rms[some],

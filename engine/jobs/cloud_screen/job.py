@@ -7,6 +7,8 @@ from ....sql import Version, settings
 from ....sql.writing.dispatch import parts_of_rows, pieces_of
 from ....sql.writing.transaction import Transaction
 from ...forward.model import shipped_revision
+from ...physics.instruments import Instrument
+from ..common.instruments import name_for
 from ..common.recipe import ChannelRanges
 from ..common.surface_and_background import inputs_of, with_surface_and_background
 from .known_skin import with_known_skin
@@ -28,18 +30,22 @@ _ADDED = (
 )
 
 
-def screen_in_force(transaction: Transaction, chosen: settings.Settings, excluded: ChannelRanges) -> Version:
+def screen_in_force(
+    transaction: Transaction, chosen: settings.Settings, excluded: ChannelRanges, instrument: Instrument
+) -> Version:
     """The one that the settings ask for, without these channels. The view cloud_screens then shows it."""
     recipe = CloudScreenRecipe(
         evidence=chosen.cloud_screen.evidence,
         radius_km=chosen.surface.radius_km,
         window_min=chosen.surface.window_min,
         excluded_channels=excluded,
-        model=shipped_revision(),
+        model=shipped_revision(instrument),
+        instrument=instrument.name,
     )
     version = recipe.version()
-    if transaction.find(version.kind, NAME) != Version.from_recipe(version.recipe):
-        transaction.name(version, NAME)
+    name = name_for(NAME, instrument)
+    if transaction.find(version.kind, name) != Version.from_recipe(version.recipe):
+        transaction.name(version, name)
     return version
 
 

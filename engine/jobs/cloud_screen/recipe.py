@@ -1,10 +1,10 @@
 """The recipe of the cloud screen."""
 
 from ....sql import settings
-from ..common.recipe import ChannelRanges, Recipe
+from ..common.recipe import ChannelRanges, RecipeOnSpectra
 
 
-class CloudScreenRecipe(Recipe, settings.CloudScreen):
+class CloudScreenRecipe(RecipeOnSpectra, settings.CloudScreen):
     KIND = "cloud_screen"
     REVISION = 1
 

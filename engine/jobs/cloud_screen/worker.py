@@ -14,7 +14,8 @@ from ...forward.ancillary import shipped_ancillary
 from ...forward.completion import Sounding, complete
 from ...forward.model import shipped_model
 from ...forward.surface import MOST_LAND_AT_SEA, choose_surface
-from ...physics.instrument import MOST_CLOUD_WHEN_CLEAR, channels_in, warmest_window_k, without_channels
+from ...physics.possible import MOST_CLOUD_WHEN_CLEAR
+from ...physics.spectra import warmest_window_k, without_channels
 from ...retrieval.cloud_screen import CloudScreen, Screened
 from ...retrieval.estimation import Setting
 from ...retrieval.known_skin import KnownSkin
@@ -34,13 +35,14 @@ class CloudScreenWorker:
         recipe = CloudScreenRecipe.to_continue(version)
         self._version = version
         self._most_evidence = recipe.evidence
-        self._excluded = channels_in(recipe.excluded_channels)
-        self._screen = CloudScreen(shipped_model(), shipped_ancillary())
+        self._instrument = recipe.sounder
+        self._excluded = recipe.sounder.channels_in(recipe.excluded_channels)
+        self._screen = CloudScreen(shipped_model(recipe.sounder), shipped_ancillary())
 
     def __call__(self, scenes: pd.DataFrame, writer: PartWriter) -> None:
         columns = read_soundings(writer.snapshot, scenes["nwp_profile_id"].dropna())
         found = []
-        for batch in observed_batches(writer.snapshot, scenes):
+        for batch in observed_batches(writer.snapshot, scenes, self._instrument):
             for observed in batch:
                 try:
                     with np.errstate(all="ignore"):
@@ -54,7 +56,7 @@ class CloudScreenWorker:
     def _screened(self, observed: Observed, column: Sounding | None) -> Screened:
         row = observed.row
         radiance = without_channels(observed.radiance, self._excluded)
-        window_k = warmest_window_k(radiance)
+        window_k = warmest_window_k(radiance, self._instrument)
         zenith_deg = zenith_deg_of(row)
         skin = known_skin_of(row)
         if skin and row.skin_from == "surface air":

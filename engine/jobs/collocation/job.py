@@ -16,6 +16,7 @@ from ....sql.spans import Span
 from ....sql.writing.transaction import Transaction
 from ...collocation.overpasses import label_overpasses
 from ...collocation.search import Pairs, find_pairs
+from ...physics.instruments import DEFAULT_INSTRUMENT
 from ..common.checks import check_kind
 from ..common.frames import group_numbers, points_of
 from ..common.ranges import margin_days
@@ -118,7 +119,7 @@ def pair_footprints(footprints: pd.DataFrame, references: pd.DataFrame, kind: st
         return pairs
     paired = footprints.iloc[pairs.first]
     overpass = label_overpasses(
-        group_numbers(paired[["platform"]].assign(sonde=pairs.second)), paired["time"].to_numpy()
+        group_numbers(paired.filter(["platform", "instrument"]).assign(sonde=pairs.second)), paired["time"].to_numpy()
     )
     # A footprint with only a product must not take the place of one that can be tuned on and retrieved.
     has_spectrum = paired["has_spectrum"].to_numpy()
@@ -181,8 +182,10 @@ def update_collocation(
 def _footprints_to_pair(snapshot: Snapshot, kind: str) -> pd.DataFrame:
     """A product's own footprints would only find themselves, so for products it takes those with a spectrum."""
     footprints: pd.DataFrame = snapshot.arrow(  # by way of Arrow, the ids never become Python's strings
-        "SELECT fov_id, platform, time, latitude, longitude, simulated, spectrum_id IS NOT NULL AS has_spectrum "
-        "FROM footprints WHERE $kind <> 'product' OR spectrum_id IS NOT NULL",
+        "SELECT fov_id, platform, time, latitude, longitude, simulated, spectrum_id IS NOT NULL AS has_spectrum, "
+        "coalesce(instrument, $default) AS instrument FROM footprints "
+        "WHERE $kind <> 'product' OR spectrum_id IS NOT NULL",
+        default=DEFAULT_INSTRUMENT.name,
         kind=kind,
     ).to_pandas()
     ids = footprints["fov_id"].array

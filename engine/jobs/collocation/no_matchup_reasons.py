@@ -25,7 +25,7 @@ def why_no_matchups(snapshot: Snapshot, kind: str, criteria: Criteria) -> str:
     footprints = snapshot.frame(_SOME_FOOTPRINTS, most=_MOST_FOOTPRINTS)
     references = evenly(profiles_of_kind(snapshot, kind, criteria.source).sort_values("time"), _MOST_REFERENCES)
     if footprints.empty:
-        return "The archive has no IASI footprints. Ingest Level 1C or Level 2 data."
+        return "The archive has no footprints. Ingest Level 1 or Level 2 data."
     pairs = find_pairs(points_of(footprints), points_of(references), _FURTHEST_KM, _LONGEST_MINUTES)
     if not len(pairs):
         days = [f"{rows['time'].min():%Y-%m-%d} to {rows['time'].max():%Y-%m-%d}" for rows in (footprints, references)]

@@ -5,6 +5,8 @@ import pandas as pd
 from ....errors import ObscalcError
 from ....sql import Version
 from ....sql.snapshot import Snapshot
+from ...physics.instruments import INSTRUMENTS, Instrument
+from .instruments import name_for
 
 NAME = "adequacy"
 _VERDICTS = """
@@ -19,10 +21,12 @@ FROM asked LEFT JOIN scenes USING (fov_id, profile_id) LEFT JOIN overall USING (
 """
 
 
-def adequacy_in_force(snapshot: Snapshot) -> Version:
-    version = snapshot.find("adequacy", NAME)
-    if version:
-        return version
+def adequacy_in_force(snapshot: Snapshot, instrument: Instrument | None = None) -> Version:
+    """The instrument's own scores. If it has none, another's still say which references are good."""
+    for each in filter(None, (instrument, *INSTRUMENTS.values())):
+        version = snapshot.find("adequacy", name_for(NAME, each))
+        if version:
+            return version
     raise ObscalcError("No reference has been scored yet. Run: obscalc adequacy")
 
 

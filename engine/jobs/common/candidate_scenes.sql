@@ -8,7 +8,8 @@ FROM stored.matchups m
 JOIN footprints f ON f.fov_id = m.fov_id
 JOIN profiles_all p ON p.profile_id = m.profile_id
 LEFT JOIN calculations c ON c.model = $model::VARCHAR AND c.fov_id = m.fov_id AND c.profile_id = m.profile_id
-WHERE m.version_id = $collocation AND spectrum_id IS NOT NULL
+    AND c.instrument = f.instrument
+WHERE m.version_id = $collocation AND spectrum_id IS NOT NULL AND f.instrument = $instrument
 QUALIFY row_number() OVER (
     PARTITION BY f.fov_id ORDER BY calculation_id IS NULL, abs(lag_minutes), distance_km, m.profile_id
 ) = 1

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ....sql.snapshot import Snapshot
 from ...physics.arrays import Booleans, Integers
+from ...physics.instruments import Instrument
 from .recipe import ChannelRanges
 
 
@@ -27,18 +28,22 @@ def is_excluded(snapshot: Snapshot, rows: pd.DataFrame) -> Booleans:
     return excluded
 
 
-def excluded_channels(snapshot: Snapshot) -> ChannelRanges:
+def channel_exclusions(snapshot: Snapshot, instrument: Instrument) -> pd.DataFrame:
+    return snapshot.frame("FROM exclusions WHERE NOT lifted AND instrument = $name", name=instrument.name)
+
+
+def excluded_channels(snapshot: Snapshot, instrument: Instrument) -> ChannelRanges:
     """Ranges that are excluded at any time or on any platform, since a version fits one set of channels."""
-    ranges = exclusions_in_force(snapshot)[["first_channel", "last_channel"]].dropna().drop_duplicates()
+    ranges = channel_exclusions(snapshot, instrument)[["first_channel", "last_channel"]].drop_duplicates()
     return sorted(ranges.astype(int).to_numpy().tolist())
 
 
 def excluded_readings(
     exclusions: pd.DataFrame, platform: str, days: pd.Series, first: Integers, last: Integers
 ) -> Booleans:
-    """(day, series), for series that run from channel `first` to channel `last`."""
+    """(day, series), for series that run from channel `first` to channel `last`, by `channel_exclusions`."""
     excluded = np.zeros((len(days), len(first)), bool)
-    for each in exclusions[exclusions["first_channel"].notna()].to_dict("records"):
+    for each in exclusions.to_dict("records"):
         if pd.isna(each["platform"]) or each["platform"] == platform:
             excluded |= np.outer(
                 _in_period(days, each), (last >= each["first_channel"]) & (first <= each["last_channel"])

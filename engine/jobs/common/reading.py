@@ -12,46 +12,83 @@ from ....sql.columns import arrays_of
 from ....sql.files import row_groups_with
 from ....sql.snapshot import Snapshot
 from ...forward.completion import Sounding
-from ...physics.arrays import Floats
+from ...physics.arrays import Floats, Integers
 from ...physics.ascent import usable
-from ...physics.instrument import CHANNEL_COUNT, CHANNELS, band_of
+from ...physics.instruments import DEFAULT_INSTRUMENT, Instrument
 from ...physics.sonde_humidity import humidity_top
 
 _BATCH = 64  # scenes that are worked on together; their spectra stay in the cache
 READ_AT_ONCE = 16 * _BATCH
-_BAND_BITS = 1 << (band_of(CHANNELS) - 1)
 
 
 @dataclass(frozen=True)
 class Observed:
     row: Any  # a row of the frame that was asked for, with its columns as attributes
-    radiance: Floats  # on all channels, NaN where it is missing or its band is flagged
+    radiance: Floats  # on all channels, apodised as fits need it; NaN where it is missing, flagged or not usable
 
 
 _TYPES_FROM_COPIES = """
 SELECT profile_id, sonde_type FROM stored.ascents WHERE profile_id BETWEEN $first AND $last AND sonde_type IS NOT NULL
 """
 _TRACK = "CASE WHEN profile_id IN (FROM stored.misplaced()) THEN [] ELSE {0} END AS {0}"
+_CHANNEL_SETS = """
+SELECT channel_set_id, channels, radiance_per_count, apodisation = 'none' AS is_raw FROM stored.channel_sets
+WHERE coalesce(instrument, $default) = $instrument
+"""
+_FLAGGED = "SELECT spectrum_id, channels FROM {source} WHERE fov_id BETWEEN $first AND $last"
 
 
-def observed_batches(snapshot: Snapshot, footprints: pd.DataFrame) -> Iterator[list[Observed]]:
+@dataclass(frozen=True)
+class _ChannelSet:
+    places: Integers | slice  # among all the channels
+    radiance_per_count: Floats  # empty where radiances are stored
+    is_raw: bool  # not yet apodised
+
+
+def observed_batches(snapshot: Snapshot, footprints: pd.DataFrame, instrument: Instrument) -> Iterator[list[Observed]]:
     """`footprints` has the columns fov_id and spectrum_id. Sorted by fov_id, each read takes only its own part."""
-    sets = snapshot.arrow("SELECT channel_set_id, channels, radiance_per_count FROM stored.channel_sets")
-    places = (slice(None) if np.array_equal(each, CHANNELS) else each.astype(int) - 1 for each in arrays_of(sets[1]))
-    by_id = dict(zip(sets[0].to_pylist(), zip(places, arrays_of(sets[2]), strict=True), strict=True))
+    channel_sets = _channel_sets(snapshot, instrument)
+    band_bits = 1 << (instrument.bands - 1)
+    unusable = np.flatnonzero(~instrument.is_usable)
     for start in range(0, len(footprints), READ_AT_ONCE):
         wanted = footprints.iloc[start : start + READ_AT_ONCE]
         stored = _stored_spectra(snapshot, wanted)
+        flagged = _flagged_channels(snapshot, wanted)
         rows = list(wanted.itertuples())
         for batch in (rows[first : first + _BATCH] for first in range(0, len(rows), _BATCH)):
-            radiances = np.full((len(batch), CHANNEL_COUNT), np.nan)
+            radiances = np.full((len(batch), instrument.channel_count), np.nan)
             for row, radiance in zip(batch, radiances, strict=True):
                 channel_set_id, bad_bands, values = stored[str(row.spectrum_id)]
-                own, per_count = by_id[channel_set_id]
-                radiance[own] = values * per_count if len(per_count) else values
+                own = channel_sets[channel_set_id]
+                radiance[own.places] = values * own.radiance_per_count if len(own.radiance_per_count) else values
                 if bad_bands:
-                    radiance[bad_bands & _BAND_BITS > 0] = np.nan
+                    radiance[bad_bands & band_bits > 0] = np.nan
+                if row.spectrum_id in flagged:
+                    radiance[flagged[str(row.spectrum_id)] - 1] = np.nan
+                if own.is_raw:
+                    radiance[:] = instrument.apodised(radiance)
+            radiances[:, unusable] = np.nan
             yield list(map(Observed, batch, radiances))
+
+
+def _channel_sets(snapshot: Snapshot, instrument: Instrument) -> dict[str, _ChannelSet]:
+    stored = snapshot.arrow(_CHANNEL_SETS, default=DEFAULT_INSTRUMENT.name, instrument=instrument.name)
+    columns = stored[0].to_pylist(), arrays_of(stored[1]), arrays_of(stored[2]), stored[3].to_pylist()
+    channel_sets = {}
+    for key, channels, per_count, is_raw in zip(*columns, strict=True):
+        places = slice(None) if np.array_equal(channels, instrument.channels) else channels.astype(int) - 1
+        channel_sets[key] = _ChannelSet(places, per_count, bool(is_raw))
+    return channel_sets
+
+
+def _flagged_channels(snapshot: Snapshot, footprints: pd.DataFrame) -> dict[str, Integers]:
+    """By the id of each spectrum that has any."""
+    first, last = footprints["fov_id"].min(), footprints["fov_id"].max()
+    if not snapshot.files_between("flagged_channels", first, last):
+        return {}
+    source = snapshot.between("flagged_channels", first, last)
+    stored = snapshot.arrow(_FLAGGED.format(source=source), first=first, last=last)
+    return {key: each.astype(int) for key, each in zip(stored[0].to_pylist(), arrays_of(stored[1]), strict=True)}
 
 
 def _stored_spectra(snapshot: Snapshot, footprints: pd.DataFrame) -> dict[str, tuple[str, int, Floats]]:
@@ -70,13 +107,13 @@ def _stored_spectra(snapshot: Snapshot, footprints: pd.DataFrame) -> dict[str, t
     return found
 
 
-def calculated_spectra(snapshot: Snapshot, calculation_ids: Iterable[str]) -> dict[str, Floats]:
+def calculated_spectra(snapshot: Snapshot, calculation_ids: Iterable[str], instrument: Instrument) -> dict[str, Floats]:
     """By id: the radiance from a user's own model on all channels, NaN where it gives none."""
     stored = snapshot.arrow(
         "SELECT id, channels, radiance FROM stored.calculations SEMI JOIN wanted USING (id)",
         wanted=pa.table({"id": list(calculation_ids)}),
     )
-    spectra = {key: np.full(CHANNEL_COUNT, np.nan) for key in stored["id"].to_pylist()}
+    spectra = {key: np.full(instrument.channel_count, np.nan) for key in stored["id"].to_pylist()}
     for spectrum, channels, radiance in zip(spectra.values(), *map(arrays_of, stored.columns[1:]), strict=True):
         spectrum[channels.astype(int) - 1] = radiance
     return spectra

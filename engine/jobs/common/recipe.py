@@ -2,10 +2,11 @@
 
 from typing import Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from ....errors import ObscalcError
 from ....sql import Version
+from ...physics.instruments import DEFAULT_INSTRUMENT, Instrument, instrument_named
 
 
 class Recipe(BaseModel):
@@ -45,7 +46,7 @@ class Recipe(BaseModel):
             return False
         from ...forward.model import shipped_revision  # here, so that collocation does not wait for the compiler
 
-        return bool(version.settings["model"] != shipped_revision())
+        return bool(version.settings["model"] != shipped_revision(instrument_named(version.settings.get("instrument"))))
 
     @classmethod
     def to_continue(cls, version: Version) -> Self:
@@ -55,6 +56,16 @@ class Recipe(BaseModel):
                 f"The {version.kind} {version.id} is of an earlier release. obscalc update makes it anew."
             )
         return cls.of(version)
+
+
+class RecipeOnSpectra(Recipe):
+    """Of a version that belongs to one instrument. The default one is not among the settings, which keeps its ids."""
+
+    instrument: str = Field(DEFAULT_INSTRUMENT.name, exclude_if=lambda name: name == DEFAULT_INSTRUMENT.name)
+
+    @property
+    def sounder(self) -> Instrument:
+        return instrument_named(self.instrument)
 
 
 ChannelRanges = list[list[int]]  # each is a first and a last channel

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ....sql import settings
 from ...physics.arrays import Floats, Integers
-from ...physics.instrument import SCAN_STEP_S
+from ...physics.instruments import Instrument
 from ...tuning.clear_scenes import cloud_tests, rejection_by_place
 
 
@@ -22,10 +22,10 @@ def cloud_rejections(signs: Floats, field_of_regard: Integers, limits: settings.
     return reasons.mask(reasons == "")
 
 
-def fields_of_regard(scenes: pd.DataFrame) -> Any:
-    """The four detectors look at one moment. A footprint that names no detector or scan position stands alone."""
+def fields_of_regard(scenes: pd.DataFrame, instrument: Instrument) -> Any:
+    """The detectors look at one moment. A footprint that names no detector or scan position stands alone."""
     ordered = scenes.sort_values(["platform", "scan_position", "time"])
-    step = ordered["time"].diff().abs() > pd.Timedelta(seconds=5 * SCAN_STEP_S)
+    step = ordered["time"].diff().abs() > pd.Timedelta(seconds=5 * instrument.scan.step_s)
     keys = ordered[["platform", "scan_position"]].astype(str)
     alone = ordered[["scan_position", "detector"]].isna().any(axis=1)
     starts = step | (keys != keys.shift()).any(axis=1) | alone | alone.shift(fill_value=False)

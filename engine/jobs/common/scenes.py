@@ -18,7 +18,7 @@ from ...forward.completion import Completed, Sounding, complete
 from ...forward.model import shipped_model
 from ...forward.scene import Atmosphere
 from ...physics.arrays import Booleans, Floats
-from ...physics.instrument import channels_in
+from ...physics.instruments import Instrument
 from ...physics.parallel import map_on_cores
 from ...retrieval.state import state_of
 from ...tuning.bias import Group
@@ -72,9 +72,12 @@ def is_continued_by_a_column(row: Any) -> bool:
     return isinstance(row.nwp_profile_id, str) and row.nwp_profile_id != row.profile_id
 
 
-def candidate_scenes(snapshot: Snapshot, collocation_id: str, own_model: str | None = None) -> pd.DataFrame:
-    """One row for each spectrum that has a matchup."""
-    return snapshot.frame(sql_beside(__file__, "candidate_scenes"), collocation=collocation_id, model=own_model)
+def candidate_scenes(
+    snapshot: Snapshot, collocation_id: str, instrument: Instrument, own_model: str | None = None
+) -> pd.DataFrame:
+    """One row for each spectrum of the instrument that has a matchup."""
+    query = sql_beside(__file__, "candidate_scenes")
+    return snapshot.frame(query, collocation=collocation_id, instrument=instrument.name, model=own_model)
 
 
 def with_reference_surface(snapshot: Snapshot, scenes: pd.DataFrame, kind: str) -> pd.DataFrame:
@@ -94,31 +97,34 @@ def with_reference_surface(snapshot: Snapshot, scenes: pd.DataFrame, kind: str) 
     return scenes
 
 
-def with_soundings(snapshot: Snapshot, scenes: pd.DataFrame) -> Iterator[list[SceneInputs]]:
+def with_soundings(snapshot: Snapshot, scenes: pd.DataFrame, instrument: Instrument) -> Iterator[list[SceneInputs]]:
     """In batches."""
     for start in range(0, len(scenes), READ_AT_ONCE):
         rows = scenes.iloc[start : start + READ_AT_ONCE]
         soundings = read_soundings(snapshot, [*rows["profile_id"], *rows["nwp_profile_id"].dropna()])
         own = rows["calculation_id"].dropna().tolist()
-        own_spectra = calculated_spectra(snapshot, own) if own else {}
-        for batch in observed_batches(snapshot, rows):
+        own_spectra = calculated_spectra(snapshot, own, instrument) if own else {}
+        for batch in observed_batches(snapshot, rows, instrument):
             yield [(observed, soundings, own_spectra) for observed in batch]
 
 
-def calculator_for(surface: settings.Surface, excluded: ChannelRanges) -> Calculator:
-    return Calculator(shipped_model(), shipped_ancillary(), land_emissivity(surface), channels_in(excluded))
+def calculator_for(surface: settings.Surface, excluded: ChannelRanges, instrument: Instrument) -> Calculator:
+    model = shipped_model(instrument)
+    return Calculator(model, shipped_ancillary(), land_emissivity(surface), instrument.channels_in(excluded))
 
 
 def calculated(calculator: Calculator, snapshot: Snapshot, scenes: pd.DataFrame) -> Iterator[tuple[Any, Matched | str]]:
     """Each row with its scene, or with why it has none."""
-    return chain.from_iterable(map(partial(calculate, calculator), with_soundings(snapshot, scenes)))
+    return chain.from_iterable(
+        map(partial(calculate, calculator), with_soundings(snapshot, scenes, calculator.instrument))
+    )
 
 
 def matched(
     snapshot: Snapshot, scenes: pd.DataFrame, calculator: Calculator, task: str, progress: Progress
 ) -> Iterator[Matched]:
     """For scenes that a tuning accepted, all of which can be calculated."""
-    batches = map_on_cores(partial(calculate, calculator), with_soundings(snapshot, scenes))
+    batches = map_on_cores(partial(calculate, calculator), with_soundings(snapshot, scenes, calculator.instrument))
     results = tracked(chain.from_iterable(batches), task, len(scenes), progress)
     return (scene for _, scene in results if isinstance(scene, Matched))
 

@@ -15,6 +15,7 @@ from ....sql.writing.parts import Part
 from ....sql.writing.transaction import Transaction
 from ...collocation.overpasses import label_overpasses
 from ...forward.model import shipped_revision
+from ...physics.instruments import Instrument
 from ..cloud_screen.job import rejections_by_screen, screen_in_force, with_cloud_verdicts
 from ..collocation.job import current_collocation, update_collocation
 from ..collocation.recipe import CollocationRecipe
@@ -39,13 +40,14 @@ WHERE version_id = $id AND day BETWEEN $first AND $last
 
 
 def departures_version(
-    transaction: Transaction, chosen: settings.Settings, reference: str, tuning: Version | None
+    transaction: Transaction, chosen: settings.Settings, reference: str, tuning: Version | None, instrument: Instrument
 ) -> Version:
     """Its scenes are chosen as the tuning's were, so that the two can be compared."""
     choice = TuningRecipe.of(tuning) if tuning else chosen.tuning
-    excluded = excluded_channels(transaction)
+    excluded = excluded_channels(transaction, instrument)
+    screen = None if choice.scenes == "all" else screen_in_force(transaction, chosen, excluded, instrument)
     recipe = DeparturesRecipe(
-        cloud_screen=None if choice.scenes == "all" else screen_in_force(transaction, chosen, excluded).id,
+        cloud_screen=screen.id if screen else None,
         excluded_channels=excluded,
         reference=reference,
         collocation=current_collocation(transaction, reference, chosen).id,
@@ -53,7 +55,8 @@ def departures_version(
         cloud=choice.cloud,
         most_scenes=chosen.monitor.most_scenes_a_day,
         surface=surface_for(tuning, chosen.surface),
-        model=shipped_revision(),
+        model=shipped_revision(instrument),
+        instrument=instrument.name,
     )
     return recipe.version()
 
@@ -75,7 +78,7 @@ def update_departures(transaction: Transaction, version: Version, progress: Prog
 def _update_span(transaction: Transaction, version: Version, span: Span, progress: Progress) -> int:
     """Does again each day and platform whose scenes have changed, and gives how many days that was."""
     recipe = DeparturesRecipe.of(version)
-    scenes = candidate_scenes(transaction, recipe.collocation)
+    scenes = candidate_scenes(transaction, recipe.collocation, recipe.sounder)
     scenes = with_surface_and_background(transaction, scenes[span.holds(scenes["fov_id"])], recipe.surface)
     scenes = with_reference_surface(transaction, scenes, recipe.reference)
     scenes["day"] = pd.to_datetime(scenes["fov_id"].astype("str").str[:8])
@@ -104,7 +107,8 @@ def _summarise(transaction: Transaction, version: Version, scenes: pd.DataFrame,
     accepted = {}
     if recipe.scenes == "clear-ocean-night":
         scenes = scenes[place_rejections(scenes).isna()]
-    scenes = _thinned(scenes.assign(regard=fields_of_regard(scenes)), recipe.most_scenes).sort_values([*_DAY, "fov_id"])
+    scenes = scenes.assign(regard=fields_of_regard(scenes, recipe.sounder))
+    scenes = _thinned(scenes, recipe.most_scenes).sort_values([*_DAY, "fov_id"])
     if recipe.cloud_screen:
         scenes = with_cloud_verdicts(transaction, recipe.cloud_screen, scenes, progress)
         scenes = scenes[rejections_by_screen(scenes).isna()]

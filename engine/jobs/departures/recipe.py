@@ -3,10 +3,10 @@
 from pydantic import Field
 
 from ....sql import settings
-from ..common.recipe import ChannelRanges, Recipe
+from ..common.recipe import ChannelRanges, RecipeOnSpectra
 
 
-class DeparturesRecipe(Recipe):
+class DeparturesRecipe(RecipeOnSpectra):
     KIND = "departures"
     REVISION = 2
     PARENTS = ("collocation", "cloud_screen")

@@ -11,15 +11,14 @@ from ....sql import Version
 from ....sql.columns import lists_from_flat
 from ....sql.snapshot import Snapshot
 from ....sql.writing.parts import PartWriter
-from ...physics.arrays import Booleans, Floats, Integers
-from ...physics.instrument import CHANNEL_COUNT
+from ...physics.arrays import Booleans, Floats
+from ...tuning.calculation import Calculator
 from ...tuning.clear_scenes import cloud_signs
 from ..common.rejections import cloud_rejections
 from ..common.scenes import Matched, calculated, calculator_for
 from .recipe import DeparturesRecipe
 
 BLOCK = 100  # channels in a row; the macro departures_of knows it too
-_STARTS = np.arange(0, CHANNEL_COUNT, BLOCK)
 _OF_A_SERIES = ("day", "platform", "place", "daylight", "first_channel", "overpasses", "simulated", "mean_k")
 
 
@@ -29,7 +28,7 @@ class DeparturesWorker:
     def __init__(self, snapshot: Snapshot, version: Version) -> None:
         self._version = version
         self._recipe = DeparturesRecipe.to_continue(version)
-        self._calculator = calculator_for(self._recipe.surface, self._recipe.excluded_channels)
+        self._calculator = calculator_for(self._recipe.surface, self._recipe.excluded_channels, self._recipe.sounder)
 
     def __call__(self, scenes: pd.DataFrame, writer: PartWriter) -> None:
         recipe = self._recipe
@@ -40,7 +39,7 @@ class DeparturesWorker:
         results = calculated(self._calculator, writer.snapshot, scenes)
         for (day, platform), own in groupby(results, lambda each: (each[0].day, each[0].platform)):
             found = [
-                _of_scene(row, scene, stratum_names.index(row.who), self._calculator.excluded)
+                _of_scene(row, scene, stratum_names.index(row.who), self._calculator)
                 for row, scene in own
                 if isinstance(scene, Matched)
             ]
@@ -66,13 +65,13 @@ class DeparturesWorker:
             writer.append("departure_series", {name: series[name] for name in _OF_A_SERIES} | about)
 
 
-def _of_scene(row: Any, scene: Matched, stratum: int, excluded: Integers) -> tuple[list[float], Floats, Any, bool]:
+def _of_scene(row: Any, scene: Matched, stratum: int, calculator: Calculator) -> tuple[list[float], Floats, Any, bool]:
     keys = [row.regard, row.overpass, row.simulated, row.detector, row.scan_position, stratum]
     calculation = scene.calculation
     return (
         [np.nan if pd.isna(each) else float(each) for each in keys],
         calculation.departure_k.astype(np.float32),
-        cloud_signs(scene.observed.radiance, calculation, excluded),
+        cloud_signs(scene.observed.radiance, calculation, calculator.excluded, calculator.instrument),
         calculation.surface.origin == "sea",
     )
 
@@ -105,14 +104,16 @@ def _summary(keys: Floats, departures_k: Floats, rows: Booleans) -> dict[str, An
 def _by_block(groups: list[dict[str, Any]]) -> dict[str, Any]:
     table = pd.DataFrame(groups).reindex(columns=[*groups[0], *{"detector", "scan_position"} - groups[0].keys()])
     matrices = {name: np.stack(table.pop(name).tolist()) for name in ("n", "mean_k", "sd_k")}
-    sums = np.add.reduceat(np.nan_to_num(matrices["mean_k"]), _STARTS, axis=1, dtype=float)
-    counts = np.add.reduceat(matrices["n"] > 0, _STARTS, axis=1, dtype=float)
+    channel_count = matrices["n"].shape[1]
+    starts = np.arange(0, channel_count, BLOCK)
+    sums = np.add.reduceat(np.nan_to_num(matrices["mean_k"]), starts, axis=1, dtype=float)
+    counts = np.add.reduceat(matrices["n"] > 0, starts, axis=1, dtype=float)
     block, group = np.nonzero(counts.T)
     columns: dict[str, Any] = {str(name): values for name, values in table.iloc[group].items()}
-    columns |= {"first_channel": _STARTS[block] + 1, "block_mean_k": sums[group, block] / counts[group, block]}
+    columns |= {"first_channel": starts[block] + 1, "block_mean_k": sums[group, block] / counts[group, block]}
     for name, matrix in matrices.items():
         flat = np.concatenate(
-            [matrix[counts[:, index] > 0, start : start + BLOCK].ravel() for index, start in enumerate(_STARTS)]
+            [matrix[counts[:, index] > 0, start : start + BLOCK].ravel() for index, start in enumerate(starts)]
         )
-        columns[name] = lists_from_flat(flat, np.minimum(BLOCK, CHANNEL_COUNT - _STARTS[block]))
+        columns[name] = lists_from_flat(flat, np.minimum(BLOCK, channel_count - starts[block]))
     return columns

@@ -52,7 +52,7 @@ class Arms:
         basis = basis_for(tuning, choice)
         kinds = [kind for kind in _ARMS if kind != "full" or tuning.own_errors == "full"]
         self.estimators = {kind: estimator_for(tuning, kind, basis, choice.limits) for kind in kinds}
-        self._model = shipped_model().only(tuning.channels(basis.has_ozone))
+        self._model = shipped_model(tuning.instrument).only(tuning.channels(basis.has_ozone))
         self._departures = tuning.errors(kinds[0], self._model.channels)
         self._on_land = land_emissivity(surface)
 
@@ -60,12 +60,12 @@ class Arms:
         radiance = scene.observed.radiance
         reference = scene.calculation.scene
         bias_k = bias_k_of(self._biases, scene.observed.row)
-        setting = setting_of(scene.observed, self._on_land)
+        setting = setting_of(scene.observed, self._model.instrument, self._on_land)
         guess = first_guess(self._regressor, radiance, bias_k, setting)
         known = np.isfinite(radiance + bias_k)[self._model.channels - 1]
         calculated, jacobian, by_emissivity = self._linearised(reference, setting.surface, known)
         departures = self._departures if known.all() else self._departures[known]
-        per_k = radiance_per_k(departures.channels, calculated)
+        per_k = radiance_per_k(departures.channels, calculated, self._model.instrument)
         slopes = _compared_by_state(reference)
         outcomes = {}
         for kind, estimator in self.estimators.items():

@@ -13,10 +13,12 @@ from ....sql import Archive, ArchiveLike, Version, settings
 from ....sql.columns import list_column
 from ....sql.writing.transaction import Transaction
 from ...physics.arrays import Booleans
+from ...physics.instruments import DEFAULT_INSTRUMENT
 from ...physics.moments import Moments
 from ...physics.parallel import map_on_cores
 from ...tuning.prediction import ErrorSums
 from ..common.frames import evenly
+from ..common.instruments import instrument_of
 from ..common.scenes import Matched, matched
 from ..common.upgrades import record_upgrade, upgrades_made
 from ..regression.job import regression_for
@@ -25,7 +27,7 @@ from ..regression.store import regression_by_id
 from ..retrieval.set_up import regressor_for
 from ..tuning.job import current_tuning
 from ..tuning.recipe import TuningRecipe
-from ..tuning.store import ERRORS, calculator_of, scenes_of_tuning, tuning_to_retrieve_with
+from ..tuning.store import ERRORS, calculator_of, scenes_of_tuning, tuning_named, tuning_to_retrieve_with
 from .arms import PRESSURES_HPA, VARIABLES, Arms, Outcome, comparable
 from .recipe import ExperimentRecipe
 
@@ -55,7 +57,9 @@ def experiment(
     archive = Archive(archive)
     choice = archive.settings.retrieval.overridden(ozone=ozone)
     with archive.write("experiment", progress) as transaction:
-        tuned = current_tuning(transaction, tuning, archive.settings, progress)
+        named = tuning_named(transaction, tuning)
+        instrument = instrument_of(named) if named else DEFAULT_INSTRUMENT
+        tuned = current_tuning(transaction, tuning, instrument, archive.settings, progress)
         scenes = scenes_of_tuning(transaction, tuned.version).query("held_out") if tuned.version else pd.DataFrame()
         if tuned.version is None or scenes.empty:
             raise ObscalcError(f"'{tuning}' has no held-out scenes. Give obscalc tune a --holdout, such as 0.2.")
@@ -97,7 +101,8 @@ def upgraded_experiment(
 ) -> Version:
     """The same recipe on the tuning that took the place of its own."""
     old = ExperimentRecipe.of(version)
-    tuning = current_tuning(transaction, old.tuning, chosen, progress)
+    instrument = instrument_of(transaction.require("tuning", old.tuning))
+    tuning = current_tuning(transaction, old.tuning, instrument, chosen, progress)
     changes: dict[str, Any] = {"tuning": tuning.version_id, "excluded_channels": tuning.excluded}
     if old.regression:
         trained_with = RegressionRecipe.of(transaction.require("regression", old.regression)).choice
@@ -110,7 +115,8 @@ def upgraded_experiment(
 
 def run_experiment(transaction: Transaction, version: Version, progress: Progress) -> None:
     recipe = ExperimentRecipe.to_continue(version)
-    tuned = tuning_to_retrieve_with(transaction, recipe.tuning, recipe.excluded_channels)
+    instrument = instrument_of(transaction.require("tuning", recipe.tuning))
+    tuned = tuning_to_retrieve_with(transaction, recipe.tuning, instrument, recipe.excluded_channels)
     assert tuned.version
     surface = TuningRecipe.of(tuned.version).surface
     scenes = evenly(scenes_of_tuning(transaction, tuned.version).query("held_out"), recipe.scenes)

@@ -40,7 +40,7 @@ SUBJECTS = {
     "statistics": Subject("FROM validation_statistics", "validation_statistics", "test reference site month", "month"),
     "retrievals": Subject(_PROFILES, "retrievals", "source profile_id", "time::DATE", "source"),
     "budgets": Subject("FROM error_budgets", "error_budgets", "test site period"),
-    "trends": Subject("FROM trends", "trends", "test reference platform site channel"),
+    "trends": Subject("FROM trends", "trends", "test reference instrument platform site channel"),
     "alerts": Subject("FROM alerts", "alerts", "alert_id", "time::DATE"),
     "network-trends": Subject("FROM network_trends", "network_trends", "test reference platform"),
     "adequacy": Subject("FROM adequacy_scores", "adequacy_scores", "fov_id profile_id", "time::DATE", "source"),

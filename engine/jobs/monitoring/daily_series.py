@@ -15,9 +15,10 @@ from ...monitoring.panel import KEYS, Panel
 from ...monitoring.record import STRATUM, Record, SondeChanges, by_sonde_type, daily_of, panel_of, seen_by_both
 from ...monitoring.sampling import Daily
 from ...physics.arrays import Floats, Integers, Times
-from ...physics.instrument import CHANNEL_COUNT, CHANNELS
+from ...physics.instruments import Instrument
 from ...validation.differences import VARIABLES
-from ..common.exclusions import excluded_readings, exclusions_in_force, is_excluded
+from ..common.exclusions import channel_exclusions, excluded_readings, is_excluded
+from ..common.instruments import instrument_of
 from ..departures.recipe import DeparturesRecipe
 from ..departures.worker import BLOCK
 from ..validation.recipe import ValidationRecipe
@@ -63,6 +64,7 @@ def _matrices(rows: pd.DataFrame, along: str) -> tuple[Times, Floats, Floats, Fl
 def records_of(snapshot: Snapshot, validation: Version, sonde_changes: SondeChanges) -> Iterator[Record]:
     """One for each variable."""
     recipe = ValidationRecipe.of(validation)
+    instrument = instrument_of(snapshot.require("retrieval", recipe.retrieval)).name if recipe.retrieval else None
     for variable in VARIABLES:
         stored = snapshot.arrow(_OF_A_VARIABLE, id=validation.id, variable=variable)
         if len(stored):
@@ -71,13 +73,14 @@ def records_of(snapshot: Snapshot, validation: Version, sonde_changes: SondeChan
             values = np.full((len(rows), len(pressure_hpa)), np.nan)
             row = np.repeat(np.arange(len(rows)), pc.list_value_length(stored["mean"]).to_numpy())
             values[row, level] = pc.list_flatten(stored["mean"]).to_numpy()
-            keys = keys_of(test=recipe.test, reference=recipe.reference, variable=variable)
+            keys = keys_of(test=recipe.test, reference=recipe.reference, variable=variable, instrument=instrument)
             yield Record(keys, rows, pressure_hpa, values, sonde_changes)
 
 
 def spectral_panels(snapshot: Snapshot, departures: Version, sonde_changes: SondeChanges) -> Iterator[Panel]:
     """Each platform's channels; each detector and scan position less the day's median; platform less platform."""
-    about = {"test": "obs-calc", "reference": DeparturesRecipe.of(departures).reference, "variable": "bt"}
+    recipe = DeparturesRecipe.of(departures)
+    about = {"test": "obs-calc", "reference": recipe.reference, "variable": "bt", "instrument": recipe.instrument}
     rows = snapshot.frame(_WHO_MEASURED, id=departures.id)
     platforms = sorted(rows["platform"].unique())
     for platform in platforms:
@@ -92,7 +95,7 @@ def spectral_panels(snapshot: Snapshot, departures: Version, sonde_changes: Sond
             keys = keys_of(**about, platform=platform, detector=detector, scan_position=scan_position)
             panel = Panel(keys, *_matrices(group, "first_channel"), whole.simulated, width=BLOCK)
             when = pd.DataFrame({"time": panel.days.astype("datetime64[s]"), "platform": platform})
-            _leave_out_excluded(snapshot, when, panel.position.astype(int), BLOCK, panel.values)
+            _leave_out_excluded(snapshot, recipe.sounder, when, panel.position.astype(int), BLOCK, panel.values)
             yield panel
     for first, second in combinations(platforms, 2):
         both, of_first, of_second = seen_by_both(rows, first, second)
@@ -104,7 +107,8 @@ def spectral_panels(snapshot: Snapshot, departures: Version, sonde_changes: Sond
 
 def _of_channels(keys: dict[str, Any], rows: pd.DataFrame, blocks: Iterator[Floats], *, watched: bool) -> Panel:
     daily = Daily.side_by_side([daily_of(rows, values) for values in blocks])
-    return panel_of(keys, CHANNELS.astype(float), daily, simulated=bool(rows["simulated"].any()), watched=watched)
+    channels = np.arange(1.0, daily.values.shape[1] + 1)
+    return panel_of(keys, channels, daily, simulated=bool(rows["simulated"].any()), watched=watched)
 
 
 def _blocks_of(snapshot: Snapshot, departures: Version, rows: pd.DataFrame) -> Iterator[Floats]:
@@ -112,8 +116,9 @@ def _blocks_of(snapshot: Snapshot, departures: Version, rows: pd.DataFrame) -> I
     numbered = rows[["platform", *STRATUM]].assign(day=rows["day"].dt.date, row=np.arange(len(rows)))
     when = rows.assign(time=rows["day"], site=rows["place"])
     width = BLOCK * max(_MOST_VALUES_AT_ONCE // (BLOCK * len(rows)), 1)
-    for start in range(0, CHANNEL_COUNT, width):
-        channels = CHANNELS[start : start + width]
+    instrument = instrument_of(departures)
+    for start in range(0, instrument.channel_count, width):
+        channels = instrument.channels[start : start + width]
         stored = snapshot.arrow(_OF_CHANNELS, id=departures.id, numbered=numbered, first=start + 1, last=start + width)
         values = np.full((len(rows), len(channels)), np.nan, np.float32)
         row = stored["row"].to_numpy()
@@ -122,12 +127,15 @@ def _blocks_of(snapshot: Snapshot, departures: Version, rows: pd.DataFrame) -> I
             own = np.flatnonzero(first_channel == first)
             block = pc.list_flatten(stored["mean_k"].take(own)).to_numpy().reshape(len(own), -1)
             values[row[own], first - 1 - start : first - 1 - start + BLOCK] = block
-        _leave_out_excluded(snapshot, when, channels, 1, values)
+        _leave_out_excluded(snapshot, instrument, when, channels, 1, values)
         yield values
 
 
-def _leave_out_excluded(snapshot: Snapshot, rows: pd.DataFrame, first: Integers, width: int, values: Floats) -> None:
+def _leave_out_excluded(
+    snapshot: Snapshot, instrument: Instrument, rows: pd.DataFrame, first: Integers, width: int, values: Floats
+) -> None:
     """In `values` by (row, series), for series of `width` channels from each `first`."""
     platform = rows["platform"].iloc[0]
-    values[excluded_readings(exclusions_in_force(snapshot), platform, rows["time"], first, first + width - 1)] = np.nan
+    exclusions = channel_exclusions(snapshot, instrument)
+    values[excluded_readings(exclusions, platform, rows["time"], first, first + width - 1)] = np.nan
     values[is_excluded(snapshot, rows)] = np.nan

@@ -11,7 +11,9 @@ from ....sql.snapshot import Snapshot
 from ....sql.versions import digest
 from ....sql.writing.transaction import Transaction
 from ...monitoring.alerts import SEVERITIES
+from ...physics.instruments import Instrument
 from ..collocation.job import NoMatchups
+from ..common.instruments import instrument_of, instruments_in, name_for
 from ..common.references import has_profiles_of_kind
 from ..common.upgrades import successor_of
 from ..departures import job as departures
@@ -36,6 +38,10 @@ _TUNINGS_IN_USE = """
 SELECT DISTINCT json_extract_string(recipe, '$.settings.tuning') FROM catalogue.versions
 JOIN catalogue.names n USING (version_id)
 WHERE n.kind = 'retrieval' ORDER BY 1
+"""
+_HAS_MATCHUPS = """
+SELECT 1 FROM stored.matchups JOIN footprints USING (fov_id)
+WHERE version_id = $id AND instrument = $instrument AND spectrum_id IS NOT NULL LIMIT 1
 """
 ALERTS = "FROM alerts ORDER BY is_open DESC, severity_rank(severity) DESC, time DESC, alert_id"
 _INCIDENTS = "FROM incidents ORDER BY is_open DESC, severity_rank(severity) DESC, time DESC, incident_id"
@@ -65,10 +71,9 @@ def monitor(
     archive = Archive(archive)
     with archive.write("monitor", progress, workers=workers, scheduler=scheduler) as transaction:
         upgraded = update_current_validations(transaction, progress)
-        series = watched_departures(transaction, archive.settings)
-        if series:
+        for name, series in watched_departures(transaction, archive.settings).items():
             departures.update_departures(transaction, series, progress, only_new=True)
-            transaction.name(series, departures.NAME)
+            transaction.name(series, name)
         summary = monitored(transaction, archive.settings, progress)
         if summary is None:
             raise ObscalcError(
@@ -89,33 +94,43 @@ def _tunings_in_use(snapshot: Snapshot, chosen: settings.Settings) -> list[Versi
     return list({each.id: each for each in found}.values())
 
 
-def watched_departures(transaction: Transaction, chosen: settings.Settings) -> Version | None:
-    """Against the reference of the tuning in use, else model columns, else sondes. None if no spectrum has one."""
-    if not transaction.column("SELECT 1 FROM stored.spectra LIMIT 1"):
-        return None
-    tuning = next(iter(_tunings_in_use(transaction, chosen)), None)
+def watched_departures(transaction: Transaction, chosen: settings.Settings) -> dict[str, Version]:
+    """By their names: the daily OBS−CALC of each instrument whose spectra have references."""
+    instruments = instruments_in(transaction)
+    found = ((each, _departures_of(transaction, chosen, each, len(instruments) > 1)) for each in instruments)
+    return {name_for(departures.NAME, instrument): version for instrument, version in found if version}
+
+
+def _departures_of(
+    transaction: Transaction, chosen: settings.Settings, instrument: Instrument, among_others: bool
+) -> Version | None:
+    """Against the reference of its tuning in use, else model columns, else sondes."""
+    tuning = next((each for each in _tunings_in_use(transaction, chosen) if instrument_of(each) is instrument), None)
     wanted = chosen.monitor.reference or (TuningRecipe.of(tuning).reference if tuning else None)
     for kind in [wanted] if wanted else ["nwp", "sonde"]:
-        if has_profiles_of_kind(transaction, kind):
-            try:
-                return departures.departures_version(transaction, chosen, kind, tuning)
-            except NoMatchups:
-                continue
+        if not has_profiles_of_kind(transaction, kind):
+            continue
+        try:
+            version = departures.departures_version(transaction, chosen, kind, tuning, instrument)
+        except NoMatchups:
+            continue
+        collocation = DeparturesRecipe.of(version).collocation
+        if not among_others or transaction.column(_HAS_MATCHUPS, id=collocation, instrument=instrument.name):
+            return version
     return None
 
 
 def monitored(transaction: Transaction, chosen: settings.Settings, progress: Progress) -> MonitoringSummary | None:
-    series = transaction.find("departures", departures.NAME)
+    series = list(transaction.named("departures").values())
     validations = [each for each in current_validations(transaction) if not ValidationRecipe.is_outdated(each)]
     if not (series or validations):
         return None
-    watched = validations
-    if series:
-        reference = DeparturesRecipe.of(series).reference
+    watched = [*series, *validations]
+    for own in map(DeparturesRecipe.of, series):
         # The bias of a tuning of an earlier release is that of another forward model, and would pass for a stale one.
         in_use = (each for each in _tunings_in_use(transaction, chosen) if not TuningRecipe.is_outdated(each))
-        tunings = [each for each in in_use if TuningRecipe.of(each).reference == reference]
-        watched = [series, *validations, *tunings]
+        of_instrument = (each for each in in_use if instrument_of(each) is own.sounder)
+        watched += [each for each in of_instrument if TuningRecipe.of(each).reference == own.reference]
     recipe = MonitoringRecipe(**chosen.monitor.model_dump(), watched=tuple(each.id for each in watched))
     [content] = transaction.arrow(_CONTENT, ids=list(recipe.watched)).to_pylist()
     version = recipe.version(digest([str(each) for each in content.values()]))

@@ -26,8 +26,8 @@ def known_changes(snapshot: Snapshot, counts: pd.DataFrame) -> list[KnownChange]
         for row in snapshot.arrow(_RECORDED).to_pylist()
     ]
     for column, title in (("sonde_type", "the sonde type"), ("processor", "the processor")):
-        by_series = counts.dropna(subset=column).groupby(["test", "site", "platform"], dropna=False)
-        for (own_test, site, platform), rows in by_series:
+        by_series = counts.dropna(subset=column).groupby(["test", "site", "platform", "instrument"], dropna=False)
+        for (own_test, site, platform, _), rows in by_series:
             keys = keys_of(test=own_test, site=site, platform=platform)
             test = keys["test"] if column == "processor" else None  # a station's sondes are the same for every test
             for day, note in lasting_changes(rows["day"].to_numpy(), rows[column].tolist(), title):

@@ -19,7 +19,9 @@ from ...monitoring.incidents import leaders_of
 from ...monitoring.panel import KEYS, Panel, Row
 from ...monitoring.record import networks_of
 from ...monitoring.staleness import bias_left_by_window, stale_alert
+from ...physics.instruments import DEFAULT_INSTRUMENT
 from ..common.exclusions import is_excluded
+from ..common.instruments import instrument_of
 from ..departures.recipe import DeparturesRecipe
 from ..validation.recipe import ValidationRecipe
 from .daily_series import keys_of, records_of, spectral_panels
@@ -28,10 +30,12 @@ from .recipe import MonitoringRecipe
 
 _CLOSED_AFTER_DAYS = 183  # a site or platform that has been silent this long has left the network
 _COUNTS = """
-SELECT test, reference, site, NULL AS platform, day, collocated, sonde_type, processor FROM stored.validation_yields
-JOIN validations USING (version_id) WHERE list_contains($ids, version_id)
+SELECT test, reference, site, NULL AS platform, day, collocated, sonde_type, processor, NULL AS instrument
+FROM stored.validation_yields JOIN validations USING (version_id) WHERE list_contains($ids, version_id)
 UNION ALL
-SELECT 'obs-calc', $reference, NULL, platform, day, collocated, NULL, processor FROM stored.departure_counts
+SELECT 'obs-calc', json_extract_string(recipe, '$.settings.reference'), NULL, platform, day, collocated, NULL,
+       processor, instrument_of(version_id)
+FROM stored.departure_counts JOIN catalogue.versions USING (version_id)
 WHERE list_contains($ids, version_id) ORDER BY ALL
 """
 _BIASES = "SELECT channel, bias_k FROM stored.tuning_channels WHERE version_id = $id AND platform = $platform AND used"
@@ -46,8 +50,7 @@ def analyse(transaction: Transaction, version: Version, progress: Progress) -> N
     validations = _watched(transaction, recipe, "validation")
     departures = _watched(transaction, recipe, "departures")
     tunings = _watched(transaction, recipe, "tuning")
-    reference = DeparturesRecipe.of(departures[0]).reference if departures else None
-    counts = transaction.frame(_COUNTS, ids=list(recipe.watched), reference=reference)
+    counts = transaction.frame(_COUNTS, ids=list(recipe.watched))
     thresholds = thresholds_of(recipe)
     analysis = Analysis(thresholds, recipe.false_discovery_rate, recipe.open_days)
     alerts = list(_gaps(transaction, counts))
@@ -59,13 +62,15 @@ def analyse(transaction: Transaction, version: Version, progress: Progress) -> N
         for record in records_of(transaction, validation, changes):
             for network in networks_of(record, watched=record.keys["variable"] in thresholds):
                 analysis.add_network(network)
-    changes = sonde_changes(counts) if reference == "sonde" else {}
-    for panel in (panel for each in departures for panel in spectral_panels(transaction, each, changes)):
-        analysis.add_panel(panel)
-        for tuning in tunings if panel.watched and panel.width == 1 else ():
-            windows, stale = _check_tuning(transaction, tuning, panel)
-            residuals += windows
-            alerts += stale
+    for series in departures:
+        changes = sonde_changes(counts) if DeparturesRecipe.of(series).reference == "sonde" else {}
+        own_tunings = [each for each in tunings if instrument_of(each) is instrument_of(series)]
+        for panel in spectral_panels(transaction, series, changes):
+            analysis.add_panel(panel)
+            for tuning in own_tunings if panel.watched and panel.width == 1 else ():
+                windows, stale = _check_tuning(transaction, tuning, panel)
+                residuals += windows
+                alerts += stale
     kinds = {each.test: each.kind for each in map(ValidationRecipe.of, validations)}
     alerts += analysis.alerts(kinds, known_changes(transaction, counts))
     progress("Looking for changes", 1, 1)
@@ -143,7 +148,9 @@ def _gaps(snapshot: Snapshot, counts: pd.DataFrame) -> Iterator[Row]:
 
 def _alert_rows(alerts: list[Row], newest: pd.Timestamp, open_days: float) -> pd.DataFrame:
     for alert in alerts:
-        names = (alert.get(name) for name in ("kind", *KEYS, "lowest", "sites"))
+        names = [alert.get(name) for name in ("kind", *KEYS, "lowest", "sites") if name != "instrument"]
+        if alert["instrument"] not in (None, DEFAULT_INSTRUMENT.name):
+            names.append(alert["instrument"])
         alert["alert_id"] = digest([str(np.datetime64(alert["time"], "D")), *map(str, names)])[:8]
     leaders = np.array(leaders_of(alerts))
     rows = pd.DataFrame(alerts)

@@ -9,7 +9,8 @@ from ....sql import Archive, ArchiveLike
 from ....sql.choices import check_known, day_of
 from ....sql.spans import EARLIEST, LATEST, Span
 from ....sql.writing.transaction import Transaction
-from ...physics.instrument import CHANNEL_COUNT
+from ...physics.instruments import Instrument, instruments_on
+from ..common.instruments import chosen_instrument, instruments_in
 from ..validation.job import update_current_validations
 
 Day = date | str
@@ -68,29 +69,50 @@ def exclude(
     platform: str | None = None,
     sonde_type: str | None = None,
     channels: tuple[int, int] | None = None,
+    instrument: str | None = None,
     first_day: Day | None = None,
     last_day: Day | None = None,
     progress: Progress = silent,
 ) -> int:
-    """Keeps what matches all that is given out of statistics, and gives the exclusion's number."""
+    """Keeps what matches all that is given out of statistics, and gives the exclusion's number.
+
+    `instrument` says whose `channels` they are, where the archive has several and the platform does not tell.
+    """
     days = {"first_day": day_of(first_day), "last_day": day_of(last_day)}
     if not reason.strip() or not any((site, platform, sonde_type, channels, *days.values())):
         raise ObscalcError("An exclusion needs a reason, and a site, platform, sonde type, channels or period.")
-    if channels and (site or sonde_type or not 1 <= channels[0] <= channels[1] <= CHANNEL_COUNT):
-        raise ObscalcError(f"Channels run from 1 to {CHANNEL_COUNT}, and are excluded by platform and period alone.")
+    if instrument and not channels:
+        raise ObscalcError(
+            "--instrument says whose channels to exclude. To exclude all of a satellite, give --platform."
+        )
     if (days["first_day"] or EARLIEST) > (days["last_day"] or LATEST):
         raise ObscalcError("The period ends before it begins.")
     with Archive(archive).write("exclude", progress) as transaction:
         _check_known(transaction, site=site, platform=platform, sonde_type=sonde_type)
         number = int(transaction.column("SELECT coalesce(max(exclusion_id), 0) + 1 FROM exclusions")[0])
         row = {"exclusion_id": [number], "site": site, "platform": platform, "sonde_type": sonde_type, "reason": reason}
-        ends = dict(zip(("first_channel", "last_channel"), channels or (), strict=False))
+        ends = {}
+        if channels:
+            sounder = _owner_of_channels(transaction, instrument, platform)
+            if site or sonde_type or not 1 <= channels[0] <= channels[1] <= sounder.channel_count:
+                raise ObscalcError(
+                    f"Channels run from 1 to {sounder.channel_count}, and are excluded by platform and period alone."
+                )
+            ends = {"first_channel": channels[0], "last_channel": channels[1], "instrument": sounder.name}
         transaction.append(
             "exclusions",
             row | ends | {name: [day] for name, day in days.items()} | {"lifted": False, "run_id": transaction.run_id},
         )
         _apply(transaction, *days.values(), progress=progress)
     return number
+
+
+def _owner_of_channels(transaction: Transaction, asked: str | None, platform: str | None) -> Instrument:
+    carried = [each for each in instruments_in(transaction) if each in instruments_on(platform or "")]
+    instrument = chosen_instrument(transaction, carried[0].name if asked is None and len(carried) == 1 else asked)
+    if carried and instrument not in carried:
+        raise ObscalcError(f"{platform} does not carry {instrument.label}.")
+    return instrument
 
 
 def lift_exclusion(archive: ArchiveLike, number: int, *, progress: Progress = silent) -> None:

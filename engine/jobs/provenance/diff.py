@@ -25,7 +25,7 @@ ORDER BY reference <> 'sonde', is_current DESC, c.run_id DESC
 _BIAS_CHANGE = """
 SELECT sqrt(avg((a.bias_k - b.bias_k) ^ 2)) FROM stored.tuning_channels a
 JOIN stored.tuning_channels b USING (platform, channel)
-WHERE a.version_id = $a AND b.version_id = $b AND a.used AND b.used
+WHERE a.version_id = $a AND b.version_id = $b AND a.used AND b.used AND instrument_of($a) = instrument_of($b)
 """
 
 

@@ -40,7 +40,7 @@ def _growing(update_version: Callable[..., Any], *tables: str) -> Callable[[Tran
 
 
 _PAIR = "test_profile_id reference_profile_id variable vertical smoothed"
-_SERIES = "test reference platform detector scan_position site variable channel pressure_hpa"
+_SERIES = "test reference instrument platform detector scan_position site variable channel pressure_hpa"
 # How each kind is made again, and the tables that are compared, with the columns that name a row.
 _KINDS: dict[str, tuple[Callable[[Transaction, Version, Progress], None], dict[str, str]]] = {
     "collocation": (_growing(update_collocation, "matchups"), {"matchups": "fov_id profile_id"}),

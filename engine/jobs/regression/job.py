@@ -14,17 +14,19 @@ from ....sql.writing.transaction import Transaction
 from ...forward.ancillary import shipped_ancillary
 from ...forward.model import shipped_model, shipped_revision
 from ...physics.arrays import Booleans, Floats, Integers
-from ...physics.instrument import WAVENUMBERS
+from ...physics.instruments import Instrument
 from ...physics.planck import planck_slope
 from ...retrieval import regression as eof
 from ...retrieval.errors import MeasurementErrors, scene_k
 from ...retrieval.sampling import calculated_cases, draw_scenes
 from ...tuning.holdout import hold_out
 from ..common.frames import evenly, group_numbers
+from ..common.instruments import chosen_instrument, usual_channels
+from ..common.recipe import ChannelRanges
 from ..common.scenes import group_of, matched
 from ..common.upgrades import record_upgrade, successor_of, upgrades_made
 from ..tuning.job import current_tuning
-from ..tuning.store import Tuning, calculator_of, scenes_of_tuning, tuning_to_retrieve_with, untuned
+from ..tuning.store import Tuning, calculator_of, scenes_of_tuning, tuning_named, tuning_to_retrieve_with, untuned
 from .recipe import RegressionRecipe
 from .store import Trained, read_regression, write_regression
 
@@ -55,13 +57,15 @@ def train_eof(
     train_on: str | None = None,
     eigenvectors: int | None = None,
     noise_factor: float | None = None,
+    instrument: str | None = None,
     progress: Progress = silent,
 ) -> RegressionSummary:
     """Train an EOF regression on calculated spectra with the tuning's errors added, or on the tuning's own scenes."""
     archive = Archive(archive)
     choice = archive.settings.eof.overridden(train_on=train_on, eigenvectors=eigenvectors, noise_factor=noise_factor)
     with archive.write("train-eof", progress) as transaction:
-        tuned = current_tuning(transaction, tuning, archive.settings, progress)
+        sounder = chosen_instrument(transaction, instrument, tuning_named(transaction, tuning))
+        tuned = current_tuning(transaction, tuning, sounder, archive.settings, progress)
         trained = regression_for(transaction, tuned, choice, progress)
         transaction.name(trained.version, name)
         upgraded = upgrades_made(transaction)
@@ -84,15 +88,34 @@ def regression_for(
         **choice.model_dump(),
         tuning=parent.id if parent else None,
         excluded_channels=tuning.excluded,
-        model=shipped_revision(),
+        lacking_channels=[] if parent else _lacking_channels(transaction, tuning),
+        model=shipped_revision(tuning.instrument),
+        instrument=tuning.instrument.name,
     )
+    return _trained(transaction, recipe, tuning, progress)
+
+
+def _lacking_channels(transaction: Transaction, tuning: Tuning) -> ChannelRanges:
+    """No channel, if so few are lacking that the regression can pass over them."""
+    wanted = tuning.channels(ozone=True)
+    usual = usual_channels(transaction, tuning.instrument)
+    if np.isin(wanted, usual, invert=True).mean() <= eof.MOST_MISSING / 2 or not np.isin(wanted, usual).any():
+        return []
+    lacking = np.setdiff1d(tuning.instrument.channels, usual)
+    return [[int(run[0]), int(run[-1])] for run in np.split(lacking, np.flatnonzero(np.diff(lacking) > 1) + 1)]
+
+
+def _trained(transaction: Transaction, recipe: RegressionRecipe, tuning: Tuning, progress: Progress) -> Trained:
+    parent = tuning.version
+    choice = recipe.choice
     version = recipe.version()
     if transaction.find("regression", version.id) is None:
         progress("Training the EOF regression", 0, 1)
         if parent:
             fit, curves = _with_tuning(transaction, tuning, parent, choice, progress)
         else:
-            fit, curves = _without_tuning(choice, tuple(map(tuple, tuning.excluded)))
+            left_out = tuple(map(tuple, recipe.excluded_channels + recipe.lacking_channels))
+            fit, curves = _without_tuning(choice, tuning.instrument, left_out)
         write_regression(
             transaction, Trained(fit.regression, fit.covariance, fit.misfit, version, tuning.simulated), curves
         )
@@ -105,8 +128,8 @@ def train_again(transaction: Transaction, version: Version, progress: Progress) 
     """Train a stored regression once more, in a run that is not committed."""
     recipe = RegressionRecipe.to_continue(version)
     transaction.set_aside(["regressions"], version)
-    tuning = tuning_to_retrieve_with(transaction, recipe.tuning, recipe.excluded_channels)
-    regression_for(transaction, tuning, recipe.choice, progress)
+    tuning = tuning_to_retrieve_with(transaction, recipe.tuning, recipe.sounder, recipe.excluded_channels)
+    _trained(transaction, recipe, tuning, progress)
 
 
 def upgraded_regression(
@@ -115,7 +138,7 @@ def upgraded_regression(
     """Itself, or if it or its tuning is of an earlier release, the same recipe trained anew."""
     version = successor_of(transaction, version)
     recipe = RegressionRecipe.of(version)
-    tuning = current_tuning(transaction, recipe.tuning, chosen, progress)
+    tuning = current_tuning(transaction, recipe.tuning, recipe.sounder, chosen, progress)
     if not RegressionRecipe.is_outdated(version) and tuning.version_id == recipe.tuning:
         return version
     return record_upgrade(transaction, version, regression_for(transaction, tuning, recipe.choice, progress).version)
@@ -138,7 +161,7 @@ def _fit(cases: eof.Cases, checking: Booleans, errors: MeasurementErrors, choice
     """The `checking` scenes choose the number of eigenvectors, and give the error. Observed ones then train too."""
 
     def sd_k(bt_k: Floats) -> Floats:
-        return errors.unshared_sd_k(planck_slope(WAVENUMBERS[errors.channels - 1], bt_k))
+        return errors.unshared_sd_k(planck_slope(errors.instrument.wavenumber_of(errors.channels), bt_k))
 
     scale_k = sd_k(np.nanmean(cases.bt_k, axis=0))
     most = max(eof.COUNTS[-1], choice.eigenvectors or 0)
@@ -163,17 +186,17 @@ def _fit(cases: eof.Cases, checking: Booleans, errors: MeasurementErrors, choice
 def _on_calculated(tuning: Tuning, choice: settings.Regression, places: Floats | None) -> _Fit:
     errors = tuning.structured_errors(tuning.own_errors, tuning.channels(ozone=True))
     drawn = draw_scenes(tuning.prior, shipped_ancillary(), _SIMULATED_SCENES, np.random.default_rng(0), places=places)
-    cases = calculated_cases(shipped_model(), drawn, errors, choice.noise_factor)
+    cases = calculated_cases(shipped_model(tuning.instrument), drawn, errors, choice.noise_factor)
     return _fit(cases, np.arange(len(cases)) < _CHECKING_SHARE * len(cases), errors, choice)
 
 
 @lru_cache(1)
 def _without_tuning(
-    choice: settings.Regression, excluded: tuple[tuple[int, ...], ...]
+    choice: settings.Regression, instrument: Instrument, excluded: tuple[tuple[int, ...], ...]
 ) -> tuple[_Fit, dict[str, tuple[int, _Curve]]]:
     if choice.train_on == "observed":
         raise ObscalcError("Training on observations takes the scenes of a tuning. Make one with obscalc tune.")
-    fit = _on_calculated(replace(untuned(), excluded=list(map(list, excluded))), choice, None)
+    fit = _on_calculated(replace(untuned(instrument), excluded=list(map(list, excluded))), choice, None)
     return fit, {"simulated": (round(_CHECKING_SHARE * _SIMULATED_SCENES), fit.curve)}
 
 
@@ -196,9 +219,8 @@ def _with_tuning(
             air = scene.reference.atmosphere
             bias_k = tuning.biases.of(group_of(row))
             if bias_k is not None:
-                bt_k = (scene_k(channels, scene.observed.radiance[channels - 1]) - bias_k[channels - 1]).astype(
-                    np.float32
-                )
+                observed_k = scene_k(channels, scene.observed.radiance[channels - 1], tuning.instrument)
+                bt_k = (observed_k - bias_k[channels - 1]).astype(np.float32)
                 if np.isnan(bt_k).mean() <= eof.MOST_MISSING:
                     target = eof.target_of(air, scene.calculation.scene.skin_temperature_k)
                     judged = eof.judged_elements(air.surface_pressure_hpa) & scene.measured

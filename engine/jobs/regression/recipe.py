@@ -3,16 +3,18 @@
 from pydantic import Field
 
 from ....sql import settings
-from ..common.recipe import ChannelRanges, Recipe
+from ..common.recipe import ChannelRanges, RecipeOnSpectra
 
 
-class RegressionRecipe(Recipe, settings.Regression):
+class RegressionRecipe(RecipeOnSpectra, settings.Regression):
     KIND = "regression"
     REVISION = 2
     PARENTS = ("tuning",)
 
     tuning: str | None
     excluded_channels: ChannelRanges = Field(default_factory=list)
+    # With no tuning to say which channels there are: those that most spectra lack, if the spectra are subsets.
+    lacking_channels: ChannelRanges = Field(default_factory=list, exclude_if=lambda ranges: not ranges)
     model: str  # the hash of the shipped tables
 
     @property

@@ -11,12 +11,12 @@ from ....sql.snapshot import Snapshot
 from ...forward.ancillary import shipped_ancillary
 from ...forward.cloud import Cloud, cloudy_radiance
 from ...forward.completion import complete
-from ...forward.model import shipped_model
+from ...forward.model import shipped_model, shipped_noise_radiance
 from ...forward.scene import Scene
 from ...forward.surface import stored_emissivity
 from ...physics.arrays import Floats
 from ...physics.humidity import relative_humidity_pct
-from ...physics.instrument import CHANNELS, WAVENUMBERS, channels_in, without_channels
+from ...physics.spectra import without_channels
 from ...physics.vertical import levels_down_to
 from ...retrieval.errors import radiance_per_k
 from ...retrieval.state import above_ground, air_and_skin
@@ -51,11 +51,12 @@ def _inputs_of(snapshot: Snapshot, profile_id: str) -> _Inputs:
     scene = pd.DataFrame() if pd.isna(day_before) else snapshot.frame(_SCENE, id=profile_id, day=f"{day_before:%Y%m%d}")
     if scene.empty:
         raise ObscalcError(f"The archive has no retrieved profile '{profile_id}'. The view retrievals lists them.")
-    [[observed]] = observed_batches(snapshot, scene)
-    recipe = RetrievalRecipe.to_continue(snapshot.require("retrieval", observed.row.version_id))
-    observed = Observed(observed.row, without_channels(observed.radiance, channels_in(recipe.excluded_channels)))
-    tuning = tuning_to_retrieve_with(snapshot, recipe.tuning, recipe.excluded_channels)
-    biases = tuning.biases if recipe.bias_correction else Biases.none()
+    recipe = RetrievalRecipe.to_continue(snapshot.require("retrieval", scene["version_id"].item()))
+    [[observed]] = observed_batches(snapshot, scene, recipe.sounder)
+    excluded = recipe.sounder.channels_in(recipe.excluded_channels)
+    observed = Observed(observed.row, without_channels(observed.radiance, excluded))
+    tuning = tuning_to_retrieve_with(snapshot, recipe.tuning, recipe.sounder, recipe.excluded_channels)
+    biases = tuning.biases if recipe.bias_correction else Biases.none(recipe.sounder)
     return _Inputs(observed, recipe, tuning, bias_k_of(biases, observed.row))
 
 
@@ -65,7 +66,7 @@ def read_first_guess(archive: ArchiveLike, profile_id: str) -> pd.DataFrame:
         inputs = _inputs_of(snapshot, profile_id)
         if inputs.recipe.method == "eof":
             return pd.DataFrame()
-        setting = setting_of(inputs.observed, None)
+        setting = setting_of(inputs.observed, inputs.recipe.sounder, None)
         state = inputs.tuning.prior.mean_at(setting.climatology)
         if inputs.observed.row.started_from == "eof" and inputs.recipe.regression:
             regressor = regressor_for(regression_by_id(snapshot, inputs.recipe.regression), inputs.tuning)
@@ -89,7 +90,8 @@ def read_residual(archive: ArchiveLike, profile_id: str) -> pd.DataFrame:
     observed = inputs.observed
     row = observed.row
     tuning = inputs.tuning
-    setting = setting_of(observed, land_emissivity(inputs.recipe.surface))
+    instrument = inputs.recipe.sounder
+    setting = setting_of(observed, instrument, land_emissivity(inputs.recipe.surface))
     background = air_and_skin(tuning.prior.mean_at(setting.climatology), setting.climatology)[0]
     emissivity = setting.surface.emissivity
     if row.emissivity_from == "fitted":
@@ -97,20 +99,20 @@ def read_residual(archive: ArchiveLike, profile_id: str) -> pd.DataFrame:
     elif row.emissivity_from == "sea":
         emissivity = shipped_ancillary().sea_emissivity(setting.zenith_deg)
     scene = Scene(complete(sounding, background).atmosphere, row.skin_temperature_k, emissivity, setting.zenith_deg)
-    model = shipped_model()
+    model = shipped_model(instrument)
     if np.isfinite(row.cloud_top_hpa):
         at_nodes = cloudy_radiance(model.nodes, scene, Cloud(row.cloud_top_hpa, row.cloud_fractions))
         calculated = model.to_channels(at_nodes).astype(float)
     else:
         calculated = model.radiance(scene)
-    noise = shipped_ancillary().noise_radiance()
-    used = np.isin(CHANNELS, tuning.channels(bool(np.isfinite(sounding.ozone_ppmv).any())))
+    noise = shipped_noise_radiance(instrument)
+    used = np.isin(model.channels, tuning.channels(bool(np.isfinite(sounding.ozone_ppmv).any())))
     columns = {
-        "residual_k": obs_minus_calc_k(WAVENUMBERS, observed.radiance, calculated, noise) - inputs.bias_k,
-        "noise_k": noise / radiance_per_k(CHANNELS, calculated),
+        "residual_k": obs_minus_calc_k(model.wavenumber, observed.radiance, calculated, noise) - inputs.bias_k,
+        "noise_k": noise / radiance_per_k(model.channels, calculated, instrument),
     }
     table = pd.DataFrame(
-        {"channel": CHANNELS, "wavenumber": WAVENUMBERS}
+        {"channel": model.channels, "wavenumber": model.wavenumber}
         | {name: np.where(used, each, np.nan) for name, each in columns.items()}
     )
     return table[: np.flatnonzero(used)[-1] + 1]

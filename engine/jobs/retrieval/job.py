@@ -15,6 +15,7 @@ from ...subspaces.spaces import Projection
 from ..cloud_screen.job import screen_in_force, with_cloud_verdicts
 from ..cloud_screen.known_skin import NOTHING
 from ..common.checks import check_choice
+from ..common.instruments import chosen_instrument
 from ..common.ranges import footprint_ranges, margin_days
 from ..common.surface_and_background import SCENE_SUBJECTS, LandEmissivity, inputs_of, with_surface_and_background
 from ..common.upgrades import record_upgrade, successor_of, upgrades_made
@@ -24,7 +25,7 @@ from ..regression.store import Trained
 from ..subspaces.job import upgraded_subspaces
 from ..subspaces.store import is_of_simulated_spectra
 from ..tuning.job import current_tuning
-from ..tuning.store import ERRORS, Tuning, surface_for, tuning_to_retrieve_with
+from ..tuning.store import ERRORS, Tuning, surface_for, tuning_named, tuning_to_retrieve_with
 from .recipe import RetrievalRecipe
 from .set_up import basis_for
 from .store import read_basis, write_basis
@@ -32,6 +33,8 @@ from .worker import RetrievalWorker
 
 METHODS = ("oe", "eof")
 _SECONDS_A_SCENE = {"oe": 0.012, "eof": 0.0008}
+_NO_REGRESSION = "Make one with obscalc train-eof."
+_SPECTRA = "FROM footprints WHERE spectrum_id IS NOT NULL AND instrument = $instrument AND {within} ORDER BY fov_id"
 _COUNTS = """
 SELECT quality, failure, surface_pressure_from, simulated, good_down_to_hpa IS NOT NULL AS has_good_levels,
        coalesce(verdict_rests_on, $nothing) = $nothing AS low_cloud_unchecked, count(*) AS n
@@ -70,6 +73,7 @@ def retrieve(
     subspaces: str | None = None,
     projection: Projection | None = None,
     emissivity: LandEmissivity | None = None,
+    instrument: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
@@ -79,6 +83,7 @@ def retrieve(
     With `tuning` None or "none" there is no bias correction, and the errors are the noise and the forward model's.
     With no `regression`, one is trained for the tuning. With `subspaces`, their selected channels are fitted,
     reconstructed. Every scene is screened for cloud, and optimal estimation retrieves the air above it.
+    `instrument` is needed only where the archive has spectra of several, and nothing else that is named tells.
     """
     archive = Archive(archive)
     check_choice("method", method, METHODS)
@@ -104,13 +109,14 @@ def retrieve(
     with archive.write("retrieve", progress, workers=workers, scheduler=scheduler) as transaction:
         if not name or transaction.column("SELECT 1 FROM stored.profiles WHERE source = $name LIMIT 1", name=name):
             raise ObscalcError(f"A retrieval needs a name that no ingested source has, and '{name}' will not do.")
-        tuned = current_tuning(transaction, tuning, archive.settings, progress)
+        space = transaction.require("subspaces", subspaces, "Make them with obscalc subspaces.") if subspaces else None
+        named = transaction.require("regression", regression, _NO_REGRESSION) if regression else None
+        sounder = chosen_instrument(transaction, instrument, tuning_named(transaction, tuning), space, named)
+        tuned = current_tuning(transaction, tuning, sounder, archive.settings, progress)
         surface = surface_for(tuned.version, archive.settings.surface).overridden(emissivity=emissivity)
         if not transaction.column("SELECT 1 FROM footprints WHERE spectrum_id IS NOT NULL LIMIT 1"):
-            raise ObscalcError("The archive has no spectra. Ingest Level 1C data first.")
-        space = None
-        if subspaces:
-            space = transaction.require("subspaces", subspaces, "Make them with obscalc subspaces.")
+            raise ObscalcError("The archive has no spectra. Ingest Level 1 data first.")
+        if space:
             space = upgraded_subspaces(transaction, space, progress)
         trained = None
         if regression:
@@ -126,7 +132,7 @@ def retrieve(
             **choice.model_dump(),
             method=method,
             tuning=tuned.version_id,
-            cloud_screen=screen_in_force(transaction, archive.settings, tuned.excluded).id,
+            cloud_screen=screen_in_force(transaction, archive.settings, tuned.excluded, sounder).id,
             excluded_channels=tuned.excluded,
             regression=trained.version.id if trained else None,
             subspaces=space.id if space else None,
@@ -134,7 +140,8 @@ def retrieve(
             errors=errors,
             projection=(projection or "model") if space else None,
             surface=surface,
-            model=shipped_revision(),
+            model=shipped_revision(sounder),
+            instrument=sounder.name,
         )
         version = recipe.version()
         new = update_retrieval(transaction, version, progress, only_new=False)
@@ -155,7 +162,7 @@ def _named_regression(
     transaction: Transaction, name: str, tuning: Tuning, chosen: settings.Settings, progress: Progress
 ) -> Trained:
     """If channels were excluded since, it is trained again without them."""
-    version = transaction.require("regression", name, "Make one with obscalc train-eof.")
+    version = transaction.require("regression", name, _NO_REGRESSION)
     recipe = RegressionRecipe.of(upgraded_regression(transaction, version, chosen, progress))
     if recipe.tuning != tuning.version_id:
         raise ObscalcError(f"The regression '{name}' was trained for another tuning. Run obscalc train-eof again.")
@@ -170,12 +177,12 @@ def upgraded_retrieval(
     if not RetrievalRecipe.is_outdated(version):
         return version
     old = RetrievalRecipe.of(version)
-    tuning = current_tuning(transaction, old.tuning, chosen, progress)
+    tuning = current_tuning(transaction, old.tuning, old.sounder, chosen, progress)
     changes = {
         "tuning": tuning.version_id,
-        "cloud_screen": screen_in_force(transaction, chosen, tuning.excluded).id,
+        "cloud_screen": screen_in_force(transaction, chosen, tuning.excluded, old.sounder).id,
         "excluded_channels": tuning.excluded,
-        "model": shipped_revision(),
+        "model": shipped_revision(old.sounder),
     }
     if old.regression:
         changes["regression"] = _named_regression(transaction, old.regression, tuning, chosen, progress).version.id
@@ -191,7 +198,7 @@ def upgraded_retrieval(
 def update_retrieval(transaction: Transaction, version: Version, progress: Progress, *, only_new: bool) -> int:
     """Gives how many scenes it had to do."""
     recipe = RetrievalRecipe.to_continue(version)
-    tuning = tuning_to_retrieve_with(transaction, recipe.tuning)
+    tuning = tuning_to_retrieve_with(transaction, recipe.tuning, recipe.sounder)
     simulated = tuning.simulated or is_of_simulated_spectra(transaction, recipe.subspaces or "")
     if recipe.method == "oe" and read_basis(transaction, version.id) is None:
         write_basis(transaction, version, basis_for(tuning, recipe))
@@ -210,7 +217,7 @@ def _retrieve_range(
 ) -> int:
     """`within` is a condition on fov_id. Gives how many scenes it had to do."""
     recipe = RetrievalRecipe.of(version)
-    footprints = transaction.frame(f"FROM footprints WHERE spectrum_id IS NOT NULL AND {within} ORDER BY fov_id")
+    footprints = transaction.frame(_SPECTRA.format(within=within), instrument=recipe.instrument)
     assert recipe.cloud_screen is not None
     scenes = with_surface_and_background(transaction, footprints, recipe.surface)
     scenes = with_cloud_verdicts(transaction, recipe.cloud_screen, scenes, progress)

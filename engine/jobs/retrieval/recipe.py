@@ -6,12 +6,12 @@ from pydantic import Field
 
 from ....sql import settings
 from ...subspaces.spaces import Projection
-from ..common.recipe import ChannelRanges, Recipe
+from ..common.recipe import ChannelRanges, RecipeOnSpectra
 
 _ONLY_OF_ESTIMATION = {"state", "components", "ozone", "first_guess", "errors", "projection"}
 
 
-class RetrievalRecipe(Recipe, settings.Retrieval):
+class RetrievalRecipe(RecipeOnSpectra, settings.Retrieval):
     KIND = "retrieval"
     REVISION = 3
     PARENTS = ("tuning", "regression", "subspaces", "cloud_screen")

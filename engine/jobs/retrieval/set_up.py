@@ -11,7 +11,8 @@ from ...forward.model import shipped_model
 from ...forward.scene import Emissivity
 from ...forward.surface import choose_surface
 from ...physics.arrays import Floats
-from ...physics.instrument import warmest_window_k
+from ...physics.instruments import Instrument
+from ...physics.spectra import warmest_window_k
 from ...physics.vertical import LEVEL_COUNT
 from ...retrieval.basis import Basis
 from ...retrieval.estimation import Estimator, Setting
@@ -40,14 +41,16 @@ def estimator_for(tuning: Tuning, errors: str, basis: Basis, limits: bool, throu
         channels = tuning.channels(basis.has_ozone)
         if len(channels) < FEWEST_CHANNELS:
             raise ObscalcError(f"The tuning uses {len(channels)} channels, and a retrieval takes {FEWEST_CHANNELS}.")
-        measurement = Channels(shipped_model(), tuning.errors(errors, channels))
+        measurement = Channels(shipped_model(tuning.instrument), tuning.errors(errors, channels))
     else:
         lacking = np.setdiff1d(through.channels, tuning.known)
         if len(lacking):
             raise ObscalcError(
-                f"The subspaces need every channel of their bands, and the tuning lacks {len(lacking):,}."
+                f"The subspaces need every one of their channels, and the tuning lacks {len(lacking):,}."
             )
-        measurement = Filtered(shipped_model(), tuning.structured_errors(errors, through.channels), through)
+        measurement = Filtered(
+            shipped_model(tuning.instrument), tuning.structured_errors(errors, through.channels), through
+        )
     poor_fit = _POOR_FIT_BY_ERRORS.get(errors, _POOR_FIT)
     return Estimator(measurement, tuning.prior, basis, limited=limits, poor_fit=poor_fit)
 
@@ -59,12 +62,14 @@ def bias_k_of(biases: Biases, row: Any) -> Floats:
     return bias_k
 
 
-def setting_of(observed: Observed, land_emissivity: Emissivity | None, skin_k: float = np.nan) -> Setting:
+def setting_of(
+    observed: Observed, instrument: Instrument, land_emissivity: Emissivity | None, skin_k: float = np.nan
+) -> Setting:
     """The skin temperature tells sea from ice. Where none is given, as for a clear scene, the window stands for it."""
     row = observed.row
     zenith_deg = zenith_deg_of(row)
     if np.isnan(skin_k):
-        skin_k = warmest_window_k(observed.radiance)
+        skin_k = warmest_window_k(observed.radiance, instrument)
     surface = choose_surface(row.land_fraction, skin_k, zenith_deg, land_emissivity, shipped_ancillary())
     return Setting(climatology_at(row), surface, zenith_deg)
 

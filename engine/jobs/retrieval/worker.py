@@ -10,7 +10,7 @@ from ....sql import Version
 from ....sql.snapshot import Snapshot
 from ....sql.writing.parts import PartWriter
 from ...forward.cloud import Cloud
-from ...physics.instrument import channels_in, warmest_window_k, without_channels
+from ...physics.spectra import warmest_window_k, without_channels
 from ...retrieval.above_cloud import estimate_above_cloud
 from ...retrieval.regression import MOST_MISSING
 from ...tuning.bias import Biases
@@ -29,16 +29,17 @@ from .store import read_basis
 class RetrievalWorker:
     def __init__(self, snapshot: Snapshot, version: Version) -> None:
         recipe = RetrievalRecipe.to_continue(version)
-        tuning = tuning_to_retrieve_with(snapshot, recipe.tuning, recipe.excluded_channels)
+        tuning = tuning_to_retrieve_with(snapshot, recipe.tuning, recipe.sounder, recipe.excluded_channels)
         method = _ByRegression if recipe.method == "eof" else _ByEstimation
         self._version = version
-        self._excluded = channels_in(recipe.excluded_channels)
+        self._instrument = recipe.sounder
+        self._excluded = recipe.sounder.channels_in(recipe.excluded_channels)
         self._retrieve = method(snapshot, version, tuning)
 
     def __call__(self, scenes: pd.DataFrame, writer: PartWriter) -> None:
         outcomes: list[Retrieved | str] = []
         with np.errstate(all="ignore"):  # a wild spectrum shows in its cost
-            for batch in observed_batches(writer.snapshot, scenes):
+            for batch in observed_batches(writer.snapshot, scenes, self._instrument):
                 trusted = [Observed(each.row, without_channels(each.radiance, self._excluded)) for each in batch]
                 outcomes += self._retrieve(trusted)
             write_rows(writer, self._version, scenes, outcomes)
@@ -47,7 +48,8 @@ class RetrievalWorker:
 class _ByEstimation:
     def __init__(self, snapshot: Snapshot, version: Version, tuning: Tuning) -> None:
         recipe = RetrievalRecipe.of(version)
-        self._biases = tuning.biases if recipe.bias_correction else Biases.none()
+        self._biases = tuning.biases if recipe.bias_correction else Biases.none(recipe.sounder)
+        self._instrument = recipe.sounder
         self._on_land = land_emissivity(recipe.surface)
         self._regressor = None
         if recipe.regression:
@@ -55,7 +57,7 @@ class _ByEstimation:
         through = None
         if recipe.subspaces and recipe.projection:
             spaces = stored_subspaces(snapshot, snapshot.require("subspaces", recipe.subspaces))
-            through = spaces.filter(recipe.projection, channels_in(recipe.excluded_channels))
+            through = spaces.filter(recipe.projection, recipe.sounder.channels_in(recipe.excluded_channels))
         basis = read_basis(snapshot, version.id)
         assert basis is not None
         self._basis = basis
@@ -73,11 +75,11 @@ class _ByEstimation:
         row = observed.row
         bias_k = bias_k_of(self._biases, row)
         is_cloudy = row.cloud_verdict == "cloudy"
-        setting = setting_of(observed, self._on_land, row.expected_skin_k if is_cloudy else np.nan)
+        setting = setting_of(observed, self._instrument, self._on_land, row.expected_skin_k if is_cloudy else np.nan)
         observation = self._estimator.measurement.observe(observed.radiance, bias_k)
         if is_cloudy:
             cloud = Cloud.grey(row.cloud_top_hpa, row.effective_cloud_fraction) if row.cloud_top_hpa > 0 else None
-            window_k = warmest_window_k(observed.radiance)
+            window_k = warmest_window_k(observed.radiance, self._instrument)
             estimate = estimate_above_cloud(self._estimator, observation, setting, known_skin_of(row), cloud, window_k)
         else:
             guess = first_guess(self._regressor, observed.radiance, bias_k, setting)
@@ -90,7 +92,7 @@ class _ByRegression:
         recipe = RetrievalRecipe.of(version)
         assert recipe.regression is not None
         trained = regression_by_id(snapshot, recipe.regression)
-        self._biases = tuning.biases if recipe.bias_correction else Biases.none()
+        self._biases = tuning.biases if recipe.bias_correction else Biases.none(recipe.sounder)
         self._regressor = regressor_for(trained, tuning)
         self._errors = errors_by_surface_level(trained)
         self._limited = recipe.limits

@@ -1,4 +1,4 @@
-"""EUMETSAT's files of IASI eigenvectors, one for each band."""
+"""Files of eigenvectors in EUMETSAT's layout, one for each band."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import numpy as np
 
 from ....errors import ObscalcError
 from ...physics.arrays import Floats
-from ...physics.instrument import CHANNELS, band_of
+from ...physics.instruments import Instrument
 from ...subspaces.spaces import Band
 from ..common.netcdf import opened
 
@@ -18,12 +18,12 @@ _TO_RADIANCE = 1e5  # from W/(m² sr m⁻¹)
 _VARIABLES = ("Nedr", "Mean", "Eigenvalues", "Eigenvectors")
 
 
-def read_eigenvectors(paths: Sequence[Path], counts: Sequence[int]) -> list[Band]:
+def read_eigenvectors(paths: Sequence[Path], counts: Sequence[int], instrument: Instrument) -> list[Band]:
     """The leading vectors of the first bands. A file of a band that has no count is passed over."""
     by_band: dict[int, tuple[Path, Band]] = {}
     for path in paths:
-        band = _read(path)
-        number = int(band_of(band.channels)[0])
+        band = _read(path, instrument)
+        number = int(instrument.band_of(band.channels)[0])
         if number in by_band:
             raise ObscalcError(f"{by_band[number][0]} and {path} are both of band {number}. Give one.")
         by_band[number] = path, band
@@ -38,15 +38,17 @@ def read_eigenvectors(paths: Sequence[Path], counts: Sequence[int]) -> list[Band
     return bands
 
 
-def _read(path: Path) -> Band:
+def _read(path: Path, instrument: Instrument) -> Band:
     try:
         with opened(path) as file:
             lacking = [name for name in _VARIABLES if name not in file.variables]
             if lacking or "FirstChannel" not in file.ncattrs():
                 name = lacking[0] if lacking else "FirstChannel"
-                raise ObscalcError(f"{path}: it is not a file of IASI eigenvectors, since it has no {name}.")
-            if any(math.prod(file[name].shape) > len(CHANNELS) ** 2 for name in _VARIABLES):
-                raise ObscalcError(f"{path}: it declares more values than IASI's channels can have.")
+                raise ObscalcError(
+                    f"{path}: it is not a file of {instrument.label} eigenvectors, since it has no {name}."
+                )
+            if any(math.prod(file[name].shape) > instrument.channel_count**2 for name in _VARIABLES):
+                raise ObscalcError(f"{path}: it declares more values than {instrument.label}'s channels can have.")
             noise = _values(file["Nedr"])
             mean = _values(file["Mean"])
             variances = _values(file["Eigenvalues"])
@@ -54,8 +56,9 @@ def _read(path: Path) -> Band:
             channels = int(np.ravel(file.FirstChannel)[0]) + np.arange(noise.size)
     except (OSError, RuntimeError, ValueError) as error:
         raise ObscalcError(f"{path}: it cannot be read as HDF5 ({getattr(error, 'strerror', error)}).") from None
-    if not any(np.array_equal(channels, CHANNELS[band_of(CHANNELS) == band]) for band in (1, 2, 3)):
-        raise ObscalcError(f"{path}: its {len(channels)} channels are not one whole band of IASI.")
+    whole_bands = np.split(instrument.channels, np.array(instrument.band_first_channels[1:]) - 1)
+    if not any(np.array_equal(channels, band) for band in whole_bands):
+        raise ObscalcError(f"{path}: its {len(channels)} channels are not one whole band of {instrument.label}.")
     if mean.shape != noise.shape or vectors.shape != (variances.size, len(channels)) or not np.isfinite(mean).all():
         raise ObscalcError(f"{path}: its mean, eigenvalues and eigenvectors do not fit one another.")
     if not ((noise > 1e-9) & (noise < 1e-4)).all():

@@ -12,22 +12,23 @@ import pandas as pd
 
 from ....errors import ObscalcError
 from ....progress import Progress, silent, tracked
-from ....sql import Archive, ArchiveLike, Version, settings
+from ....sql import Archive, ArchiveLike, Version
 from ....sql.columns import list_column
 from ....sql.snapshot import Snapshot
 from ....sql.versions import checksum, digest
 from ....sql.writing.transaction import Transaction
 from ...forward.ancillary import shipped_ancillary
-from ...forward.model import shipped_model, shipped_revision
-from ...physics.arrays import Floats
+from ...forward.model import shipped_model, shipped_noise_radiance, shipped_revision
+from ...physics.arrays import Floats, Integers
 from ...physics.axes import principal_axes
-from ...physics.instrument import CHANNELS, SCAN_POSITIONS, band_of, zenith_at_scan_position_deg
+from ...physics.instruments import DEFAULT_INSTRUMENT, Instrument
 from ...physics.moments import Moments, Scatter
 from ...retrieval.sampling import draw_scenes, spectra_of
 from ...retrieval.state import Prior, climatological_covariance
 from ...subspaces.channel_choice import TooFewDimensions
 from ...subspaces.spaces import Band, Space, Subspaces
 from ..common.frames import evenly
+from ..common.instruments import chosen_instrument, common_channels, has_only_whole_spectra
 from ..common.reading import observed_batches
 from ..common.scenes import group_of
 from ..common.upgrades import record_upgrade, successor_of
@@ -37,11 +38,17 @@ from .store import is_of_simulated_spectra, stored_subspaces, write_subspaces
 
 _SIMULATED_SCENES = 3000
 _SCENES_AT_EACH_ANGLE = 100
-_WHOLE_SPECTRA = """
-SELECT f.* FROM footprints f JOIN stored.spectra s USING (spectrum_id) JOIN stored.channel_sets USING (channel_set_id)
-WHERE s.bad_bands & $bands = 0 AND channel_set_id IN (
-    SELECT channel_set_id FROM stored.channel_sets WHERE channels[$last] = $last
-) ORDER BY f.fov_id
+_USUAL_SHARE = 0.95  # of the spectra must have a channel for it to be in the spaces
+# A subset of channels is read only if no spectrum has more of the bands.
+_WIDEST_SPECTRA = """
+WITH sets AS (
+    SELECT channel_set_id, len(list_filter(channels, lambda channel: channel <= $last)) AS width
+    FROM stored.channel_sets WHERE coalesce(instrument, $default) = $instrument
+)
+SELECT f.* FROM footprints f JOIN stored.spectra s USING (spectrum_id)
+WHERE s.bad_bands & $bands = 0
+  AND channel_set_id IN (SELECT channel_set_id FROM sets WHERE width = (SELECT max(width) FROM sets))
+ORDER BY f.fov_id
 """
 _BANDS = """
 SELECT space, band, count(*) AS vectors, any_value(condition_number) AS condition_number,
@@ -70,11 +77,13 @@ def make_subspaces(
     selection: str | None = None,
     banned_channels: Sequence[int] | None = None,
     banned_eigenvectors: Sequence[tuple[int, int]] | None = None,
+    instrument: str | None = None,
     progress: Progress = silent,
 ) -> SubspacesSummary:
     """Make the signal space and the model space, select their channels, and measure what each leaves of the other.
 
-    The signal space is from EUMETSAT's `eigenvectors` files, or else from the archive's spectra.
+    The signal space is from EUMETSAT's `eigenvectors` files, or else from the archive's spectra. `instrument` is needed
+    only where the archive has spectra of several.
     """
     archive = Archive(archive)
     files = [Path(path) for path in eigenvectors]
@@ -84,10 +93,20 @@ def make_subspaces(
     for band, number in choice.banned_eigenvectors:
         if band > len(choice.counts) or number > choice.counts[band - 1]:
             raise ObscalcError(f"Band {band} has no eigenvector {number} to ban.")
-    given = read_eigenvectors(files, choice.counts) if files else None
     with archive.write("subspaces", progress) as transaction:
-        spectra = _spectra_to_read(transaction, choice)
-        recipe = SubspacesRecipe(**choice.model_dump(), files=sorted(map(checksum, files)), model=shipped_revision())
+        sounder = chosen_instrument(transaction, instrument)
+        if max(choice.banned_channels, default=0) > sounder.channel_count:
+            raise ObscalcError(f"{sounder.label} has no channel {max(choice.banned_channels)} to ban.")
+        given = read_eigenvectors(files, choice.counts, sounder) if files else None
+        recipe = SubspacesRecipe(
+            **choice.model_dump(),
+            files=sorted(map(checksum, files)),
+            model=shipped_revision(sounder),
+            instrument=sounder.name,
+        )
+        spectra = _spectra_to_read(transaction, recipe)
+        if not given and counts is None:
+            recipe = _with_counts_that_fit(recipe, _channels_by_band(transaction, spectra, recipe))
         version = recipe.version(digest(spectra["spectrum_id"].tolist()))
         if transaction.find("subspaces", version.id) is None:
             _make(transaction, version, spectra, given, progress)
@@ -99,10 +118,31 @@ def make_subspaces(
     )
 
 
-def _spectra_to_read(snapshot: Snapshot, choice: settings.Subspaces) -> pd.DataFrame:
-    last_channel = int(CHANNELS[band_of(CHANNELS) <= len(choice.counts)][-1])
-    whole = snapshot.frame(_WHOLE_SPECTRA, bands=2 ** len(choice.counts) - 1, last=last_channel)
-    return evenly(whole, choice.most_spectra)
+def _spectra_to_read(snapshot: Snapshot, recipe: SubspacesRecipe) -> pd.DataFrame:
+    instrument = recipe.sounder
+    band_count = len(recipe.counts)
+    widest = snapshot.frame(
+        _WIDEST_SPECTRA,
+        instrument=instrument.name,
+        default=DEFAULT_INSTRUMENT.name,
+        bands=2**band_count - 1,
+        last=int(instrument.channels[instrument.bands <= band_count][-1]),
+    )
+    return evenly(widest, recipe.most_spectra)
+
+
+def _channels_by_band(snapshot: Snapshot, spectra: pd.DataFrame, recipe: SubspacesRecipe) -> list[Integers]:
+    instrument = recipe.sounder
+    channels = instrument.channels
+    if not has_only_whole_spectra(snapshot, instrument):
+        channels = common_channels(snapshot, spectra, instrument, _USUAL_SHARE)
+    return [channels[instrument.band_of(channels) == number] for number in range(1, len(recipe.counts) + 1)]
+
+
+def _with_counts_that_fit(recipe: SubspacesRecipe, by_band: Sequence[Integers]) -> SubspacesRecipe:
+    """A space with as many vectors as its band has channels would filter nothing."""
+    counts = (min(count, max(len(own) // 2, 1)) for count, own in zip(recipe.counts, by_band, strict=True))
+    return recipe.model_copy(update={"counts": tuple(counts)})
 
 
 def upgraded_subspaces(transaction: Transaction, version: Version, progress: Progress) -> Version:
@@ -110,7 +150,8 @@ def upgraded_subspaces(transaction: Transaction, version: Version, progress: Pro
     version = successor_of(transaction, version)
     if not SubspacesRecipe.is_outdated(version):
         return version
-    recipe = SubspacesRecipe.of(version).model_copy(update={"model": shipped_revision()})
+    old = SubspacesRecipe.of(version)
+    recipe = old.model_copy(update={"model": shipped_revision(old.sounder)})
     new = recipe.version(version.inputs)
     if transaction.find("subspaces", new.id) is None:
         signal = stored_subspaces(transaction, version).signal
@@ -120,14 +161,13 @@ def upgraded_subspaces(transaction: Transaction, version: Version, progress: Pro
 
 
 def _observed(
-    snapshot: Snapshot, spectra: pd.DataFrame, band_count: int, task: str, progress: Progress
+    snapshot: Snapshot, spectra: pd.DataFrame, instrument: Instrument, needed: Integers, task: str, progress: Progress
 ) -> Iterator[tuple[int | None, Floats]]:
-    """The scan position and the radiance of each that has every channel of the first bands."""
-    channels = CHANNELS[band_of(CHANNELS) <= band_count]
-    for each in tracked(chain.from_iterable(observed_batches(snapshot, spectra)), task, len(spectra), progress):
-        radiance = each.radiance[channels - 1]
-        if np.isfinite(radiance).all():
-            yield group_of(each.row).scan_position, radiance
+    """The scan position and the radiance, on all channels, of each that has every needed channel."""
+    batches = observed_batches(snapshot, spectra, instrument)
+    for each in tracked(chain.from_iterable(batches), task, len(spectra), progress):
+        if np.isfinite(each.radiance[needed - 1]).all():
+            yield group_of(each.row).scan_position, each.radiance
 
 
 def _make(
@@ -138,9 +178,7 @@ def _make(
     progress: Progress,
 ) -> None:
     recipe = SubspacesRecipe.of(version)
-    whole_bands = given or _of_observations(
-        _observed(transaction, spectra, len(recipe.counts), "Signal space", progress), recipe.counts
-    )
+    whole_bands = given or _of_observations(transaction, spectra, recipe, progress)
     bands = [
         band.without([vector for own_band, vector in recipe.banned_eigenvectors if own_band == number])
         for number, band in enumerate(whole_bands, 1)
@@ -161,16 +199,18 @@ def _with_model_space(
 ) -> None:
     """Stores the signal space of these bands, the model space, and what each leaves of the other."""
     choice = SubspacesRecipe.of(version)
-    channels = CHANNELS[band_of(CHANNELS) <= len(choice.counts)]
+    instrument = choice.sounder
+    channels = np.concatenate([band.channels for band in bands])
     progress("Model space", 0, 1)
     ancillary = shipped_ancillary()
-    model = shipped_model().only(channels)
+    model = shipped_model(instrument).only(channels)
     drawn = draw_scenes(
         Prior(climatological_covariance(ancillary)), ancillary, _SIMULATED_SCENES, np.random.default_rng(0)
     )
     calculated = spectra_of(model, [each.scene for each in drawn])
     of_model = [
-        band.spanning(calculated[:, band.channels - 1], count) for band, count in zip(bands, choice.counts, strict=True)
+        band.spanning(calculated[:, np.isin(channels, band.channels)], count)
+        for band, count in zip(bands, choice.counts, strict=True)
     ]
     progressive = choice.selection == "progressive"
     try:
@@ -182,8 +222,8 @@ def _with_model_space(
 
     # The same air at every angle, so that only the angle differs.
     of_simulated: _ByPosition = defaultdict(lambda: Moments(len(channels)))
-    for position in range(1, SCAN_POSITIONS // 2 + 1):
-        zenith_deg = float(zenith_at_scan_position_deg(np.array(position)))
+    for position in range(1, instrument.scan.positions // 2 + 1):
+        zenith_deg = float(instrument.scan.zenith_deg(np.array(position)))
         scenes = [
             replace(
                 scene,
@@ -195,22 +235,32 @@ def _with_model_space(
         radiances = spectra_of(model, scenes)
         for residual in radiances - signal.reconstructed(radiances):
             of_simulated[position].add(residual)
-        of_simulated[SCAN_POSITIONS + 1 - position] = of_simulated[position]
+        of_simulated[instrument.scan.positions + 1 - position] = of_simulated[position]
     for residual in calculated - signal.reconstructed(calculated):
         of_simulated[None].add(residual)
     _write_residuals(transaction, version, "calculated", of_simulated, signal, True)
     progress("Model space", 1, 1)
     of_observed: _ByPosition = defaultdict(lambda: Moments(len(channels)))
-    for scan_position, radiance in _observed(transaction, spectra, len(choice.counts), "Residuals", progress):
-        residual = radiance - model_space.reconstructed(radiance)
+    for scan_position, radiance in _observed(transaction, spectra, instrument, channels, "Residuals", progress):
+        residual = radiance[channels - 1] - model_space.reconstructed(radiance[channels - 1])
         for key in {scan_position, None}:
             of_observed[key].add(residual)
     _write_residuals(transaction, version, "observed", of_observed, signal, bool(spectra["simulated"].any()))
 
 
-def _of_observations(observed: Iterator[tuple[int | None, Floats]], counts: Sequence[int]) -> list[Band]:
-    noise = shipped_ancillary().noise_radiance()
-    channels = [CHANNELS[band_of(CHANNELS) == number] for number in range(1, len(counts) + 1)]
+def _of_observations(
+    snapshot: Snapshot, spectra: pd.DataFrame, recipe: SubspacesRecipe, progress: Progress
+) -> list[Band]:
+    counts = recipe.counts
+    noise = shipped_noise_radiance(recipe.sounder)
+    channels = _channels_by_band(snapshot, spectra, recipe)
+    for number, (own, wanted) in enumerate(zip(channels, counts, strict=True), 1):
+        if len(own) < wanted:
+            raise ObscalcError(
+                f"The spectra have {len(own)} channels in band {number}, too few for {wanted} eigenvectors. "
+                "Give smaller --counts, or fewer."
+            )
+    observed = _observed(snapshot, spectra, recipe.sounder, np.concatenate(channels), "Signal space", progress)
     sums = [(own, Moments(len(own)), Scatter(len(own))) for own in channels]
     for _, radiance in observed:
         for own, moments, scatter in sums:
@@ -236,10 +286,14 @@ def _write_residuals(
     simulated: bool,
 ) -> None:
     if sums:
-        lists = {
-            name: list_column([getattr(each, name) / signal.whole.noise_radiance for each in sums.values()])
-            for name in ("mean", "sd")
-        }
+        lists = {}
+        channels = signal.whole.channels
+        for name in ("mean", "sd"):
+            from_the_first = np.full((len(sums), channels[-1]), np.nan)
+            from_the_first[:, channels - 1] = [
+                getattr(each, name) for each in sums.values()
+            ] / signal.whole.noise_radiance
+            lists[name] = list_column(from_the_first)
         about = {"version_id": version.id, "spectra": spectra, "simulated": simulated}
         transaction.append(
             "subspace_residuals",

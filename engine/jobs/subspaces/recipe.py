@@ -1,10 +1,10 @@
 """The recipe of a pair of subspaces."""
 
 from ....sql import settings
-from ..common.recipe import Recipe
+from ..common.recipe import RecipeOnSpectra
 
 
-class SubspacesRecipe(Recipe, settings.Subspaces):
+class SubspacesRecipe(RecipeOnSpectra, settings.Subspaces):
     KIND = "subspaces"
     REVISION = 1
 

@@ -11,7 +11,6 @@ from ....sql import Archive, ArchiveLike, Version
 from ....sql.columns import arrays_of, list_column, matrix_of
 from ....sql.snapshot import Snapshot
 from ....sql.writing.transaction import Transaction
-from ...physics.instrument import WAVENUMBERS
 from ...subspaces.spaces import Band, Space, Subspaces
 from ..common.reading import observed_batches
 from .recipe import SubspacesRecipe
@@ -106,7 +105,11 @@ def decompose(archive: ArchiveLike, subspaces: str, fov_id: str) -> Decompositio
             raise ObscalcError(
                 f"The archive has no spectrum of the footprint '{fov_id}'. The view footprints lists them."
             )
-        [observed] = chain.from_iterable(observed_batches(snapshot, footprint))
+        instrument = SubspacesRecipe.of(version).sounder
+        own = footprint["instrument"].item()
+        if own != instrument.name:
+            raise ObscalcError(f"The subspaces are of {instrument.name}, and {fov_id} is of {own}.")
+        [observed] = chain.from_iterable(observed_batches(snapshot, footprint, instrument))
     signal = spaces.signal
     channels = spaces.signal.whole.channels
     radiance = observed.radiance[channels - 1]
@@ -114,7 +117,7 @@ def decompose(archive: ArchiveLike, subspaces: str, fov_id: str) -> Decompositio
         raise ObscalcError(
             f"{fov_id} lacks {np.isnan(radiance).sum():,} channels that the subspaces need, or has them flagged."
         )
-    by_channel = {"channel": channels, "wavenumber": WAVENUMBERS[channels - 1], "radiance": radiance}
+    by_channel = {"channel": channels, "wavenumber": instrument.wavenumber_of(channels), "radiance": radiance}
     by_channel |= {"reconstructed": signal.reconstructed(radiance), **spaces.components(radiance)}
     numbered = [
         (band, component + 1) for band, own in enumerate(signal.bands, 1) for component in range(len(own.variances))

@@ -16,7 +16,8 @@ from ....sql.writing.transaction import Transaction
 from ...forward.ancillary import shipped_ancillary
 from ...forward.model import shipped_model
 from ...physics.arrays import Floats
-from ...physics.instrument import CHANNELS, OZONE_BAND, band_of, channels_in, channels_within
+from ...physics.instruments import Instrument
+from ...physics.spectra import OZONE_BAND, long_and_mid_wave
 from ...retrieval.local_prior import LocalPrior
 from ...retrieval.state import Prior, climatological_covariance
 from ...tuning.clear_scenes import CloudSigns
@@ -52,9 +53,12 @@ def fit_tuning(
     scenes = _chosen(transaction, version, scenes, progress)
     accepted = scenes["rejection"].isna()
     transaction.append("tuning_scenes", scenes.loc[~accepted, list(_KEPT)].assign(version_id=version.id))
-    in_full = channels_within([*recipe.wavenumbers, OZONE_BAND]) if recipe.covariance == "full" else None
-    patterns = _patterns(recipe.wavenumbers, recipe.components)
-    statistics = DepartureStatistics(recipe.bias_by, patterns, in_full, channels_in(recipe.excluded_channels))
+    instrument = recipe.sounder
+    in_full = instrument.channels_within([*recipe.wavenumbers, OZONE_BAND]) if recipe.covariance == "full" else None
+    patterns = _patterns(recipe.wavenumbers, recipe.components, instrument)
+    statistics = DepartureStatistics(
+        recipe.bias_by, patterns, in_full, instrument.channels_in(recipe.excluded_channels)
+    )
     references = ReferenceStatistics()
     sample = ReferenceSample()
     in_prior = set()
@@ -96,15 +100,15 @@ def fit_tuning(
 
 
 @cache
-def _simulated_departures() -> tuple[Floats, Floats]:
-    return simulated_departures(shipped_model(), shipped_ancillary())
+def _simulated_departures(instrument: Instrument) -> tuple[Floats, Floats]:
+    return simulated_departures(shipped_model(instrument), shipped_ancillary())
 
 
 @lru_cache(2)
-def _patterns(wavenumbers: tuple[tuple[float, float], ...], count: int) -> Patterns:
+def _patterns(wavenumbers: tuple[tuple[float, float], ...], count: int, instrument: Instrument) -> Patterns:
     """Always on bands 1 and 2, which the regression and the subspaces need whole."""
-    channels = np.union1d(CHANNELS[band_of(CHANNELS) < 3], channels_within(wavenumbers))
-    return patterns_of(*_simulated_departures(), channels, count)
+    channels = np.union1d(long_and_mid_wave(instrument), instrument.channels_within(wavenumbers))
+    return patterns_of(*_simulated_departures(instrument), channels, count, instrument)
 
 
 def _chosen(transaction: Transaction, version: Version, scenes: pd.DataFrame, progress: Progress) -> pd.DataFrame:
@@ -132,7 +136,8 @@ def _tested_for_cloud(
     found = [table.to_pandas() for _, part in parts for table in part.tables("signs")]
     tested = (pd.concat(found) if found else pd.DataFrame(columns=[*names, "rejection"])).set_axis(scenes.index)
     signs = tested[names].to_numpy(float)
-    rejection = cloud_rejections(signs, fields_of_regard(scenes), TuningRecipe.of(version).cloud).set_axis(scenes.index)
+    recipe = TuningRecipe.of(version)
+    rejection = cloud_rejections(signs, fields_of_regard(scenes, recipe.sounder), recipe.cloud).set_axis(scenes.index)
     return signs, rejection.fillna(tested["rejection"].astype("str"))
 
 

@@ -17,7 +17,7 @@ from ....sql.writing.transaction import Transaction
 from ...forward.ancillary import shipped_ancillary
 from ...forward.model import shipped_revision
 from ...physics.ascent import SHORT_ASCENT_HPA
-from ...physics.instrument import channels_within
+from ...physics.instruments import Instrument
 from ...retrieval.local_prior import LocalPrior
 from ...retrieval.state import Prior
 from ...tuning.clear_scenes import FURTHER_TESTS
@@ -27,6 +27,7 @@ from ..collocation.job import current_collocation
 from ..common.adequate_references import adequacy_in_force, inadequacy
 from ..common.checks import check_kind
 from ..common.exclusions import excluded_channels, is_excluded
+from ..common.instruments import chosen_instrument
 from ..common.rejections import place_rejections
 from ..common.scenes import candidate_scenes, with_reference_surface
 from ..common.sql_files import sql_beside
@@ -35,7 +36,7 @@ from ..common.upgrades import record_upgrade, successor_of
 from .fit import fit_tuning
 from .prior_file import read_prior
 from .recipe import FITTED_PRIORS, TuningRecipe
-from .store import UNTUNED, Tuning, stored_tuning, tuning_to_retrieve_with
+from .store import UNTUNED, Tuning, stored_tuning, tuning_named, tuning_to_retrieve_with
 
 _FILE = "file "
 _VERDICTS = """
@@ -89,6 +90,7 @@ def tune(
     emissivity: LandEmissivity | None = None,
     model: str | None = None,
     adequate: bool = False,
+    instrument: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
@@ -97,7 +99,7 @@ def tune(
 
     What is None comes from the archive's settings. `scenes` is "clear-ocean-night", "clear" or "all". `prior` is
     "local", "references", "climatology" or a netCDF file. `model` names a user's own model, whose ingested spectra are
-    then the CALC.
+    then the CALC. `instrument` is needed only where the archive has spectra of several.
     """
     archive = Archive(archive)
     check_kind(reference)
@@ -115,15 +117,21 @@ def tune(
         gaussian_only=gaussian_only,
         prior=prior and os.fspath(prior),
     )
-    if not len(channels_within(choice.wavenumbers)):
-        raise ObscalcError("No channel lies within those wavenumbers. IASI has 645 to 2760 cm⁻¹.")
     given_prior, prior_label = _given_prior(choice.prior, Path() if prior else archive.folder)
     surface = chosen.surface.overridden(emissivity=emissivity)
     with archive.write("tune", progress, workers=workers, scheduler=scheduler) as transaction:
+        sounder = chosen_instrument(transaction, instrument)
+        if not len(sounder.channels_within(choice.wavenumbers)):
+            raise ObscalcError(
+                f"No channel lies within those wavenumbers. {sounder.label} has "
+                f"{sounder.wavenumbers.min():.0f} to {sounder.wavenumbers.max():.0f} cm⁻¹."
+            )
         collocation = current_collocation(transaction, reference, chosen)
-        candidates = candidate_scenes(transaction, collocation.id, model)
+        candidates = candidate_scenes(transaction, collocation.id, sounder, model)
         if candidates.empty:
-            raise ObscalcError(f"No footprint that has a {reference} profile has a spectrum. Ingest Level 1C data.")
+            raise ObscalcError(
+                f"No footprint that has a {reference} profile has a spectrum of {sounder.label}. Ingest Level 1 data."
+            )
         if model is not None and candidates["calculation_id"].isna().all():
             known = ", ".join(transaction.column("SELECT DISTINCT model FROM calculations ORDER BY 1")) or "none"
             raise ObscalcError(
@@ -131,14 +139,14 @@ def tune(
             )
         candidates = with_surface_and_background(transaction, candidates, surface)
         candidates = with_reference_surface(transaction, candidates, reference)
-        adequacy = adequacy_in_force(transaction) if adequate else None
+        adequacy = adequacy_in_force(transaction, sounder) if adequate else None
         candidates["rejection"] = pd.Series("excluded", candidates.index, "str").where(
             is_excluded(transaction, candidates)
         )
         if adequacy:
             reasons = inadequacy(transaction, adequacy.id, candidates["fov_id"], candidates["profile_id"])
             candidates["rejection"] = candidates["rejection"].fillna(reasons)
-        excluded = excluded_channels(transaction)
+        excluded = excluded_channels(transaction, sounder)
         recipe = TuningRecipe(
             **choice.model_dump(exclude={"bias_by", "prior"}),
             reference=reference,
@@ -147,10 +155,11 @@ def tune(
             bias_by=sorted(set(choice.bias_by)),
             prior=prior_label,
             surface=surface,
-            model=shipped_revision(),
+            model=shipped_revision(sounder),
+            instrument=sounder.name,
             own_model=model,
             excluded_channels=excluded,
-            cloud_screen=screen_in_force(transaction, chosen, excluded).id,
+            cloud_screen=screen_in_force(transaction, chosen, excluded, sounder).id,
         )
         version, already_there = _fitted(transaction, recipe, candidates, given_prior, progress)
         transaction.name(version, name)
@@ -211,8 +220,8 @@ def upgraded_tuning(
     if not TuningRecipe.is_outdated(version):
         return version
     old = TuningRecipe.of(version)
-    screen = screen_in_force(transaction, chosen, old.excluded_channels)
-    recipe = old.model_copy(update={"model": shipped_revision(), "cloud_screen": screen.id})
+    screen = screen_in_force(transaction, chosen, old.excluded_channels, old.sounder)
+    recipe = old.model_copy(update={"model": shipped_revision(old.sounder), "cloud_screen": screen.id})
     scenes = with_surface_and_background(transaction, _original_scenes(transaction, version), recipe.surface)
     scenes = with_reference_surface(transaction, scenes, recipe.reference)
     if recipe.prior.startswith(_FILE):
@@ -223,13 +232,14 @@ def upgraded_tuning(
     return record_upgrade(transaction, version, new)
 
 
-def current_tuning(transaction: Transaction, name: str | None, chosen: settings.Settings, progress: Progress) -> Tuning:
+def current_tuning(
+    transaction: Transaction, name: str | None, instrument: Instrument, chosen: settings.Settings, progress: Progress
+) -> Tuning:
     """To retrieve with: made anew if it is of an earlier release, and without the channels that are excluded now."""
-    if name is not None and name.lower() != UNTUNED:
-        version = transaction.require("tuning", name, "Make one with obscalc tune, or give --tuning none.")
-        if TuningRecipe.of(version).own_model is None:
-            name = upgraded_tuning(transaction, version, chosen, progress).id
-    return tuning_to_retrieve_with(transaction, name, excluded_channels(transaction))
+    version = tuning_named(transaction, name)
+    if version and TuningRecipe.of(version).own_model is None:
+        name = upgraded_tuning(transaction, version, chosen, progress).id
+    return tuning_to_retrieve_with(transaction, name, instrument, excluded_channels(transaction, instrument))
 
 
 def _given_prior(choice: str, folder: Path) -> tuple[Prior | None, str]:

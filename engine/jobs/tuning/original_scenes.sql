@@ -9,5 +9,6 @@ FROM stored.tuning_scenes s
 JOIN footprints f ON f.fov_id = s.fov_id
 JOIN stored.profiles p ON p.profile_id = s.profile_id
 LEFT JOIN calculations c ON c.model = $model::VARCHAR AND c.fov_id = s.fov_id AND c.profile_id = s.profile_id
+    AND c.instrument = f.instrument
 WHERE s.version_id = $tuning
 ORDER BY f.fov_id

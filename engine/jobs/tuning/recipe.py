@@ -3,12 +3,12 @@
 from pydantic import Field
 
 from ....sql import settings
-from ..common.recipe import ChannelRanges, Recipe
+from ..common.recipe import ChannelRanges, RecipeOnSpectra
 
 FITTED_PRIORS = ("local", "references")
 
 
-class TuningRecipe(Recipe):
+class TuningRecipe(RecipeOnSpectra):
     KIND = "tuning"
     REVISION = 4
     PARENTS = ("collocation", "adequacy", "cloud_screen")

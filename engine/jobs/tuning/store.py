@@ -13,9 +13,10 @@ from ....sql.columns import arrays_of, list_column, matrix_of
 from ....sql.snapshot import Snapshot
 from ....sql.writing.transaction import Transaction
 from ...forward.ancillary import shipped_ancillary
-from ...forward.model import known_gap
+from ...forward.model import known_gap, shipped_noise_radiance
 from ...physics.arrays import Booleans, Floats, Integers
-from ...physics.instrument import CHANNEL_COUNT, CHANNELS, OZONE_BAND, band_of, channels_in, channels_within
+from ...physics.instruments import DEFAULT_INSTRUMENT, Instrument
+from ...physics.spectra import OZONE_BAND, long_and_mid_wave
 from ...retrieval.errors import Errors, FullErrors, MeasurementErrors
 from ...retrieval.local_prior import LocalPrior, References
 from ...retrieval.state import STATE_SIZE, Prior
@@ -44,6 +45,7 @@ class Tuning:
     version: Version | None = None
     simulated: bool = False
     excluded: ChannelRanges = field(default_factory=list)  # by a user; nothing fits them
+    instrument: Instrument = DEFAULT_INSTRUMENT
 
     @property
     def version_id(self) -> str | None:
@@ -52,7 +54,7 @@ class Tuning:
     @property
     def known(self) -> Integers:
         """The channels that have errors: bands 1 and 2, and any others that were asked for."""
-        return CHANNELS[band_of(CHANNELS) < 3] if self.covariance is None else self.covariance.channels
+        return long_and_mid_wave(self.instrument) if self.covariance is None else self.covariance.channels
 
     @property
     def own_errors(self) -> str:
@@ -62,8 +64,8 @@ class Tuning:
         """Those that a retrieval fits."""
         channels = self.used
         if ozone:
-            channels = np.union1d(channels, np.intersect1d(self.known, channels_within([OZONE_BAND])))
-        return np.setdiff1d(channels, channels_in(self.excluded))
+            channels = np.union1d(channels, np.intersect1d(self.known, self.instrument.channels_within([OZONE_BAND])))
+        return np.setdiff1d(channels, self.instrument.channels_in(self.excluded))
 
     def errors(self, kind: str, channels: Integers) -> Errors:
         if kind != "full":
@@ -74,13 +76,13 @@ class Tuning:
 
     def structured_errors(self, kind: str, channels: Integers) -> MeasurementErrors:
         """For "full", the components that the matrix is shrunk toward, which every known channel has."""
-        noise = shipped_ancillary().noise_radiance()
+        noise = shipped_noise_radiance(self.instrument)
         if kind == "noise":
-            return MeasurementErrors.independent(channels, noise[channels - 1], 0.0)
+            return MeasurementErrors.independent(channels, noise[channels - 1], 0.0, self.instrument)
         if kind == "model":
-            return MeasurementErrors.of_the_model(channels, noise[channels - 1])
+            return MeasurementErrors.of_the_model(channels, noise[channels - 1], self.instrument)
         if kind == "constant":
-            return MeasurementErrors.independent(channels, 0.0, CONSTANT_ERROR_K)
+            return MeasurementErrors.independent(channels, 0.0, CONSTANT_ERROR_K, self.instrument)
         if self.covariance is None:
             raise ObscalcError(f"The errors '{kind}' come from a tuning. With none, they are model, noise or constant.")
         return self.covariance.errors(noise, diagonal=kind == "diagonal")[np.isin(self.known, channels)]
@@ -95,6 +97,7 @@ def write_tuning(
     climatology_weight: float | None,
 ) -> None:
     recipe = TuningRecipe.of(version)
+    instrument = recipe.sounder
     references = training["profile_id"].nunique()
     about = {"version_id": version.id, "simulated": bool(training["simulated"].any())}
     covariance = statistics.covariance.covariance(references, recipe.shrinkage)
@@ -105,16 +108,18 @@ def write_tuning(
         )
     counts = training.groupby("platform")["profile_id"].nunique()
     distances = {}
-    gaussian = np.ones(CHANNEL_COUNT, bool)
+    gaussian = np.ones(instrument.channel_count, bool)
     for platform, own in statistics.by_platform.items():
         distances[platform] = own.histograms.distance_from_gaussian(own.training.mean, own.training.sd)
         gaussian &= is_gaussian(distances[platform], np.minimum(own.training.count, counts.get(platform, 0)))
-    asked_for = np.isin(CHANNELS, channels_within(recipe.wavenumbers))
-    used = asked_for & np.isin(CHANNELS, covariance.channels[np.isfinite(covariance.sd_k)])
-    used[channels_in(recipe.excluded_channels) - 1] = False
+    asked_for = np.isin(instrument.channels, instrument.channels_within(recipe.wavenumbers))
+    used = asked_for & np.isin(instrument.channels, covariance.channels[np.isfinite(covariance.sd_k)])
+    used[instrument.channels_in(recipe.excluded_channels) - 1] = False
     used &= gaussian | (not recipe.gaussian_only)
     for platform, own in sorted(statistics.by_platform.items()):
-        _write_platform(transaction, own, distances[platform], gaussian, used, about | {"platform": platform})
+        _write_platform(
+            transaction, instrument, own, distances[platform], gaussian, used, about | {"platform": platform}
+        )
     _write_errors(transaction, covariance, {"asked_for": asked_for, "gaussian": gaussian, "used": used}, about)
     groups = statistics.biases.counts_and_biases_k()
     lists = {name: list_column([each[index] for each in groups.values()]) for index, name in enumerate(("n", "bias_k"))}
@@ -133,6 +138,7 @@ def write_tuning(
 
 def _write_platform(
     transaction: Transaction,
+    instrument: Instrument,
     own: PlatformStatistics,
     distance: Floats,
     gaussian: Booleans,
@@ -147,7 +153,7 @@ def _write_platform(
     first = filled.argmax(axis=1)
     last = np.where(filled.any(axis=1), BINS - filled[:, ::-1].argmax(axis=1), 0)
     columns = {
-        "channel": CHANNELS,
+        "channel": instrument.channels,
         "n": training.count,
         "bias_k": training.mean,
         "sd_k": training.sd,
@@ -155,7 +161,7 @@ def _write_platform(
         "gaussian_distance": distance,
         "gaussian": gaussian,
         "used": used,
-        "model_gap": np.array(known_gap(CHANNELS)),
+        "model_gap": np.array(known_gap(instrument.wavenumbers)),
         "held_out_n": held_out.count,
         "held_out_bias_k": held_out.mean,
         "held_out_sd_k": held_out.sd,
@@ -185,19 +191,29 @@ def _write_errors(
         )
 
 
-def untuned() -> Tuning:
+def untuned(instrument: Instrument) -> Tuning:
     return Tuning(
         LocalPrior.of(shipped_ancillary()),
-        Biases.none(),
-        channels_within(settings.Tuning().wavenumbers),
+        Biases.none(instrument),
+        instrument.channels_within(settings.Tuning().wavenumbers),
+        instrument=instrument,
     )
 
 
-def tuning_to_retrieve_with(snapshot: Snapshot, name: str | None, excluded: Sequence[Sequence[int]] = ()) -> Tuning:
-    """The `excluded` channels are left out, as are those that the tuning left out."""
+def tuning_named(snapshot: Snapshot, name: str | None) -> Version | None:
+    """None for the name that stands for no tuning."""
     if name is None or name.lower() == UNTUNED:
-        return replace(untuned(), excluded=[list(each) for each in excluded])
-    version = snapshot.require("tuning", name, "Make one with obscalc tune, or give --tuning none.")
+        return None
+    return snapshot.require("tuning", name, "Make one with obscalc tune, or give --tuning none.")
+
+
+def tuning_to_retrieve_with(
+    snapshot: Snapshot, name: str | None, instrument: Instrument, excluded: Sequence[Sequence[int]] = ()
+) -> Tuning:
+    """The `excluded` channels are left out, as are those that the tuning left out."""
+    version = tuning_named(snapshot, name)
+    if version is None:
+        return replace(untuned(instrument), excluded=[list(each) for each in excluded])
     own_model = TuningRecipe.of(version).own_model
     if own_model:
         raise ObscalcError(
@@ -216,7 +232,7 @@ def surface_for(tuning: Version | None, surface: settings.Surface) -> settings.S
 
 def calculator_of(tuning: Version) -> Calculator:
     recipe = TuningRecipe.of(tuning)
-    return calculator_for(recipe.surface, recipe.excluded_channels)
+    return calculator_for(recipe.surface, recipe.excluded_channels, recipe.sounder)
 
 
 def scenes_of_tuning(snapshot: Snapshot, tuning: Version) -> pd.DataFrame:
@@ -242,7 +258,9 @@ def stored_tuning(snapshot: Snapshot, version: Version) -> Tuning:
         for index, row in enumerate(arrays_of(matrix["covariance_k2"])):
             full.covariance_k2[index, : index + 1] = full.covariance_k2[: index + 1, index] = row
     channels = errors["channel"].to_numpy().astype(int)
+    recipe = TuningRecipe.of(version)
     covariance = Covariance(
+        recipe.sounder,
         channels,
         **{name: errors[name].to_numpy() for name in _BY_CHANNEL},
         shared_k=matrix_of(errors["shared_k"]),
@@ -252,11 +270,12 @@ def stored_tuning(snapshot: Snapshot, version: Version) -> Tuning:
     )
     return Tuning(
         _stored_prior(head),
-        Biases(TuningRecipe.of(version).bias_by, dict(zip(keys, arrays_of(groups["bias_k"]), strict=True))),
+        Biases(recipe.bias_by, dict(zip(keys, arrays_of(groups["bias_k"]), strict=True))),
         channels[errors["used"].to_numpy()],
         covariance,
         version,
         head["simulated"][0].as_py(),
+        instrument=recipe.sounder,
     )
 
 

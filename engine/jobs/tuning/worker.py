@@ -21,7 +21,7 @@ from .recipe import TuningRecipe
 class _Calculating:
     def __init__(self, snapshot: Snapshot, version: Version) -> None:
         recipe = TuningRecipe.to_continue(version)
-        self._calculator = calculator_for(recipe.surface, recipe.excluded_channels)
+        self._calculator = calculator_for(recipe.surface, recipe.excluded_channels, recipe.sounder)
 
 
 class CloudWorker(_Calculating):
@@ -34,7 +34,9 @@ class CloudWorker(_Calculating):
                 rows.append(dict.fromkeys(CloudSigns._fields, np.nan) | {"rejection": scene})
             else:
                 is_sea = scene.calculation.surface.origin == "sea"
-                signs = cloud_signs(scene.observed.radiance, scene.calculation, self._calculator.excluded)
+                signs = cloud_signs(
+                    scene.observed.radiance, scene.calculation, self._calculator.excluded, self._calculator.instrument
+                )
                 rows.append(signs._asdict() | {"rejection": None if is_sea else "sea ice"})
         writer.hand_back("signs", pa.Table.from_pylist(rows))
 

@@ -20,6 +20,7 @@ from ..collocation.recipe import Criteria
 from ..common.adequate_references import adequacy_in_force, inadequacy
 from ..common.checks import check_choice, check_kind
 from ..common.exclusions import is_excluded
+from ..common.instruments import instrument_of
 from ..common.ranges import margin_days
 from ..common.references import has_profiles_of_kind, profiles_of_kind
 from ..common.sql_files import sql_beside
@@ -183,7 +184,7 @@ def validation_version(
     criteria = criteria_in_force(transaction, reference, settings)
     if not has_profiles_of_kind(transaction, reference, criteria.source, other_than=test):
         raise ObscalcError(f"The archive has no {reference} profiles to compare '{test}' with.")
-    adequacy = adequacy_in_force(transaction) if adequate else None
+    adequacy = adequacy_in_force(transaction, instrument_of(retrieval) if retrieval else None) if adequate else None
     collocation = current_collocation(transaction, reference, settings) if retrieval else None
     recipe = ValidationRecipe(
         test=test,

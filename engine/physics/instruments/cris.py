@@ -18,8 +18,8 @@ _HAMMING = (0.23, 0.54, 0.23)
 # Hamming's side lobes fall only as 1/distance. Fading them out over the outer half of this many channels stands for
 # the band-pass filters, which do the same further out.
 _REACH_IN_CHANNELS = 24
-# The mid-wave band had failed when the spectrum that gives the noise was taken. This is typical of that band before,
-# at full resolution and unapodised (Han et al. 2015; Zavyalov et al. 2013, doi:10.1002/2013JD020457).
+# The mid-wave band had failed when the spectrum that gives the noise was taken. This stands in for it, at full
+# resolution and unapodised. The scatter of 15 real spectra at normal resolution bears it out to about 30 %.
 _MID_WAVE_NOISE_RADIANCE = 0.05
 _NOISE_SMOOTHED_OVER = 7.5  # cm⁻¹ to each side; a single estimate of the noise is itself noisy
 

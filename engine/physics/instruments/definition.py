@@ -48,7 +48,7 @@ class Instrument:
     band_first_channels: tuple[int, ...]
     scan: Scan
     platforms: Mapping[str, tuple[str, ...]]  # each with its other spellings, in lower case and without separators
-    noise_correlations: tuple[float, ...]  # between channels 1, 2, … apart, after any apodisation
+    noise_correlations: tuple[float, ...]  # between channels 1, 2, … apart, after any apodisation; at most four
 
     # For `obscalc train-model`. The two functions are given its folder of data.
     model_file: str

@@ -24,7 +24,7 @@ def _read_noise_radiance(data: Path) -> Floats:
     for band in (1, 2, 3):
         with netCDF4.Dataset(data / f"iasi/instrument/IASI_EV{band}_xx_Mxx.h5") as file:
             bands.append(np.ma.filled(file["Nedr"][...].astype(float), np.nan))
-    return np.concatenate(bands) * 1e5  # from W/(m² sr m⁻¹)
+    return np.asarray(np.concatenate(bands) * 1e5)  # from W/(m² sr m⁻¹)
 
 
 IASI = Instrument(

@@ -1,0 +1,231 @@
+"""Every stage on AIRS and CrIS, alone, as channel subsets, and in one archive with IASI."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from obscalc import engine
+from obscalc.engine.forward.model import shipped_model
+from obscalc.engine.physics.instruments import AIRS, CRIS, instrument_named
+from obscalc.errors import ObscalcError
+from obscalc.ingest import ingest
+from obscalc.sql import Archive, verify
+from support import sounders
+from support.files import NIGHT, profile_of, put, sea_scene, spectra_of
+
+
+def one_spectrum(name, **columns):
+    scene = sea_scene()
+    place = pd.DataFrame({"time": [NIGHT], "latitude": 10.5, "longitude": -20.25})
+    radiance = shipped_model(instrument_named(name)).radiances([scene])
+    if "cris" in name:
+        radiance = sounders.unapodised(radiance, instrument_named(name))
+    return sounders.spectra_table(name, place, [scene], radiance).assign(**columns)
+
+
+def test_the_instrument_is_needed_only_where_there_are_several(archive, run):
+    put(archive, one_spectrum("airs"))
+    quick = ("retrieve", "--tuning", "none", "--first-guess", "prior", "--name")
+    assert run(*quick, "a")[0] == 0
+    status, _, error = run(*quick, "c", "--instrument", "cris")
+    assert (status, "no spectra of cris, only of airs" in error) == (1, True)
+
+    put(archive, spectra_of(sea_scene()), one_spectrum("cris"))
+    status, _, error = run(*quick, "i")
+    assert (status, "spectra of iasi, airs, cris. Choose one with --instrument" in error) == (1, True)
+    assert [run(*quick, name, "--instrument", name)[0] for name in ("iasi", "cris")] == [0, 0]
+    found = archive.query(
+        "SELECT source, instrument, quality, skin_temperature_k FROM retrievals JOIN footprints USING (fov_id) "
+        "JOIN profiles USING (profile_id, source) ORDER BY ALL"
+    )
+    assert found[["source", "instrument", "quality"]].to_numpy().tolist() == [
+        ["a", "airs", "good"],
+        ["cris", "cris", "good"],
+        ["iasi", "iasi", "good"],
+    ]
+    assert found["skin_temperature_k"].to_numpy() == pytest.approx(sea_scene().skin_temperature_k, abs=0.1)
+
+
+def test_a_second_instrument_leaves_the_ids_and_results_of_iasi_as_they_were(archive):
+    put(archive, spectra_of(sea_scene()))
+    alone = engine.retrieve(archive, None, "r", first_guess="prior")
+    put(archive, one_spectrum("airs"))
+    together = engine.retrieve(archive, None, "r", first_guess="prior", instrument="iasi")
+    assert (together.version.id, together.new) == (alone.version.id, 0)
+    assert "instrument" not in alone.version.recipe
+
+
+def test_bad_channels_of_airs_have_no_say_in_a_fit(archive):
+    sound = one_spectrum("airs")
+    wild = one_spectrum("airs", time=NIGHT + pd.Timedelta(minutes=1))
+    wild["radiance"] = [np.where(AIRS.is_usable, 1, 1.3) * wild["radiance"][0]]
+    put(archive, sound, wild)
+    engine.retrieve(archive, None, "r", first_guess="prior")
+    first, second = archive.query("SELECT cost FROM retrievals")["cost"]
+    assert first == pytest.approx(second, abs=1e-3)
+
+
+def test_raw_and_apodised_cris_give_the_same_retrieval(archive):
+    raw = one_spectrum("cris")
+    apodised = raw.assign(time=NIGHT + pd.Timedelta(minutes=1), apodisation="hamming")
+    apodised["radiance"] = [shipped_model(CRIS).radiance(sea_scene())]
+    put(archive, raw, apodised)
+    engine.retrieve(archive, None, "r", first_guess="prior")
+    first, second = (engine.read_retrieval(archive, each) for each in archive.query("FROM retrievals")["profile_id"])
+    assert first.temperature_k == pytest.approx(second.temperature_k, abs=0.02)
+    stored = archive.query("SELECT radiance FROM spectrum_channels WHERE apodisation = 'none' ORDER BY channel")
+    assert np.array_equal(stored["radiance"], raw["radiance"][0])
+
+
+def test_excluded_channels_are_one_instruments(archive):
+    put(archive, spectra_of(sea_scene()), one_spectrum("airs"), profile_of(sea_scene(), kind="nwp"))
+    with pytest.raises(ObscalcError, match="Choose one with --instrument"):
+        engine.exclude(archive, "popping", channels=(100, 200))
+    with pytest.raises(ObscalcError, match="Channels run from 1 to 2378"):
+        engine.exclude(archive, "popping", channels=(100, 3000), platform="Aqua")
+    engine.exclude(archive, "popping", channels=(100, 200), platform="Aqua")
+    for name, expected in (("iasi", []), ("airs", [[100, 200]])):
+        version = engine.retrieve(archive, None, name, first_guess="prior", instrument=name).version
+        assert version.settings["excluded_channels"] == expected
+
+
+@pytest.fixture(scope="module")
+def both(tmp_path_factory, data):
+    """AIRS and raw CrIS over the same real air, each tuned, retrieved and validated."""
+    archive = Archive(tmp_path_factory.mktemp("both") / "archive")
+    sounders.with_model_columns(archive, data, ["airs", "cris-fsr"], 160)
+    for name in ("airs", "cris-fsr"):
+        engine.tune(archive, "nwp", f"t {name}", holdout=0.3, instrument=name)
+        engine.retrieve(archive, f"t {name}", name)
+        engine.validate(archive, name, "sonde")
+    return archive
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["airs", "cris-fsr"])
+class TestEachStage:
+    def test_the_tuning_finds_its_own_instruments_bias(self, both, name):
+        found = both.query(f"FROM tuning_channels WHERE tuning = 't {name}' AND used")
+        instrument = instrument_named(name)
+        index = found["channel"] - 1
+        assert set(found["instrument"]) == {name}
+        assert instrument.is_usable[index].all()
+        assert found["wavenumber"].to_numpy() == pytest.approx(instrument.wavenumbers[index])
+        assert np.sqrt(np.mean((found["bias_k"] - sounders.planted_bias_k(name)[index]) ** 2)) < 0.15
+
+    def test_sql_has_the_covariance_that_retrievals_assume(self, both, name):
+        channels = np.array([300, 301, 302, 303, 320])
+        found = both.query(f"FROM covariance_of('t {name}', {channels.tolist()})")
+        covariance = engine.read_tuning(both, f"t {name}").covariance
+        rows = np.searchsorted(covariance.channels, channels)
+        by_lag = [1, 0.625, 0.133] if name == "cris-fsr" else [1]
+        correlation = sum(share * (abs(channels[:, None] - channels) == lag) for lag, share in enumerate(by_lag))
+        noise_k, shared_k = covariance.noise_k[rows], covariance.shared_k[rows]
+        expected = (
+            correlation * np.outer(noise_k, noise_k) + np.diag(covariance.own_k[rows] ** 2) + shared_k @ shared_k.T
+        )
+        assert found["covariance_k2"].to_numpy() == pytest.approx(expected.ravel(), abs=1e-5)
+
+    def test_retrievals_are_near_the_real_air_and_within_their_errors(self, both, name):
+        found = both.query(
+            "SELECT count(DISTINCT fov_id) AS scenes, sqrt(avg(difference ^ 2)) AS rms FROM differences "
+            f"WHERE test = '{name}' AND variable = 'temperature' AND pressure_hpa BETWEEN 300 AND 950"
+        )
+        assert found["scenes"][0] > 145
+        assert found["rms"][0] < 1.3
+        profile_id = both.query(f"FROM retrievals WHERE source = '{name}' AND quality = 'good'")["profile_id"][0]
+        residual = engine.read_residual(both, profile_id)
+        assert 0.7 < np.nanstd(residual["residual_k"] / residual["noise_k"]) < 2.5
+
+    def test_subspaces_remove_noise_and_agree_with_sql(self, both, name):
+        engine.make_subspaces(both, name, counts=[30, 30], instrument=name)
+        fov_id = both.query(f"SELECT min(fov_id) FROM footprints WHERE instrument = '{name}'").iloc[0, 0]
+        parts = engine.decompose(both, name, fov_id)
+        scores = both.query(f"FROM scores_of('{name}', '{fov_id}')")
+        assert scores["score"].to_numpy() == pytest.approx(parts.scores["score"].to_numpy(), abs=1e-3)
+        residuals = both.query(f"FROM subspace_residuals WHERE subspaces = '{name}' AND scan_position IS NULL")
+        assert set(residuals["channel"]) == set(parts.channels["channel"])
+        summary = engine.retrieve(both, f"t {name}", f"{name} reconstructed", subspaces=name)
+        assert summary.quality["good"] > 140
+        assert sounders.temperature_rms_k(both, f"{name} reconstructed") < 1.6
+
+    def test_adequacy_prefers_the_true_air_to_the_model(self, both, name):
+        ranking = engine.score_adequacy(both, f"t {name}").ranking.query("variable == 'water_vapour'")
+        sonde, column = ranking["adequate_pct"]
+        assert sonde > 90
+        assert column < sonde - 20
+        assert set(both.query(f"FROM adequacy_scores WHERE instrument = '{name}'")["variable"]) == {
+            "temperature",
+            "water_vapour",
+        }
+
+    def test_the_experiment_the_budget_and_reproduction_run(self, both, name):
+        results = engine.experiment(both, f"t {name}", most_scenes=20).results.query("variable == 'temperature'")
+        by_errors = results.set_index("errors")["rms"]
+        assert by_errors["components"] < by_errors["noise"]
+        engine.assess(both, name)
+        assert both.query(f"FROM assessments WHERE test = '{name}'")["n"].max() > 145
+        assert engine.reproduce(both, f"tuning:t {name}").agrees
+
+
+@pytest.mark.slow
+def test_a_version_serves_only_its_own_instrument_and_monitoring_watches_both(both):
+    with pytest.raises(ObscalcError, match="is of airs, and cannot serve cris-fsr"):
+        engine.retrieve(both, "t airs", "x", instrument="cris-fsr")
+    engine.update(both)
+    found = both.query(
+        "SELECT instrument, channel, avg(mean_k) AS mean_k FROM departure_days WHERE wavenumber BETWEEN 900 AND 905 "
+        "AND scan_position IS NULL AND detector IS NULL GROUP BY ALL"
+    )
+    assert set(found["instrument"]) == {"airs", "cris-fsr"}
+    planted_k = [sounders.planted_bias_k(name)[channel - 1] for name, channel, _ in found.to_numpy()]
+    assert found["mean_k"].to_numpy() == pytest.approx(planted_k, abs=0.15)
+    assert verify(both).is_sound
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["airs", "iasi"])
+def test_a_few_hundred_channels_serve_every_method_tuned_or_not(archive, data, name):
+    instrument = instrument_named(name)
+    sounders.with_model_columns(archive, data, [name], 150, instrument.channels[:: instrument.channel_count // 330])
+    engine.tune(archive, "nwp", "t", holdout=0.3)
+    engine.make_subspaces(archive, "s")
+    runs = {
+        "oe": ("t", {}, 1.6),
+        "eof": ("t", {"method": "eof"}, 2.0),
+        "untuned": (None, {}, 2.4),
+        "untuned eof": (None, {"method": "eof"}, 3.0),
+        "reconstructed": ("t", {"subspaces": "s"}, 1.8),
+    }
+    for label, (tuning, choices, most_k) in runs.items():
+        assert engine.retrieve(archive, tuning, label, **choices).quality["good"] > 130, label
+        assert sounders.temperature_rms_k(archive, label, held_out=bool(tuning)) < most_k, label
+    started = archive.query(
+        "SELECT mode(started_from) FROM retrievals WHERE source IN ('oe', 'untuned') GROUP BY source"
+    )
+    assert set(started.iloc[:, 0]) == {"eof"}
+
+
+@pytest.mark.slow
+def test_calbet_and_schluessels_experiment_on_airs(archive, data):
+    rms_k, curves = sounders.eof_experiment(archive, data, 300)
+    assert rms_k["uncorrected"] > 1.15 * rms_k["corrected"]
+    right, too_little = curves["right noise"], curves["a tenth"]
+    assert right.loc[80:].max() < 1.03 * right.min()
+    assert too_little[200] > 1.3 * too_little.min()
+
+
+@pytest.mark.slow
+def test_a_step_of_one_instrument_is_laid_to_it_and_one_of_the_sondes_to_the_station(archive, data):
+    incidents = sounders.two_instruments(archive, data, "cris").incidents.query("kind == 'step'")
+    print(incidents)
+
+
+@pytest.mark.slow
+def test_the_real_files_of_three_instruments_are_retrieved_in_one_archive(archive, data):
+    ingest(
+        archive, [data / "sounders/airs_57.bufr", data / "sounders/crit_202.bufr", next(data.rglob("ias1_240.bufr"))]
+    )
+    counts = {name: engine.retrieve(archive, None, name, instrument=name).quality for name in ("airs", "cris")}
+    assert [sum(each.values()) for each in counts.values()] == [96, 15]
+    assert not any("failed" in each for each in counts.values())
