@@ -3,6 +3,7 @@
 import math
 import os
 import struct
+import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -21,6 +22,15 @@ _DAMAGED = "the HDF4 file is cut short or damaged{cause}. Download it again."
 _BLOCK_HEAD = struct.Struct(">HI")
 _ENTRY = np.dtype([("tag", ">u2"), ("reference", ">u2"), ("offset", ">i4"), ("length", ">i4")])
 _UNUSED_TAG = 1
+_TRIAL = """
+import sys
+from pyhdf import HDF, SD, VS
+data_sets, whole = SD.SD(sys.argv[1]), HDF.HDF(sys.argv[1])
+tables = VS.VS(whole)
+data_sets.datasets(), data_sets.attributes(), tables.vdatainfo()
+tables.end(), whole.close(), data_sets.end()
+"""
+_LONGEST_TRIAL_S = 120
 
 
 class Swath:
@@ -71,6 +81,8 @@ def opened(path: Path) -> Iterator[Swath]:
         name = str(path.absolute())
         # The library takes only names in UTF-8.
         name = name if name.isprintable() or sys.platform == "win32" else f"/dev/fd/{file.fileno()}"
+        if _stops_the_library(name, file):
+            raise BadInput(_DAMAGED.format(cause=" (the HDF4 library crashes or hangs on it)"))
         try:
             with ExitStack() as stack:
                 data_sets = SD.SD(name)
@@ -82,6 +94,22 @@ def opened(path: Path) -> Iterator[Swath]:
                 yield Swath(data_sets, tables)
         except HDF4Error as error:
             raise BadInput(_DAMAGED.format(cause=f" ({error})")) from None
+
+
+def _stops_the_library(name: str, file: BinaryIO) -> bool:
+    """A damaged header can abort the process, and so lose all files of the run. Another process opens it first."""
+    try:
+        trial = subprocess.run(
+            [sys.executable, "-P", "-c", _TRIAL, name],
+            capture_output=True,
+            timeout=_LONGEST_TRIAL_S,
+            pass_fds=() if sys.platform == "win32" else (file.fileno(),),
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        return True
+    os.lseek(file.fileno(), 0, os.SEEK_SET)
+    return trial.returncode not in (0, 1)  # 1 is an exception, whose cause the real reading gives
 
 
 def _is_whole(file: BinaryIO) -> bool:

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from ...engine.physics.arrays import Booleans, Integers
 from ...engine.physics.instruments import Instrument
-from ...errors import BadInput
 from ..footprints import footprint_rows
 from ..records import Apodisation, Damage, Record, Spectra
 from . import radiances
@@ -75,9 +74,11 @@ def spectra_of(
     kept = radiance[sound].astype(np.float32)
     trusted = kept[((pixels["bad_bands"] == 0) & ~pixels["degraded"]).to_numpy()[sound]]
     if radiances.is_impossible(trusted, instrument.wavenumber_of(channels)).sum() > len(trusted) / 2:
-        raise BadInput(f"{place}most spectra that it marks as sound are {radiances.IMPOSSIBLE}.")
+        yield Damage(f"{place}most spectra that it marks as sound are {radiances.IMPOSSIBLE}, so none went in.")
+        return
     if apodisation and (doubt := radiances.against_apodisation(trusted, instrument, channels, apodisation)):
-        raise BadInput(f"{place}{doubt}.")
+        yield Damage(f"{place}{doubt}, so none went in.")
+        return
     yield Spectra(
         footprints_of(pixels[sound], instrument),
         channels,

@@ -9,6 +9,7 @@ import pytest
 
 from obscalc.ingest import ingest
 from obscalc.ingest.leap_seconds import utc_from_tai93
+from obscalc.ingest.readers import hdf4
 from obscalc.sql import Archive, compact, verify
 from support import sounder_files as files
 from support.files import saved
@@ -205,6 +206,15 @@ def test_a_granule_that_is_cut_short_is_refused(archive, tmp_path, kept):
     path = airs_level_1b(tmp_path / "granule", airs_fields())
     path.write_bytes(path.read_bytes()[:kept])
     assert "cut short or damaged" in problem_with(archive, path)
+
+
+def test_a_granule_that_crashes_the_library_costs_only_itself(archive, tmp_path, monkeypatch):
+    """Which damage crashes it depends on the state of the heap, so the crash is planted."""
+    monkeypatch.setattr(hdf4, "_TRIAL", "import os; os.abort()")
+    paths = [airs_level_1b(tmp_path / "granule", airs_fields(1)), *saved(tmp_path, bufr=airs_bufr([759], [280.0]))]
+    summary = ingest(archive, paths)
+    assert summary.counts == {"spectra": 1}
+    assert "the HDF4 library crashes" in summary.refused[0].problems[0]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
