@@ -47,12 +47,19 @@ def _series_of(alert: Row) -> tuple[object, ...]:
     return tuple(alert[key] for key in KEYS)
 
 
-def _precedence(alert: Row) -> tuple[bool, bool, float, int, float, str]:
+def _precedence(alert: Row) -> tuple[bool, bool, bool, float, int, float, str]:
     """One with a cause leads, and of those the whole network's, and then the clearest."""
     clearness = abs(alert["size"]) / max(alert["size_se"], 1e-30) if "size_se" in alert else 0.0
     severity = SEVERITIES.index(alert["severity"])
     has_cause = alert.get("cause") in _ORIGINS
-    return not has_cause, not alert.get("sites"), -clearness, -severity, -abs(alert["size"]), alert["alert_id"]
+    order = not has_cause, _may_echo_sondes(alert), not alert.get("sites")
+    return *order, -clearness, -severity, -abs(alert["size"]), alert["alert_id"]
+
+
+def _may_echo_sondes(alert: Row) -> bool:
+    """OBS−CALC against sondes pools the sites, so it shows a station's step without saying whose it is."""
+    is_of_spectra = alert["variable"] == "bt" and alert["reference"] == "sonde"
+    return bool(is_of_spectra and alert["kind"] == "step" and alert["cause"] != "instrument")
 
 
 def _belongs(alert: Row, leader: Row, may_be_a_drift: bool, is_only_step: bool) -> bool:
@@ -64,10 +71,12 @@ def _belongs(alert: Row, leader: Row, may_be_a_drift: bool, is_only_step: bool) 
     if leader["kind"] not in ("step", "drift"):
         return False
     origin = _ORIGINS.get(leader["cause"])
+    if _may_echo_sondes(alert) and leader["kind"] == "step" and origin in ("station", "sondes"):
+        return _days_apart(alert["time"], leader["time"]) <= _NEAR_DAYS["step"]
     own_origin = _ORIGINS.get(alert["cause"], origin)
     if (own_origin != origin and (own_origin, origin) != ("station", "sondes")) or _contradict(alert, leader):
         return False
-    is_same_series = all(alert[key] == leader[key] for key in ("test", "reference", "instrument"))
+    is_same_series = all(alert[key] == leader[key] for key in ("test", "reference"))
     if origin in ("station", None) or alert["cause"] == "unknown":
         is_same_site = alert["site"] == leader["site"] and (alert["site"] is not None or is_same_series)
         if not (is_same_site or (origin not in ("station", None) and is_same_series)):

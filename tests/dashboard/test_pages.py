@@ -11,7 +11,7 @@ from streamlit.testing.v1 import AppTest
 
 from obscalc import dashboard, engine
 from obscalc.dashboard.figures import statistics
-from support import skies
+from support import skies, sounders
 from support.files import profile, profile_of, put, sea_scene, spectra_of
 
 APP = Path(dashboard.__file__).with_name("app.py").read_text("utf-8")
@@ -159,3 +159,23 @@ def test_a_cloudy_retrieval_is_drawn_only_above_its_cloud(monkeypatch, archive):
         lowest_hpa[trace["name"]] = levels.max()
     assert 350 < lowest_hpa.pop("r") < 500
     assert min(lowest_hpa.values()) > 950
+
+
+@pytest.mark.slow
+def test_each_instrument_is_drawn_on_its_own_channels(monkeypatch, archive, data):
+    sounders.with_model_columns(archive, data, ["airs", "cris"], 30)
+    for name in ("airs", "cris"):
+        engine.tune(archive, "nwp", name, instrument=name)
+    engine.monitor(archive)
+    for name, channel, wavenumber in (("airs", 759, "900.31"), ("cris", 401, "900")):
+        label = f"Channel, at {wavenumber} cm⁻¹"
+        drift = opened(monkeypatch, archive, "drift", series="spectra", instrument=name, channel=str(channel))
+        histogram = opened(monkeypatch, archive, "tuning", show="channel", tuning=name, channel=str(channel))
+        assert [app.number_input[0].label for app in (drift, histogram)] == [label, label]
+        [series] = {
+            trace["name"]
+            for trace in json.loads(drift.get("plotly_chart")[0].proto.spec)["data"]
+            if trace.get("showlegend")
+        }
+        assert series == sounders.PLATFORMS[name]
+        assert opened(monkeypatch, archive, "tuning", show="correlation", tuning=name).get("plotly_chart")

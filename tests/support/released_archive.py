@@ -20,7 +20,7 @@ from obscalc.engine.jobs.common.upgrades import record_upgrade
 from obscalc.ingest import ingest
 from obscalc.sql import Archive, catalogue, compact
 from obscalc.sql.versions import digest
-from support import records, simulation, site_weather, sonde_files
+from support import records, simulation, site_weather, sonde_files, sounder_files
 from support.files import NIGHT, grib_message, put, saved
 
 FOLDER = Path(__file__).parents[1] / "sql/released"
@@ -165,6 +165,11 @@ def _stations_and_grids(archive):
     ingest(archive, paths, simulated=True)
 
 
+def _second_instrument(archive):
+    message = sounder_files.airs_bufr([1, 759], [220.0, 280.0], flags={759: 1})
+    ingest(archive, saved(archive.folder.parent, airs=message), simulated=True)
+
+
 def _download(archive):
     row = {"source": "igra", "name": "stations", "origin": "a simulated service", "request": "{}", "bytes": 0}
     row |= {"sha256": hashlib.sha256().hexdigest(), "time": [NIGHT], "sites": [["Stepped"]], "radius_km": 100.0}
@@ -193,7 +198,7 @@ def _rounded(column):
 
 def _build(archive):
     sites = (_site_with_a_budget, _site_with_a_mismatch)
-    for step in (_spectra, *sites, _stations_and_grids, _download, _series_with_a_step, _shrink):
+    for step in (_spectra, *sites, _stations_and_grids, _download, _series_with_a_step, _second_instrument, _shrink):
         step(archive)
 
 

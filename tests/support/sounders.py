@@ -15,6 +15,7 @@ from obscalc.engine.forward.scene import Scene
 from obscalc.engine.physics.instruments import instrument_named
 from obscalc.engine.physics.planck import brightness_temperature_k, planck_radiance
 from obscalc.engine.retrieval.limits import within_limits
+from obscalc.ingest import ingest
 from support import real_sondes, simulation
 from support.files import profile_of, put
 
@@ -139,18 +140,18 @@ def eof_experiment(archive, data, count):
 
 
 START = pd.Timestamp("2021-01-01")
-INSTRUMENT_STEP, STATION_STEP = START + pd.Timedelta(days=250), START + pd.Timedelta(days=520)
+INSTRUMENT_STEP, STATION_STEP = START + pd.Timedelta(days=400), START + pd.Timedelta(days=760)
 
 
 def two_instruments(archive, data, stepping, site_count=4, seed=0):
-    """IASI and CrIS over the same sondes every third day for two years, with no model columns.
+    """IASI and CrIS over the same sondes every fourth day for three years, with no model columns.
 
     From one day the `stepping` instrument reads 1 K warmer under 1100 cm⁻¹, and from a later one the first site's
     sondes read 2 K warmer. Gives what monitoring then says.
     """
     random = np.random.default_rng(seed)
     ascents = real_sondes.ascents(data, "Sterling")
-    days = pd.date_range(START, periods=250, freq="3D")
+    days = pd.date_range(START, periods=274, freq="4D")
     tables = {"iasi": [], "cris": [], "sondes": []}
     for site in range(site_count):
         near = (days.day_of_year * len(ascents) // 366 + random.integers(-15, 16, len(days))) % len(ascents)
@@ -202,3 +203,23 @@ def real_cris(data):
         raw_k=brightness_temperature_k(wavenumber, raw),
         observed_bt_k=brightness_temperature_k(wavenumber, instrument_named("cris-fsr").apodised(raw)),
     )
+
+
+REAL_RETRIEVALS = """
+SELECT source, fov_id, quality, chi_square, cloud_top_hpa, any_value(p.latitude) AS latitude,
+       any_value(skin_temperature_k) AS skin_k, any_value(surface_pressure_hpa) AS surface_hpa,
+       value_at(pressure_hpa, temperature_k, 850) AS at_850_k, value_at(pressure_hpa, temperature_k, 500) AS at_500_k,
+       value_at(pressure_hpa, temperature_k, 100) AS at_100_k,
+       value_at(pressure_hpa, relative_humidity_pct, 700) AS rh_700
+FROM retrievals JOIN profiles p USING (source, profile_id, fov_id) JOIN profile_levels USING (profile_id)
+GROUP BY source, fov_id, quality, chi_square, cloud_top_hpa ORDER BY source, fov_id
+"""
+
+
+def real_retrievals(archive, data):
+    """Untuned, of the real BUFR files of AIRS and CrIS, in an archive that has IASI's too."""
+    files = ["sounders/airs_57.bufr", "sounders/crit_202.bufr", next(data.rglob("ias1_240.bufr"))]
+    ingest(archive, [data / each for each in files])
+    for name in ("airs", "cris"):
+        engine.retrieve(archive, None, name, instrument=name)
+    return archive.query(REAL_RETRIEVALS)
