@@ -1,6 +1,6 @@
 """The checks that every kind of profile passes. Those of a sonde's ascent are in `engine.physics.ascent`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,24 +15,33 @@ IMPOSSIBLE_SURFACE_PRESSURE = "impossible surface pressure"
 IMPOSSIBLE_SKIN = "impossible skin temperature"
 MARKS = (IMPOSSIBLE_VALUES, IMPOSSIBLE_SURFACE_PRESSURE, IMPOSSIBLE_SKIN)
 _COLDEST_DEWPOINT_K = 100.0
+_HUMIDITIES = ("specific_humidity", "dewpoint_k", "relative_humidity_pct")
 
 
 def impossible_levels(profiles: Sequence[Profile]) -> list[Integers]:
     """For each profile, the marks of its levels in the order of its file. Many at once cost little more than one."""
     lengths = [len(profile.pressure_hpa) for profile in profiles]
-    pressure_hpa = _end_to_end(profiles, "pressure_hpa")
-    temperature_k = _end_to_end(profiles, "temperature_k")
+    given = [name for name in (*_HUMIDITIES, "ozone_ppmv") if any(getattr(each, name) is not None for each in profiles)]
+    levels = {name: _end_to_end(profiles, name) for name in ("pressure_hpa", "temperature_k", *given)}
+    marks = impossible_in_columns(levels, is_sonde=np.repeat([each.kind == "sonde" for each in profiles], lengths))
+    ends = np.cumsum(lengths).tolist()
+    return [marks[end - length : end] for end, length in zip(ends, lengths, strict=True)]
+
+
+def impossible_in_columns(levels: Mapping[str, Floats], *, is_sonde: Booleans | bool) -> Integers:
+    """The mark of each level. Only pressure and temperature must be given."""
+    pressure_hpa, temperature_k = levels["pressure_hpa"], levels["temperature_k"]
     found = {
         LevelMark.IMPOSSIBLE_PRESSURE: possible.is_impossible_pressure(pressure_hpa),
         LevelMark.IMPOSSIBLE_TEMPERATURE: possible.is_impossible_temperature(temperature_k, pressure_hpa),
-        LevelMark.IMPOSSIBLE_HUMIDITY: _impossible_humidities(profiles, pressure_hpa, temperature_k),
-        LevelMark.IMPOSSIBLE_OZONE: possible.is_outside(_end_to_end(profiles, "ozone_ppmv"), possible.OZONE_PPMV),
+        LevelMark.IMPOSSIBLE_HUMIDITY: _impossible_humidities(levels, is_sonde),
     }
+    if "ozone_ppmv" in levels:
+        found[LevelMark.IMPOSSIBLE_OZONE] = possible.is_outside(levels["ozone_ppmv"], possible.OZONE_PPMV)
     marks = np.zeros(len(pressure_hpa), int)
     for mark, at_levels in found.items():
         marks[at_levels] |= mark.value
-    ends = np.cumsum(lengths).tolist()
-    return [marks[end - length : end] for end, length in zip(ends, lengths, strict=True)]
+    return marks
 
 
 def _end_to_end(profiles: Sequence[Profile], name: str) -> Floats:
@@ -43,14 +52,12 @@ def _end_to_end(profiles: Sequence[Profile], name: str) -> Floats:
     return np.concatenate(columns, dtype=float)
 
 
-def _impossible_humidities(profiles: Sequence[Profile], pressure_hpa: Floats, temperature_k: Floats) -> Booleans:
+def _impossible_humidities(levels: Mapping[str, Floats], is_sonde: Booleans | bool) -> Booleans:
     """Each measure that a profile gives is judged by itself."""
-    is_sonde = np.repeat([each.kind == "sonde" for each in profiles], [len(each.pressure_hpa) for each in profiles])
+    pressure_hpa, temperature_k = levels["pressure_hpa"], levels["temperature_k"]
     impossible = np.zeros(len(pressure_hpa), bool)
-    for name in ("specific_humidity", "dewpoint_k", "relative_humidity_pct"):
-        if all(getattr(profile, name) is None for profile in profiles):
-            continue
-        given = _end_to_end(profiles, name)
+    for name in levels.keys() & _HUMIDITIES:
+        given = levels[name]
         specific, relative_pct = _specific_and_relative(name, given, pressure_hpa, temperature_k)
         impossible |= np.where(
             is_sonde,

@@ -10,13 +10,14 @@ import pandas as pd
 import pyarrow as pa
 
 from ..engine.physics.arrays import Booleans, Integers
-from ..sql.columns import Rows, all_conformed, list_column, lists_from_flat
+from ..sql.columns import Rows, all_conformed, conformed, list_column, lists_from_flat
 from ..sql.snapshot import Snapshot
 from ..sql.versions import digest
 from .footprints import OPTIONAL_COLUMNS, QUALITY_COLUMNS
 from .instrument_rows import stored_name
+from .product_rows import product_rows
 from .profile_rows import ProfileRow, level_lists, profile_rows
-from .records import Profiles, Spectra
+from .records import Products, Profiles, Spectra
 
 BUFFER_BYTES = 32 << 20
 _DESCRIPTION = ["latitude", "longitude", "simulated", *OPTIONAL_COLUMNS, *QUALITY_COLUMNS]
@@ -101,17 +102,10 @@ class Gatherer:
         self._rows["flagged_channels"].append(rows.filter(counts > 0))
 
     def add_profiles(self, profiles: Profiles, file_ids: Sequence[str]) -> None:
-        renamed: dict[str | None, str] = {}
         if profiles.footprints is not None:
             footprints = self._as_stored(profiles.footprints, file_ids[0])
-            renamed = dict(zip(profiles.footprints["fov_id"].tolist(), footprints["fov_id"].tolist(), strict=True))
             self._footprints.append(footprints.assign(spectrum_id=None, rank=profiles.profiles[0].rank))
-        as_stored = [
-            replace(profile, fov_id=renamed.get(profile.fov_id), simulated=self._simulated or profile.simulated)
-            if self._simulated or renamed.get(profile.fov_id) != profile.fov_id
-            else profile
-            for profile in profiles.profiles
-        ]
+        as_stored = [replace(each, simulated=True) if self._simulated else each for each in profiles.profiles]
         size_bytes = 0
         for row in profile_rows(as_stored, file_ids):
             self._profiles.append(row)
@@ -121,16 +115,38 @@ class Gatherer:
                 size_bytes = 0
         self._grew(size_bytes)
 
-    def flush(self) -> None:
-        if self._footprints:
-            self._rows["footprints"].append(pd.concat(self._footprints, ignore_index=True))
+    def add_products(self, products: Products, file_id: str) -> None:
+        footprints = self._as_stored(products.footprints, file_id)
+        as_given, as_stored = products.footprints["fov_id"], footprints["fov_id"]
+        sources = products.sources
+        if not as_stored.equals(as_given):
+            renamed = dict(zip(as_given.tolist(), as_stored.tolist(), strict=True))
+            sources = [
+                replace(each, heads=each.heads.assign(fov_id=each.heads["fov_id"].map(renamed))) for each in sources
+            ]
+        self._footprints.append(footprints.assign(spectrum_id=None, rank=sources[0].rank))
+        self._gather_single_profiles()  # of two versions of a profile the later counts, so the order is kept
+        size_bytes = 0
+        for given in sources:
+            rows = conformed(product_rows(given, [file_id], simulated=self._simulated), self._layout("profiles"))
+            self._rows["profiles"].append(rows)
+            size_bytes += rows.nbytes
+        self._grew(size_bytes)
+
+    def _gather_single_profiles(self) -> None:
         if self._profiles:
             heads = pd.DataFrame([row.head for row in self._profiles])
             self._rows["profiles"].append(
                 {str(name): each for name, each in heads.items()} | level_lists(self._profiles)
             )
+        self._profiles = []
+
+    def flush(self) -> None:
+        if self._footprints:
+            self._rows["footprints"].append(pd.concat(self._footprints, ignore_index=True))
+        self._gather_single_profiles()
         tables = {table: all_conformed(batches, self._layout(table)) for table, batches in self._rows.items()}
-        self._rows, self._footprints, self._profiles, self._buffered_bytes = defaultdict(list), [], [], 0
+        self._rows, self._footprints, self._buffered_bytes = defaultdict(list), [], 0
         self._on_full(tables)
 
     def _as_stored(self, footprints: pd.DataFrame, file_id: str) -> pd.DataFrame:

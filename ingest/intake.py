@@ -18,7 +18,7 @@ from .gridded.remembering import FieldRegister
 from .keeping import Selection
 from .outcomes import FileOutcome, IngestSummary
 from .reading import ONE_READER, FilesRead, InputFile, files_in
-from .records import ArrayRows, Content, GridFields, Profiles, ReadOptions, Spectra, Stations
+from .records import ArrayRows, Content, GridFields, Products, Profiles, ReadOptions, Spectra, Stations
 from .sondes.ascents import update_ascents
 from .store import Store
 from .supersession import supersessions_of_run
@@ -177,6 +177,8 @@ class Intake:
                 self._store.add_spectra(record, file_id)
             case Profiles():
                 self._store.add_profiles(record, [file_id])
+            case Products():
+                self._store.add_products(record, file_id)
             case ArrayRows():
                 self._store.add_array_rows(record, file_id)
             case Stations():

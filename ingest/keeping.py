@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import scipy  # it loads its parts when they are first used
 
 from ..engine.physics.arrays import Booleans
 from ..engine.physics.possible import MOST_CLOUD_WHEN_CLEAR
@@ -15,8 +15,7 @@ from ..sql.settings import FILE_NAME as SETTINGS_NAME
 from ..sql.settings import Settings
 from ..sql.snapshot import Snapshot
 from ..sql.versions import digest
-from .footprints import is_from_instrument
-from .records import Profiles, Record, Remark, Skipped, Spectra
+from .records import Products, Record, Remark, Skipped, Spectra
 
 _CLEAR = ("clear", "probably clear")
 
@@ -24,7 +23,7 @@ _CLEAR = ("clear", "probably clear")
 @dataclass(frozen=True)
 class Selection:
     keep: str = "all"
-    sites: KDTree | None = None
+    sites: "scipy.spatial.KDTree | None" = None
     radius_km: float = 0.0
 
     @property
@@ -43,12 +42,8 @@ class Selection:
             yield record
         elif isinstance(record, Spectra):
             yield from self._of_spectra(record)
-        elif (
-            isinstance(record, Profiles)
-            and record.footprints is not None
-            and is_from_instrument(record.footprints).all()
-        ):
-            yield from self._of_products(record, record.footprints)
+        elif isinstance(record, Products):
+            yield from self._of_products(record)
         else:
             yield record
 
@@ -59,14 +54,15 @@ class Selection:
         if kept.any():
             yield spectra.where(kept)
 
-    def _of_products(self, products: Profiles, footprints: pd.DataFrame) -> Iterator[Record]:
-        cloudiness = footprints["fov_id"].map({each.fov_id: each.cloudiness for each in products.profiles})
+    def _of_products(self, products: Products) -> Iterator[Record]:
+        footprints = products.footprints
+        heads = pd.concat([each.heads for each in products.sources]).drop_duplicates("fov_id", keep="last")
+        cloudiness = footprints["fov_id"].map(heads.set_index("fov_id")["cloudiness"])
         by_fraction = footprints["cloud_fraction"] > MOST_CLOUD_WHEN_CLEAR
         kept = self._kept(footprints, np.where(cloudiness.isna(), by_fraction, ~cloudiness.isin(_CLEAR)))
         yield from self._notes("Level 2 pixels", kept, cloudiness.isna() & footprints["cloud_fraction"].isna())
-        ids = set(footprints["fov_id"][kept])
-        if ids:
-            yield Profiles([each for each in products.profiles if each.fov_id in ids], footprints[kept])
+        if kept.any():
+            yield products.where(kept)
 
     def _kept(self, footprints: pd.DataFrame, cloudy: Booleans) -> Booleans:
         if self.sites is None:
@@ -101,5 +97,5 @@ def near_sites(snapshot: Snapshot, settings: Settings) -> Selection:
         )
     last = snapshot.find("collocation", "sonde")
     usual_km = max(settings.collocation.sonde.radius_km, last.settings["radius_km"] if last else 0.0)
-    tree = KDTree(unit_vectors(*np.unique(places, axis=0).T))
+    tree = scipy.spatial.KDTree(unit_vectors(*np.unique(places, axis=0).T))
     return Selection("near-sites", tree, settings.ingest.radius_km or usual_km)

@@ -10,7 +10,7 @@ from ..engine.physics.ascent import usable
 from ..errors import BadInput
 from .profile_rows import flat_levels, profile_row
 from .readers import reader_for
-from .records import Damage, Profiles, ReadOptions
+from .records import Damage, Products, Profiles, ReadOptions
 
 
 def read_levels(path: str | os.PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
@@ -22,6 +22,8 @@ def read_levels(path: str | os.PathLike[str], *, encoding: str | None = None) ->
             if isinstance(record, Damage):
                 raise BadInput(record.message)
             profiles += record.profiles if isinstance(record, Profiles) else []
+            for source in record.sources if isinstance(record, Products) else ():
+                profiles += source.one_by_one()
         if len(profiles) != 1:
             raise BadInput(f"it holds {len(profiles)} profiles, and one is needed.")
     except OSError as error:

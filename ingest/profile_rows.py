@@ -23,8 +23,8 @@ LEVEL_COLUMNS = (
     *("pressure_hpa", "elapsed_s", "height_m", *STATE_COLUMNS[1:], "balloon_latitude", "balloon_longitude"),
     *("pressure_uncertainty_hpa", "temperature_uncertainty_k", "relative_humidity_uncertainty_pct"),
 )
-_NUMBERS = ("surface_pressure_hpa", "skin_temperature_k", "land_fraction", "cloud_fraction", "cell_radius_km")
-_LABELS = (
+NUMBERS = ("surface_pressure_hpa", "skin_temperature_k", "land_fraction", "cloud_fraction", "cell_radius_km")
+LABELS = (
     *("kind", "source", "site", "sonde_type", "serial_number", "fov_id", "processor", "cloudiness", "convergence"),
     *("producer_flags", "quality", "simulated", "rank"),
 )
@@ -53,18 +53,18 @@ def _row(profile: Profile, impossible: Integers, file_ids: Sequence[str]) -> Pro
     given = np.array([getattr(profile, name) for name in names], float)
     has_values = np.isfinite(given).any(axis=1) | (np.arange(len(names)) == 0)
     names, given = [name for name, has in zip(names, has_values, strict=True) if has], given[has_values]
-    order = _from_the_ground_up(given)
+    order = from_the_ground_up(given)
     in_file = dict(zip(names, given, strict=True))
     levels = dict(zip(names, given[:, order], strict=True))
 
-    head = {name: getattr(profile, name) for name in _LABELS}
-    numbers = np.array([profile.latitude, profile.longitude, *(getattr(profile, name) for name in _NUMBERS)], float)
+    head = {name: getattr(profile, name) for name in LABELS}
+    numbers = np.array([profile.latitude, profile.longitude, *(getattr(profile, name) for name in NUMBERS)], float)
     numbers[1] = wrap_longitude(numbers[1])
     place = (numbers[:2].round(6) + 0.0).tolist()  # adding zero makes -0.0 and 0.0 one place
     subject = _subject(profile, place)
     every = np.concatenate([place, numbers[2:], given[:, order].ravel()])
     described = f"{subject}{profile.time.isoformat()}{profile.marks}{list(head.values())}{names}".encode()
-    content = hashlib.sha256(described + (np.where(np.isnan(every), np.inf, every) + 0.0).astype("<f8").tobytes())
+    content = hashlib.sha256(described + hashed_form(every).tobytes())
 
     marks = list(profile.marks)
     if profile.kind == "sonde":
@@ -80,7 +80,7 @@ def _row(profile: Profile, impossible: Integers, file_ids: Sequence[str]) -> Pro
     if unchecked_before.any():
         content.update(IMPOSSIBLE_VALUES.encode())
     measured_hpa = _measured_hpa(levels)
-    head |= dict(zip(("latitude", "longitude", *_NUMBERS), numbers.tolist(), strict=True)) | {
+    head |= dict(zip(("latitude", "longitude", *NUMBERS), numbers.tolist(), strict=True)) | {
         "profile_id": f"{profile.time:%Y%m%dT%H%M}-{profile.kind}-{content.hexdigest()[:14]}",
         "subject": subject,
         "time": profile.time,
@@ -89,6 +89,13 @@ def _row(profile: Profile, impossible: Integers, file_ids: Sequence[str]) -> Pro
         "file_ids": list(file_ids),
     }
     return ProfileRow(head, levels)
+
+
+def hashed_form(values: Floats) -> Floats:
+    """With one pattern of bits for all NaNs, and one for both zeros."""
+    hashed = np.asarray(values + 0.0, "<f8")
+    hashed[np.isnan(hashed)] = np.inf
+    return hashed
 
 
 def _subject(profile: Profile, place: list[float]) -> str:
@@ -102,7 +109,7 @@ def _subject(profile: Profile, place: list[float]) -> str:
     )
 
 
-def _from_the_ground_up(given: Floats) -> Integers:
+def from_the_ground_up(given: Floats) -> Integers:
     steps, order = np.diff(given[0]), np.arange(given.shape[1])
     if (steps < 0).all():
         return order
@@ -128,8 +135,11 @@ def _check_ascent(levels: Mapping[str, Floats], impossible: Integers) -> tuple[I
 def with_all_humidities(levels: Mapping[str, Floats]) -> dict[str, Floats]:
     pressure_hpa, temperature_k, specific, dewpoint_k, relative_pct = (levels[name] for name in STATE_COLUMNS[:5])
     with np.errstate(all="ignore"):
-        specific = _or(specific, humidity.specific_humidity_from_dewpoint(dewpoint_k, pressure_hpa))
-        specific = _or(specific, humidity.specific_humidity_from_relative(relative_pct, temperature_k, pressure_hpa))
+        if not np.isnan(dewpoint_k).all():
+            specific = _or(specific, humidity.specific_humidity_from_dewpoint(dewpoint_k, pressure_hpa))
+        if not np.isnan(relative_pct).all():
+            from_relative = humidity.specific_humidity_from_relative(relative_pct, temperature_k, pressure_hpa)
+            specific = _or(specific, from_relative)
         dewpoint_k = _or(dewpoint_k, humidity.dewpoint_k(specific, pressure_hpa))
         relative_pct = _or(relative_pct, humidity.relative_humidity_pct(specific, temperature_k, pressure_hpa))
     return {**levels, **dict(zip(HUMIDITIES, (specific, dewpoint_k, relative_pct), strict=True))}

@@ -20,7 +20,7 @@ from .gathering import Gatherer
 from .keeping import Selection
 from .outcomes import FileOutcome
 from .readers import Reader, reader_for
-from .records import Content, Damage, Profiles, ReadOptions, Remark, Skipped, Spectra
+from .records import Content, Damage, Products, ReadOptions, Remark, Skipped, Spectra
 from .unpacking import Item, unpacked
 
 ONE_READER = threading.RLock()  # HDF5 is not safe on two threads
@@ -140,8 +140,8 @@ class ReadingWorker:
             for content in file.contents(selection, outcome):
                 if isinstance(content, Spectra):
                     gatherer.add_spectra(content, file_id)
-                elif isinstance(content, Profiles) and all(each.kind == "product" for each in content.profiles):
-                    gatherer.add_profiles(content, [file_id])
+                elif isinstance(content, Products):
+                    gatherer.add_products(content, file_id)
                 else:
                     return None
             gatherer.flush()

@@ -1,6 +1,6 @@
 """What readers yield. Everything here is in the archive's units, with NaN or None for what is missing."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal
@@ -95,7 +95,43 @@ class Profile:
 @dataclass(frozen=True)
 class Profiles:
     profiles: list[Profile]
-    footprints: pd.DataFrame | None = None  # those that product profiles make
+    footprints: pd.DataFrame | None = None  # those that product profiles from a table make
+
+
+@dataclass(frozen=True)
+class PixelProfiles:
+    """One source's product profiles, a row for each pixel. Each has a place, and a temperature at some level."""
+
+    source: str
+    rank: str
+    heads: pd.DataFrame  # its columns are fields of `Profile`
+    levels: Mapping[str, Floats]  # (pixel, level), named as in `Profile`
+    is_level: Booleans  # (pixel, level); the rest is padding. A level has a pressure above zero
+
+    def where(self, keep: Booleans) -> "PixelProfiles":
+        levels = {name: values[keep] for name, values in self.levels.items()}
+        return replace(self, heads=self.heads[keep], levels=levels, is_level=self.is_level[keep])
+
+    def one_by_one(self) -> Iterator[Profile]:
+        heads = self.heads.astype(object).where(self.heads.notna(), None)
+        for row, head in enumerate(heads.to_dict("records")):
+            fields: dict[str, Any] = {str(name): value for name, value in head.items()}
+            fields |= {name: values[row, self.is_level[row]] for name, values in self.levels.items()}
+            yield Profile(kind="product", source=self.source, rank=self.rank, **fields)
+
+
+@dataclass(frozen=True)
+class Products:
+    """Level 2 from an instrument's own files, which have too many pixels to take one by one."""
+
+    sources: list[PixelProfiles]
+    footprints: pd.DataFrame
+
+    def where(self, keep: Booleans) -> "Products":
+        """Those of the chosen footprints."""
+        footprints = self.footprints[keep]
+        sources = [each.where(each.heads["fov_id"].isin(footprints["fov_id"]).to_numpy()) for each in self.sources]
+        return Products([each for each in sources if len(each.heads)], footprints)
 
 
 @dataclass(frozen=True)
@@ -142,5 +178,5 @@ class Damage:
     message: str
 
 
-Content = Spectra | Profiles | GridFields | Stations | ArrayRows
+Content = Spectra | Profiles | Products | GridFields | Stations | ArrayRows
 Record = Content | Skipped | Remark | Damage

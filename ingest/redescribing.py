@@ -15,7 +15,7 @@ from .gathering import Gatherer
 from .keeping import Selection
 from .outcomes import FileOutcome
 from .reading import ONE_READER, files_in
-from .records import Profiles, ReadOptions, Spectra
+from .records import Products, Profiles, ReadOptions, Spectra
 from .scan_lines import ScanLines
 
 # The footprints that their present description no longer fits, each with the file that should describe it: that of its
@@ -126,6 +126,8 @@ def _footprints_in(transaction: Transaction, path: Path, file_id: str, read_with
                     gatherer.add_spectra(content, file_id)
                 elif isinstance(content, Profiles):
                     gatherer.add_profiles(content, [file_id])
+                elif isinstance(content, Products):
+                    gatherer.add_products(content, file_id)
     gatherer.flush()
     return (batch.to_pandas() for batch in batches)
 

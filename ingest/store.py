@@ -19,7 +19,7 @@ from . import checks
 from .footprints import WITHDRAWN
 from .gathering import BUFFER_BYTES, Gatherer
 from .instrument_rows import definition_row
-from .records import ArrayRows, Profiles, Spectra
+from .records import ArrayRows, Products, Profiles, Spectra
 from .redescribing import forget_launch_places, redescribe_footprints
 from .rereading import Rereading
 from .scan_lines import ScanLines
@@ -27,7 +27,12 @@ from .sondes.sites import Sites
 from .supersession import Settled, settle
 
 _SPECTRUM_KEYS = ["spectrum_id", "fov_id", "rank", "file_id"]
-_PROFILE_KEYS = ["profile_id", "subject", "rank", "file_ids", "kind", "source", "time", "marks"]
+_PROFILE_KEYS = ["profile_id", "subject", "rank", "kind", "source", "time"]
+
+
+def _are_swaths(heads: pd.DataFrame) -> bool:
+    """Sorting keeps the ids of one time together in a file. Products that come in the order of time are so already."""
+    return bool((heads["kind"] == "product").all() and heads.groupby("source")["time"].is_monotonic_increasing.all())
 
 
 class Store:
@@ -58,6 +63,9 @@ class Store:
         for profile in profiles.profiles:
             self.sites.note(profile)
         self._gatherer.add_profiles(profiles, file_ids)
+
+    def add_products(self, products: Products, file_id: str) -> None:
+        self._gatherer.add_products(products, file_id)
 
     def can_take(self, part: Part) -> bool:
         """Not if the archive knows one of its scan lines by another second, which the worker could not know."""
@@ -180,24 +188,35 @@ class Store:
         self.new_times.update(new["time"].dt.floor("min").unique())
 
     def _write_profiles(self, profiles: pa.Table) -> None:
-        heads = profiles.select(_PROFILE_KEYS).to_pandas()
+        origin = pc.binary_join(profiles["file_ids"], ",")
+        heads = profiles.select(_PROFILE_KEYS).append_column("origin", origin).to_pandas()
         settled = self._settle(
             "profiles",
-            heads[["profile_id", "subject", "rank"]].assign(origin=heads["file_ids"].str.join(",")),
+            heads[["profile_id", "subject", "rank", "origin"]],
             "SELECT profile_id AS id, subject, rank, array_to_string(file_ids, ',') AS origin FROM stored.profiles",
         )
         new = heads.loc[settled.new.index].sort_values("profile_id")
-        self._transaction.append("profiles", profiles.take(new.index.to_numpy()))
-        self.counts.update(f"{kind} profiles" for kind in new["kind"].tolist())
-        launches, sondes = new[new["kind"] == "sonde"], heads[heads["kind"] == "sonde"]
-        self.marked.update(mark for marks in launches["marks"] for mark in marks)
-        self.new_times.update(launches["time"].dt.floor("min"))
+        is_ready = len(new) == len(heads) and _are_swaths(heads)
+        self._transaction.append("profiles", profiles if is_ready else profiles.take(new.index.to_numpy()))
+        self.counts.update({f"{kind} profiles": count for kind, count in Counter(new["kind"].tolist()).items()})
+        self._count_marks(profiles.select(["kind", "source", "marks"]).take(new.index.to_numpy()))
+        sondes = heads[heads["kind"] == "sonde"]
+        if sondes.empty:
+            return
+        self.new_times.update(new["time"][new["kind"] == "sonde"].dt.floor("min"))
         # This release may match and place a sonde otherwise, even where it reads the same values.
         is_due = sondes["profile_id"].isin(settled.now_current) | bool(self.rereading.file_ids)
         self.sonde_days.update(sondes["time"][is_due].dt.floor("D"))
-        others = new[new["kind"] != "sonde"]
-        for source, marks in zip(others["source"].tolist(), others["marks"].tolist(), strict=True):
-            self.impossible.update((source, mark) for mark in marks if mark in checks.MARKS)
+
+    def _count_marks(self, new: pa.Table) -> None:
+        marks = new["marks"].combine_chunks()
+        owners = new.select(["kind", "source"]).take(pc.list_parent_indices(marks))
+        columns = (np.asarray(column).tolist() for column in (*owners.columns, marks.flatten()))
+        for (kind, source, mark), count in Counter(zip(*columns, strict=True)).items():
+            if kind == "sonde":
+                self.marked[mark] += count
+            elif mark in checks.MARKS:
+                self.impossible[source, mark] += count
 
     def _write_array_rows(self, table: str, given: list[dict[str, Any]]) -> None:
         rows, what = pd.DataFrame(given), table.replace("_", " ")

@@ -4,8 +4,12 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from ..engine.physics.arrays import Booleans
 from ..sql.writing.transaction import Transaction
 from .outcomes import Supersession
 
@@ -42,16 +46,16 @@ def settle(
         first=incoming["subject"].min(),
         last=incoming["subject"].max(),
     )
-    new = incoming[~incoming["id"].isin(stored["id"])].drop_duplicates("id")
+    new = incoming[~_is_in(incoming["id"], stored["id"])].drop_duplicates("id")
     # Another file can undo a correction. The same file, read again, cannot.
     first_origin = incoming["id"].map(stored[~stored["withdrawn"]].set_index("id")["origin"])
     claims = incoming[(incoming["origin"] != first_origin) & ~incoming["origin"].isin(held_back)]
-    current = stored[stored["is_current"] & stored["subject"].isin(claims["subject"])]
+    current = stored[stored["is_current"] & _is_in(stored["subject"], claims["subject"])]
     rivals = pd.concat([current, claims], ignore_index=True).sort_values("rank", kind="stable")
     winner_of = rivals.drop_duplicates("subject", keep="last").set_index("subject")["id"]
-    replaced = current[~current["id"].isin(winner_of)]
-    outranked = new[~new["id"].isin(winner_of) & ~new["origin"].isin(held_back)]
-    restored = stored[~stored["is_current"] & stored["id"].isin(winner_of)]
+    replaced = current[~_is_in(current["id"], winner_of)]
+    outranked = new[~_is_in(new["id"], winner_of) & ~new["origin"].isin(held_back)]
+    restored = stored[~stored["is_current"] & _is_in(stored["id"], winner_of)]
     losers = pd.concat([replaced, outranked])
     transaction.remove("superseded", restored[["id"]])
     transaction.append(
@@ -65,6 +69,11 @@ def settle(
         f"new {what} superseded by a later or fuller one": len(outranked),
     }
     return Settled(new, set(winner_of.tolist()) - set(current["id"].tolist()), Counter(counts))
+
+
+def _is_in(texts: "pd.Series[str]", among: "pd.Series[str]") -> Booleans:
+    """The `isin` of pandas converts the texts one by one."""
+    return np.asarray(pc.is_in(pa.array(texts, pa.large_string()), pa.array(among, pa.large_string())), bool)
 
 
 def supersessions_of_run(transaction: Transaction) -> list[Supersession]:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import scipy  # it loads its parts when they are first used
 
 from ...engine.physics.arrays import Booleans, Floats, Integers
 from ...engine.physics.sphere import EARTH_RADIUS_KM, arc_km, unit_vectors, wrap_longitude
@@ -72,8 +72,8 @@ class Grid:
             self._north = 90 if rows[-1] + self._row_step >= 90 else self._north
 
     @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(unit_vectors(self.latitude_deg, self.longitude_deg), balanced_tree=False)
+    def _tree(self) -> "scipy.spatial.KDTree":
+        return scipy.spatial.KDTree(unit_vectors(self.latitude_deg, self.longitude_deg), balanced_tree=False)
 
     @property
     def cell_radius_km(self) -> float:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...errors import BadInput
 from .. import limits
-from ..records import Profiles, ReadOptions, Record
+from ..records import Products, Profiles, ReadOptions, Record
 from . import (
     airs_hdf,
     arm,
@@ -41,6 +41,8 @@ class Reader:
             for record in self.read(path, options):
                 for profile in record.profiles if isinstance(record, Profiles) else ():
                     limits.LEVELS.check(len(profile.pressure_hpa))
+                for source in record.sources if isinstance(record, Products) else ():
+                    limits.LEVELS.check(int(source.is_level.sum(axis=1).max()))
                 yield record
         except BadInput:
             raise

@@ -1,7 +1,7 @@
 """What the readers of high-resolution ascents share."""
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy  # it loads its parts when they are first used
 
 from ...engine.physics.arrays import Floats, Integers
 from ...engine.physics.sphere import wrap_longitude
@@ -92,7 +92,7 @@ def _later_launches_s(seconds: Floats, pressure_hpa: Floats) -> list[float]:
     """After a pause, a sonde goes on or falls. Only a new one rises from below where the last has been."""
     if len(seconds) < 2:
         return []
-    pressure_hpa = median_filter(pressure_hpa, 5, mode="nearest")  # or a spike would pass for the top
+    pressure_hpa = scipy.ndimage.median_filter(pressure_hpa, 5, mode="nearest")  # or a spike would pass for the top
     steps_s = np.diff(seconds)
     is_pause = steps_s > max(_PAUSE_S, 3 * np.median(steps_s) if len(steps_s) > 2 else 0)
     # Another sonde can start just as one ends. A faulty sensor leaps both ways.

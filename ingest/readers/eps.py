@@ -1,6 +1,7 @@
 """IASI products in EUMETSAT's native format."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -12,13 +13,20 @@ from ..records import Damage, ReadOptions, Record, Skipped
 from . import level1
 from .eps_level1 import Level1
 from .eps_level2 import Level2
-from .eps_records import AUXILIARY, DATA_GAP, HEADER_BYTES, MEASUREMENT, EpsRecord, Product, records_in
+from .eps_records import AUXILIARY, DATA_GAP, HEADER_BYTES, LINES_IN_A_RUN, MEASUREMENT, EpsRecord, Product, records_in
 
 _START = b"\x01\x00\x00\x02\x00\x00\x0c\xeb"  # the header of the main header
-_LINES_AT_ONCE = 8
+
+
+@dataclass(frozen=True)
+class _Run:
+    lines: list[Any]
+    place: str
 
 
 class Level(Protocol):
+    runs_at_once: int
+
     def learn(self, record: EpsRecord) -> None:
         """Take in an auxiliary record."""
 
@@ -42,7 +50,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Record]:
             raise BadInput(f"{error}.") from None
         declared = int(count) if (count := header.get("TOTAL_MDR", "")).isdecimal() else None
         limits.SCAN_LINES.check(declared or 0)
-        yield from _scan_lines(records, level, declared)
+        yield from _records_of(_runs(records, level, declared), level)
 
 
 def _main_header(record: EpsRecord) -> dict[str, str]:
@@ -70,7 +78,31 @@ def _level(header: dict[str, str], options: ReadOptions) -> Level:
     raise BadInput(f"it is IASI's product {kind!r} of level {level!r}, and only Level 1C and Level 2 (SND) are read")
 
 
-def _scan_lines(records: Iterator[EpsRecord], level: Level, declared: int | None) -> Iterator[Record]:
+def _records_of(found: Iterator[_Run | Skipped | Damage], level: Level) -> Iterator[Record]:
+    runs: list[_Run] = []
+    for each in found:
+        if isinstance(each, _Run):
+            runs.append(each)
+        if len(runs) == level.runs_at_once or not isinstance(each, _Run):
+            yield from _together(runs, level)
+            runs = []
+        if not isinstance(each, _Run):
+            yield each
+    yield from _together(runs, level)
+
+
+def _together(runs: list[_Run], level: Level) -> Iterator[Record]:
+    """Sound runs are quicker together. If one is damaged they go one by one, so that it costs only itself."""
+    if len(runs) > 1:
+        records = list(level.records([line for run in runs for line in run.lines], ""))
+        if not any(isinstance(record, Damage) for record in records):
+            yield from records
+            return
+    for run in runs:
+        yield from level.records(run.lines, run.place)
+
+
+def _runs(records: Iterator[EpsRecord], level: Level, declared: int | None) -> Iterator[_Run | Skipped | Damage]:
     lines, first, count, cut = list[Any](), 1, 0, None
     try:
         for record in records:
@@ -88,13 +120,13 @@ def _scan_lines(records: Iterator[EpsRecord], level: Level, declared: int | None
                 continue
             first = first if lines else count
             lines.append(line)
-            if len(lines) == _LINES_AT_ONCE:
-                yield from level.records(lines, f"scan lines {first} to {count}: ")
+            if len(lines) == LINES_IN_A_RUN:
+                yield _Run(lines, f"scan lines {first} to {count}: ")
                 lines = []
     except BadInput as error:
         cut = str(error)
     if lines:
-        yield from level.records(lines, f"scan lines {first} to {count}: ")
+        yield _Run(lines, f"scan lines {first} to {count}: ")
     if declared is not None and count < declared:
         yield Damage(f"{cut or 'the file is cut short'}: {declared - count} of its {declared} scan lines are lost.")
     elif cut or not count:

@@ -37,6 +37,8 @@ class Line:
 
 
 class Level1:
+    runs_at_once = 1
+
     def __init__(self, product: Product) -> None:
         self._product = product
         self._bands: Floats | None = None

@@ -1,6 +1,7 @@
 """Level 2 scan lines in EUMETSAT's native format, record versions 3 and 4."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +12,13 @@ from ...engine.physics.arrays import Floats
 from ...errors import BadInput
 from ..records import ReadOptions, Record
 from . import iasi, iasi_level2
-from .eps_records import HEADER_BYTES, EpsRecord, Product, scaled
+from .eps_records import HEADER_BYTES, LINES_IN_A_RUN, EpsRecord, Product, scaled
 from .iasi import PIXELS
 from .iasi_level2 import OnLevels
 
 _SOUNDING = 1  # the subclass of both the measurements and their grids
 
-Line = dict[str, NDArray[Any]]
+Line = dict[str, NDArray[Any]]  # by pixel, and not yet scaled
 
 
 class Field(NamedTuple):
@@ -36,6 +37,7 @@ def _flags(names: str) -> list[Field]:
     ]
 
 
+@cache
 def _layout(version: int, temperatures: int, humidities: int, ozones: int, emissivities: int) -> list[Field]:
     """Up to the last flag. What follows is errors in a basis that the product does not hold, and trace gases."""
     start = [Field("DEGRADED_INST_MDR", "u1", None), Field("DEGRADED_PROC_MDR", "u1", None)]
@@ -73,6 +75,8 @@ def _layout(version: int, temperatures: int, humidities: int, ozones: int, emiss
 
 
 class Level2:
+    runs_at_once = 8
+
     def __init__(self, product: Product, options: ReadOptions) -> None:
         self._product, self._options = product, options
         self._version: int | None = None
@@ -110,11 +114,15 @@ class Level2:
             stored = record.stored(field.kind, offset, *shape)
             offset += stored.nbytes
             if field.name is not None:
-                line[field.name] = np.broadcast_to(scaled(stored, field.digits), (PIXELS, shape[1]))
+                line[field.name] = stored if field.each is not None else stored.repeat(PIXELS, axis=0)
         return line
 
     def records(self, lines: list[Line], place: str) -> Iterator[Record]:
         values = {name: np.concatenate([line[name] for line in lines]) for name in lines[0]}
+        assert self._version is not None  # or no line could have been decoded
+        for field in _layout(self._version, *map(len, self._grids)):
+            if field.name is not None:
+                values[field.name] = scaled(values[field.name], field.digits)
         flags = pd.DataFrame({name: column[:, 0] for name, column in values.items() if name.isupper()})
         pixels = iasi_level2.meaning_of_flags(flags, values["cloud_cover"]).assign(
             platform=self._product.platform,
@@ -140,4 +148,5 @@ class Level2:
             if f"{prefix}temperature" in values
         ]
         yield iasi_level2.water_vapour_remark(self._options)
-        yield from iasi_level2.products_of(pixels, flags, retrievals, self._product.rank, place)
+        runs = [slice(PIXELS * line, PIXELS * (line + LINES_IN_A_RUN)) for line in range(0, len(lines), LINES_IN_A_RUN)]
+        yield from iasi_level2.products_of(pixels, flags, retrievals, self._product.rank, place, runs)

@@ -1,5 +1,6 @@
 """The container of EUMETSAT's native format: big-endian records, back to back."""
 
+import math
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ HEADER_BYTES = 20
 AUXILIARY, MEASUREMENT = 5, 8  # record classes
 DATA_GAP = 13  # the instrument group of a dummy measurement
 _TIME = np.dtype([("day", ">u2"), ("millisecond", ">u4")])
+LINES_IN_A_RUN = 8  # a fault such as a wrong unit costs this many scan lines
 _EPOCH = np.datetime64("2000-01-01", "ms")
 
 
@@ -38,7 +40,7 @@ class EpsRecord:
     content: bytes  # with its header, from which offsets count
 
     def stored(self, kind: str | np.dtype[Any], offset: int, *shape: int) -> NDArray[Any]:
-        dtype, count = np.dtype(f">{kind}" if isinstance(kind, str) else kind), int(np.prod(shape))
+        dtype, count = np.dtype(f">{kind}" if isinstance(kind, str) else kind), math.prod(shape)
         if offset + count * dtype.itemsize > len(self.content):
             raise BadInput(f"its {len(self.content)} bytes are too few for what it should hold")
         return np.frombuffer(self.content, dtype, count, offset).reshape(shape)
@@ -57,7 +59,9 @@ class EpsRecord:
 def scaled(stored: NDArray[Any], digits: int = 0) -> Floats:
     """NaN for missing, which is all bits set, or the most negative value of a signed type."""
     limits = np.iinfo(stored.dtype)
-    return np.where(stored == (limits.min or limits.max), np.nan, stored / 10.0**digits)
+    values = np.asarray(stored / 10.0**digits)
+    values[stored == (limits.min or limits.max)] = np.nan
+    return values
 
 
 def records_in(file: BinaryIO) -> Iterator[EpsRecord]:

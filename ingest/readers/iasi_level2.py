@@ -3,16 +3,15 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...engine.physics import possible
-from ...engine.physics.arrays import Booleans, Floats
+from ...engine.physics.arrays import Booleans, Floats, Integers
 from ...engine.physics.gases import OZONE_PPMV_PER_KG_KG
 from ...engine.physics.humidity import specific_humidity_from_mixing_ratio
-from ..records import Damage, Profile, Profiles, ReadOptions, Record, Remark, Skipped
+from ..records import Damage, PixelProfiles, Products, ReadOptions, Record, Remark, Skipped
 from . import iasi
 
 FINAL, FIRST_GUESS = "iasi-l2", "iasi-l2-fg"
@@ -61,10 +60,17 @@ def on_one_grid(
     if ozone_kg_kg is not None:
         given["ozone_ppmv"] = OnLevels(ozone_kg_kg.pressure_hpa, ozone_kg_kg.values * OZONE_PPMV_PER_KG_KG)
     grid_hpa = np.unique(np.concatenate([each.pressure_hpa for each in given.values()]).round(6))
-    columns = {name: np.full((len(skin_k), len(grid_hpa)), np.nan) for name in given}
-    for name, each in given.items():
-        columns[name][:, np.searchsorted(grid_hpa, each.pressure_hpa.round(6))] = each.values
+    columns = {name: _on_grid(each, grid_hpa) for name, each in given.items()}
     return Retrieved(source, skin_k, np.broadcast_to(grid_hpa, columns["temperature_k"].shape), columns)
+
+
+def _on_grid(given: OnLevels, grid_hpa: Floats) -> Floats:
+    own_hpa = given.pressure_hpa.round(6)
+    if np.array_equal(own_hpa, grid_hpa) and given.values.shape[1:] == grid_hpa.shape:
+        return np.asarray(given.values, float)
+    values = np.full((len(given.values), len(grid_hpa)), np.nan)
+    values[:, np.searchsorted(grid_hpa, own_hpa)] = given.values
+    return values
 
 
 def water_vapour_remark(options: ReadOptions) -> Remark:
@@ -94,16 +100,24 @@ def meaning_of_flags(flags: pd.DataFrame, cloud_cover_pct: Floats | None) -> pd.
 
 
 def products_of(
-    pixels: pd.DataFrame, flags: pd.DataFrame, retrievals: Sequence[Retrieved], rank: str, place: str = ""
+    pixels: pd.DataFrame,
+    flags: pd.DataFrame,
+    retrievals: Sequence[Retrieved],
+    rank: str,
+    place: str = "",
+    judged_together: Sequence[slice] = (slice(None),),
 ) -> Iterator[Record]:
-    """Beyond what `iasi.placed` needs, `pixels` has surface_pressure_hpa and the columns of `meaning_of_flags`."""
+    """Beyond what `iasi.placed` needs, `pixels` has surface_pressure_hpa and the columns of `meaning_of_flags`.
+
+    If the units are wrong in any of the runs of pixels that are `judged_together`, no pixel is given.
+    """
     surface_hpa = pixels["surface_pressure_hpa"]
     pixels = pixels.assign(
         surface_pressure_hpa=surface_hpa.where(surface_hpa.between(0, _HIGHEST_SURFACE_HPA, "neither"))
     )
     ground_hpa = surface_hpa.where(surface_hpa.between(*possible.SURFACE_HPA)).to_numpy()
     cleaned = [_without_fills(each, ground_hpa) for each in retrievals]
-    faults = [fault for each in cleaned for fault in _wrong_units(each)]
+    faults = [fault for run in judged_together for each in cleaned for fault in _wrong_units(each, run)]
     if faults:
         yield Damage(f"{place}{faults[0]}")
         return
@@ -120,34 +134,37 @@ def products_of(
         ["fov_id", "time", "latitude", "longitude", "land_fraction", "cloud_fraction", "processor"]
     )
     heads = shared.join(pixels.iloc[rows][own].reset_index(drop=True))
-    heads["producer_flags"] = [
-        json.dumps({name: int(value) if value % 1 == 0 else value for name, value in row.items() if value == value})
-        for row in flags.iloc[rows].to_dict("records")
-    ]
-    profiles = []
-    for row, record in zip(rows, heads.astype(object).where(heads.notna(), None).to_dict("records"), strict=True):
-        head = {str(name): value for name, value in record.items()}
-        bad_input, convergence = head.pop("bad_input"), head.pop("convergence")
-        for each in cleaned:
-            if not (given := np.isfinite(each.columns["temperature_k"][row])).any():
-                continue
-            given |= np.any([np.isfinite(values[row]) for values in each.columns.values()], axis=0)
-            own_convergence = convergence if each.source == FINAL else None
-            levels: dict[str, Any] = {name: values[row, given] for name, values in each.columns.items()}
-            profiles.append(
-                Profile(
-                    kind="product",
-                    source=each.source,
-                    pressure_hpa=each.pressure_hpa[row, given],
-                    skin_temperature_k=each.skin_temperature_k[row],
-                    convergence=own_convergence,
-                    quality="bad_input" if bad_input else _QUALITY.get(own_convergence or "", "good"),
-                    rank=rank,
-                    **head,
-                    **levels,
-                )
-            )
-    yield Profiles(profiles, footprints)
+    heads["producer_flags"] = _as_json(flags.iloc[rows])
+    sources = [_profiles_of(each, rows, heads, rank) for each in cleaned]
+    yield Products([each for each in sources if len(each.heads)], footprints)
+
+
+def _as_json(flags: pd.DataFrame) -> list[str]:
+    """An object for each row, without the missing flags. A flag has few values, so each is spelled only once."""
+    members = [[""] * len(flags)]
+    for name, column in flags.items():
+        codes, values = pd.factorize(column)
+        spelled = [json.dumps({name: int(value) if value % 1 == 0 else value})[1:-1] for value in values.tolist()]
+        members.append(np.array([*spelled, ""], object)[codes].tolist())  # the code of a missing value is -1
+    return ["{" + ", ".join(filter(None, row)) + "}" for row in zip(*members, strict=True)]
+
+
+def _profiles_of(given: Retrieved, rows: Integers, heads: pd.DataFrame, rank: str) -> PixelProfiles:
+    """`heads` describes these rows. Those with no temperature are left out."""
+    has_temperature = np.isfinite(given.columns["temperature_k"]).any(axis=1)[rows]
+    rows, heads = rows[has_temperature], heads[has_temperature]
+    if given.source != FINAL:
+        heads = heads.assign(convergence=None)
+    quality = heads["convergence"].map(_QUALITY).astype(object).fillna("good")
+    heads = heads.drop(columns="bad_input").assign(
+        quality=quality.mask(heads["bad_input"].fillna(False).astype(bool), "bad_input"),
+        skin_temperature_k=given.skin_temperature_k[rows],
+    )
+    levels = {"pressure_hpa": given.pressure_hpa, **given.columns}
+    if len(rows) < len(given.pressure_hpa):
+        levels = {name: values[rows] for name, values in levels.items()}
+    is_level = np.logical_or.reduce([np.isfinite(levels[name]) for name in given.columns])
+    return PixelProfiles(given.source, rank, heads, levels, is_level)
 
 
 def _without_fills(given: Retrieved, surface_hpa: Floats) -> Retrieved:
@@ -171,15 +188,17 @@ def _is_undeclared_fill(name: str, values: Floats) -> Booleans:
     return (values < 0) | (values > 1e8) | ((values > 390) & (values < 400))  # 65535e-8 kg/kg of ozone
 
 
-def _wrong_units(given: Retrieved) -> Iterator[str]:
+def _wrong_units(given: Retrieved, pixels: slice) -> Iterator[str]:
     """Ozone and a few impossible values are only marked. With more, a file must not replace a sound copy."""
-    in_low_air = given.pressure_hpa > _LOW_AIR_HPA
+    pressure_hpa, temperature_k = given.pressure_hpa[pixels], given.columns["temperature_k"][pixels]
+    in_low_air = pressure_hpa > _LOW_AIR_HPA
     judged = {
-        "pressure": (given.pressure_hpa[np.isfinite(given.columns["temperature_k"])], possible.PRESSURE_HPA, "hPa"),
-        "temperature": (given.columns["temperature_k"][in_low_air], possible.AIR_K, "K"),
+        "pressure": (pressure_hpa[np.isfinite(temperature_k)], possible.PRESSURE_HPA, "hPa"),
+        "temperature": (temperature_k[in_low_air], possible.AIR_K, "K"),
     }
     if "specific_humidity" in given.columns:
-        judged["humidity"] = (given.columns["specific_humidity"][in_low_air], possible.SPECIFIC_HUMIDITY, "kg/kg")
+        specific = given.columns["specific_humidity"][pixels]
+        judged["humidity"] = (specific[in_low_air], possible.SPECIFIC_HUMIDITY, "kg/kg")
     for what, (values, limits, unit) in judged.items():
         impossible = values[possible.is_outside(values, limits)]
         if 2 * len(impossible) > np.isfinite(values).sum():

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import scipy  # it loads its parts when they are first used
 
 from ...engine.physics.arrays import Floats
 from ...engine.physics.sphere import EARTH_RADIUS_KM, unit_vectors
@@ -43,7 +43,7 @@ def neighbours(sondes: pd.DataFrame) -> list[tuple[int, int]]:
     pairs: set[tuple[int, int]] = set()
     for known, where in ((sondes["placed"].to_numpy(), place), (site >= 0, 2.0 * site[:, None])):
         rows = np.flatnonzero(known)
-        close = KDTree(np.c_[where, when][rows]).query_pairs(1.0, p=np.inf, output_type="ndarray")
+        close = scipy.spatial.KDTree(np.c_[where, when][rows]).query_pairs(1.0, p=np.inf, output_type="ndarray")
         pairs.update(map(tuple, rows[close].tolist()))
     for row in np.flatnonzero(~sondes["placed"].to_numpy() & (site < 0)).tolist():
         others = np.flatnonzero(np.abs(when - when[row]) <= 1).tolist()

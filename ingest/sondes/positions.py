@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import scipy  # it loads its parts when they are first used
 
 from ...engine.physics.arrays import Booleans, Floats
 from ...engine.physics.sphere import arc_km, chord_of, unit_vectors
@@ -95,7 +95,7 @@ def of_no_site(reported: Floats, years: Floats, stations: pd.DataFrame) -> Verdi
     verdicts.give((reported == 0).all(axis=1), AT_ORIGIN)
     if stations.empty:
         return verdicts
-    tree = KDTree(unit_vectors(stations["latitude"].to_numpy(), stations["longitude"].to_numpy()))
+    tree = scipy.spatial.KDTree(unit_vectors(stations["latitude"].to_numpy(), stations["longitude"].to_numpy()))
     is_remote = arc_km(np.asarray(tree.query(unit_vectors(*reported.T))[0])) > AT_STATION_KM
     first_year, last_year = (stations[name].to_numpy(float, na_value=np.nan) for name in ("first_year", "last_year"))
     last_year = np.where(last_year >= stations["last_year"].astype(float).max() - 1, np.inf, last_year)
@@ -126,7 +126,7 @@ def _days_nearby(hours: Floats, places: Floats) -> Floats:
     """For each launch, on how many days the site has launched from about there."""
     spots, spot = np.unique(places.round(1), axis=0, return_inverse=True)
     days = pd.Series(hours // 24).groupby(spot.ravel()).agg(set).tolist()
-    tree = KDTree(unit_vectors(*spots.T))
+    tree = scipy.spatial.KDTree(unit_vectors(*spots.T))
     counts = [
         len(set().union(*(days[each] for each in near))) for near in tree.query_ball_tree(tree, chord_of(_MIRROR_KM))
     ]

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import scipy  # it loads its parts when they are first used
 
 from ...engine.physics.sphere import EARTH_RADIUS_KM, unit_vectors, wrap_longitude
 from ...sql.writing.transaction import Transaction
@@ -75,7 +75,7 @@ def located(sondes: pd.DataFrame, stations: pd.DataFrame, may_take_place: "pd.Se
         sondes.loc[unplaced, name] = sondes["site"][unplaced].map(by_site[name]).astype(float)
     unnamed &= ~sondes["simulated"]
     places = sondes[unnamed].assign(year=sondes["time"].dt.year)[["latitude", "longitude", "year"]]
-    tree = KDTree(unit_vectors(stations["latitude"].to_numpy(), stations["longitude"].to_numpy()))
+    tree = scipy.spatial.KDTree(unit_vectors(stations["latitude"].to_numpy(), stations["longitude"].to_numpy()))
     for (latitude, longitude, year), rows in places.groupby(list(places)):
         here = unit_vectors(np.array([latitude], float), np.array([longitude], float))[0]
         if near := tree.query_ball_point(here, SAME_SITE_KM / EARTH_RADIUS_KM):

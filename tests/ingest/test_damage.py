@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from obscalc.errors import BadInput
+from obscalc.ingest.product_rows import product_rows
 from obscalc.ingest.profile_rows import level_lists, profile_row
 from obscalc.ingest.readers import reader_for
-from obscalc.ingest.records import Damage, Profiles, ReadOptions, Spectra, Stations
+from obscalc.ingest.records import Damage, Products, Profiles, ReadOptions, Spectra, Stations
 from support import iasi_files as iasi
 from support import sonde_files as sonde
 from support.files import profile
@@ -45,6 +46,8 @@ def outcome(path, content):
                 rows = [profile_row(each, []) for each in record.profiles]
                 level_lists(rows)
                 ids |= {row.head["profile_id"] for row in rows}
+            elif isinstance(record, Products):
+                ids |= {key for each in record.sources for key in product_rows(each, [], simulated=False)["profile_id"]}
             elif isinstance(record, Stations):
                 ids |= set(record.rows["site"])
     except BadInput as error:
