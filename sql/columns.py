@@ -1,6 +1,7 @@
 """Between NumPy arrays and the archive's columns. Missing is NaN in the first and NULL in the second."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -28,7 +29,7 @@ def arrays_of(column: pa.ChunkedArray) -> list[NDArray[np.float64]]:
     """The lists of a column. A NULL list is an empty array."""
     lengths = pc.list_value_length(column).fill_null(0).to_numpy()
     flat = pc.list_flatten(column).to_numpy().astype(np.float64)
-    return np.split(flat, np.cumsum(lengths))[:-1]
+    return [flat[start:end] for start, end in pairwise([0, *np.cumsum(lengths).tolist()])]
 
 
 def matrix_of(column: pa.ChunkedArray) -> NDArray[np.float64]:

@@ -88,12 +88,16 @@ class Basis:
 
     def kernel_on_levels(self, kernel: Floats, surface_pressure_hpa: float) -> Floats:
         """In the same order. It takes structure finer than the vectors to be unseen."""
+        to_levels, from_levels = self.to_and_from_levels(surface_pressure_hpa)
+        return np.asarray(to_levels @ kernel @ from_levels)
+
+    def to_and_from_levels(self, surface_pressure_hpa: float) -> tuple[Floats, Floats]:
+        """The matrices between coefficients and the state in the order of `reported`."""
         if (level := surface_level(surface_pressure_hpa)) not in self._by_surface_level:
             rows = reported(surface_pressure_hpa, self.has_ozone)
             vectors, weights = with_whole_skin(self.vectors, surface_pressure_hpa)[rows], self.weights[rows]
             self._by_surface_level[level] = vectors, np.linalg.pinv(weights[:, None] * vectors, rtol=1e-4) * weights
-        to_levels, from_levels = self._by_surface_level[level]
-        return np.asarray(to_levels @ kernel @ from_levels)
+        return self._by_surface_level[level]
 
     @cached_property
     def _by_surface_level(self) -> dict[int, tuple[Floats, Floats]]:

@@ -23,9 +23,9 @@ class Kernel:
     def smoothed(self, reference: Levels, test: Levels) -> Levels:
         """Where the reference has no value, the kernel is given the test's. A level that neither has stays NaN."""
         pressure_hpa = self.pressure_hpa
-        state = _state_of(reference, pressure_hpa)
+        state = state_of(reference, pressure_hpa)
         if np.isnan(state).any():
-            state = np.where(np.isnan(state), _state_of(test, pressure_hpa), state)
+            state = np.where(np.isnan(state), state_of(test, pressure_hpa), state)
         deviation = (state - self.prior).reshape(2, -1)
         lowest = np.take_along_axis(deviation, np.isfinite(deviation).argmax(axis=1)[:, None], 1)
         held = np.where(np.logical_or.accumulate(np.isfinite(deviation), axis=1), deviation, lowest)  # under the ground
@@ -49,7 +49,8 @@ def relative_humidity_kernel(matrix: Floats, temperature_k: Floats, relative_pct
     return np.asarray(relative_pct[:, None] * by_log / relative_pct)
 
 
-def _state_of(levels: Levels, wanted_hpa: Floats) -> Floats:
+def state_of(levels: Levels, wanted_hpa: Floats) -> Floats:
+    """Temperature and then ln q."""
     pressure_hpa = without_underground(levels.pressure_hpa, levels.surface_pressure_hpa)
     temperature_k = interpolate_measured(pressure_hpa, levels.temperature_k, wanted_hpa)
     given = log_humidity(levels.specific_humidity, levels.temperature_k, pressure_hpa)

@@ -14,13 +14,14 @@ from ....sql.snapshot import Snapshot
 from ....sql.spans import Span
 from ....sql.writing.transaction import Transaction
 from ...physics.arrays import Floats
-from ...validation.comparison import TESTED, Columns, Flight, separation, stated_variances
+from ...validation.comparison import TESTED, Columns, Flight, flights_at, separation, stated_variances
 from ...validation.differences import VARIABLES
 from ..common.sql_files import sql_beside
+from .differences import differences_of
 from .kernels import KernelOf, product_kernels, retrieval_kernels
 from .mismatch import mismatch_variances
 from .recipe import ValidationRecipe
-from .sonde_series import FLIGHT, levels_of, profiles_to_compare
+from .sonde_series import FLIGHT, profiles_to_compare
 
 TABLES = (
     "validation_pairs",
@@ -31,7 +32,8 @@ TABLES = (
     "humidity_tops",
 )
 
-_PAIRS_AT_ONCE = 1000
+_PAIRS_AT_ONCE = 4000
+_PAIRS_AT_ONCE_WITH_SONDES = 1000  # which have thousands of levels
 _KEYS = ["test_profile_id", "reference_profile_id", "day"]
 _CHANGED_DAYS = """
 WITH stored_pairs AS (FROM stored.validation_pairs WHERE version_id = $id AND day BETWEEN $first AND $last)
@@ -67,10 +69,12 @@ def bring_up_to_date(
     transaction.append("validation_pairs", found)
     transaction.append("validation_yields", transaction.arrow(_YIELDS, found=found))
     to_do = pairs[pairs["left_out"].isna()]
-    starts = range(0, len(to_do), _PAIRS_AT_ONCE)
+    recipe = ValidationRecipe.of(version)
+    at_once = _PAIRS_AT_ONCE_WITH_SONDES if "sonde" in (recipe.kind, recipe.reference) else _PAIRS_AT_ONCE
+    starts = range(0, len(to_do), at_once)
     tops = []
     for start in tracked(starts, "Comparing", len(starts), progress):
-        tops += _compare(transaction, version, to_do.iloc[start : start + _PAIRS_AT_ONCE])
+        tops += _compare(transaction, version, to_do.iloc[start : start + at_once])
     if tops:
         transaction.append("humidity_tops", pd.DataFrame(tops).drop_duplicates(["day", "profile_id"]))
     if len(days):
@@ -94,20 +98,7 @@ def _compare(transaction: Transaction, version: Version, pairs: pd.DataFrame) ->
     tests = profiles_to_compare(transaction, recipe, pairs["test_profile_id"])
     references = profiles_to_compare(transaction, recipe, pairs["reference_profile_id"])
 
-    def by_pair(side: str, profiles: dict[str, dict[str, Any]]) -> tuple[Floats, Floats]:
-        places = pairs[[f"{side}_profile_id", f"{side}_latitude", f"{side}_longitude"]].drop_duplicates().to_numpy()
-        values = {key: columns.sampled(levels_of(profile)) for key, profile in profiles.items()}
-        flights = {
-            key: Flight(*(profiles[key][name] for name in FLIGHT)).at(columns.pressure_hpa, *place)
-            for key, *place in places
-        }
-        keys = pairs[f"{side}_profile_id"].tolist()
-        return np.array([values[key] for key in keys]), np.array([flights[key] for key in keys])
-
-    test, test_flight = by_pair("test", tests)
-    reference, reference_flight = by_pair("reference", references)
-    under_cloud = columns.sampled_hpa > pairs["good_down_to_hpa"].to_numpy(float)[:, None]
-    test = np.where(under_cloud[:, None], np.nan, test)
+    test_flight, reference_flight = _flights(pairs, {"test": tests, "reference": references}, columns)
     distance_km, lag_minutes = separation(test_flight, reference_flight, pairs["lag_minutes"].to_numpy())
     uncertainty = np.full((len(pairs), len(VARIABLES), len(columns.pressure_hpa)), np.nan)
     levels = columns.of["levels"]
@@ -120,16 +111,8 @@ def _compare(transaction: Transaction, version: Version, pairs: pd.DataFrame) ->
         assert recipe.criteria.radius_km is not None  # only model columns go without
         in_range = (distance_km <= recipe.criteria.radius_km) & (np.abs(lag_minutes) <= recipe.criteria.window_min)
 
-    smoothed = np.full_like(reference, np.nan)
     kernel_of = kernels_of(transaction, recipe, pairs)
-    for index, (test_id, reference_id) in enumerate(pairs[_KEYS[:2]].to_numpy()):
-        kernel = kernel_of(test_id)
-        if kernel:
-            seen = kernel.smoothed(levels_of(references[reference_id]), levels_of(tests[test_id]))
-            smoothed[index] = columns.sampled(seen)
-    smoothed[np.isnan(reference)] = np.nan
-
-    compared = {False: columns.compared(test, reference), True: columns.compared(test, smoothed)}
+    compared = dict(zip((False, True), differences_of(pairs, tests, references, kernel_of, columns), strict=True))
     shared = {"pressure_hpa": columns.pressure_hpa, "distance_km": distance_km, "lag_minutes": lag_minutes}
     parts = []
     keys = transaction.conformed("comparisons", pairs[[*_KEYS, "version_id"]])
@@ -149,11 +132,27 @@ def _compare(transaction: Transaction, version: Version, pairs: pd.DataFrame) ->
     return [*_humidity_tops(pairs, "test", tests), *_humidity_tops(pairs, "reference", references)]
 
 
+def _flights(pairs: pd.DataFrame, sides: dict[str, dict[str, dict[str, Any]]], columns: Columns) -> Iterator[Floats]:
+    """For each side, by pair. One side's uncertainties are of no use without the other's."""
+    flights = {
+        side: {key: Flight(*[profile[name] for name in FLIGHT]) for key, profile in profiles.items()}
+        for side, profiles in sides.items()
+    }
+    both_state = all(any(each.states_uncertainty for each in own.values()) for own in flights.values())
+    for side, own in flights.items():
+        rows, ids = pd.factorize(pairs[f"{side}_profile_id"])
+        places = pairs.drop_duplicates(f"{side}_profile_id")[[f"{side}_latitude", f"{side}_longitude"]].to_numpy(float)
+        in_order = [own[key] for key in ids.tolist()]
+        yield flights_at(in_order, columns.pressure_hpa, *places.T, with_uncertainty=both_state)[rows]
+
+
 def _humidity_tops(pairs: pd.DataFrame, side: str, profiles: dict[str, dict[str, Any]]) -> Iterator[dict[str, Any]]:
     """Of the sondes that report humidity above the height up to which it counts."""
-    for version_id, day, key in pairs[["version_id", "day", f"{side}_profile_id"]].drop_duplicates().to_numpy():
+    sondes = {key for key, profile in profiles.items() if "limited_by" in profile}
+    of_sondes = pairs[pairs[f"{side}_profile_id"].isin(sondes)]
+    for version_id, day, key in of_sondes[["version_id", "day", f"{side}_profile_id"]].drop_duplicates().to_numpy():
         profile = profiles[key]
         humid_hpa = profile["pressure_hpa"][np.isfinite(profile["specific_humidity"])]
-        if (humid_hpa < profile["humidity_top_hpa"]).any() and "limited_by" in profile:
+        if (humid_hpa < profile["humidity_top_hpa"]).any():
             keys = {"version_id": version_id, "day": day, "profile_id": key}
             yield keys | {name: profile[name] for name in ("humidity_top_hpa", "limited_by")}
