@@ -79,6 +79,8 @@ def orbits(counts, folder):
     ingest("Level 2, an orbit", 120 * LINES, level_2, "archive")
     if not shutil.which("harpconvert"):
         return True
+    # Of Level 2, HARP converts the places, angles and total columns of gases, and none of the profiles.
+    report("Level 2, harpconvert", 120 * LINES, "harpconvert", level_2, folder / "harp-2.nc")
     report("Level 1C, harpconvert", 120 * LINES, "harpconvert", level_1, folder / "harp.nc")
     last = "SELECT radiance FROM spectrum_channels WHERE fov_id = (SELECT max(fov_id) FROM footprints) ORDER BY channel"
     with netCDF4.Dataset(folder / "harp.nc") as harp:

@@ -74,7 +74,12 @@ class Flight:
 
 
 def flights_at(
-    flights: Sequence[Flight], wanted_hpa: Floats, latitude_deg: Floats, longitude_deg: Floats, *, with_uncertainty: bool
+    flights: Sequence[Flight],
+    wanted_hpa: Floats,
+    latitude_deg: Floats,
+    longitude_deg: Floats,
+    *,
+    with_uncertainty: bool,
 ) -> Floats:
     """A stack of `Flight.at`, in which the uncertainties may be NaN unless they are asked for."""
     stacked = np.full((len(flights), 6, len(wanted_hpa)), np.nan)

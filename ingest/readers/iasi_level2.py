@@ -151,7 +151,7 @@ def _as_json(flags: pd.DataFrame) -> list[str]:
 
 def _profiles_of(given: Retrieved, rows: Integers, heads: pd.DataFrame, rank: str) -> PixelProfiles:
     """`heads` describes these rows. Those with no temperature are left out."""
-    has_temperature = np.isfinite(given.columns["temperature_k"]).any(axis=1)[rows]
+    has_temperature = np.asarray(np.isfinite(given.columns["temperature_k"]).any(axis=1))[rows]
     rows, heads = rows[has_temperature], heads[has_temperature]
     if given.source != FINAL:
         heads = heads.assign(convergence=None)

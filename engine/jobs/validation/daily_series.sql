@@ -1,10 +1,15 @@
 -- Rows of `validation_series` from the comparisons of whole days.
-WITH levels AS (
+WITH pairs AS (
+    -- The days are chosen here, so that the join holds the pairs in memory and not the comparisons.
+    FROM stored.validation_pairs
+    JOIN (SELECT * REPLACE (day::DATE AS day) FROM places) USING (test_profile_id, reference_profile_id, day)
+    WHERE version_id = $id AND day BETWEEN $first::DATE AND $last::DATE AND day IN (SELECT day::DATE FROM days)
+),
+levels AS (
     SELECT version_id, site, place, platform, daylight, day, overpass, variable, simulated,
            unnest(pressure_hpa) AS pressure_hpa, unnest(difference) AS difference
-    FROM stored.comparisons JOIN stored.validation_pairs USING (version_id, test_profile_id, reference_profile_id, day)
-    JOIN (SELECT * REPLACE (day::DATE AS day) FROM places) USING (test_profile_id, reference_profile_id, day)
-    WHERE version_id = $id AND day BETWEEN $first AND $last AND day IN (SELECT day FROM days)
+    FROM stored.comparisons JOIN pairs USING (version_id, test_profile_id, reference_profile_id, day)
+    WHERE version_id = $id AND day BETWEEN $first::DATE AND $last::DATE
       AND vertical = 'levels' AND NOT smoothed
 ),
 means AS (

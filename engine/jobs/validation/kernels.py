@@ -1,12 +1,14 @@
 """The averaging kernels of stored profiles: a retrieval's own, or those that a user gave for a product."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from scipy.linalg import block_diag
 
 from ....sql.columns import arrays_of
+from ....sql.files import row_groups_with
 from ....sql.snapshot import Snapshot
 from ...physics.arrays import Floats, Integers
 from ...physics.vertical import surface_level
@@ -18,12 +20,11 @@ from ..retrieval.store import read_basis
 
 KernelOf = Callable[[str], Kernel | None]
 
-_OF_RETRIEVALS = """
-SELECT profile_id, surface_pressure_hpa, skin_temperature_k - prior_skin_temperature_k AS skin_change_k, pressure_hpa,
-       prior_temperature_k, prior_specific_humidity, ozone_ppmv, prior_ozone_ppmv, averaging_kernel
-FROM stored.retrievals JOIN stored.profiles USING (profile_id) SEMI JOIN wanted USING (profile_id)
-WHERE profile_id BETWEEN $first AND $last
+_OF_RETRIEVED_PROFILES = """
+SELECT profile_id, fov_id, surface_pressure_hpa, skin_temperature_k, pressure_hpa, ozone_ppmv
+FROM {source} SEMI JOIN wanted USING (profile_id) WHERE profile_id BETWEEN $first AND $last
 """
+_PRIORS = ["prior_temperature_k", "prior_specific_humidity", "prior_ozone_ppmv"]
 _OF_PRODUCTS = """
 SELECT pressure_hpa, prior_temperature_k, prior_specific_humidity, temperature_kernel, log_humidity_kernel
 FROM stored.product_kernels WHERE id IN (SELECT id FROM wanted) ORDER BY id
@@ -60,31 +61,41 @@ def _product_kernel(pressure_hpa: Floats, temperature_k: Floats, specific: Float
     )
 
 
+class _Retrieved(NamedTuple):
+    surface_hpa: float
+    skin_change_k: float
+    pressure_hpa: Floats
+    ozone_ppmv: Floats
+    prior_k: Floats
+    prior_specific: Floats
+    prior_ozone_ppmv: Floats
+    in_basis: Floats
+
+
 class RetrievalKernels:
     """Those of some profiles. Each is put on levels only if it is asked for, since it is ten times larger there."""
 
     def __init__(self, snapshot: Snapshot, basis: Basis, profile_ids: Iterable[str]) -> None:
-        ids = sorted(set(profile_ids))
-        stored = snapshot.arrow(_OF_RETRIEVALS, wanted=pa.table({"profile_id": ids}), first=ids[0], last=ids[-1])
-        columns = [column.to_pylist() for column in stored.columns[1:3]]
-        columns += map(arrays_of, stored.columns[3:-1])
-        columns.append(_matrices_of(stored["averaging_kernel"], basis.vectors.shape[1]))
         self._basis = basis
-        self._rows = dict(zip(stored["profile_id"].to_pylist(), zip(*columns, strict=True), strict=True))
+        self._by_id = dict(_read_retrieved(snapshot, sorted(set(profile_ids)), basis.vectors.shape[1]))
 
     def __call__(self, profile_id: str) -> Kernel:
-        return _retrieval_kernel(self._basis, *self._rows[profile_id])
+        own = self._by_id[profile_id]
+        count = 2 * len(own.pressure_hpa)
+        matrix = self._basis.kernel_on_levels(own.in_basis.astype(float), own.surface_hpa)[:count]
+        prior = np.r_[own.prior_k, np.log(own.prior_specific)]
+        others = np.r_[own.skin_change_k, np.log(own.ozone_ppmv / own.prior_ozone_ppmv)]
+        return Kernel(own.pressure_hpa, prior, matrix[:, :count], matrix[:, count:] @ others)
 
     def stacks(self, profile_ids: Sequence[str]) -> Iterator[tuple[Integers, KernelStack]]:
         """Each comes with the places of its profiles among these."""
-        rows = [self._rows[key] for key in profile_ids]
-        for places in rows_alike(surface_level(row[0]) for row in rows):
-            columns = map(np.array, zip(*(rows[place] for place in places), strict=True))
-            surface_hpa, skin_change_k, pressure_hpa, prior_k, prior_specific, ozone, prior_ozone, in_basis = columns
-            prior = np.hstack([prior_k, np.log(prior_specific)])
-            others = np.column_stack([skin_change_k, np.log(ozone / prior_ozone)])
-            factors = self._basis.to_and_from_levels(surface_hpa[0])
-            yield places, KernelStack(pressure_hpa, prior, others, in_basis, *factors)
+        rows = [self._by_id[key] for key in profile_ids]
+        for places in rows_alike(surface_level(row.surface_hpa) for row in rows):
+            stacked = _Retrieved._make(map(np.array, zip(*(rows[place] for place in places), strict=True)))
+            prior = np.hstack([stacked.prior_k, np.log(stacked.prior_specific)])
+            others = np.column_stack([stacked.skin_change_k, np.log(stacked.ozone_ppmv / stacked.prior_ozone_ppmv)])
+            factors = self._basis.to_and_from_levels(rows[places[0]].surface_hpa)
+            yield places, KernelStack(stacked.pressure_hpa, prior, others, stacked.in_basis, *factors)
 
 
 def retrieval_kernels(snapshot: Snapshot, version_id: str, profile_ids: Collection[str]) -> KernelOf:
@@ -94,15 +105,25 @@ def retrieval_kernels(snapshot: Snapshot, version_id: str, profile_ids: Collecti
     return RetrievalKernels(snapshot, basis, profile_ids)
 
 
-def _matrices_of(column: pa.ChunkedArray, size: int) -> list[Floats]:
-    """As stored, with no copy."""
-    chunks = (chunk.flatten().to_numpy(zero_copy_only=False).reshape(len(chunk), size, size) for chunk in column.chunks)
-    return [matrix for chunk in chunks for matrix in chunk]
-
-
-def _retrieval_kernel(basis: Basis, surface_hpa: float, skin_change_k: float, *lists: Floats) -> Kernel:
-    pressure_hpa, prior_k, prior_specific, ozone, prior_ozone, in_basis = lists
-    count = 2 * len(pressure_hpa)
-    matrix = basis.kernel_on_levels(in_basis.astype(float), surface_hpa)[:count]
-    others = np.r_[skin_change_k, np.log(ozone / prior_ozone)]
-    return Kernel(pressure_hpa, np.r_[prior_k, np.log(prior_specific)], matrix[:, :count], matrix[:, count:] @ others)
+def _read_retrieved(snapshot: Snapshot, ids: list[str], size: int) -> Iterator[tuple[str, _Retrieved]]:
+    """By profile. The kernels are long lists, which Arrow reads quicker than DuckDB."""
+    profiles = snapshot.arrow(
+        _OF_RETRIEVED_PROFILES.format(source=snapshot.between("profiles", ids[0], ids[-1])),
+        wanted=pa.table({"profile_id": ids}),
+        first=ids[0],
+        last=ids[-1],
+    )
+    keys, fov_ids, *numbers = (column.to_pylist() for column in profiles.columns[:4])
+    by_id = dict(zip(keys, zip(*numbers, *map(arrays_of, profiles.columns[4:]), strict=True), strict=True))
+    fov_ids.sort()
+    names = ["profile_id", "prior_skin_temperature_k", *_PRIORS, "averaging_kernel"]
+    for path in snapshot.files_between("retrievals", fov_ids[0], fov_ids[-1]):
+        for group in row_groups_with(snapshot.folder / path, "fov_id", fov_ids, names):
+            priors = zip(*(arrays_of(group[name]) for name in _PRIORS), strict=True)
+            heads = (column.to_pylist() for column in group.columns[:2])
+            for key, prior_skin_k, prior, kernel in zip(*heads, priors, group["averaging_kernel"], strict=True):
+                if key in by_id:
+                    surface_hpa, skin_k, *levels = by_id[key]
+                    in_basis = kernel.values.to_numpy(zero_copy_only=False).reshape(size, size)
+                    copies = map(np.copy, (*prior, in_basis))  # a view would keep its whole group
+                    yield key, _Retrieved(surface_hpa, skin_k - prior_skin_k, *levels, *copies)

@@ -100,7 +100,7 @@ def _compare(transaction: Transaction, version: Version, pairs: pd.DataFrame) ->
 
     test_flight, reference_flight = _flights(pairs, {"test": tests, "reference": references}, columns)
     distance_km, lag_minutes = separation(test_flight, reference_flight, pairs["lag_minutes"].to_numpy())
-    uncertainty = np.full((len(pairs), len(VARIABLES), len(columns.pressure_hpa)), np.nan)
+    uncertainty = np.full((len(pairs), len(VARIABLES), len(columns.pressure_hpa)), np.nan, np.float32)
     levels = columns.of["levels"]
     stated = stated_variances(test_flight, reference_flight)[..., levels]
     if np.isfinite(stated).any():
@@ -113,7 +113,8 @@ def _compare(transaction: Transaction, version: Version, pairs: pd.DataFrame) ->
 
     kernel_of = kernels_of(transaction, recipe, pairs)
     compared = dict(zip((False, True), differences_of(pairs, tests, references, kernel_of, columns), strict=True))
-    shared = {"pressure_hpa": columns.pressure_hpa, "distance_km": distance_km, "lag_minutes": lag_minutes}
+    shared: dict[str, Floats] = {"pressure_hpa": columns.pressure_hpa}
+    shared |= {"distance_km": distance_km.astype(np.float32), "lag_minutes": lag_minutes.astype(np.float32)}
     parts = []
     keys = transaction.conformed("comparisons", pairs[[*_KEYS, "version_id"]])
     for (vertical, own), is_smoothed, index in product(columns.of.items(), compared, range(len(VARIABLES))):
@@ -121,8 +122,8 @@ def _compare(transaction: Transaction, version: Version, pairs: pd.DataFrame) ->
         difference = differences[:, index]
         reference_value = reference_values[:, index]
         values = shared | {"difference": difference, "reference_value": reference_value}
-        values["uncertainty"] = np.array(np.nan) if is_smoothed else uncertainty[:, index]
-        known = (np.isfinite(difference) & in_range)[:, own]
+        values["uncertainty"] = np.array(np.nan, np.float32) if is_smoothed else uncertainty[:, index]
+        known = np.isfinite(difference[:, own]) & in_range[:, own]
         lengths = known.sum(axis=1)
         rows: dict[str, Any] = {name: keys[name].filter(lengths > 0) for name in (*_KEYS, "version_id")}
         for name, each in values.items():
