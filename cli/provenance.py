@@ -65,7 +65,10 @@ def diff(
     if found.bias_change_k is not None:
         say(f"Their biases differ by {found.bias_change_k:.3f} K RMS.")
     if found.results.empty:
-        warn("note: they have no validated case in common. For results, retrieve with each and validate both.")
+        warn(
+            "note: they have no validated case in common. For results, retrieve the same spectra with each, and "
+            "validate both."
+        )
         return
     results = found.results
     say(

@@ -6,9 +6,11 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from ..errors import BadInput
@@ -20,7 +22,7 @@ from .gathering import Gatherer
 from .keeping import Selection
 from .outcomes import FileOutcome
 from .readers import Reader, reader_for
-from .records import Content, Damage, Products, ReadOptions, Remark, Skipped, Spectra
+from .records import Content, Damage, Products, ReadOptions, Record, Remark, Skipped, Spectra
 from .unpacking import Item, unpacked
 
 ONE_READER = threading.RLock()  # HDF5 is not safe on two threads
@@ -71,7 +73,7 @@ class InputFile:
         try:
             for record in reader.records(item.local, options):
                 outcome.went_in |= isinstance(record, Content)
-                for part in selection.applied(record):
+                for part in chain(_remarks_on(record), selection.applied(record)):
                     match part:
                         case Skipped(what, count):
                             outcome.skipped += Counter({what: count})
@@ -83,6 +85,13 @@ class InputFile:
                             yield part
         except BadInput as error:
             outcome.problems.append(str(error))
+
+
+def _remarks_on(record: Record) -> Iterator[Record]:
+    if isinstance(record, Spectra) and record.apodisation == "none":
+        given = np.where(np.isin(record.instrument.channels, record.channels), 1.0, np.nan)
+        if np.isfinite(record.instrument.apodised(given)).sum() < len(record.channels) / 2:
+            yield Remark("most of its unapodised channels lack a neighbour, so no fit can use them. They are stored.")
 
 
 def files_in(path: Path, options: ReadOptions, selection: Selection) -> Iterator[InputFile]:

@@ -187,6 +187,7 @@ class Limit(Section):
     variable: Literal["temperature", "relative_humidity", "bt"]
     most: Positive
     between: tuple[NotNegative, NotNegative] = (0, 8461)
+    instrument: str | None = Field(None, exclude_if=lambda name: name is None)  # whose channels; else the first one's
 
 
 class Monitor(Section):

@@ -106,16 +106,18 @@ def _among_platforms(alert: Row, analysed: Sequence[Analysed]) -> tuple[bool | N
 def _among_instruments(alert: Row, analysed: Sequence[Analysed]) -> tuple[bool | None, list[str]]:
     """Whether the other instruments share it, against the same references. None if none can tell.
 
-    The other resolution of one instrument is no witness, since it is the same measurement.
+    The other resolution of the same platform is no witness, since it is the same measurement.
     """
     if alert["instrument"] is None:
         return None, []
-    own_platforms = instrument_named(alert["instrument"]).platforms
     same = ("reference", "site", "variable", "detector", "scan_position")
     verdicts: dict[str, list[bool]] = {}
     for each in analysed:
-        other = each.keys["instrument"] and instrument_named(each.keys["instrument"])
-        if other and other.platforms != own_platforms and all(each.keys[key] == alert[key] for key in same):
+        is_another = (
+            each.keys["instrument"] not in (None, alert["instrument"]) and each.keys["platform"] != alert["platform"]
+        )
+        if is_another and all(each.keys[key] == alert[key] for key in same):
+            other = instrument_named(each.keys["instrument"])
             shares = _shares(alert, _size_in_another_instrument(alert, each))
             if shares is not None:
                 verdicts.setdefault(f"{other.label} on {each.keys['platform']}", []).append(shares)

@@ -32,6 +32,7 @@ class HardLimit:
 
     most: float
     between: tuple[float, float]  # pressures or channels
+    instrument: str | None = None  # whose channels
 
 
 @dataclass(frozen=True)
@@ -207,7 +208,8 @@ class Findings:
             inside = (panel.position >= step["lowest"]) & (panel.position <= step["highest"])
             flagged[max(first - _AFTER_A_STEP_DAYS, 0) : first + daily.RECENT_DAYS + _AFTER_A_STEP_DAYS, inside] = False
         beyond = np.zeros_like(flagged)
-        for limit in self._least.limits if panel.width == 1 else ():
+        own_limits = (each for each in self._least.limits if each.instrument in (None, panel.keys["instrument"]))
+        for limit in own_limits if panel.width == 1 else ():
             inside = (panel.position >= min(limit.between)) & (panel.position <= max(limit.between))
             beyond |= inside & (np.abs(panel.values) > limit.most)
         return Outliers(

@@ -14,7 +14,7 @@ from .cloud_screen import HIGHEST_TOP_HPA
 from .estimation import Estimate, Estimator, Problem, Setting
 from .known_skin import KnownSkin
 from .measurement import Observation
-from .solver import Linearisation, Point, Solution, solve
+from .solver import Linearisation, Point, Solution
 from .state import SKIN, TEMPERATURE
 
 _UNKNOWNS = 1 + len(clouds.KNOTS)
@@ -30,7 +30,7 @@ _LOWEST_TOP_SHARE = 0.99  # of the surface pressure
 _LOG_TOP_SLACK = 0.01
 _FRACTION_SLACK = 0.005
 
-_DAMPING = 1000.0
+_DAMPING = 30.0
 _MOST_ITERATIONS = 20
 _LIKELY_OPAQUE = 0.4  # the screen's fraction, which falls short since its clear fit takes up part of the cloud
 _NEARLY_OPAQUE = 0.95
@@ -69,7 +69,7 @@ class CloudyProblem(Problem):
         surface_hpa = setting.climatology.surface_pressure_hpa
         self._log_top_range = np.log([HIGHEST_TOP_HPA, _LOWEST_TOP_SHARE * surface_hpa])
         self._skin_by_unknown = self.to_state[SKIN] + self.to_state[surface_level(surface_hpa)]
-        wavenumber = estimator.measurement.nodes.wavenumber
+        wavenumber = observation.nodes.wavenumber
         self._fraction_by_unknown = np.array([np.interp(wavenumber, clouds.KNOTS, each) for each in _FRACTION_ROOT.T]).T
 
     def start_at(self, state: Floats, cloud: Cloud) -> Floats:
@@ -109,7 +109,7 @@ class CloudyProblem(Problem):
         return excess, slopes / slack[:, None]
 
     def _at_nodes(self, unknowns: Floats, scene: Scene) -> Projected:
-        nodes = self._estimator.measurement.nodes
+        nodes = self.observation.nodes
         surface = self.setting.surface
         spare_columns = surface.unknown_count + _UNKNOWNS + 1
         found = cloudy_jacobians(nodes, scene, self.cloud_at(unknowns), self._estimator.directions, spare_columns)
@@ -136,7 +136,7 @@ def estimate_above_cloud(
         starts = [opaque, screened] if screened.fraction > _LIKELY_OPAQUE else [screened, opaque]
     solutions = []
     for cloud in starts:
-        solutions.append(solve(problem.point_at, problem.start_at(problem.mean, cloud), _DAMPING, _MOST_ITERATIONS))
+        solutions.append(problem.solve(problem.start_at(problem.mean, cloud), _DAMPING, _MOST_ITERATIONS))
         if _is_sound(estimator, solutions[-1]):
             break
     solution = min(solutions, key=lambda each: (not _is_sound(estimator, each), each.cost))

@@ -86,6 +86,26 @@ class Basis:
         whole = self.vectors @ covariance @ self.vectors.T + self.unresolved_covariance
         return covariance_as_reported(whole, surface_pressure_hpa, self.has_ozone)
 
+    def level_errors(self, covariance: Floats, surface_pressure_hpa: float) -> tuple[Floats, Floats]:
+        """Of `covariance_on_levels`, only the diagonal, and that between temperature and ln q at each level."""
+        level = surface_level(surface_pressure_hpa)
+        if level not in self._reported_by_surface_level:
+            rows = reported(surface_pressure_hpa, self.has_ozone)
+            unresolved = covariance_as_reported(self.unresolved_covariance, surface_pressure_hpa, self.has_ozone)
+            self._reported_by_surface_level[level] = (
+                with_whole_skin(self.vectors, surface_pressure_hpa)[rows],
+                np.diag(unresolved).copy(),
+                np.diagonal(unresolved, level + 1)[: level + 1].copy(),
+            )
+        vectors, variances, together = self._reported_by_surface_level[level]
+        spread = vectors @ covariance
+        of_temperature, of_humidity = spread[: level + 1], vectors[level + 1 : 2 * (level + 1)]
+        return variances + np.sum(spread * vectors, axis=1), together + np.sum(of_temperature * of_humidity, axis=1)
+
+    @cached_property
+    def _reported_by_surface_level(self) -> dict[int, tuple[Floats, Floats, Floats]]:
+        return {}
+
     def kernel_on_levels(self, kernel: Floats, surface_pressure_hpa: float) -> Floats:
         """In the same order. It takes structure finer than the vectors to be unseen."""
         to_levels, from_levels = self.to_and_from_levels(surface_pressure_hpa)

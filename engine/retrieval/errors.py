@@ -113,7 +113,7 @@ class MeasurementErrors:
         """In radiance, for a scene with this much radiance to a kelvin."""
         if self._of_any_scene:
             return self._of_any_scene
-        return BandedWeighting(self._band(per_k), self.shared_k * per_k[:, None])
+        return BandedWeighting(self.band(per_k), self.shared_k * per_k[:, None])
 
     @cached_property
     def _of_any_scene(self) -> BandedWeighting | None:
@@ -122,7 +122,7 @@ class MeasurementErrors:
     def covariance_of(self, combinations: Floats, per_k: Floats) -> Floats:
         """Of linear combinations of the radiances, which are the rows."""
         shared = (combinations * per_k) @ self.shared_k
-        return np.asarray(combinations @ band_times(self._band(per_k), combinations.T) + shared @ shared.T)
+        return np.asarray(combinations @ band_times(self.band(per_k), combinations.T) + shared @ shared.T)
 
     def unshared_sd_k(self, per_k: Floats) -> Floats:
         return np.asarray(np.hypot(self.noise_radiance / per_k, self.own_k))
@@ -133,7 +133,8 @@ class MeasurementErrors:
         shared = random.standard_normal((len(per_k), self.shared_k.shape[1])) @ self.shared_k.T
         return np.asarray(noise / per_k + self.own_k * random.standard_normal(per_k.shape, np.float32) + shared)
 
-    def _band(self, per_k: Floats) -> Floats:
+    def band(self, per_k: Floats) -> Floats:
+        """The covariance in radiance of the errors that are not shared, as `noise_band` has it."""
         band = self.noise_band.copy()
         band[0] += (self.own_k * per_k) ** 2
         return band

@@ -13,13 +13,15 @@ from ..physics.arrays import Floats
 from . import limits
 from .basis import Basis, PriorInBasis, Whitening
 from .measurement import Measurement, Observation
-from .solver import Linearisation, Point, Solution, solve
+from .solver import MOST_ITERATIONS, Linearisation, Point, Solution, solve
 from .state import WETTEST_LOG_HUMIDITY, Prior, air_and_skin
 
-# Far from the solution, only the broadest structures can be trusted to be linear.
-_DAMPING_AT_PRIOR, _DAMPING_AT_FIRST_GUESS = 1000.0, 10.0
+# Far from the solution, only the broadest structures can be trusted to be linear. A first guess is near enough.
+_DAMPING_AT_PRIOR, _DAMPING_AT_FIRST_GUESS = 1000.0, 0.0
+_THERE = 0.02  # d² for each unknown, under which the last step is taken on trust
 # The prior's part of the cost is on average the degrees of freedom for signal. RFMIP's profiles reach three times that.
 _MOST_PRIOR_COST = 6.0
+_BAD_OVER_POOR_FIT = 2.0
 
 
 @dataclass(frozen=True)
@@ -76,9 +78,9 @@ class Estimator:
         problem = Problem(self, observation, setting)
         solutions = {}
         if first_guess is not None:
-            solutions["eof"] = solve(problem.point_at, problem.unknowns_of(first_guess), _DAMPING_AT_FIRST_GUESS)
-        if first_guess is None or self.quality_of(solutions["eof"]) != "good":
-            solutions["prior"] = solve(problem.point_at, problem.unknowns_of(problem.mean), _DAMPING_AT_PRIOR)
+            solutions["eof"] = problem.solve(problem.unknowns_of(first_guess), _DAMPING_AT_FIRST_GUESS)
+        if first_guess is None or self._may_be_astray(solutions["eof"]):
+            solutions["prior"] = problem.solve(problem.unknowns_of(problem.mean), _DAMPING_AT_PRIOR)
         started_from, solution = min(solutions.items(), key=lambda each: each[1].cost)
         return self.estimate_from(problem, solution, started_from)
 
@@ -105,8 +107,17 @@ class Estimator:
             return "not_converged"
         if solution.chi_square > self.poor_fit:
             return "poor_fit"
-        expected = max(len(solution.unknowns) - np.trace(solution.covariance), 3)
-        return "false_minimum" if solution.unknowns @ solution.unknowns > _MOST_PRIOR_COST * expected else "good"
+        return "false_minimum" if _is_far_from_the_prior(solution) else "good"
+
+    def _may_be_astray(self, solution: Solution) -> bool:
+        """Likely air that fits a little poorly shows an error of the spectrum, and any start would lead to it."""
+        fits_badly = solution.chi_square > _BAD_OVER_POOR_FIT * self.poor_fit
+        return not solution.converged or fits_badly or _is_far_from_the_prior(solution)
+
+
+def _is_far_from_the_prior(solution: Solution) -> bool:
+    expected = max(len(solution.unknowns) - np.trace(solution.covariance), 3)
+    return bool(solution.unknowns @ solution.unknowns > _MOST_PRIOR_COST * expected)
 
 
 class Problem:
@@ -126,16 +137,27 @@ class Problem:
         self._root[:known, :known] = self.whitening.root
         self.to_state = np.zeros((len(self.mean), self._count))
         self.to_state[:, :known] = self.whitening.to_state
+        self._last_radiance: Floats = np.empty(0)  # at the nodes, where it was last linearised
 
     def unknowns_of(self, state: Floats) -> Floats:
         return np.append(self.whitening.unknowns_of(state - self.mean), np.zeros(self._count - self._of_surface.start))
+
+    def solve(self, start: Floats, damping: float, most_iterations: int = MOST_ITERATIONS) -> Solution:
+        """Its cost and χ² are those of all the channels, also where the solver sees only combinations of them."""
+        observation = self.observation
+        solution = solve(self.point_at, start, damping, most_iterations, _THERE)
+        if observation.fitted_count == len(observation.channels):
+            return solution
+        beyond = observation.misfit_beyond_the_fit(self._last_radiance)
+        chi_square = (solution.chi_square * observation.fitted_count + beyond) / len(observation.channels)
+        return replace(solution, cost=solution.cost + beyond, chi_square=chi_square)
 
     def scene_at(self, unknowns: Floats) -> Scene:
         air, skin_k = air_and_skin(self.mean + self.to_state @ unknowns, self.setting.climatology)
         return Scene(air, skin_k, self.setting.surface.at(unknowns[self._of_surface]), self.setting.zenith_deg)
 
     def calculated(self, unknowns: Floats) -> Floats:
-        [at_nodes] = self._estimator.measurement.nodes.radiances(Paths.through([self.scene_at(unknowns)]))
+        [at_nodes] = self.observation.nodes.radiances(Paths.through([self.scene_at(unknowns)]))
         return self.observation.from_nodes(at_nodes).astype(float)
 
     def calculated_and_jacobian(self, unknowns: Floats) -> tuple[Floats, Floats]:
@@ -146,19 +168,21 @@ class Problem:
 
     def point_at(self, unknowns: Floats) -> Point:
         scene, limited = self.scene_at(unknowns), self._estimator.limited
-        fit = self.observation.fit(self._at_nodes(unknowns, scene), self._count)
+        at_nodes = self._at_nodes(unknowns, scene)
+        fit = self.observation.fit(at_nodes, self._count)
         excess, slopes = (
             limits.excesses(scene.atmosphere, self.to_state) if limited else (np.empty(0), self.to_state[:0])
         )
 
         def linearise() -> Linearisation:
+            self._last_radiance = at_nodes.radiance
             return Linearisation(self._root.T @ fit.products() @ self._root, slopes)
 
-        return Point(fit.misfit, len(self.observation.channels), excess, linearise)
+        return Point(fit.misfit, self.observation.fitted_count, excess, linearise)
 
     def _at_nodes(self, unknowns: Floats, scene: Scene) -> Projected:
         """The columns are the basis's coefficients, the emissivity's unknowns, and one to spare."""
-        nodes, surface = self._estimator.measurement.nodes, self.setting.surface
+        nodes, surface = self.observation.nodes, self.setting.surface
         at_nodes = nodes.projected(scene, self._estimator.directions, surface.unknown_count + 1)
         if surface.unknown_count:
             by_emissivity = surface.derivative(unknowns[self._of_surface], nodes.wavenumber)

@@ -10,12 +10,14 @@ import numpy as np
 
 from ...errors import UnusableScene
 from ..forward.model import FastModel
-from ..forward.nodes import Projected
+from ..forward.nodes import Nodes, Projected
+from ..forward.thinning import Thinning
 from ..physics.arrays import Booleans, Floats, Integers
+from .compression import combinations_for
 from .errors import Errors, MeasurementErrors, bias_radiance, radiance_per_k
 from .filter_weighting import FilterLayout, FilterWeighting
 from .node_weighting import Layout, NodeWeighting
-from .weighting import DenseWeighting, Weighting, inverse_root_of
+from .weighting import DenseWeighting, Weighting, banded_misfit, inverse_root_of
 
 FEWEST_CHANNELS = 20
 _SAME_BRIGHTNESS = 0.02  # RMS change in radiance under which the weights are kept
@@ -36,6 +38,7 @@ class Observation(ABC):
     """One spectrum, as it is fitted."""
 
     channels: Integers  # that it stands for
+    nodes: Nodes
 
     @property
     @abstractmethod
@@ -49,6 +52,15 @@ class Observation(ABC):
     @abstractmethod
     def weigh(self, calculated: Floats, anew: bool) -> Weighting:
         """`anew` is whether the weights may change."""
+
+    @property
+    def fitted_count(self) -> int:
+        """Of the measurements that the solver sees."""
+        return len(self.channels)
+
+    def misfit_beyond_the_fit(self, at_nodes: Floats) -> float:
+        """The part of rᵀ r in what the solver does not see."""
+        return 0.0
 
     def fit(self, at_nodes: Projected, count: int) -> Fit:
         """The plain way, and the twin of the quicker ones. K is the first `count` columns."""
@@ -109,6 +121,7 @@ class Channels:
 class _OfChannels(Observation):
     def __init__(self, model: FastModel, usable: _Usable, radiance: Floats, bias_k: Floats) -> None:
         self._model, self._usable, self.channels = model, usable, usable.errors.channels
+        self.nodes = model.nodes
         measured = radiance[self.channels - 1]
         bias_k = bias_k[self.channels - 1]
         self._corrected = measured + bias_radiance(self.channels, measured, -bias_k, model.instrument)
@@ -162,8 +175,10 @@ class Filter:
 
 
 class Filtered:
-    def __init__(self, model: FastModel, errors: MeasurementErrors, through: Filter) -> None:
-        """`errors` are on the filter's channels."""
+    def __init__(
+        self, model: FastModel, errors: MeasurementErrors, through: Filter, examples_per_k: Floats | None = None
+    ) -> None:
+        """`errors` are on the filter's channels. `examples_per_k` are for `FilterLayout`."""
         self.errors, self.filter = errors, through
         model = model.only(through.channels if through.filters_model else through.stands_for)
         self.nodes = model.nodes
@@ -172,9 +187,21 @@ class Filtered:
             self.by_node, self.offset = by_node @ through.matrix.T, 0 * through.offset  # the same on both sides
         else:
             self.by_node, self.offset = by_node[:, np.searchsorted(model.channels, through.stands_for)], through.offset
-        self.layout = FilterLayout(errors, through.matrix, self.offset, self.by_node, through.added_covariance)
+        self.layout = FilterLayout(
+            errors, through.matrix, self.offset, self.by_node, through.added_covariance, examples_per_k
+        )
+
+    @classmethod
+    def thinned(cls, thinning: Thinning, errors: MeasurementErrors, through: Filter) -> "Filtered":
+        """The quicker twin. A model that is compared channel by channel keeps all its nodes, since those are few."""
+        model = thinning.model(through.channels)
+        examples_per_k = _examples_per_k(thinning, model)
+        return cls(model if through.filters_model else thinning.whole, errors, through, examples_per_k)
 
     def observe(self, radiance: Floats, bias_k: Floats) -> Observation:
+        return _ThroughFilter(self, *self.corrected_and_per_k(radiance, bias_k))
+
+    def corrected_and_per_k(self, radiance: Floats, bias_k: Floats) -> tuple[Floats, Floats]:
         channels = self.filter.channels
         measured, bias_k = radiance[channels - 1], bias_k[channels - 1]
         if not np.isfinite(measured + bias_k).all():
@@ -182,12 +209,17 @@ class Filtered:
         # Each measurement sums thousands of channels, so their noise averages out of the weights.
         instrument = self.errors.instrument
         per_k = radiance_per_k(channels, measured, instrument)
-        return _ThroughFilter(self, measured + bias_radiance(channels, measured, -bias_k, instrument), per_k)
+        return measured + bias_radiance(channels, measured, -bias_k, instrument), per_k
+
+
+def _examples_per_k(thinning: Thinning, model: FastModel) -> Floats:
+    return radiance_per_k(model.channels, model.to_channels(thinning.examples).astype(float), model.instrument)
 
 
 class _ThroughFilter(Observation):
     def __init__(self, of: Filtered, corrected_radiance: Floats, per_k: Floats) -> None:
         self._of, self._radiance, self._per_k, self.channels = of, corrected_radiance, per_k, of.filter.stands_for
+        self.nodes = of.nodes
         self._quick = FilterWeighting(of.layout, per_k, corrected_radiance)
 
     @property
@@ -211,4 +243,53 @@ class _ThroughFilter(Observation):
         return Fit(float(products[-1, -1]), lambda: products)
 
 
-Measurement = Channels | Filtered
+class Compressed:
+    """The quicker twin of `Channels`, for spectra that have all of many channels. Others it fits as that does."""
+
+    def __init__(self, thinning: Thinning, errors: MeasurementErrors) -> None:
+        self.thinning = thinning
+        model = thinning.model(errors.channels)
+        matrix = combinations_for(thinning, model, errors)
+        through = Filter(errors.channels, matrix, np.zeros(len(matrix)), errors.channels, filters_model=True)
+        self.filtered = Filtered(model, errors, through, _examples_per_k(thinning, model))
+        self.among_all = np.searchsorted(thinning.whole.channels, errors.channels)
+
+    @cached_property
+    def _plain(self) -> Channels:
+        return Channels(self.thinning.whole, self.filtered.errors)
+
+    def observe(self, radiance: Floats, bias_k: Floats) -> Observation:
+        if not np.isfinite((radiance + bias_k)[self.filtered.errors.channels - 1]).all():
+            return self._plain.observe(radiance, bias_k)
+        return _OfCombinations(self, *self.filtered.corrected_and_per_k(radiance, bias_k))
+
+
+class _OfCombinations(_ThroughFilter):
+    def __init__(self, of: Compressed, corrected_radiance: Floats, per_k: Floats) -> None:
+        super().__init__(of.filtered, corrected_radiance, per_k)
+        self._compressed = of
+
+    @property
+    def fitted_count(self) -> int:
+        return len(self._of.filter.matrix)
+
+    def misfit_beyond_the_fit(self, at_nodes: Floats) -> float:
+        thinning, errors = self._compressed.thinning, self._of.errors
+        calculated = thinning.whole.to_channels(at_nodes @ thinning.to_all_nodes)[self._compressed.among_all]
+        of_all = banded_misfit(errors.noise_band, errors.own_k * self._per_k, self._radiance - calculated)
+        return max(of_all - self._quick.unshared_misfit(at_nodes), 0.0)
+
+
+Measurement = Channels | Filtered | Compressed
+
+
+def quickest(model: FastModel, thinning: Thinning, errors: Errors) -> Measurement:
+    """Of the ways to fit a spectrum's own channels."""
+    if not thinning.covers(errors.channels):
+        return Channels(model, errors)
+    if len(errors.channels) <= len(thinning.kept):
+        thinned = thinning.model(errors.channels)
+        return Channels(min(thinned, model.only(errors.channels), key=lambda each: len(each.nodes.wavenumber)), errors)
+    if isinstance(errors, MeasurementErrors) and errors.noise_radiance.all():
+        return Compressed(thinning, errors)
+    return Channels(model, errors)

@@ -41,7 +41,7 @@ class Regressor:
         regression = self.regression
         channels = regression.channels
         instrument = self.errors.instrument
-        bt_k = scene_k(channels, radiance.take(channels - 1, axis=1), instrument) - bias_k.take(channels - 1, axis=1)
+        bt_k = self._corrected_k(radiance, bias_k)
         missing = np.count_nonzero(np.isnan(bt_k), axis=1)
         has_too_few = missing > MOST_MISSING * len(channels)
         bt_k[has_too_few] = regression.mean_k
@@ -62,5 +62,14 @@ class Regressor:
         self, radiance: Floats, bias_k: Floats, climatology: Atmosphere, zenith_deg: float
     ) -> Floats | None:
         """The state of one scene, to start optimal estimation from."""
-        [regressed] = self.regress(radiance[None], bias_k[None], [climatology], [zenith_deg])
-        return regressed.state if regressed else None
+        bt_k = self._corrected_k(radiance[None], bias_k[None])
+        if np.count_nonzero(np.isnan(bt_k)) > MOST_MISSING * bt_k.size:
+            return None
+        circumstances = circumstances_of(climatology, zenith_deg, self.prior.shares_at(climatology))
+        [target] = self.regression.predict(self.regression.scores(bt_k), circumstances[None])
+        return state_from(target, climatology)
+
+    def _corrected_k(self, radiance: Floats, bias_k: Floats) -> Floats:
+        channels = self.regression.channels
+        observed_k = scene_k(channels, radiance.take(channels - 1, axis=1), self.errors.instrument)
+        return np.asarray(observed_k - bias_k.take(channels - 1, axis=1))

@@ -15,7 +15,7 @@ from .quadratic import Quadratic
 
 MOST_ITERATIONS = 30
 _MOST_DAMPING = 1e9
-_NEAR, _THERE = 0.1, 0.001  # d² for each unknown
+_NEAR, THERE = 0.1, 0.001  # d² for each unknown
 _STALLED = 1e-3  # of the cost
 _FAIR_FIT = 2.0
 
@@ -61,12 +61,13 @@ def solve(
     first_guess: Floats,
     damping: float = 0.0,
     most_iterations: int = MOST_ITERATIONS,
+    there: float = THERE,
 ) -> Solution:
     """Iterate until d², the fall in cost that a full Gauss-Newton step promises, is under n/10.
 
     A spectrum that the model cannot fit makes that step a poor guide. So it has also converged when the cost has
     stopped falling and d² is under n: it is then within its own error of the minimum. A fair fit goes on
-    to n/1000, since at n/10 a moist level can still be an error away, and its stated error wrong by half.
+    to n times `there`, since at n/10 a moist level can still be an error away, and its stated error wrong by half.
     """
     unknowns, count, converged = first_guess, len(first_guess), False
     point, identity = point_at(unknowns), np.eye(count)
@@ -81,9 +82,9 @@ def solve(
         # A fit that is worse than its assumed errors knows the solution that much less well.
         distance = promised / count / max(1, cost / point.count)
         gain, damping = 0.0, 0.0 if distance < _NEAR else damping
-        if distance < _THERE:  # so short a step needs no trial
+        if distance < there:  # so short a step needs no trial
             unknowns, gain = unknowns + step, promised
-        while not distance < _THERE and not gain and damping < _MOST_DAMPING:
+        while not distance < there and not gain and damping < _MOST_DAMPING:
             if damping:
                 step, promised = model.step(damping)
             trial = point_at(unknowns + step)
@@ -91,12 +92,12 @@ def solve(
                 as_foreseen = fall / promised if promised > 0 else 1.0
                 damping = damping / 10 if as_foreseen > 0.75 else damping / 2 if as_foreseen > 0.25 else 2 * damping + 1
                 unknowns, point, misfit, gain = unknowns + step, trial, trial.misfit, fall
-            elif promised < _THERE * count:
+            elif promised < there * count:
                 break
             else:
                 damping = 5 * damping + 1
         converged |= bool(distance < _NEAR or (distance < 1 and gain < _STALLED * cost))
-        worth_polishing = distance > _THERE and gain > _THERE * count and cost < _FAIR_FIT * (point.count + count)
+        worth_polishing = distance > there and gain > there * count and cost < _FAIR_FIT * (point.count + count)
         if not gain or (converged and not worth_polishing):
             break
     chi_square = misfit / point.count

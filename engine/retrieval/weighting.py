@@ -16,7 +16,7 @@ class BandedWeighting:
 
     def __init__(self, band: Floats, shared: Floats) -> None:
         self._factor = cholesky_banded(band, lower=True, check_finite=False)
-        self._shared = _substitute(self._factor, np.ascontiguousarray(shared))
+        self._shared = substitute(self._factor, np.ascontiguousarray(shared))
         self._overlaps = self._shared.T @ self._shared
         self._to_amplitudes = (
             inverse_root_of(self._overlaps + np.eye(shared.shape[1])) if shared.size else self._overlaps
@@ -24,16 +24,16 @@ class BandedWeighting:
 
     def products(self, columns: Floats) -> Floats:
         """Cᵀ S⁻¹ C, by Woodbury's identity, which is quicker than whitening."""
-        banded = _substitute(self._factor, np.ascontiguousarray(columns))
+        banded = substitute(self._factor, np.ascontiguousarray(columns))
         explained = self._to_amplitudes @ (self._shared.T @ banded)
         return np.asarray(banded.T @ banded - explained.T @ explained)
 
     def whiten(self, by_channel: Floats) -> Floats:
-        columns = _substitute(self._factor, np.ascontiguousarray(by_channel).reshape(len(by_channel), -1))
+        columns = substitute(self._factor, np.ascontiguousarray(by_channel).reshape(len(by_channel), -1))
         return self._without_shared(columns).reshape(by_channel.shape)
 
     def whiten_transposed(self, columns: Floats) -> Floats:
-        return _substitute_backward(self._factor, np.ascontiguousarray(self._without_shared(columns.copy())))
+        return substitute_backward(self._factor, np.ascontiguousarray(self._without_shared(columns.copy())))
 
     @cached_property
     def _middle(self) -> Floats:
@@ -92,7 +92,27 @@ def lower_band_times(band: Floats, columns: Floats) -> Floats:
 
 
 @compiled
-def _substitute(factor: Floats, columns: Floats) -> Floats:
+def banded_misfit(band: Floats, own_sd: Floats, residual: Floats) -> float:
+    """rᵀ S⁻¹ r, for a banded covariance with the squares of `own_sd` added to its diagonal."""
+    width = len(band) - 1
+    factor = np.zeros((width + len(residual), 1 + width))  # one over Cholesky's diagonal, then the elements to its left
+    whitened = np.zeros(width + len(residual))
+    for channel in range(len(residual)):
+        row, variance, left = width + channel, band[0, channel] + own_sd[channel] ** 2, residual[channel]
+        for lag in range(width, 0, -1):
+            value = band[lag, channel - lag] if lag <= channel else 0.0
+            for further in range(lag + 1, width + 1):
+                value -= factor[row, further] * factor[row - lag, further - lag]
+            factor[row, lag] = value = value * factor[row - lag, 0]
+            variance -= value * value
+            left -= value * whitened[row - lag]
+        factor[row, 0] = 1 / np.sqrt(variance)
+        whitened[row] = left * factor[row, 0]
+    return float(np.sum(whitened * whitened))
+
+
+@compiled
+def substitute(factor: Floats, columns: Floats) -> Floats:
     """LAPACK's banded solver takes one column at a time; this takes all of them along each row."""
     solved = np.empty(columns.shape)
     for channel in range(len(columns)):
@@ -107,7 +127,7 @@ def _substitute(factor: Floats, columns: Floats) -> Floats:
 
 
 @compiled
-def _substitute_backward(factor: Floats, columns: Floats) -> Floats:
+def substitute_backward(factor: Floats, columns: Floats) -> Floats:
     """The same for the factor's transpose."""
     solved = np.empty(columns.shape)
     for channel in range(len(columns) - 1, -1, -1):

@@ -14,11 +14,12 @@ CREATE MACRO wavenumber_of(channel) AS stored.iasi_wavenumber(channel),
     (SELECT map(list(known.instrument), list(known.wavenumbers)) FROM stored.instruments known)[instrument][channel]
 END;
 
--- Of a version that is made from spectra.
-CREATE MACRO instrument_of(version) AS coalesce((
-    SELECT map(list(known.version_id), list(json_extract_string(known.recipe, '$.settings.instrument')))
-    FROM catalogue.versions known WHERE known.recipe LIKE '%"instrument"%'
-)[version], 'iasi');
+-- NULL for a kind of version that has none of its own, such as a validation.
+CREATE MACRO instrument_of(version) AS (
+    SELECT map(list(known.version_id), list(coalesce(json_extract_string(known.recipe, '$.settings.instrument'), 'iasi')))
+    FROM catalogue.versions known
+    WHERE known.kind IN ('tuning', 'regression', 'subspaces', 'retrieval', 'adequacy', 'cloud_screen', 'departures')
+)[version];
 
 CREATE MACRO is_named(id) AS id IN (SELECT version_id FROM catalogue.names);
 

@@ -133,10 +133,14 @@ def test_training_one_instrument_writes_its_model_alone(run, data, tmp_path, mon
     channels = np.arange(755, 763)
     monkeypatch.setitem(vars(AIRS), "blocks", [channels])
     monkeypatch.setattr(build, "SCENE_COUNT", 200)
+    monkeypatch.setattr(build.thinning, "SCENE_COUNT", 200)
     trained = []
     save = FastModel.save
     monkeypatch.setattr(FastModel, "save", lambda model, *more: trained.append(model) or save(model, *more))
     assert run("train-model", data, "--instrument", "airs", "--output", tmp_path / "tables")[0] == 0
-    assert [each.name for each in (tmp_path / "tables").iterdir()] == ["fast_model_airs.npz"]
+    assert {each.name for each in (tmp_path / "tables").iterdir()} == {
+        "fast_model_airs.npz",
+        "thinned_fast_model_airs.npz",
+    }
     unseen = scenes.checking_scenes(sources.read_profiles(data, test_set=True), shipped_ancillary())[::10]
     assert trained[0].radiances(unseen) == pytest.approx(shipped_model(AIRS).only(channels).radiances(unseen), rel=3e-3)

@@ -8,6 +8,7 @@ from obscalc import engine
 from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.physics.instruments import AIRS, CRIS, instrument_named
 from obscalc.errors import ObscalcError
+from obscalc.ingest import ingest
 from obscalc.sql import Archive, verify
 from support import sounders
 from support.files import NIGHT, profile_of, put, sea_scene, spectra_of
@@ -238,3 +239,71 @@ def test_the_real_files_of_three_instruments_are_retrieved_in_one_archive(archiv
     assert pacific["at_500_k"].between(252, 262).all()
     # Over central Africa, the air above any cloud is that of the tropical tropopause.
     assert found.query("source == 'cris'")["at_100_k"].between(187, 198).all()
+
+
+def test_an_excluded_channel_of_raw_cris_does_not_leak_into_its_neighbours(archive):
+    sound = one_spectrum("cris")
+    wild = one_spectrum("cris", time=NIGHT + pd.Timedelta(minutes=1))
+    wild["radiance"] = [np.where(CRIS.channels == 400, 1.1, 1) * wild["radiance"][0]]
+    put(archive, sound, wild, profile_of(sea_scene(), kind="nwp"))
+    engine.exclude(archive, "spike", channels=(400, 400))
+    engine.retrieve(archive, None, "r", first_guess="prior")
+    first, second = archive.query("SELECT cost FROM retrievals")["cost"]
+    assert first == pytest.approx(second, abs=1e-3)
+
+
+def test_a_name_does_not_move_to_another_instrument(archive):
+    put(archive, one_spectrum("airs"), one_spectrum("cris"))
+    engine.retrieve(archive, None, "r", first_guess="prior", instrument="airs")
+    with pytest.raises(ObscalcError, match="'r' is of airs"):
+        engine.retrieve(archive, None, "r", first_guess="prior", instrument="cris")
+
+
+def test_a_scattered_raw_subset_is_said_to_be_of_no_use(archive):
+    table = one_spectrum("cris")
+    table = table.assign(channels=[CRIS.channels[::4]], radiance=[table["radiance"][0][::4]])
+    [file] = put(archive, table).files
+    assert "no fit can use" in " ".join(file.remarks)
+    with pytest.raises(ObscalcError, match="unapodised and lacks the neighbours"):
+        engine.train_eof(archive, None, "e")
+
+
+def test_an_instrument_whose_spectra_were_all_withdrawn_no_longer_counts(archive, tmp_path):
+    table = one_spectrum("cris").drop(columns="instrument").assign(apodisation="hamming")
+    table.assign(channels=[CRIS.channels[:700]], radiance=[shipped_model(CRIS).radiance(sea_scene())[:700]]).to_parquet(
+        path := tmp_path / "spectra.parquet"
+    )
+    ingest(archive, [path], instrument="cris")
+    ingest(archive, [path], instrument="cris-fsr", again=True)
+    summary = engine.retrieve(archive, None, "r", first_guess="prior")
+    assert (summary.version.settings["instrument"], summary.new) == ("cris-fsr", 1)
+
+
+def test_each_resolution_has_its_nearest_footprint_and_a_product_adds_none(archive):
+    scene = sea_scene()
+    product = profile_of(scene, kind="product", source="l2", platform="NOAA-20")
+    put(archive, one_spectrum("cris", platform="NOAA-20"), one_spectrum("cris-fsr"), profile_of(scene))
+    put(archive, product.assign(time=NIGHT + pd.Timedelta(seconds=8)))
+    engine.collocate(archive, "sonde", nearest=True)
+    found = archive.query("SELECT instrument, spectrum_id FROM matchups JOIN footprints USING (fov_id) ORDER BY 1")
+    assert list(found["instrument"]) == ["cris", "cris-fsr"]
+    assert found["spectrum_id"].notna().all()
+
+
+@pytest.mark.slow
+def test_a_few_whole_spectra_do_not_decide_the_channels_of_many_subsets(archive, data):
+    subset = AIRS.channels[::7]
+    sounders.with_model_columns(archive, data, ["airs"], 60, subset)
+    sounders.with_model_columns(archive, data, ["airs"], 5)
+    assert engine.tune(archive, "nwp", "t").channels_used < len(subset)
+    assert engine.retrieve(archive, "t", "r", method="eof").quality["good"] > 50
+    assert engine.make_subspaces(archive, "s", counts=[10, 10]).spectra > 50
+
+
+@pytest.mark.slow
+def test_a_limit_on_channels_is_one_instruments(archive, data):
+    sounders.with_model_columns(archive, data, ["airs", "cris"], 20)
+    limit = "[monitor]\nlimits = [{ variable = 'bt', most = 0.01, between = [400, 420]%s }]"
+    for more, expected in (("", "airs"), (", instrument = 'cris'", "cris")):
+        (archive.folder / "obscalc.toml").write_text(limit % more)
+        assert set(engine.monitor(archive).alerts.query("kind == 'outlier'")["instrument"]) == {expected}

@@ -22,6 +22,7 @@ def linked(data, target, folders):
 def test_all_tables_are_written_and_without_their_sources_the_maps_are_the_shipped_ones(data, tmp_path, monkeypatch):
     monkeypatch.setitem(vars(IASI), "blocks", [np.arange(2000, 2008)])
     monkeypatch.setattr(build, "SCENE_COUNT", 100)
+    monkeypatch.setattr(build.thinning, "SCENE_COUNT", 100)
     output = tmp_path / "tables"
     build.train_model(linked(data, tmp_path / "data", FOLDERS), output)
     assert {table.name for table in output.iterdir()} == {

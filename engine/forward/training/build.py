@@ -20,7 +20,7 @@ from ..model import Block, FastModel
 from ..nodes import Nodes, Paths
 from ..surface import EmissivityBasis
 from ..table import ROOT
-from . import maps, sources
+from . import maps, sources, thinning
 from .absorption import Absorption
 from .curves import fit_ancillary
 from .emissivity_basis import train_emissivity_basis
@@ -97,9 +97,11 @@ def train_model(
 
     if sounder is not DEFAULT_INSTRUMENT:
         output.mkdir(parents=True, exist_ok=True)
-        scenes = training_scenes(profiles, shipped_ancillary(), EmissivityBasis.load(DATA), SCENE_COUNT)
-        model = _trained(spectroscopy, shape, Paths.through(scenes), progress)
+        scenes = partial(training_scenes, profiles, shipped_ancillary(), EmissivityBasis.load(DATA))
+        model = _trained(spectroscopy, shape, Paths.through(scenes(SCENE_COUNT)), progress)
+        thinned = thinning.thin(model, noise, scenes(thinning.SCENE_COUNT))
         model.save(output, noise)
+        thinned.save(output)
         return model
 
     # The tables belong together, so `output` gets none until all are made.
@@ -113,9 +115,10 @@ def train_model(
         ancillary = fit_ancillary(profiles, trace_gases, sea, noise, seasons)
         ancillary.save(tables)
 
-        paths = Paths.through(training_scenes(profiles, ancillary, basis, SCENE_COUNT))
-        model = _trained(spectroscopy, shape, paths, progress)
+        scenes = partial(training_scenes, profiles, ancillary, basis)
+        model = _trained(spectroscopy, shape, Paths.through(scenes(SCENE_COUNT)), progress)
         model.save(tables)
+        thinning.thin(model, ancillary.noise_radiance(), scenes(thinning.SCENE_COUNT)).save(tables)
 
         if maps_folder.exists():
             maps.build_maps(maps_folder, tables)

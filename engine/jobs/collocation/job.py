@@ -16,7 +16,6 @@ from ....sql.spans import Span
 from ....sql.writing.transaction import Transaction
 from ...collocation.overpasses import label_overpasses
 from ...collocation.search import Pairs, find_pairs
-from ...physics.instruments import DEFAULT_INSTRUMENT
 from ..common.checks import check_kind
 from ..common.frames import group_numbers, points_of
 from ..common.ranges import margin_days
@@ -119,12 +118,14 @@ def pair_footprints(footprints: pd.DataFrame, references: pd.DataFrame, kind: st
         return pairs
     paired = footprints.iloc[pairs.first]
     overpass = label_overpasses(
-        group_numbers(paired.filter(["platform", "instrument"]).assign(sonde=pairs.second)), paired["time"].to_numpy()
+        group_numbers(paired[["platform"]].assign(sonde=pairs.second)), paired["time"].to_numpy()
     )
     # A footprint with only a product must not take the place of one that can be tuned on and retrieved.
     has_spectrum = paired["has_spectrum"].to_numpy()
     eligible = has_spectrum | ~np.isin(overpass, overpass[has_spectrum])
-    return pairs[eligible].nearest_by(overpass[eligible])
+    # A platform can give one measurement as two instruments, and each has its own nearest.
+    by_instrument = group_numbers(paired.filter(["instrument"]).assign(overpass=overpass))
+    return pairs[eligible].nearest_by(by_instrument[eligible])
 
 
 def _collocated(transaction: Transaction, kind: str, criteria: Criteria, *, only_new: bool) -> CollocationSummary:
@@ -183,9 +184,8 @@ def _footprints_to_pair(snapshot: Snapshot, kind: str) -> pd.DataFrame:
     """A product's own footprints would only find themselves, so for products it takes those with a spectrum."""
     footprints: pd.DataFrame = snapshot.arrow(  # by way of Arrow, the ids never become Python's strings
         "SELECT fov_id, platform, time, latitude, longitude, simulated, spectrum_id IS NOT NULL AS has_spectrum, "
-        "coalesce(instrument, $default) AS instrument FROM footprints "
+        "CASE WHEN has_spectrum THEN instrument END AS instrument FROM footprints "
         "WHERE $kind <> 'product' OR spectrum_id IS NOT NULL",
-        default=DEFAULT_INSTRUMENT.name,
         kind=kind,
     ).to_pandas()
     ids = footprints["fov_id"].array

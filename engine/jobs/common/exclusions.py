@@ -29,7 +29,13 @@ def is_excluded(snapshot: Snapshot, rows: pd.DataFrame) -> Booleans:
 
 
 def channel_exclusions(snapshot: Snapshot, instrument: Instrument) -> pd.DataFrame:
-    return snapshot.frame("FROM exclusions WHERE NOT lifted AND instrument = $name", name=instrument.name)
+    """With the neighbours into which apodising spreads a bad channel."""
+    given = snapshot.frame("FROM exclusions WHERE NOT lifted AND instrument = $name", name=instrument.name)
+    reach = len(instrument.apodisation) // 2
+    return given.assign(
+        first_channel=(given["first_channel"] - reach).clip(lower=1),
+        last_channel=(given["last_channel"] + reach).clip(upper=instrument.channel_count),
+    )
 
 
 def excluded_channels(snapshot: Snapshot, instrument: Instrument) -> ChannelRanges:

@@ -14,6 +14,7 @@ from .frames import evenly
 from .reading import observed_batches
 
 _HELD = "SELECT DISTINCT coalesce(instrument, $default) FROM stored.channel_sets"
+_ANY_SPECTRUM = "SELECT 1 FROM footprints WHERE spectrum_id IS NOT NULL AND instrument = $instrument LIMIT 1"
 _SMALLEST_SET = "SELECT min(len(channels)) FROM stored.channel_sets WHERE coalesce(instrument, $default) = $instrument"
 _SAMPLE = """
 SELECT fov_id, spectrum_id FROM footprints WHERE spectrum_id IS NOT NULL AND instrument = $instrument
@@ -25,6 +26,8 @@ _MOST_SAMPLED = 200
 def instruments_in(snapshot: Snapshot) -> list[Instrument]:
     """Those that the archive has spectra of, the default one first."""
     held = {instrument_named(name) for name in snapshot.column(_HELD, default=DEFAULT_INSTRUMENT.name)}
+    if len(held) > 1:  # a set of channels outlives spectra that were withdrawn
+        held = {each for each in held if snapshot.column(_ANY_SPECTRUM, instrument=each.name)}
     return [each for each in INSTRUMENTS.values() if each in held]
 
 
@@ -48,6 +51,13 @@ def chosen_instrument(snapshot: Snapshot, asked: str | None, *built_on: Version 
     if chosen is not None and held and chosen not in held:
         raise ObscalcError(f"The archive has no spectra of {chosen.name}, only of {names}.")
     return chosen or (held[0] if held else DEFAULT_INSTRUMENT)
+
+
+def check_name_is_free(snapshot: Snapshot, kind: str, name: str, instrument: Instrument) -> None:
+    """A name that moved to another instrument would stop the first one's updates, and take over its settings."""
+    version = snapshot.find(kind, name)
+    if version and instrument_of(version) is not instrument and instrument_of(version) in instruments_in(snapshot):
+        raise ObscalcError(f"The {kind} '{name}' is of {instrument_of(version).name}. Give this one another name.")
 
 
 def name_for(name: str, instrument: Instrument) -> str:
@@ -76,4 +86,9 @@ def common_channels(snapshot: Snapshot, footprints: pd.DataFrame, instrument: In
     observed = chain.from_iterable(observed_batches(snapshot, evenly(footprints, _MOST_SAMPLED), instrument))
     known = [np.isfinite(each.radiance) for each in observed]
     known = [each for each in known if each.any()]
+    if len(footprints) and not known:
+        raise ObscalcError(
+            f"No spectrum of {instrument.label} has a channel to fit. Each is flagged"
+            + (", or is unapodised and lacks the neighbours of its channels." if instrument.apodisation else ".")
+        )
     return instrument.channels[np.mean(known, axis=0) > share if known else instrument.is_usable]

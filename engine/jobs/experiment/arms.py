@@ -51,7 +51,7 @@ class Arms:
         self._regressor = regressor
         basis = basis_for(tuning, choice)
         kinds = [kind for kind in _ARMS if kind != "full" or tuning.own_errors == "full"]
-        self.estimators = {kind: estimator_for(tuning, kind, basis, choice.limits) for kind in kinds}
+        self.estimators = {kind: estimator_for(tuning, kind, basis, choice.limits, plain=True) for kind in kinds}
         self._model = shipped_model(tuning.instrument).only(tuning.channels(basis.has_ozone))
         self._departures = tuning.errors(kinds[0], self._model.channels)
         self._on_land = land_emissivity(surface)

@@ -19,9 +19,9 @@ from ...monitoring.incidents import leaders_of
 from ...monitoring.panel import KEYS, Panel, Row
 from ...monitoring.record import networks_of
 from ...monitoring.staleness import bias_left_by_window, stale_alert
-from ...physics.instruments import DEFAULT_INSTRUMENT
+from ...physics.instruments import DEFAULT_INSTRUMENT, Instrument, instrument_named
 from ..common.exclusions import is_excluded
-from ..common.instruments import instrument_of
+from ..common.instruments import instrument_of, instruments_in
 from ..departures.recipe import DeparturesRecipe
 from ..validation.recipe import ValidationRecipe
 from .daily_series import keys_of, records_of, spectral_panels
@@ -51,7 +51,7 @@ def analyse(transaction: Transaction, version: Version, progress: Progress) -> N
     departures = _watched(transaction, recipe, "departures")
     tunings = _watched(transaction, recipe, "tuning")
     counts = transaction.frame(_COUNTS, ids=list(recipe.watched))
-    thresholds = thresholds_of(recipe)
+    thresholds = thresholds_of(recipe, next(iter(instruments_in(transaction)), DEFAULT_INSTRUMENT))
     analysis = Analysis(thresholds, recipe.false_discovery_rate, recipe.open_days)
     alerts = list(_gaps(transaction, counts))
     residuals = []
@@ -89,14 +89,20 @@ def _watched(snapshot: Snapshot, recipe: MonitoringRecipe, kind: str) -> list[Ve
     return [version for version in versions if version]
 
 
-def thresholds_of(chosen: settings.Monitor) -> dict[str, Thresholds]:
-    """By variable."""
+def thresholds_of(chosen: settings.Monitor, first: Instrument = DEFAULT_INSTRUMENT) -> dict[str, Thresholds]:
+    """By variable. A limit on channels that names no instrument is the `first` one's."""
+
+    def hard(limit: settings.Limit) -> HardLimit:
+        if limit.instrument:
+            return HardLimit(limit.most, limit.between, instrument_named(limit.instrument).name)
+        return HardLimit(limit.most, limit.between, first.name if limit.variable == "bt" else None)
+
     sizes = {"temperature": chosen.temperature, "relative_humidity": chosen.relative_humidity, "bt": chosen.bt}
     return {
         variable: Thresholds(
             **own.model_dump(),
             false_discovery_rate=chosen.false_discovery_rate,
-            limits=tuple(HardLimit(each.most, each.between) for each in chosen.limits if each.variable == variable),
+            limits=tuple(hard(each) for each in chosen.limits if each.variable == variable),
         )
         for variable, own in sizes.items()
     }

@@ -21,12 +21,20 @@ from ...retrieval.errors import MeasurementErrors, scene_k
 from ...retrieval.sampling import calculated_cases, draw_scenes
 from ...tuning.holdout import hold_out
 from ..common.frames import evenly, group_numbers
-from ..common.instruments import chosen_instrument, usual_channels
+from ..common.instruments import check_name_is_free, chosen_instrument, usual_channels
 from ..common.recipe import ChannelRanges
 from ..common.scenes import group_of, matched
 from ..common.upgrades import record_upgrade, successor_of, upgrades_made
 from ..tuning.job import current_tuning
-from ..tuning.store import Tuning, calculator_of, scenes_of_tuning, tuning_named, tuning_to_retrieve_with, untuned
+from ..tuning.store import (
+    Tuning,
+    calculator_of,
+    scenes_of_tuning,
+    tuning_named,
+    tuning_to_retrieve_with,
+    untuned,
+    usual_channels_of,
+)
 from .recipe import RegressionRecipe
 from .store import Trained, read_regression, write_regression
 
@@ -65,6 +73,7 @@ def train_eof(
     choice = archive.settings.eof.overridden(train_on=train_on, eigenvectors=eigenvectors, noise_factor=noise_factor)
     with archive.write("train-eof", progress) as transaction:
         sounder = chosen_instrument(transaction, instrument, tuning_named(transaction, tuning))
+        check_name_is_free(transaction, "regression", name, sounder)
         tuned = current_tuning(transaction, tuning, sounder, archive.settings, progress)
         trained = regression_for(transaction, tuned, choice, progress)
         transaction.name(trained.version, name)
@@ -88,7 +97,7 @@ def regression_for(
         **choice.model_dump(),
         tuning=parent.id if parent else None,
         excluded_channels=tuning.excluded,
-        lacking_channels=[] if parent else _lacking_channels(transaction, tuning),
+        lacking_channels=_lacking_channels(transaction, tuning),
         model=shipped_revision(tuning.instrument),
         instrument=tuning.instrument.name,
     )
@@ -98,7 +107,12 @@ def regression_for(
 def _lacking_channels(transaction: Transaction, tuning: Tuning) -> ChannelRanges:
     """No channel, if so few are lacking that the regression can pass over them."""
     wanted = tuning.channels(ozone=True)
-    usual = usual_channels(transaction, tuning.instrument)
+    if tuning.version:
+        usual = usual_channels_of(transaction, tuning.version)
+    else:
+        usual = usual_channels(transaction, tuning.instrument)
+    if not len(wanted):
+        raise ObscalcError("The tuning uses no channel.")
     if np.isin(wanted, usual, invert=True).mean() <= eof.MOST_MISSING / 2 or not np.isin(wanted, usual).any():
         return []
     lacking = np.setdiff1d(tuning.instrument.channels, usual)
@@ -109,13 +123,13 @@ def _trained(transaction: Transaction, recipe: RegressionRecipe, tuning: Tuning,
     parent = tuning.version
     choice = recipe.choice
     version = recipe.version()
+    tuning = replace(tuning, excluded=recipe.excluded_channels + recipe.lacking_channels)
     if transaction.find("regression", version.id) is None:
         progress("Training the EOF regression", 0, 1)
         if parent:
             fit, curves = _with_tuning(transaction, tuning, parent, choice, progress)
         else:
-            left_out = tuple(map(tuple, recipe.excluded_channels + recipe.lacking_channels))
-            fit, curves = _without_tuning(choice, tuning.instrument, left_out)
+            fit, curves = _without_tuning(choice, tuning.instrument, tuple(map(tuple, tuning.excluded)))
         write_regression(
             transaction, Trained(fit.regression, fit.covariance, fit.misfit, version, tuning.simulated), curves
         )
@@ -205,8 +219,6 @@ def _with_tuning(
 ) -> tuple[_Fit, dict[str, tuple[int, _Curve]]]:
     scenes = scenes_of_tuning(transaction, version)
     channels = tuning.channels(ozone=True)
-    if not len(channels):
-        raise ObscalcError("The tuning uses no channel.")
     training = evenly(scenes[~scenes["held_out"]], _MOST_OBSERVED)
     held_out = evenly(scenes[scenes["held_out"]], _MOST_HELD_OUT)
 

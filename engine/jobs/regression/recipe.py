@@ -13,7 +13,7 @@ class RegressionRecipe(RecipeOnSpectra, settings.Regression):
 
     tuning: str | None
     excluded_channels: ChannelRanges = Field(default_factory=list)
-    # With no tuning to say which channels there are: those that most spectra lack, if the spectra are subsets.
+    # Those that most of the tuning's scenes lack, or with no tuning most of the archive's spectra.
     lacking_channels: ChannelRanges = Field(default_factory=list, exclude_if=lambda ranges: not ranges)
     model: str  # the hash of the shipped tables
 

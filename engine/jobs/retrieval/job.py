@@ -15,7 +15,7 @@ from ...subspaces.spaces import Projection
 from ..cloud_screen.job import screen_in_force, with_cloud_verdicts
 from ..cloud_screen.known_skin import NOTHING
 from ..common.checks import check_choice
-from ..common.instruments import chosen_instrument
+from ..common.instruments import check_name_is_free, chosen_instrument
 from ..common.ranges import footprint_ranges, margin_days
 from ..common.surface_and_background import SCENE_SUBJECTS, LandEmissivity, inputs_of, with_surface_and_background
 from ..common.upgrades import record_upgrade, successor_of, upgrades_made
@@ -112,6 +112,7 @@ def retrieve(
         space = transaction.require("subspaces", subspaces, "Make them with obscalc subspaces.") if subspaces else None
         named = transaction.require("regression", regression, _NO_REGRESSION) if regression else None
         sounder = chosen_instrument(transaction, instrument, tuning_named(transaction, tuning), space, named)
+        check_name_is_free(transaction, "retrieval", name, sounder)
         tuned = current_tuning(transaction, tuning, sounder, archive.settings, progress)
         surface = surface_for(tuned.version, archive.settings.surface).overridden(emissivity=emissivity)
         if not transaction.column("SELECT 1 FROM footprints WHERE spectrum_id IS NOT NULL LIMIT 1"):

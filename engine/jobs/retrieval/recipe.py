@@ -13,7 +13,7 @@ _ONLY_OF_ESTIMATION = {"state", "components", "ozone", "first_guess", "errors", 
 
 class RetrievalRecipe(RecipeOnSpectra, settings.Retrieval):
     KIND = "retrieval"
-    REVISION = 3
+    REVISION = 4
     PARENTS = ("tuning", "regression", "subspaces", "cloud_screen")
 
     method: str

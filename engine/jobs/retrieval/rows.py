@@ -42,12 +42,11 @@ class LevelErrors:
     skin_sd_k: float
 
     @classmethod
-    def of(cls, covariance: Floats, level_count: int) -> "LevelErrors":
-        """From a matrix in the order of `reported`."""
-        sd = np.sqrt(np.diag(covariance))
-        skin = 2 * level_count
-        together = np.diagonal(covariance, level_count)[:level_count].copy()
-        return cls(np.delete(sd, skin).reshape(-1, level_count), together, sd[skin])
+    def of(cls, variances: Floats, together: Floats) -> "LevelErrors":
+        """`variances` are in the order of `reported`."""
+        sd = np.sqrt(variances)
+        skin = 2 * len(together)
+        return cls(np.delete(sd, skin).reshape(-1, len(together)), together, sd[skin])
 
     @classmethod
     def mixed(cls, by_kind: Sequence["LevelErrors"], shares: Floats) -> "LevelErrors":
@@ -78,7 +77,7 @@ def of_estimate(estimate: Estimate, emissivity_from: str, basis: Basis, prior: P
     cloud = estimate.cloud
     levels = above_ground(air.surface_pressure_hpa)
     freedom = basis.by_variable(np.diag(estimate.averaging_kernel))
-    errors = LevelErrors.of(basis.covariance_on_levels(estimate.covariance, air.surface_pressure_hpa), len(levels))
+    errors = LevelErrors.of(*basis.level_errors(estimate.covariance, air.surface_pressure_hpa))
     if isinstance(prior, LocalPrior):
         errors = errors.times(error_factors(air, shipped_ancillary().seasons, OF_ESTIMATION))
     columns = {
@@ -113,11 +112,17 @@ _upper_triangle = lru_cache(4)(np.triu_indices)
 
 def errors_by_surface_level(trained: Trained) -> list[list[LevelErrors]]:
     """By surface level, and then by kind of air."""
-    elements = (reported(surface_hpa, ozone=True) for surface_hpa in LEVELS_HPA)
-    return [
-        [LevelErrors.of(of_kind[np.ix_(each, each)], len(each) // 3) for of_kind in trained.error_covariance]
-        for each in elements
-    ]
+    by_level = []
+    for surface_hpa in LEVELS_HPA:
+        rows = reported(surface_hpa, ozone=True)
+        of_temperature, of_humidity = np.split(rows[: 2 * (len(rows) // 3)], 2)
+        by_level.append(
+            [
+                LevelErrors.of(of_kind[rows, rows], of_kind[of_temperature, of_humidity])
+                for of_kind in trained.error_covariance
+            ]
+        )
+    return by_level
 
 
 def of_regressed(

@@ -10,13 +10,14 @@ from ...forward.ancillary import shipped_ancillary
 from ...forward.model import shipped_model
 from ...forward.scene import Emissivity
 from ...forward.surface import choose_surface
+from ...forward.thinning import shipped_thinning
 from ...physics.arrays import Floats
 from ...physics.instruments import Instrument
 from ...physics.spectra import warmest_window_k
 from ...physics.vertical import LEVEL_COUNT
 from ...retrieval.basis import Basis
 from ...retrieval.estimation import Estimator, Setting
-from ...retrieval.measurement import FEWEST_CHANNELS, Channels, Filter, Filtered, Measurement
+from ...retrieval.measurement import FEWEST_CHANNELS, Channels, Filter, Filtered, Measurement, quickest
 from ...retrieval.regressor import Regressor
 from ...tuning.bias import Biases
 from ..common.reading import Observed
@@ -35,22 +36,30 @@ def basis_for(tuning: Tuning, choice: settings.Retrieval) -> Basis:
     return Basis.of(tuning.prior.covariance, (temperature, humidity, ozone * bool(choice.ozone)))
 
 
-def estimator_for(tuning: Tuning, errors: str, basis: Basis, limits: bool, through: Filter | None = None) -> Estimator:
+def estimator_for(
+    tuning: Tuning, errors: str, basis: Basis, limits: bool, through: Filter | None = None, *, plain: bool = False
+) -> Estimator:
+    """`plain` fits each channel itself with all the model's nodes, which is slower and gives nearly the same."""
+    plain = plain or errors == "noise"  # nothing in those allows for what the thinned model adds
     measurement: Measurement
+    model, thinning = shipped_model(tuning.instrument), shipped_thinning(tuning.instrument)
     if through is None:
         channels = tuning.channels(basis.has_ozone)
         if len(channels) < FEWEST_CHANNELS:
             raise ObscalcError(f"The tuning uses {len(channels)} channels, and a retrieval takes {FEWEST_CHANNELS}.")
-        measurement = Channels(shipped_model(tuning.instrument), tuning.errors(errors, channels))
+        own_errors = tuning.errors(errors, channels)
+        measurement = Channels(model, own_errors) if plain else quickest(model, thinning, own_errors)
     else:
         lacking = np.setdiff1d(through.channels, tuning.known)
         if len(lacking):
             raise ObscalcError(
                 f"The subspaces need every one of their channels, and the tuning lacks {len(lacking):,}."
             )
-        measurement = Filtered(
-            shipped_model(tuning.instrument), tuning.structured_errors(errors, through.channels), through
-        )
+        structured = tuning.structured_errors(errors, through.channels)
+        if plain or not thinning.covers(through.channels) or not structured.noise_radiance.all():
+            measurement = Filtered(model, structured, through)
+        else:
+            measurement = Filtered.thinned(thinning, structured, through)
     poor_fit = _POOR_FIT_BY_ERRORS.get(errors, _POOR_FIT)
     return Estimator(measurement, tuning.prior, basis, limited=limits, poor_fit=poor_fit)
 

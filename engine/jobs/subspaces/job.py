@@ -28,7 +28,13 @@ from ...retrieval.state import Prior, climatological_covariance
 from ...subspaces.channel_choice import TooFewDimensions
 from ...subspaces.spaces import Band, Space, Subspaces
 from ..common.frames import evenly
-from ..common.instruments import chosen_instrument, common_channels, has_only_whole_spectra
+from ..common.instruments import (
+    check_name_is_free,
+    chosen_instrument,
+    common_channels,
+    has_only_whole_spectra,
+    instruments_in,
+)
 from ..common.reading import observed_batches
 from ..common.scenes import group_of
 from ..common.upgrades import record_upgrade, successor_of
@@ -39,16 +45,19 @@ from .store import is_of_simulated_spectra, stored_subspaces, write_subspaces
 _SIMULATED_SCENES = 3000
 _SCENES_AT_EACH_ANGLE = 100
 _USUAL_SHARE = 0.95  # of the spectra must have a channel for it to be in the spaces
-# A subset of channels is read only if no spectrum has more of the bands.
+# A subset of channels is read only if too few spectra have more of the bands.
 _WIDEST_SPECTRA = """
 WITH sets AS (
     SELECT channel_set_id, len(list_filter(channels, lambda channel: channel <= $last)) AS width
     FROM stored.channel_sets WHERE coalesce(instrument, $default) = $instrument
+),
+sound AS (
+    SELECT f.*, width FROM footprints f JOIN stored.spectra s USING (spectrum_id) JOIN sets USING (channel_set_id)
+    WHERE s.bad_bands & $bands = 0
 )
-SELECT f.* FROM footprints f JOIN stored.spectra s USING (spectrum_id)
-WHERE s.bad_bands & $bands = 0
-  AND channel_set_id IN (SELECT channel_set_id FROM sets WHERE width = (SELECT max(width) FROM sets))
-ORDER BY f.fov_id
+SELECT * EXCLUDE (width) FROM sound
+WHERE width = (SELECT width FROM sound GROUP BY width ORDER BY count(*) > $fewest DESC, width DESC LIMIT 1)
+ORDER BY fov_id
 """
 _BANDS = """
 SELECT space, band, count(*) AS vectors, any_value(condition_number) AS condition_number,
@@ -95,6 +104,9 @@ def make_subspaces(
             raise ObscalcError(f"Band {band} has no eigenvector {number} to ban.")
     with archive.write("subspaces", progress) as transaction:
         sounder = chosen_instrument(transaction, instrument)
+        check_name_is_free(transaction, "subspaces", name, sounder)
+        if banned_channels is None and sounder is not next(iter(instruments_in(transaction)), sounder):
+            choice = choice.overridden(banned_channels=())  # the settings number those of the first instrument
         if max(choice.banned_channels, default=0) > sounder.channel_count:
             raise ObscalcError(f"{sounder.label} has no channel {max(choice.banned_channels)} to ban.")
         given = read_eigenvectors(files, choice.counts, sounder) if files else None
@@ -126,6 +138,7 @@ def _spectra_to_read(snapshot: Snapshot, recipe: SubspacesRecipe) -> pd.DataFram
         instrument=instrument.name,
         default=DEFAULT_INSTRUMENT.name,
         bands=2**band_count - 1,
+        fewest=0 if recipe.files else max(recipe.counts),
         last=int(instrument.channels[instrument.bands <= band_count][-1]),
     )
     return evenly(widest, recipe.most_spectra)
@@ -267,9 +280,11 @@ def _of_observations(
             scatter.add(moments.add(radiance[own - 1]) / noise[own - 1])
     count = sums[0][1].count[0]
     if count <= max(counts):
+        lacking = len(spectra) - count
         raise ObscalcError(
             f"The archive has {count} whole spectra, too few for {max(counts)} eigenvectors. "
-            "Give EUMETSAT's with --eigenvectors, or smaller --counts."
+            + (f"Another {lacking:,} each lack a channel, or have one flagged. " if lacking else "")
+            + "Ingest more, or give smaller --counts, or EUMETSAT's files with --eigenvectors."
         )
     return [
         Band(own, noise[own - 1], moments.mean, *principal_axes(scatter.mean(), wanted))

@@ -27,7 +27,7 @@ from ..collocation.job import current_collocation
 from ..common.adequate_references import adequacy_in_force, inadequacy
 from ..common.checks import check_kind
 from ..common.exclusions import excluded_channels, is_excluded
-from ..common.instruments import chosen_instrument
+from ..common.instruments import check_name_is_free, chosen_instrument
 from ..common.rejections import place_rejections
 from ..common.scenes import candidate_scenes, with_reference_surface
 from ..common.sql_files import sql_beside
@@ -121,6 +121,7 @@ def tune(
     surface = chosen.surface.overridden(emissivity=emissivity)
     with archive.write("tune", progress, workers=workers, scheduler=scheduler) as transaction:
         sounder = chosen_instrument(transaction, instrument)
+        check_name_is_free(transaction, "tuning", name, sounder)
         if not len(sounder.channels_within(choice.wavenumbers)):
             raise ObscalcError(
                 f"No channel lies within those wavenumbers. {sounder.label} has "

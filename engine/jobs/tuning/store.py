@@ -33,7 +33,12 @@ from .recipe import TuningRecipe
 UNTUNED = "none"
 ERRORS = ("full", "components", "diagonal", "constant", "noise", "model")
 CONSTANT_ERROR_K = 2.0
+_FEWEST_SCENES_OF_A_RARE_CHANNEL = 30  # one that most scenes lack, as when a few whole spectra lie among subsets
 _BY_CHANNEL = ("sd_k", "noise_k", "noise_factor", "own_k")
+_USUAL_CHANNELS = """
+SELECT channel FROM stored.tuning_channels WHERE version_id = $id GROUP BY channel
+QUALIFY sum(n) > max(sum(n)) OVER () / 2
+"""
 
 
 @dataclass(frozen=True)
@@ -115,6 +120,8 @@ def write_tuning(
     asked_for = np.isin(instrument.channels, instrument.channels_within(recipe.wavenumbers))
     used = asked_for & np.isin(instrument.channels, covariance.channels[np.isfinite(covariance.sd_k)])
     used[instrument.channels_in(recipe.excluded_channels) - 1] = False
+    scene_counts = np.sum([own.training.count for own in statistics.by_platform.values()], axis=0)
+    used &= scene_counts >= min(_FEWEST_SCENES_OF_A_RARE_CHANNEL, scene_counts.max() / 2)
     used &= gaussian | (not recipe.gaussian_only)
     for platform, own in sorted(statistics.by_platform.items()):
         _write_platform(
@@ -238,6 +245,11 @@ def calculator_of(tuning: Version) -> Calculator:
 def scenes_of_tuning(snapshot: Snapshot, tuning: Version) -> pd.DataFrame:
     """Those that it accepted, with the inputs that it had."""
     return snapshot.frame(sql_beside(__file__, "accepted_scenes"), tuning=tuning.id)
+
+
+def usual_channels_of(snapshot: Snapshot, tuning: Version) -> Integers:
+    """Those that most of its scenes have."""
+    return np.array(snapshot.column(_USUAL_CHANNELS, id=tuning.id), int)
 
 
 def read_tuning(archive: ArchiveLike, name: str) -> Tuning:

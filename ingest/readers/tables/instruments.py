@@ -49,6 +49,12 @@ def layout_of(
     instrument = _instrument(row, platform, name, whole_length)
     if instrument is AIRS and whole_length == airs.LEVEL_1C_CHANNELS:
         raise BadInput(f"row {row} has {whole_length} channels, {airs.LEVEL_1C}.")
+    is_presumed = not name and not instruments_on(platform or "")
+    if is_presumed and apodisation and apodisation.lower() in _APODISATIONS and whole_length != IASI.channel_count:
+        raise BadInput(
+            f"row {row}: its apodisation, {apodisation}, is not IASI's, and its platform does not tell its instrument. "
+            "Add a column instrument, or give --instrument."
+        )
     own_apodisation = _apodisation(row, instrument, apodisation)
     if instrument in cris.RESOLUTIONS and whole_length == _length_with_guards(instrument):
         places = instrument.channels - 1 + cris.GUARD_CHANNELS * (2 * instrument.bands - 1)
