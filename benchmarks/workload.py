@@ -1,7 +1,9 @@
-"""What the benchmarks share: a simulated archive to work on, and a way to time a command."""
+"""What the benchmarks share: simulated files to work on, the first release, and a way to time a command."""
 
+import io
 import subprocess
 import sys
+import tarfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,30 +11,57 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from obscalc.sql import Archive
-
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support import simulation
-from support.files import put
+from support import real_sondes, simulation, skies
 
 OBSCALC = Path(sys.executable).with_name("obscalc")
 COLUMNS = 500
+FILE_SPECTRA = 2500
+FIRST_RELEASE = "ba89c84"
 
 
-def spectra_archive(folder, count):
-    """Clear sea at night: 500 model columns, each with its share of spectra that differ in their noise."""
+def _saved(folder, name, table):
     folder.mkdir(parents=True, exist_ok=True)
-    archive, random = Archive(folder / "archive"), np.random.default_rng(0)
-    scenes = simulation.matchups(COLUMNS, random)
-    clean, each = simulation.with_model_error(scenes.truths, random), count // COLUMNS
+    table.assign(simulated=True).to_parquet(folder / f"{name}.parquet")
+
+
+def sea_files(folder, count, *, seed=0, days_later=0):
+    """Clear sea at night: up to 500 model columns, each with its share of spectra that differ in their noise."""
+    random, columns = np.random.default_rng(seed), min(COLUMNS, count)
+    scenes = simulation.matchups(columns, random)
+    scenes.places["time"] += pd.Timedelta(days=days_later)
+    clean = simulation.with_model_error(scenes.truths, random)
     places = scenes.places.assign(satellite_zenith_deg=[truth.zenith_deg for truth in scenes.truths])
-    put(archive, scenes.profiles())
-    for index in np.array_split(np.arange(COLUMNS).repeat(each), max(count // 2500, 1)):
+    _saved(folder, "columns", scenes.profiles())
+    for number, index in enumerate(np.array_split(np.arange(count) * columns // count, 1 + count // FILE_SPECTRA)):
         spectra = places.iloc[index].assign(platform="Metop-B", land_fraction=0.0, solar_zenith_deg=130.0)
         spectra["time"] += pd.to_timedelta(random.uniform(0, 600, len(index)), "s")
         radiance = (clean[index] + simulation.instrument_noise(len(index), random)).astype(np.float32)
-        put(archive, spectra.assign(radiance=list(radiance), simulated=True))
-    return archive
+        _saved(folder, f"spectra{number}", spectra.assign(radiance=list(radiance)))
+    return folder
+
+
+def tuning_files(folder):
+    """Other scenes, of the year before."""
+    return sea_files(folder, 300, seed=1, days_later=-365)
+
+
+def cloudy_files(folder, count, data):
+    """Real ascents over land, with three scenes in four under cloud. They repeat, with other noise."""
+    random = np.random.default_rng(0)
+    campaign, cloudy = skies.Campaign(random), list(skies.SKIES)[1:]
+    for ascent in (each for site in real_sondes.SITES for each in real_sondes.ascents(data, site, 30)):
+        campaign.add(ascent, ["clear", *random.choice(cloudy, 3, replace=False)])
+    scenes = pd.DataFrame(campaign.spectra)
+    _saved(folder, "columns", pd.concat(campaign.columns))
+    for number, index in enumerate(np.array_split(np.arange(count) * len(scenes) // count, 1 + count // FILE_SPECTRA)):
+        spectra = scenes.iloc[index].assign(
+            time=lambda rows: rows["time"] + pd.to_timedelta(random.uniform(0, 9, len(rows)), "s")
+        )
+        # They have their noise already, so a little is enough to tell the copies apart.
+        radiance = np.stack(spectra["radiance"]) + 0.2 * simulation.instrument_noise(len(index), random)
+        _saved(folder, f"spectra{number}", spectra.assign(radiance=list(radiance.astype(np.float32))))
+    return folder
 
 
 @dataclass
@@ -67,3 +96,29 @@ def cost_of(*command):
                 peak_kb = max(peak_kb, _resident_kb(process.pid))
     assert not process.returncode, output
     return Cost(time.perf_counter() - start, peak_kb / 1000, output)
+
+
+@dataclass
+class Release:
+    command: list
+
+    @classmethod
+    def present(cls):
+        return cls([OBSCALC])
+
+    @classmethod
+    def first(cls, folder):
+        """Unpacked from this clone's history. Its workers find it by the same path."""
+        packed = subprocess.run(
+            ["git", "archive", FIRST_RELEASE], cwd=Path(__file__).parents[1], capture_output=True, check=True
+        )
+        with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as files:
+            files.extractall(folder / "obscalc", filter="data")
+        return cls(["env", f"PYTHONPATH={folder}", OBSCALC])
+
+    def run(self, archive, *arguments):
+        return cost_of(*self.command, *arguments, "--archive", archive)
+
+    def query(self, archive, sql):
+        command = [*self.command, "sql", sql, "--format", "csv", "--archive", archive]
+        return pd.read_csv(io.BytesIO(subprocess.run(command, capture_output=True, check=True).stdout))

@@ -94,9 +94,11 @@ class Judge:
             partial(self._linearised, radiance, known, scene, surface, on_measured, filling), filling
         )
         of_state = slice(len(linear.filled), len(linear.filled) + to_state.shape[1])
-        gain = linear.weighting.whiten_transposed(linear.whitened @ linear.covariance[:, of_state]).T
         running = running_rms(self._model.wavenumber[known], linear.departure)
-        spread = gain * running**2 @ gain.T
+        # The gain is the covariance times Kᵀ S⁻¹. Only the product of that with itself goes through the channels.
+        weighted = linear.weighting.whiten_transposed(linear.whitened)
+        weighted *= running[:, None]
+        spread = linear.covariance[of_state] @ (weighted.T @ weighted) @ linear.covariance[:, of_state]
         covariance = linear.covariance[of_state, of_state]
         variables = {}
         for (name, (part, depth_km, top_km)), has in zip(
@@ -130,12 +132,13 @@ class Judge:
         nodes = model.nodes.jacobians(filling.applied(scene, filled))
         by_state = state_jacobian(nodes, scene.atmosphere.surface_pressure_hpa)
         by_emissivity = surface.derivative(np.zeros(surface.unknown_count), model.nodes.wavenumber) * nodes.emissivity
-        by_unknown = np.vstack([filling.to_state.T @ by_state, to_state.T @ by_state, by_emissivity])
+        by_unknown = np.vstack([np.hstack([filling.to_state, to_state]).T.astype(np.float32) @ by_state, by_emissivity])
         calculated = model.to_channels(nodes.radiance)[known].astype(float)
         departure = radiance[errors.channels - 1] - calculated
         per_k = radiance_per_k(errors.channels, calculated, model.instrument)
         weighting = errors.weighting(per_k)
-        whitened = weighting.whiten(model.to_channels(by_unknown)[:, known].T)
+        by_channel = model.to_channels(by_unknown).T
+        whitened = weighting.whiten(by_channel if known.all() else by_channel[known])
         misfit = weighting.whiten(departure[:, None])[:, 0]
         curvature = whitened.T @ whitened + np.eye(len(by_unknown))
         slope = whitened.T @ misfit

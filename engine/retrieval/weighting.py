@@ -33,7 +33,9 @@ class BandedWeighting:
         return self._without_shared(columns).reshape(by_channel.shape)
 
     def whiten_transposed(self, columns: Floats) -> Floats:
-        return substitute_backward(self._factor, np.ascontiguousarray(self._without_shared(columns.copy())))
+        if self._shared.size:
+            columns = self._without_shared(columns.copy())
+        return substitute_backward(self._factor, np.ascontiguousarray(columns))
 
     @cached_property
     def _middle(self) -> Floats:

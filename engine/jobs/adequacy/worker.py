@@ -18,7 +18,7 @@ from ...physics.vertical import LEVELS_HPA
 from ...retrieval.errors import bias_radiance
 from ...tuning.calculation import Calculator
 from ..common.reading import Observed
-from ..common.scenes import SceneInputs, calculate, with_soundings
+from ..common.scenes import SceneInputs, prepare, with_soundings
 from ..common.surface_and_background import land_emissivity
 from ..retrieval.set_up import basis_for, bias_k_of
 from ..tuning.store import tuning_to_retrieve_with
@@ -70,11 +70,9 @@ class AdequacyWorker:
         instrument = self._tuning.instrument
         bias_k = bias_k_of(self._tuning.biases, row)
         radiance = observed.radiance + bias_radiance(instrument.channels, observed.radiance, -bias_k, instrument)
-        [(_, scene)] = calculate(self._calculator, [(Observed(row, radiance), soundings, own_spectra)])
-        if isinstance(scene, str):
-            raise UnusableScene(scene)
-        fitted = scene.calculation.scene
-        surface = scene.calculation.surface
+        scene = prepare(self._calculator, Observed(row, radiance), soundings, own_spectra)
+        fitted = scene.case.scene
+        surface = scene.case.surface
         if surface.origin != "sea":  # its emissivity was held while the skin was fitted, and is now set free
             surface = choose_surface(
                 1.0, fitted.skin_temperature_k, fitted.zenith_deg, self._on_land, shipped_ancillary()

@@ -131,16 +131,16 @@ def matched(
 
 def calculate(calculator: Calculator, batch: Sequence[SceneInputs]) -> list[tuple[Any, Matched | str]]:
     """Each row with its scene, or with why it has none."""
-    prepared: list[_Prepared | str] = []
+    prepared: list[Prepared | str] = []
     for inputs in batch:
         try:
-            prepared.append(_prepare(calculator, *inputs))
+            prepared.append(prepare(calculator, *inputs))
         except (UnusableScene, np.linalg.LinAlgError) as error:
             prepared.append(str(error))
-    calculations = calculator.calculate([each.case for each in prepared if isinstance(each, _Prepared)])
+    calculations = calculator.calculate([each.case for each in prepared if isinstance(each, Prepared)])
     results: list[tuple[Any, Matched | str]] = []
     for (observed, _, _), each in zip(batch, prepared, strict=True):
-        if isinstance(each, _Prepared):
+        if isinstance(each, Prepared):
             results.append((observed.row, Matched(observed, each.climatology, each.reference, next(calculations))))
         else:
             results.append((observed.row, each))
@@ -148,15 +148,16 @@ def calculate(calculator: Calculator, batch: Sequence[SceneInputs]) -> list[tupl
 
 
 @dataclass(frozen=True)
-class _Prepared:
+class Prepared:
     climatology: Atmosphere
     reference: Completed
     case: Case
 
 
-def _prepare(
+def prepare(
     calculator: Calculator, observed: Observed, soundings: dict[str, Sounding], own_spectra: dict[str, Floats]
-) -> _Prepared:
+) -> Prepared:
+    """All but the calculation of its spectrum."""
     row = observed.row
     climatology = climatology_at(row)
     background = climatology
@@ -176,4 +177,4 @@ def _prepare(
     case = calculator.set_up(
         observed.radiance, reference, skin_k, row.land_fraction, row.satellite_zenith_deg, own_spectrum
     )
-    return _Prepared(climatology, reference, case)
+    return Prepared(climatology, reference, case)
