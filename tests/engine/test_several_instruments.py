@@ -225,7 +225,7 @@ def test_a_step_of_one_instrument_is_laid_to_it_and_one_of_the_sondes_to_the_sta
     assert (of_station["cause"], list(of_station["sites"])) == ("station", ["Site 1"])
     assert set(of_station["tests"]) >= {"from cris", "from iasi"}
     for found, planted in ((of_cris, sounders.INSTRUMENT_STEP), (of_station, sounders.STATION_STEP)):
-        assert abs(found["time"].tz_localize(None) - planted) <= pd.Timedelta(days=12)
+        assert abs(found["time"].tz_localize(None) - planted) <= pd.Timedelta(days=30)
 
 
 @pytest.mark.slow

@@ -155,7 +155,9 @@ def two_instruments(archive, data, stepping, site_count=4, seed=0):
     tables = {"iasi": [], "cris": [], "sondes": []}
     for site in range(site_count):
         near = (days.day_of_year * len(ascents) // 366 + random.integers(-15, 16, len(days))) % len(ascents)
-        truths = [over_the_sea(ascents[index], random) for index in near]
+        truths = [
+            over_the_sea(replace(ascents[index], time=day), random) for index, day in zip(near, days, strict=True)
+        ]
         places = pd.DataFrame({"time": days + pd.Timedelta(hours=4), "latitude": 38.0, "longitude": -65.0 + 6 * site})
         for truth, place in zip(truths, places.to_dict("records"), strict=True):
             launched = replace(truth, atmosphere=with_errors(truth.atmosphere, 0.4, 0.1, 2.5, random))
