@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..physics.instruments import DEFAULT_INSTRUMENT
-
 _UNITS = {"temperature": "K", "relative_humidity": "%", "bt": "K"}
 
 
 def described(alert: Mapping[Any, Any]) -> tuple[str, str]:
     """What happened, and what points to its cause. Missing is None."""
+    from ..physics.instruments import DEFAULT_INSTRUMENT  # here, so that --help does not wait for NumPy
+
     kind, variable = alert["kind"], alert["variable"]
     series = "OBS−CALC" if alert["test"] == "obs-calc" else f"{alert['test']} less {alert['reference']}"
     if alert["test"] == "obs-calc" and alert.get("instrument") not in (None, DEFAULT_INSTRUMENT.name):

@@ -76,3 +76,8 @@ def test_spectrum_needs_only_levels_and_follows_its_flags(run, tmp_path):
     # More gas lifts the emission into colder air: CO2 at 730, CH4 at 1305 and N2O at 2215 cm⁻¹.
     assert min(earlier.loc[725:735].mean(), earlier.loc[1300:1308].mean(), earlier.loc[2205:2220].mean()) > 0.15
     assert (bt_k("--date", "2010-01-01", "--co2", 411.25) - plain).loc[725:735].abs().max() < 0.02
+
+
+def test_the_command_line_starts_without_the_heavy_libraries():
+    program = "import sys, obscalc.cli.main; print(*sorted({'numpy', 'pandas', 'duckdb', 'numba'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-P", "-c", program], capture_output=True, check=True).stdout.strip() == b""
