@@ -13,12 +13,11 @@ from ..physics.arrays import Floats
 from . import limits
 from .basis import Basis, PriorInBasis, Whitening
 from .measurement import Measurement, Observation
-from .solver import MOST_ITERATIONS, Linearisation, Point, Solution, solve
+from .solver import MOST_ITERATIONS, THERE, Linearisation, Point, Solution, solve
 from .state import WETTEST_LOG_HUMIDITY, Prior, air_and_skin
 
 # Far from the solution, only the broadest structures can be trusted to be linear. A first guess is near enough.
 _DAMPING_AT_PRIOR, _DAMPING_AT_FIRST_GUESS = 1000.0, 0.0
-_THERE = 0.02  # d² for each unknown, under which the last step is taken on trust
 # The prior's part of the cost is on average the degrees of freedom for signal. RFMIP's profiles reach three times that.
 _MOST_PRIOR_COST = 6.0
 _BAD_OVER_POOR_FIT = 2.0
@@ -61,11 +60,14 @@ class Estimator:
         limited: bool = True,
         poor_fit: float = 4.0,
         fit_ozone: bool = True,
+        there: float = THERE,
     ) -> None:
         """`poor_fit` is the χ² for each measurement beyond which a fit is flagged.
 
         With `fit_ozone`, a basis that has no ozone gets a few unknowns for it, which are fitted and not reported.
+        `there` is d² for each unknown under which the last step is taken on trust.
         """
+        self.there = there
         self.measurement, self.prior, self.limited, self.poor_fit = measurement, prior, limited, poor_fit
         self._count = basis.vectors.shape[1]  # of the coefficients that are reported
         basis = basis.with_ozone_to_fit(prior.covariance) if fit_ozone else basis
@@ -145,7 +147,7 @@ class Problem:
     def solve(self, start: Floats, damping: float, most_iterations: int = MOST_ITERATIONS) -> Solution:
         """Its cost and χ² are those of all the channels, also where the solver sees only combinations of them."""
         observation = self.observation
-        solution = solve(self.point_at, start, damping, most_iterations, _THERE)
+        solution = solve(self.point_at, start, damping, most_iterations, self._estimator.there)
         if observation.fitted_count == len(observation.channels):
             return solution
         beyond = observation.misfit_beyond_the_fit(self._last_radiance)
