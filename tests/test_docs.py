@@ -138,14 +138,15 @@ def test_the_examples_on_real_files(run, archive, data):
 
 def test_the_example_of_a_spectrum(run, tmp_path):
     (path := tmp_path / "sonde.csv").write_text(examples("docs/tables.md", "csv")[0])
-    spectrum, training = commands_in("docs/forward-model.md")
+    spectrum, *trainings = commands_in("docs/forward-model.md")
     window_k = pd.read_csv(io.StringIO(said_by(run, spectrum, {"profile.csv": path}))).set_index("wavenumber")["bt_k"][
         901
     ]
     assert 287 < window_k < 290  # the skin's 290 K, through a little cold water vapour
     # Training takes 19 minutes, so it only gets as far as finding that its folder is empty.
-    status, _, err = run(*(tmp_path if word == "DATA" else word for word in training))
-    assert (status, "lacks a file that training needs" in err) == (1, True)
+    for training in trainings:
+        status, _, err = run(*(tmp_path if word == "DATA" else word for word in training))
+        assert (status, "lacks a file that training needs" in err) == (1, True)
 
 
 @pytest.mark.parametrize(

@@ -126,16 +126,17 @@ class TestEachStage:
         )
         assert found["covariance_k2"].to_numpy() == pytest.approx(expected.ravel(), abs=1e-5)
 
-    def test_retrievals_are_near_the_real_air_and_within_their_errors(self, both, name):
+    def test_retrievals_are_near_the_real_air_and_fit_their_spectra(self, both, name):
         found = both.query(
             "SELECT count(DISTINCT fov_id) AS scenes, sqrt(avg(difference ^ 2)) AS rms FROM differences "
             f"WHERE test = '{name}' AND variable = 'temperature' AND pressure_hpa BETWEEN 300 AND 950"
         )
         assert found["scenes"][0] > 145
         assert found["rms"][0] < 1.3
-        profile_id = both.query(f"FROM retrievals WHERE source = '{name}' AND quality = 'good'")["profile_id"][0]
-        residual = engine.read_residual(both, profile_id)
-        assert 0.7 < np.nanstd(residual["residual_k"] / residual["noise_k"]) < 2.5
+        some = both.query(f"FROM retrievals WHERE source = '{name}' ORDER BY fov_id")["profile_id"][::20]
+        residuals = pd.concat([engine.read_residual(both, profile_id) for profile_id in some])
+        # The planted bias, of 0.5 K RMS, is off. What is left is of the size of the errors that the tuning allows.
+        assert np.nanmean(residuals["residual_k"] ** 2 - residuals["noise_k"] ** 2) < 0.45**2
 
     def test_subspaces_serve_a_retrieval_and_agree_with_sql(self, both, name):
         engine.make_subspaces(both, name, counts=[30, 30], instrument=name)
