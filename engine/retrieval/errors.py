@@ -117,7 +117,11 @@ class MeasurementErrors:
 
     @cached_property
     def _of_any_scene(self) -> BandedWeighting | None:
-        return None if self.shared_k.size or self.own_k.any() else BandedWeighting(self.noise_band, self.shared_k)
+        return BandedWeighting(self.noise_band, self.shared_k) if self.is_noise_alone else None
+
+    @property
+    def is_noise_alone(self) -> bool:
+        return not (self.shared_k.size or self.own_k.any())
 
     def covariance_of(self, combinations: Floats, per_k: Floats) -> Floats:
         """Of linear combinations of the radiances, which are the rows."""

@@ -82,7 +82,7 @@ def test_the_combinations_give_the_retrieval_of_all_the_channels(real_air, instr
         found, expected = (
             each.estimate(each.measurement.observe(radiance, no_bias), setting) for each in (quick, plain)
         )
-        assert found.solution.chi_square == pytest.approx(expected.solution.chi_square, rel=0.02)
+        assert found.solution.chi_square == pytest.approx(expected.solution.chi_square, abs=0.005)  # a poor fit has 1
         assert np.trace(found.averaging_kernel) == pytest.approx(np.trace(expected.averaging_kernel), rel=0.03)
         difference = found.solution.unknowns - expected.solution.unknowns
         moved.append(difference @ np.linalg.solve(expected.solution.covariance, difference) / len(difference))

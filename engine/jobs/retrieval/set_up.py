@@ -43,7 +43,8 @@ def estimator_for(
     tuning: Tuning, errors: str, basis: Basis, limits: bool, through: Filter | None = None, *, plain: bool = False
 ) -> Estimator:
     """`plain` fits each channel itself with all the model's nodes, which is slower and gives nearly the same."""
-    plain = plain or errors == "noise"  # nothing in those allows for what the thinned model adds
+    # Nothing in the noise alone allows for what the thinned model adds.
+    plain = plain or tuning.structured_errors(errors, tuning.channels(basis.has_ozone)).is_noise_alone
     measurement: Measurement
     model, thinning = shipped_model(tuning.instrument), shipped_thinning(tuning.instrument)
     if through is None:
