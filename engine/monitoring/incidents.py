@@ -82,18 +82,20 @@ def _belongs(alert: Row, leader: Row, may_be_a_drift: bool, is_only_step: bool) 
         if not (is_same_site or (origin not in ("station", None) and is_same_series)):
             return False
     if alert["kind"] == leader["kind"] == "step":
-        may_be_misdated = is_only_step and is_same_series and _looks_like_the_networks(alert, leader)
+        is_of_that_station = own_origin == origin == "station" and alert["variable"] == leader["variable"]
+        is_of_that_network = is_same_series and bool(leader.get("sites"))
+        may_be_misdated = is_only_step and (is_of_that_station or is_of_that_network) and _looks_alike(alert, leader)
         return _days_apart(alert["time"], leader["time"]) <= (
             _MOST_MISDATED_DAYS if may_be_misdated else _NEAR_DAYS["step"]
         )
     return may_be_a_drift and _may_be_one_drift(alert, leader, is_same_series or origin in ("station", "sondes"))
 
 
-def _looks_like_the_networks(alert: Row, leader: Row) -> bool:
+def _looks_alike(alert: Row, leader: Row) -> bool:
     """A sparse series dates a step badly. One in temperature is also one in relative humidity, of the other sign."""
     is_same_sign = (alert["size"] > 0) == (leader["size"] > 0)
     is_same_variable = alert["variable"] == leader["variable"]
-    return bool(leader.get("sites") and _overlap(alert, leader) and is_same_sign == is_same_variable)
+    return bool(_overlap(alert, leader) and is_same_sign == is_same_variable)
 
 
 def _contradict(alert: Row, leader: Row) -> bool:
