@@ -27,6 +27,7 @@ from ..physics.arrays import Floats, Integers
 from ..physics.planck import planck_slope
 from .errors import TYPICAL_K, MeasurementErrors
 from .roots import negated_root, whiten_in_place
+from .weighting import banded_factor
 
 _CARRIED = 4  # the noise's bandwidth
 # Woodbury's identity cancels to one part in a pattern's squared size, here in units of the unshared errors.
@@ -92,22 +93,6 @@ class NodeWeighting:
 
 
 @compiled
-def _banded_factor(layout: Layout, per_k: Floats) -> Floats:
-    """Cholesky's L by channel: one over its diagonal, then the elements to its left. Four rows of zeros come first."""
-    band, factor = layout.noise_band, np.zeros((_CARRIED + len(per_k), 1 + _CARRIED))
-    for channel in range(len(per_k)):
-        row, variance = _CARRIED + channel, band[0, channel] + (layout.own_k[channel] * per_k[channel]) ** 2
-        for lag in range(_CARRIED, 0, -1):
-            value = band[lag, channel - lag] if lag <= channel else 0.0
-            for further in range(lag + 1, _CARRIED + 1):
-                value -= factor[row, further] * factor[row - lag, further - lag]
-            factor[row, lag] = value = value * factor[row - lag, 0]
-            variance -= value * value
-        factor[row, 0] = 1 / np.sqrt(variance)
-    return factor[_CARRIED:]
-
-
-@compiled
 def _substitute_row(factor: Floats, rows: Floats, row: int) -> None:
     now, one, two, three, four = rows[row], rows[row - 1], rows[row - 2], rows[row - 3], rows[row - 4]
     kind = rows.dtype.type
@@ -155,7 +140,8 @@ def _whiten_block(
 def _weigh(
     layout: Layout, per_k: Floats, residual: Floats
 ) -> tuple[Integers, Floats, Floats, Floats, Floats, Floats, Floats]:
-    factor, strong, weak_count = _banded_factor(layout, per_k), layout.strong_k.shape[1], layout.weak_k.shape[1]
+    factor = banded_factor(layout.noise_band, layout.own_k * per_k)
+    strong, weak_count = layout.strong_k.shape[1], layout.weak_k.shape[1]
     row_edges, widest, longest = np.zeros(len(layout.node_edges), np.int64), 0, 0
     for block in range(len(row_edges) - 1):
         size = rounded_up(_CARRIED + layout.node_edges[block + 1] - layout.node_edges[block], ROWS)

@@ -94,22 +94,34 @@ def lower_band_times(band: Floats, columns: Floats) -> Floats:
 
 
 @compiled
-def banded_misfit(band: Floats, own_sd: Floats, residual: Floats) -> float:
-    """rᵀ S⁻¹ r, for a banded covariance with the squares of `own_sd` added to its diagonal."""
+def banded_factor(band: Floats, own_sd: Floats) -> Floats:
+    """Cholesky's L of a banded covariance with the squares of `own_sd` added to its diagonal.
+
+    By channel: one over L's diagonal, then the elements to its left.
+    """
     width = len(band) - 1
-    factor = np.zeros((width + len(residual), 1 + width))  # one over Cholesky's diagonal, then the elements to its left
-    whitened = np.zeros(width + len(residual))
-    for channel in range(len(residual)):
-        row, variance, left = width + channel, band[0, channel] + own_sd[channel] ** 2, residual[channel]
+    factor = np.zeros((width + len(own_sd), 1 + width))  # rows of zeros stand before the first channel
+    for channel in range(len(own_sd)):
+        row, variance = width + channel, band[0, channel] + own_sd[channel] ** 2
         for lag in range(width, 0, -1):
             value = band[lag, channel - lag] if lag <= channel else 0.0
             for further in range(lag + 1, width + 1):
                 value -= factor[row, further] * factor[row - lag, further - lag]
             factor[row, lag] = value = value * factor[row - lag, 0]
             variance -= value * value
-            left -= value * whitened[row - lag]
         factor[row, 0] = 1 / np.sqrt(variance)
-        whitened[row] = left * factor[row, 0]
+    return factor[width:]
+
+
+@compiled
+def banded_misfit(band: Floats, own_sd: Floats, residual: Floats) -> float:
+    """rᵀ S⁻¹ r, with S as for `banded_factor`."""
+    factor, whitened = banded_factor(band, own_sd), np.empty(len(residual))
+    for channel in range(len(residual)):
+        left = residual[channel]
+        for lag in range(min(len(band) - 1, channel), 0, -1):
+            left -= factor[channel, lag] * whitened[channel - lag]
+        whitened[channel] = left * factor[channel, 0]
     return float(np.sum(whitened * whitened))
 
 
