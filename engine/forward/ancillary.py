@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..physics.arrays import Floats
-from ..physics.gases import Gases
+from ..physics.arrays import Floats, Times
+from ..physics.gases import Gases, gases_at_each
 from ..physics.instruments import DEFAULT_INSTRUMENT
 from ..physics.vertical import LEVEL_COUNT
 from .scene import Atmosphere, Emissivity
-from .seasons import ZONES_DEG, Climatology, Place, Seasons, time_of_year, zone_shares
+from .seasons import ZONES_DEG, Climatology, Place, Seasons, time_of_year, times_of_year, zone_shares
 
 DATA = Path(__file__).parent / "data"
 FILE_NAME = "ancillary.npz"
@@ -73,6 +73,28 @@ class Ancillary:
             "ozone_ppmv": np.exp(log_ozone),
         }
         return Climatology(**vars(annual) | of_the_season, place=place)
+
+    def climatologies(
+        self, latitude_deg: Floats, surface_pressure_hpa: Floats, times: Times, land_fraction: Floats
+    ) -> list[Climatology]:
+        """`atmosphere` for many scenes at once, each with the gases of its time."""
+        gases = gases_at_each(times)
+        seasons = times_of_year(times)
+        temperature_k, log_humidity, log_ozone = np.hsplit(self.seasons.mean(latitude_deg, seasons), 3)
+        weights = zone_shares(latitude_deg)
+        # Unlike a matrix product, `vecmat` rounds a row in the same way in any batch.
+        profiles = zip(
+            temperature_k,
+            np.exp(log_humidity),
+            np.exp(log_ozone),
+            np.outer([each.co2_ppmv for each in gases], np.ones(LEVEL_COUNT)),
+            np.array([each.n2o_ppmv for each in gases])[:, None] * np.vecmat(weights, self.n2o_shape),
+            np.array([each.ch4_ppmv for each in gases])[:, None] * np.vecmat(weights, self.ch4_shape),
+            np.vecmat(weights, self.co_ppmv),
+            map(Place, latitude_deg.tolist(), seasons.tolist(), land_fraction.tolist()),
+            strict=True,
+        )
+        return [Climatology(hpa, *own) for hpa, own in zip(surface_pressure_hpa.tolist(), profiles, strict=True)]
 
     def _annual(self, latitude_deg: float | None, surface_pressure_hpa: float, gases: Gases) -> Atmosphere:
         weights = np.cos(np.radians(ZONES_DEG)) if latitude_deg is None else zone_shares(latitude_deg)

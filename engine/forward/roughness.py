@@ -1,7 +1,8 @@
 """How much fine structure air holds, told from its broad structure.
 
 Real ascents are smooth where the air is moist and well mixed, and layered where it is dry or stable. A sounder sees
-none of that layering, so it is most of a retrieval's error at a level. Profiles here run from the surface up.
+none of that layering, so it is most of a retrieval's error at a level. Profiles here run from the surface up,
+on the last axis, so that an array can hold many.
 """
 
 from functools import lru_cache
@@ -26,12 +27,14 @@ def smoother(level_count: int) -> Floats:
 
 def signs_of_roughness(pressure_hpa: Floats, temperature_k: Floats, specific_humidity: Floats) -> Floats:
     """(sign, level): one, and the relative humidity and the lapse rate of the broad structure."""
-    broad = smoother(len(pressure_hpa))
-    broad_hpa = np.exp(broad @ np.log(pressure_hpa))
-    broad_k = broad @ temperature_k
-    saturation = relative_humidity_pct(np.exp(broad @ np.log(specific_humidity)), broad_k, broad_hpa) / 100
-    lapse = np.gradient(np.log(broad_k)) / np.gradient(np.log(broad_hpa))
-    return np.array([np.ones(len(broad)), np.minimum(saturation, 1), np.clip(lapse, *_ISOTHERMAL_TO_ADIABATIC)])
+    broad = smoother(pressure_hpa.shape[-1])
+    broad_log_hpa = np.matvec(broad, np.log(pressure_hpa))
+    broad_k = np.matvec(broad, temperature_k)
+    broad_humidity = np.exp(np.matvec(broad, np.log(specific_humidity)))
+    saturation = relative_humidity_pct(broad_humidity, broad_k, np.exp(broad_log_hpa)) / 100
+    lapse = np.gradient(np.log(broad_k), axis=-1) / np.gradient(broad_log_hpa, axis=-1)
+    signs = np.ones_like(lapse), np.minimum(saturation, 1), np.clip(lapse, *_ISOTHERMAL_TO_ADIABATIC)
+    return np.stack(signs, axis=-2)
 
 
 def relative_roughness(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..physics.arrays import Floats
+from ..physics.arrays import Floats, Times
 from .scene import Atmosphere
 
 ZONES_DEG = np.arange(-90.0, 91.0, 10.0)
@@ -40,32 +40,39 @@ class Seasons:
     covariances: Floats  # (air mass, profile, profile), of the departures from that mean
     roughness: Floats  # (temperature and ln q, sign): the coefficients of `relative_roughness`
 
-    def mean(self, latitude_deg: float, time_of_year: float) -> Floats:
-        """The mean profile."""
-        return np.asarray(annual_terms(time_of_year) @ (zone_shares(latitude_deg) @ self.harmonics))
+    def mean(self, latitude_deg: Floats | float, time_of_year: Floats | float) -> Floats:
+        """The mean profile, or one a row for arrays of places."""
+        by_term = np.vecmat(zone_shares(latitude_deg)[..., None, :], self.harmonics)
+        return np.asarray(np.vecmat(annual_terms(time_of_year), by_term))
 
 
 def time_of_year(day: np.datetime64) -> float:
     """The share of the year that has passed."""
-    return float((day - day.astype("datetime64[Y]")) / np.timedelta64(1, "D")) / _DAYS_A_YEAR
+    return float(times_of_year(np.asarray(day)))
 
 
-def annual_terms(time_of_year: float) -> Floats:
-    """One, and the cosine and sine of the year. The cosine is 1 in the depth of the northern winter."""
+def times_of_year(days: Times) -> Floats:
+    """The same for each."""
+    return np.asarray((days - days.astype("datetime64[Y]")) / np.timedelta64(1, "D") / _DAYS_A_YEAR)
+
+
+def annual_terms(time_of_year: Floats | float) -> Floats:
+    """On the last axis: one, and the cosine and sine of the year. The cosine is 1 in the northern midwinter."""
     angle = 2 * np.pi * (time_of_year - _COLDEST_IN_THE_NORTH)
-    return np.array([1.0, np.cos(angle), np.sin(angle)])
+    return np.array([np.ones_like(angle), np.cos(angle), np.sin(angle)]).T
 
 
-def zone_shares(latitude_deg: float) -> Floats:
-    """The weights that interpolate linearly between the zones."""
-    return np.asarray(np.maximum(1 - np.abs(ZONES_DEG - latitude_deg) / (ZONES_DEG[1] - ZONES_DEG[0]), 0))
+def zone_shares(latitude_deg: Floats | float) -> Floats:
+    """On the last axis, the weights that interpolate linearly between the zones."""
+    apart_deg = np.abs(np.subtract.outer(latitude_deg, ZONES_DEG))
+    return np.asarray(np.maximum(1 - apart_deg / (ZONES_DEG[1] - ZONES_DEG[0]), 0))
 
 
-def air_mass_shares(latitude_deg: float, time_of_year: float) -> Floats:
-    """How much a place belongs to each of `AIR_MASSES`."""
-    tropical = np.interp(abs(latitude_deg), _EDGE_OF_THE_TROPICS_DEG, [1.0, 0.0])
-    coldness = np.sign(latitude_deg) * annual_terms(time_of_year)[1]
+def air_mass_shares(latitude_deg: Floats | float, time_of_year: Floats | float) -> Floats:
+    """On the last axis, how much a place belongs to each of `AIR_MASSES`."""
+    tropical = np.interp(np.abs(latitude_deg), _EDGE_OF_THE_TROPICS_DEG, [1.0, 0.0])
+    coldness = np.sign(latitude_deg) * annual_terms(time_of_year)[..., 1]
     summer = (1 - tropical) * (1 - coldness) / 2
     winter = (1 - tropical) * (1 + coldness) / 2
-    polar = np.interp(abs(latitude_deg), _EDGE_OF_THE_POLAR_AIR_DEG, [0.0, 1.0])
-    return np.array([tropical, summer, (1 - polar) * winter, polar * winter])
+    polar = np.interp(np.abs(latitude_deg), _EDGE_OF_THE_POLAR_AIR_DEG, [0.0, 1.0])
+    return np.array([tropical, summer, (1 - polar) * winter, polar * winter]).T

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .arrays import Times
 from .humidity import DRY_AIR_G_PER_MOL
 
 OZONE_PPMV_PER_KG_KG = 1e6 * DRY_AIR_G_PER_MOL / 47.9982
@@ -49,15 +50,16 @@ class Gases:
 
 def gases_at(time: np.datetime64) -> Gases:
     """Linear between mid-years; beyond the table, the growth of its nearest five years goes on."""
-    year = 2000 + float((time - np.datetime64("2000-01-01")) / np.timedelta64(1, "D")) / 365.25
+    return gases_at_each(np.array([time]))[0]
+
+
+def gases_at_each(times: Times) -> list[Gases]:
+    """As `gases_at`."""
+    year = 2000 + (times - np.datetime64("2000-01-01")) / np.timedelta64(1, "D") / 365.25
     row = year - 0.5 - _ANNUAL_MEANS[0, 0]
     last = len(_ANNUAL_MEANS) - 1
-    if row < 0:
-        first, second = 0, _YEARS_OF_SLOPE
-    elif row >= last:
-        first, second = last - _YEARS_OF_SLOPE, last
-    else:
-        first, second = int(row), int(row) + 1
-    share = (row - first) / (second - first)
-    _, co2_ppm, n2o_ppb, ch4_ppb = (1 - share) * _ANNUAL_MEANS[first] + share * _ANNUAL_MEANS[second]
-    return Gases(float(co2_ppm), float(n2o_ppb) / 1000, float(ch4_ppb) / 1000)
+    first = np.where(row >= last, last - _YEARS_OF_SLOPE, np.maximum(row, 0).astype(int))
+    second = first + np.where((row < 0) | (row >= last), _YEARS_OF_SLOPE, 1)
+    share = ((row - first) / (second - first))[:, None]
+    amounts = (1 - share) * _ANNUAL_MEANS[first] + share * _ANNUAL_MEANS[second]
+    return [Gases(co2_ppm, n2o_ppb / 1000, ch4_ppb / 1000) for _, co2_ppm, n2o_ppb, ch4_ppb in amounts.tolist()]

@@ -1,4 +1,7 @@
-"""Planck's law. Wavenumbers are in cm⁻¹ and radiances in mW/(m² sr cm⁻¹)."""
+"""Planck's law. Wavenumbers are in cm⁻¹ and radiances in mW/(m² sr cm⁻¹).
+
+In the infrared the exponent is over 1, so `expm1` and `log1p` would gain no digit, and they take several times as long.
+"""
 
 import numpy as np
 
@@ -9,13 +12,13 @@ C2 = 1.438776877  # cm K
 
 
 def planck_radiance(wavenumber: Floats, temperature_k: Floats | float) -> Floats:
-    return np.asarray(C1 * wavenumber * wavenumber * wavenumber / np.expm1(C2 * wavenumber / temperature_k))
+    return np.asarray(C1 * wavenumber * wavenumber * wavenumber / (np.exp(C2 * wavenumber / temperature_k) - 1))
 
 
 def planck_slope(wavenumber: Floats, temperature_k: Floats | float) -> Floats:
     """dB/dT, the radiance that one kelvin is worth."""
     exponent = C2 * wavenumber / temperature_k
-    occupancy = 1 / np.expm1(exponent)
+    occupancy = 1 / (np.exp(exponent) - 1)
     return np.asarray(
         C1 * wavenumber * wavenumber * wavenumber * occupancy * (1 + occupancy) * exponent / temperature_k
     )
@@ -30,4 +33,4 @@ def planck_slope_at(wavenumber: Floats, radiance: Floats, temperature_k: Floats)
 def brightness_temperature_k(wavenumber: Floats, radiance: Floats) -> Floats:
     """NaN where the radiance is not positive, as noise makes it in cold short-wave scenes."""
     positive = np.where(radiance > 0, radiance, np.nan)
-    return np.asarray(C2 * wavenumber / np.log1p(C1 * wavenumber * wavenumber * wavenumber / positive))
+    return np.asarray(C2 * wavenumber / np.log(1 + C1 * wavenumber * wavenumber * wavenumber / positive))

@@ -22,7 +22,7 @@ _MODELS_SMOOTH_OVER_CM = 50.0
 
 
 @cache
-def _faintest_radiance(instrument: Instrument) -> Floats:
+def faintest_radiance(instrument: Instrument) -> Floats:
     return planck_radiance(instrument.wavenumbers, 150.0)
 
 
@@ -31,7 +31,7 @@ def _planck_terms(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Of B = a / (exp(b / T) − 1): B, a, b and b / T. B has a floor, for what noise has made faint or negative."""
     wavenumber = instrument.wavenumber_of(channels)
-    floored = np.maximum(radiance, _faintest_radiance(instrument)[channels - 1])
+    floored = np.maximum(radiance, faintest_radiance(instrument)[channels - 1])
     scale = C1 * wavenumber * wavenumber * wavenumber
     return floored, scale, C2 * wavenumber, np.log(1 + scale / floored)
 
@@ -129,7 +129,7 @@ class MeasurementErrors:
         return np.asarray(combinations @ band_times(self.band(per_k), combinations.T) + shared @ shared.T)
 
     def unshared_sd_k(self, per_k: Floats) -> Floats:
-        return np.asarray(np.hypot(self.noise_radiance / per_k, self.own_k))
+        return np.asarray(np.sqrt((self.noise_radiance / per_k) ** 2 + self.own_k**2))
 
     def draw_k(self, per_k: Floats, random: np.random.Generator) -> Floats:
         """Errors for spectra (scene, channel)."""

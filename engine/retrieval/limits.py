@@ -62,12 +62,21 @@ def _excesses(
 def within_limits(air: Atmosphere) -> Atmosphere:
     """Mixes unstable layers, keeping their heat, and then takes out the water beyond saturation."""
     pressure_hpa = _pressures_hpa(air)
-    count, exner = len(pressure_hpa), pressure_hpa**_KAPPA
+    levels = slice(len(pressure_hpa))
     temperature_k, specific = air.temperature_k.copy(), air.specific_humidity.copy()
-    heat_per_k = np.gradient(pressure_hpa) * exner
-    temperature_k[:count] = (
-        exner * isotonic_regression(temperature_k[:count] / exner, weights=heat_per_k, increasing=False).x
-    )
-    saturated = np.minimum(humidity.saturation_pressure_hpa(temperature_k[:count]) / pressure_hpa, 1)
-    specific[:count] = np.minimum(specific[:count], humidity.specific_humidity_from_mole_fraction(saturated))
+    bring_within_limits(pressure_hpa[None], temperature_k[None, levels], specific[None, levels])
     return replace(air, temperature_k=temperature_k, specific_humidity=specific)
+
+
+def bring_within_limits(pressure_hpa: Floats, temperature_k: Floats, specific_humidity: Floats) -> None:
+    """`within_limits` in place, for arrays (scene, level) from the top down to the ground."""
+    exner = pressure_hpa**_KAPPA
+    potential = temperature_k / exner
+    unstable = np.flatnonzero((potential[:, 1:] > potential[:, :-1]).any(axis=1))
+    if len(unstable):
+        heat_per_k = np.gradient(pressure_hpa, axis=1) * exner
+        for scene in unstable:
+            mixed = isotonic_regression(potential[scene], weights=heat_per_k[scene], increasing=False)
+            temperature_k[scene] = exner[scene] * mixed.x
+    saturated = np.minimum(humidity.saturation_pressure_hpa(temperature_k) / pressure_hpa, 1)
+    np.minimum(specific_humidity, humidity.specific_humidity_from_mole_fraction(saturated), out=specific_humidity)

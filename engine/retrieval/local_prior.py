@@ -50,10 +50,22 @@ class References:
 
     def resemblance(self, climatology: Atmosphere) -> Floats:
         """Of each to a scene, from 1 for the same kind of place and season, smoothly to 0."""
-        apart = np.abs(self.places - place_of(climatology))
-        apart[:, 1] = np.minimum(apart[:, 1], 1 - apart[:, 1])  # the year is a circle
-        fading = np.clip(2 * np.linalg.norm(apart / _REACH, axis=1) - 1, 0, 1)
-        return np.asarray((1 + np.cos(np.pi * fading)) / 2)
+        return np.asarray(self.resemblances([climatology])[0])
+
+    def resemblances(self, climatologies: Sequence[Atmosphere]) -> Floats:
+        """(scene, reference): the same for many scenes."""
+        apart = np.abs(self.places.T.copy()[:, None] - _places_of(climatologies).T.copy()[:, :, None])
+        apart[1] = np.minimum(apart[1], 1 - apart[1])  # the year is a circle
+        apart /= _REACH[:, None, None]
+        fading = 2 * np.sqrt(np.sum(apart * apart, axis=0)) - 1
+        resemblance = (fading <= 0).astype(float)
+        is_fading = (fading > 0) & (fading < 1)
+        resemblance[is_fading] = (1 + np.cos(np.pi * fading[is_fading])) / 2
+        return np.asarray(resemblance)
+
+
+def _places_of(climatologies: Sequence[Atmosphere]) -> Floats:
+    return np.array([place_of(each) for each in climatologies]).reshape(-1, len(_REACH))
 
 
 def place_of(climatology: Atmosphere) -> Floats:
@@ -88,8 +100,13 @@ class LocalPrior(Prior):
 
     def mean_at(self, climatology: Atmosphere) -> Floats:
         """The climatology, moved by the mean departure of the references that resemble the scene."""
-        weights, share = self._weights(climatology, _CLIMATOLOGY_IN_THE_MEAN)
-        return np.asarray(super().mean_at(climatology) + share * weights @ self.references.departures)
+        return np.asarray(self.means_at_each([climatology])[0])
+
+    def means_at_each(self, climatologies: Sequence[Atmosphere]) -> Floats:
+        """(scene, state): `mean_at` for many scenes."""
+        weights, share = self._weights(climatologies, _CLIMATOLOGY_IN_THE_MEAN)
+        moved = np.vecmat(share[:, None] * weights, self.references.departures)
+        return np.asarray(super().means_at_each(climatologies) + moved)
 
     def covariance_in(self, to_coefficients: Floats) -> Callable[[Atmosphere], Floats]:
         """A function from a scene's climatology to the covariance of these coefficients there."""
@@ -113,24 +130,27 @@ class LocalPrior(Prior):
 
     def shares_at(self, climatology: Atmosphere) -> Floats:
         """How much a scene belongs to each air mass and, if there are any, to the references. They sum to 1."""
-        air_masses = air_mass_shares(*place_of(climatology)[:2])
+        return np.asarray(self.shares_at_each([climatology])[0])
+
+    def shares_at_each(self, climatologies: Sequence[Atmosphere]) -> Floats:
+        """(scene, kind of air): `shares_at` for many scenes."""
+        air_masses = air_mass_shares(*_places_of(climatologies).T[:2])
         if not len(self.references.places):
             return air_masses
-        _, share = self._weights(climatology, _CLIMATOLOGY_IN_THE_SPREAD)
-        return np.append((1 - share) * air_masses, share)
+        _, share = self._weights(climatologies, _CLIMATOLOGY_IN_THE_SPREAD)
+        return np.column_stack([(1 - share[:, None]) * air_masses, share])
 
-    def _weights(self, climatology: Atmosphere, climatology_count: float) -> tuple[Floats, float]:
-        """The references' weights, which sum to 1 if any counts, and their share against the climatology."""
-        resemblance = self.references.resemblance(climatology)
-        count = resemblance.sum()
-        if not count:
-            return resemblance, 0.0
+    def _weights(self, climatologies: Sequence[Atmosphere], climatology_count: float) -> tuple[Floats, Floats]:
+        """By scene: the references' weights, which sum to 1 if any counts, and their share against the climatology."""
+        resemblance = self.references.resemblances(climatologies)
+        count = resemblance.sum(axis=1)
         # A thousand references that are barely like the scene must not pass for a few that are.
-        return resemblance / count, float(resemblance.max() * count / (count + climatology_count))
+        share = resemblance.max(axis=1, initial=0) * count / (count + climatology_count)
+        return resemblance / np.where(count, count, 1)[:, None], share
 
     def _mixture(self, climatology: Atmosphere, departures: Floats) -> tuple[Floats, Floats]:
         """A scene's covariance, as weights of `_parts` and rows whose products with themselves are added."""
-        weights, share = self._weights(climatology, _CLIMATOLOGY_IN_THE_SPREAD)
+        [weights], [share] = self._weights([climatology], _CLIMATOLOGY_IN_THE_SPREAD)
         share = min(share, 1 - _LEAST_CLIMATOLOGY_SHARE)
         counted = weights > 0
         weights, departures = weights[counted], departures[counted]

@@ -43,7 +43,7 @@ def circumstances_of(air: Atmosphere, zenith_deg: float, shares: Floats | None =
     """
     secant = 1 / np.cos(np.radians(zenith_deg))
     plain = np.array([(secant - 1.4) / 0.3, (air.surface_pressure_hpa - 980) / 100, (air.co2_ppmv[-1] - 415) / 20])
-    return plain if shares is None else np.append(plain, shares)
+    return plain if shares is None else np.concatenate([plain, shares])
 
 
 def target_of(air: Atmosphere, skin_k: float) -> Floats:
@@ -76,9 +76,11 @@ class Regression:
     def scores(self, bt_k: Floats) -> Floats:
         """(scene, component). Missing channels are passed over."""
         scaled = (bt_k - self.mean_k) / self.scale_k
-        scores = np.nan_to_num(scaled) @ self.vectors
-        for row in np.flatnonzero(np.isnan(scaled).any(axis=1)):
-            lacking = self.vectors[np.isnan(scaled[row])]
+        is_missing = np.isnan(scaled)
+        scaled[is_missing] = 0
+        scores = scaled @ self.vectors
+        for row in np.flatnonzero(is_missing.any(axis=1)):
+            lacking = self.vectors[is_missing[row]]
             normal = np.diag(1 + 1 / self.score_sd**2) - lacking.T @ lacking
             scores[row] = np.linalg.solve(normal, scores[row])
         return np.asarray(scores)
@@ -90,9 +92,14 @@ class Regression:
 
     def misfit(self, bt_k: Floats, scores: Floats, sd_k: Floats) -> Floats:
         """Mean square of what the components leave of each spectrum, in units of `sd_k`."""
-        return np.asarray(
-            np.nanmean(((bt_k - self.mean_k - scores @ self.vectors.T * self.scale_k) / sd_k) ** 2, axis=1)
-        )
+        left = scores @ self.vectors.T
+        left *= self.scale_k
+        left += self.mean_k
+        left -= bt_k
+        left /= sd_k
+        is_missing = np.isnan(left)
+        left[is_missing] = 0
+        return np.asarray(np.vecdot(left, left) / (left.shape[1] - is_missing.sum(axis=1)))
 
     def errors(self, cases: Cases) -> Floats:
         return self.predict(self.scores(cases.bt_k), cases.circumstances) - cases.targets
@@ -144,8 +151,14 @@ def error_covariances(errors: Floats, circumstances: Floats) -> Floats:
 
 
 def error_covariance_at(covariances: Floats, shares: Floats) -> Floats:
-    """A scene's own, from `error_covariances` or from any part of each of them, such as their diagonals."""
-    return np.asarray(np.tensordot(shares, covariances, 1) if len(shares) else covariances[0])
+    """A scene's own, from `error_covariances` or from any part of each of them, such as their diagonals.
+
+    With `shares` (scene, kind of air), the scenes are on the result's first axis.
+    """
+    shares = np.asarray(shares)
+    weights = shares if shares.shape[-1] else np.ones((*shares.shape[:-1], 1))
+    mixed = np.vecmat(weights, covariances.reshape(len(covariances), -1))
+    return np.asarray(mixed.reshape(*shares.shape[:-1], *covariances.shape[1:]))
 
 
 def rms_by_variable(errors: Floats, judged: Booleans) -> dict[str, float]:

@@ -97,6 +97,14 @@ class Prior:
         """How much a scene belongs to each kind of air that the prior tells apart. This one tells none apart."""
         return np.empty(0)
 
+    def shares_at_each(self, climatologies: Sequence[Atmosphere]) -> Floats:
+        """(scene, kind of air): `shares_at` for many scenes."""
+        return np.empty((len(climatologies), 0))
+
+    def means_at_each(self, climatologies: Sequence[Atmosphere]) -> Floats:
+        """(scene, state): `mean_at` for many scenes."""
+        return np.reshape([Prior.mean_at(self, each) for each in climatologies], (-1, STATE_SIZE))
+
     def draw_departures(self, climatologies: Sequence[Atmosphere], random: np.random.Generator) -> Floats:
         """(scene, state): random departures from the mean of each scene."""
         return random.standard_normal((len(climatologies), STATE_SIZE)) @ root_of(self.covariance)

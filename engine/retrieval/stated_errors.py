@@ -36,11 +36,16 @@ def error_factors(air: Atmosphere, seasons: Seasons, shares: ErrorShares) -> Flo
     """
     levels = above_ground(air.surface_pressure_hpa)
     pressure_hpa = levels_down_to(air.surface_pressure_hpa)[levels]
-    roughness = relative_roughness(
-        seasons.roughness, pressure_hpa, air.temperature_k[levels], air.specific_humidity[levels]
-    )
+    return error_factors_on(pressure_hpa, air.temperature_k[levels], air.specific_humidity[levels], seasons, shares)
+
+
+def error_factors_on(
+    pressure_hpa: Floats, temperature_k: Floats, specific_humidity: Floats, seasons: Seasons, shares: ErrorShares
+) -> Floats:
+    """The same from profiles that run from the surface up. Many scenes, one a row, give a first axis of scenes."""
+    roughness = relative_roughness(seasons.roughness, pressure_hpa, temperature_k, specific_humidity)
     variance = np.array(shares.steady)[:, None] + np.array(shares.layered)[:, None] * roughness**2
-    return np.asarray(variance ** (_in_the_troposphere(pressure_hpa) / 2))
+    return np.asarray(variance ** (_in_the_troposphere(pressure_hpa)[..., None, :] / 2))
 
 
 def scaled_covariance(covariance: Floats, factors: Floats) -> Floats:

@@ -16,6 +16,7 @@ from ...physics.arrays import Floats, Integers
 from ...physics.ascent import usable
 from ...physics.instruments import DEFAULT_INSTRUMENT, Instrument
 from ...physics.sonde_humidity import humidity_top
+from ...physics.spectra import NO_CHANNELS
 
 _BATCH = 64  # scenes that are worked on together; their spectra stay in the cache
 READ_AT_ONCE = 16 * _BATCH
@@ -45,21 +46,28 @@ class _ChannelSet:
     is_raw: bool  # not yet apodised
 
 
-def observed_batches(snapshot: Snapshot, footprints: pd.DataFrame, instrument: Instrument) -> Iterator[list[Observed]]:
-    """`footprints` has the columns fov_id and spectrum_id. Sorted by fov_id, each read takes only its own part."""
+def observed_batches(
+    snapshot: Snapshot, footprints: pd.DataFrame, instrument: Instrument, *, without: Integers = NO_CHANNELS
+) -> Iterator[list[Observed]]:
+    """`footprints` has the columns fov_id and spectrum_id. Sorted by fov_id, each read takes only its own part.
+
+    The channels `without` are given as missing.
+    """
     channel_sets = _channel_sets(snapshot, instrument)
     band_bits = 1 << (instrument.bands - 1)
-    unusable = np.flatnonzero(~instrument.is_usable)
+    unusable = np.union1d(np.flatnonzero(~instrument.is_usable), without - 1)
     for start in range(0, len(footprints), READ_AT_ONCE):
         wanted = footprints.iloc[start : start + READ_AT_ONCE]
         stored = _stored_spectra(snapshot, wanted)
         flagged = _flagged_channels(snapshot, wanted)
         rows = list(wanted.itertuples())
         for batch in (rows[first : first + _BATCH] for first in range(0, len(rows), _BATCH)):
-            radiances = np.full((len(batch), instrument.channel_count), np.nan)
+            radiances = np.empty((len(batch), instrument.channel_count))
             for row, radiance in zip(batch, radiances, strict=True):
                 channel_set_id, bad_bands, values = stored[str(row.spectrum_id)]
                 own = channel_sets[channel_set_id]
+                if not isinstance(own.places, slice):
+                    radiance[:] = np.nan
                 radiance[own.places] = values * own.radiance_per_count if len(own.radiance_per_count) else values
                 if bad_bands:
                     radiance[bad_bands & band_bits > 0] = np.nan

@@ -41,6 +41,16 @@ def climatology_at(row: Any) -> Atmosphere:
     )
 
 
+def climatologies_at(rows: Sequence[Any]) -> Sequence[Atmosphere]:
+    """`climatology_at` for each, at a tenth of the cost."""
+    return shipped_ancillary().climatologies(
+        np.array([row.latitude for row in rows], float),
+        np.array([row.surface_pressure_hpa for row in rows], float),
+        np.array([row.time.to_datetime64() for row in rows], "datetime64[us]"),
+        np.array([row.land_fraction for row in rows], float),
+    )
+
+
 def zenith_deg_of(row: Any) -> float:
     if np.isnan(row.satellite_zenith_deg):
         raise UnusableScene("no viewing angle")

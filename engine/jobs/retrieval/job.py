@@ -27,12 +27,13 @@ from ..subspaces.store import is_of_simulated_spectra
 from ..tuning.job import current_tuning
 from ..tuning.store import ERRORS, Tuning, surface_for, tuning_named, tuning_to_retrieve_with
 from .recipe import RetrievalRecipe
+from .regression_worker import RegressionWorker
 from .set_up import basis_for
 from .store import read_basis, write_basis
 from .worker import RetrievalWorker
 
 METHODS = ("oe", "eof")
-_SECONDS_A_SCENE = {"oe": 0.012, "eof": 0.0008}
+_SECONDS_A_SCENE = {"oe": 0.012, "eof": 0.0004}
 _NO_REGRESSION = "Make one with obscalc train-eof."
 _SPECTRA = "FROM footprints WHERE spectrum_id IS NOT NULL AND instrument = $instrument AND {within} ORDER BY fov_id"
 _COUNTS = """
@@ -226,9 +227,8 @@ def _retrieve_range(
     scenes = _not_yet_done(transaction, version, within, scenes)
     seconds_each = _SECONDS_A_SCENE[recipe.method]
     pieces = pieces_of(scenes.assign(simulated=scenes["simulated"] | simulated), seconds_each)
-    transaction.append_parts(
-        parts_of_rows(transaction, RetrievalWorker, version, pieces, seconds_each, "Retrieving", progress)
-    )
+    worker = RegressionWorker if recipe.method == "eof" else RetrievalWorker
+    transaction.append_parts(parts_of_rows(transaction, worker, version, pieces, seconds_each, "Retrieving", progress))
     return len(scenes)
 
 

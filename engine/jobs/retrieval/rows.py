@@ -17,16 +17,12 @@ from ...forward.ancillary import shipped_ancillary
 from ...forward.scene import Atmosphere
 from ...physics import humidity
 from ...physics.arrays import Floats
-from ...physics.vertical import LEVEL_COUNT, LEVELS_HPA, levels_down_to, surface_level
-from ...retrieval.basis import Basis, reported
+from ...physics.vertical import LEVEL_COUNT, levels_down_to
+from ...retrieval.basis import Basis
 from ...retrieval.estimation import Estimate
-from ...retrieval.limits import within_limits
 from ...retrieval.local_prior import LocalPrior
-from ...retrieval.regression import error_covariance_at
-from ...retrieval.regressor import Regressed
-from ...retrieval.state import Prior, above_ground, air_and_skin
-from ...retrieval.stated_errors import OF_ESTIMATION, OF_REGRESSION, error_factors
-from ..regression.store import Trained
+from ...retrieval.state import Prior, above_ground
+from ...retrieval.stated_errors import OF_ESTIMATION, error_factors
 
 _OF_THE_SCENE = (
     *("fov_id", "spectrum_id", "inputs", "surface_pressure_from", "surface_profile_id", "simulated"),
@@ -47,14 +43,6 @@ class LevelErrors:
         sd = np.sqrt(variances)
         skin = 2 * len(together)
         return cls(np.delete(sd, skin).reshape(-1, len(together)), together, sd[skin])
-
-    @classmethod
-    def mixed(cls, by_kind: Sequence["LevelErrors"], shares: Floats) -> "LevelErrors":
-        """A regression's errors in one scene, from those in each kind of air."""
-        variance = error_covariance_at(np.array([each.sd**2 for each in by_kind]), shares)
-        together = error_covariance_at(np.array([each.together for each in by_kind]), shares)
-        skin_variance = error_covariance_at(np.array([each.skin_sd_k**2 for each in by_kind]), shares)
-        return cls(np.sqrt(variance), together, float(np.sqrt(skin_variance)))
 
     def times(self, factors: Floats) -> "LevelErrors":
         """With `error_factors` on temperature and ln q."""
@@ -108,34 +96,6 @@ def of_estimate(estimate: Estimate, emissivity_from: str, basis: Basis, prior: P
 
 
 _upper_triangle = lru_cache(4)(np.triu_indices)
-
-
-def errors_by_surface_level(trained: Trained) -> list[list[LevelErrors]]:
-    """By surface level, and then by kind of air."""
-    by_level = []
-    for surface_hpa in LEVELS_HPA:
-        rows = reported(surface_hpa, ozone=True)
-        of_temperature, of_humidity = np.split(rows[: 2 * (len(rows) // 3)], 2)
-        by_level.append(
-            [
-                LevelErrors.of(of_kind[rows, rows], of_kind[of_temperature, of_humidity])
-                for of_kind in trained.error_covariance
-            ]
-        )
-    return by_level
-
-
-def of_regressed(
-    regressed: Regressed, climatology: Atmosphere, errors: list[list[LevelErrors]], limited: bool
-) -> Retrieved:
-    air, skin_k = air_and_skin(regressed.state, climatology)
-    if limited:
-        air = within_limits(air)
-    own_errors = LevelErrors.mixed(errors[surface_level(air.surface_pressure_hpa)], regressed.shares)
-    if len(regressed.shares):  # only a local prior tells kinds of air apart
-        own_errors = own_errors.times(error_factors(air, shipped_ancillary().seasons, OF_REGRESSION))
-    columns = {"channel_count": regressed.channel_count, "chi_square": regressed.misfit}
-    return Retrieved(air, skin_k, regressed.quality, own_errors, columns)
 
 
 def write_rows(writer: PartWriter, version: Version, scenes: pd.DataFrame, outcomes: Sequence[Retrieved | str]) -> None:

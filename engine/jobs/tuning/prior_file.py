@@ -13,7 +13,6 @@ from ...physics.gases import gases_at
 from ...physics.vertical import STANDARD_SURFACE_HPA
 from ...retrieval.state import Prior, climatological_covariance
 from ...tuning.prior import prior_on_levels
-from ..common.netcdf import opened
 
 MOST_LEVELS = 2_000
 MOST_VALUES = 100_000_000
@@ -23,6 +22,8 @@ _CROSS = "temperature_log_humidity_covariance"
 
 
 def read_prior(path: Path) -> Prior:
+    from ..common.netcdf import opened  # here, so that no other command waits for the netCDF libraries
+
     try:
         with opened(path) as file:
             wanted = [name for name in (*_POSSIBLE, *_BLOCKS, _CROSS) if name in file.variables]
