@@ -100,6 +100,13 @@ def last_run(connection: duckdb.DuckDBPyConnection) -> int:
     return int(connection.execute("SELECT coalesce(max(run_id), 0) FROM catalogue.runs").fetchall()[0][0])
 
 
+@cache
+def release() -> str:
+    from importlib.metadata import version
+
+    return version("obscalc")
+
+
 def point_views_at_files(connection: duckdb.DuckDBPyConnection) -> None:
     tables = "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'layout' AND database_name = 'archive'"
     for (table,) in connection.execute(tables).fetchall():

@@ -26,7 +26,7 @@ class Snapshot:
 
     def layout(self, table: str) -> "pa.Schema":
         if table not in self._layouts:
-            self._layouts[table] = self.arrow(f"FROM layout.{table}").schema
+            self._layouts[table] = self._connection.sql(f"FROM layout.{table}").to_arrow_table().schema
         return self._layouts[table]
 
     def frame(self, sql: str, /, **given: Any) -> "pd.DataFrame":
@@ -85,8 +85,12 @@ class Snapshot:
         )
         return list(zip(*(column.to_pylist() for column in found.columns), strict=True))
 
+    def _before_a_query(self) -> None:
+        """For a state that changes."""
+
     @contextmanager
     def _running(self, sql: str, given: Mapping[str, Any]) -> Iterator[duckdb.DuckDBPyRelation]:
+        self._before_a_query()
         tables = [name for name, value in given.items() if hasattr(value, "columns")]
         for name in tables:
             self._connection.register(name, given[name])

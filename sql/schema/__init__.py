@@ -2,6 +2,8 @@
 
 import tempfile
 import tomllib
+import uuid
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -9,15 +11,38 @@ import duckdb
 
 from .. import catalogue
 from ..catalogue import quoted
+from ..versions import checksum, digest
 
 _HERE = Path(__file__).parent
 _VIEWS = ("views.sql", "retrieval_views.sql", "validation_views.sql", "monitoring_views.sql")
 # DuckDB 1 can read this storage version, and small blocks keep the file quick to copy.
 _OF_A_NEW_FILE = "STORAGE_VERSION 'v1.2.0', BLOCK_SIZE 16384"
+_COLUMNS = """
+SELECT table_name, list(column_name) FROM duckdb_columns()
+WHERE database_name = 'archive' AND schema_name = 'main' GROUP BY table_name
+"""
 
 
 @cache
 def empty_catalogue(format_number: int) -> bytes:
+    """DuckDB takes seconds to bind the views. So the file is kept beside Python's bytecode, where that is writable."""
+    sources = [*_HERE.glob("*.sql"), _HERE / "glossary.toml", Path(__file__), Path(catalogue.__file__)]
+    key = digest([format_number, duckdb.__version__, *sorted(map(checksum, sources))])
+    folder = _HERE / "__pycache__"
+    with suppress(OSError):
+        for kept in folder.glob(f"{key}-*.duckdb"):
+            if kept.stem == f"{key}-{checksum(kept)}":
+                return kept.read_bytes()
+    content = _made(format_number)
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)
+        draft = folder / uuid.uuid4().hex
+        draft.write_bytes(content)
+        draft.replace(folder / f"{key}-{checksum(draft)}.duckdb")
+    return content
+
+
+def _made(format_number: int) -> bytes:
     with tempfile.TemporaryDirectory(prefix="obscalc-") as name:
         folder = Path(name)
         with catalogue.connect(folder) as connection:
@@ -40,9 +65,10 @@ def _comment(connection: duckdb.DuckDBPyConnection) -> None:
     for term in [name.removesuffix("_sd") for name in meanings if name.endswith("_sd")]:
         for end, word in (("low", "Lower"), ("high", "Upper")):
             meanings[f"{term}_{end}"] = f"{word} end of the 95 % interval of {term}_sd"
+    columns_of = dict(connection.execute(_COLUMNS).fetchall())
     for view, text in glossary["views"].items():
         statements.append(f"COMMENT ON VIEW {view} IS {quoted(text)}")
-        for column in connection.view(view).columns:
+        for column in columns_of[view]:
             meaning = meanings.get(f"{view.removesuffix('_all')}.{column}") or meanings[column]
             statements.append(f'COMMENT ON COLUMN {view}."{column}" IS {quoted(meaning)}')
     connection.execute(";".join(statements))

@@ -4,9 +4,9 @@ import json
 import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
-from functools import cache, lru_cache
-from importlib.metadata import version as installed_version
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +16,7 @@ import pandas as pd
 from ...errors import WorkersLost
 from ...progress import Progress
 from .. import catalogue
+from ..catalogue import release
 from ..files import Contents, damage_to, delete
 from ..snapshot import Snapshot
 from ..versions import Version, digest, digest_of_text
@@ -90,7 +91,7 @@ def make_parts(
     """One for each piece, in order. `identity` must change with anything but the version that changes the result."""
     if not pieces:
         return
-    job = _Job(worker, version.recipe, transaction.folder, transaction.token, _release())
+    job = _Job(worker, version.recipe, transaction.folder, transaction.token, release())
     keys = [digest([worker.__qualname__, job.release, version.id, identity(piece)]) for piece in pieces]
     catalogue_name = transaction.share_with_workers(keys)
     tasks = (_Task(job, catalogue_name, key, piece) for key, piece in zip(keys, pieces, strict=True))
@@ -99,15 +100,11 @@ def make_parts(
             yield Part(transaction.folder / FOLDER / key, files, notes)
     finally:
         _prepared.cache_clear()
+        _idle_snapshots.cache_clear()
 
 
 def _hash_of_rows(rows: pd.DataFrame) -> str:
     return digest_of_text(rows.to_json(orient="values", date_format="iso", date_unit="us", double_precision=15))
-
-
-@cache
-def _release() -> str:
-    return installed_version("obscalc")
 
 
 @lru_cache(2)
@@ -115,11 +112,30 @@ def _prepared(job: _Job) -> list[Callable[[Any, PartWriter], None]]:
     return []
 
 
+@lru_cache(1)
+def _idle_snapshots(folder: Path, catalogue_name: str) -> list[Snapshot]:
+    return []
+
+
+@contextmanager
+def _borrowed_snapshot(folder: Path, catalogue_name: str) -> Iterator[Snapshot]:
+    """Opening one takes as long as a short part, so it serves the next part too, unless this one fails."""
+    idle = _idle_snapshots(folder, catalogue_name)
+    try:
+        snapshot = idle.pop()
+    except IndexError:
+        connection = catalogue.connect(folder, threads=1)
+        catalogue.attach(connection, folder, catalogue_name)
+        snapshot = Snapshot(connection, folder)
+    yield snapshot
+    idle.append(snapshot)
+
+
 def _make(task: _Task) -> tuple[str, list[Contents], dict[str, Any]]:
     job = task.job
     folder = task.job.folder / FOLDER / task.key
-    if job.release != _release():
-        raise WorkersLost(f"A worker has obscalc {_release()}, and this is {job.release}. Install the same on all.")
+    if job.release != release():
+        raise WorkersLost(f"A worker has obscalc {release()}, and this is {job.release}. Install the same on all.")
     if not (job.folder / task.catalogue_name).exists():
         raise WorkersLost(f"A worker cannot see {job.folder}. It must be a shared folder, with one path on all.")
     was_there = folder.exists()  # else a twin of this task may finish it between the check and the deletion
@@ -129,9 +145,8 @@ def _make(task: _Task) -> tuple[str, list[Contents], dict[str, Any]]:
             delete(folder)
         draft = folder.with_name(f"{task.key}.{uuid.uuid4().hex}")
         draft.mkdir()
-        with catalogue.connect(job.folder, threads=1) as connection:
-            catalogue.attach(connection, job.folder, task.catalogue_name)
-            writer = PartWriter(Snapshot(connection, job.folder), draft)
+        with _borrowed_snapshot(job.folder, task.catalogue_name) as snapshot:
+            writer = PartWriter(snapshot, draft)
             with _PREPARING:
                 prepared = _prepared(job)
                 if not prepared:

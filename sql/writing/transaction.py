@@ -1,6 +1,7 @@
 """One run's writes: new Parquet files, and their entries in a draft of the catalogue."""
 
 import json
+import os
 import shutil
 import uuid
 from bisect import bisect_left
@@ -9,7 +10,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
-from importlib.metadata import version as installed_version
 from pathlib import Path
 from typing import Any
 
@@ -57,8 +57,9 @@ class Transaction(Snapshot):
         self._written: list[Path] = []
         self._retired: list[str] = []
         self._span: Span | None = None
+        self._stale: set[str] = set()  # the tables whose views lag behind their files or the span
         self.run_id = catalogue.last_run(connection) + 1
-        run = [self.run_id, command, _now(), installed_version("obscalc")]
+        run = [self.run_id, command, _now(), catalogue.release()]
         connection.execute("INSERT INTO catalogue.runs (run_id, command, started, code) VALUES (?, ?, ?, ?)", run)
 
     def conformed(self, table: str, rows: pd.DataFrame) -> pa.Table:
@@ -72,7 +73,7 @@ class Transaction(Snapshot):
         if len(arrow):
             self._write(table, arrow)
             self._note_changes(table, arrow)
-            self._point(table)
+            self._stale.add(table)
 
     def append_file(self, part: parts.Part, index: int) -> None:
         """Add a worker's file as it is."""
@@ -83,7 +84,7 @@ class Transaction(Snapshot):
         self._enter(path, part.files[index])
         if table in _INPUTS:
             self._note_changes(table, read_rows(source, list({_INPUTS[table][0], "kind", "version_id"})))
-        self._point(table)
+        self._stale.add(table)
 
     def append_parts(self, finished: Iterable[parts.Part]) -> None:
         """Add all their rows. Small files are gathered into one."""
@@ -104,7 +105,7 @@ class Transaction(Snapshot):
         path = self._new_path(table, Path(min(paths)).name.rpartition("-")[0])
         self._enter(path, write_parquet(path, table, conformed(rows, self.layout(table))))
         self._retire(paths)
-        self._point(table)
+        self._stale.add(table)
 
     def remove(self, table: str, keys: pd.DataFrame) -> None:
         """Take out the rows that match a row of `keys`, by writing their files anew without them."""
@@ -127,7 +128,7 @@ class Transaction(Snapshot):
             self._retire([path])
             if len(kept):
                 self._write(table, conformed(kept, self.layout(table)))
-        self._point(table)
+        self._stale.add(table)
 
     def note_change(self, subject: str, days: Span) -> None:
         """Of every day within these that has any input."""
@@ -181,7 +182,7 @@ class Transaction(Snapshot):
         self._connection.execute("DELETE FROM catalogue.versions WHERE version_id = ?", [version and version.id])
         for table in tables:
             self._connection.execute("DELETE FROM catalogue.files WHERE table_name = ?", [table])
-            self._point(table)
+            self._stale.add(table)
 
     def rows_in(self, table: str, version: Version, paths: list[str]) -> pa.Table:
         return self.arrow(f"FROM {catalogue.source_of(table, paths)} WHERE version_id = $id", id=version.id)
@@ -216,11 +217,12 @@ class Transaction(Snapshot):
         elif table in _INPUTS:
             column, subject = _INPUTS[table]
             known = rows.select([name for name in ("kind", "version_id", "id") if name in rows.column_names])
-            self.arrow(
+            self._connection.register("changed", known.append_column("day", days_of(rows[column])))
+            self._connection.execute(
                 f"INSERT INTO catalogue.changes SELECT {subject}, day, count(*), {self.run_id} FROM changed "
-                "WHERE day IS NOT NULL GROUP BY ALL RETURNING 1",
-                changed=known.append_column("day", days_of(rows[column])),
+                "WHERE day IS NOT NULL GROUP BY ALL"
             )
+            self._connection.unregister("changed")
 
     def files(self, table: str) -> list[str]:
         if self._span is None or table not in DATED_BY:
@@ -228,15 +230,18 @@ class Transaction(Snapshot):
         overlaps = f"first_day <= DATE '{self._span.last}' AND last_day >= DATE '{self._span.first}'"
         return catalogue.files_of(self._connection, table, overlaps)
 
-    def _point(self, table: str) -> None:
-        condition = self._span.condition(DATED_BY[table]) if self._span and table in DATED_BY else ""
-        catalogue.point_view_at_files(self._connection, table, self.files(table), condition)
+    def _before_a_query(self) -> None:
+        """Views are pointed only now, since many writes and spans may pass between two queries."""
+        for table in sorted(self._stale):
+            condition = self._span.condition(DATED_BY[table]) if self._span and table in DATED_BY else ""
+            catalogue.point_view_at_files(self._connection, table, self.files(table), condition)
+        self._stale.clear()
 
     def _focus(self, span: Span | None) -> None:
         if span != self._span:
             self._span = span
-            for table in DATED_BY:
-                self._point(table)
+            filled = self._connection.execute("SELECT DISTINCT table_name FROM catalogue.files").fetchall()
+            self._stale.update(table for (table,) in filled if table in DATED_BY)
 
     def record(self, version: Version) -> None:
         if not self.column("SELECT 1 FROM catalogue.versions WHERE version_id = $id", id=version.id):
@@ -260,6 +265,7 @@ class Transaction(Snapshot):
     def seal(self) -> dict[str, Any]:
         """Puts everything on disk, and gives the manifest: what this run changed."""
         self._focus(None)
+        self._before_a_query()
         self._connection.execute("UPDATE catalogue.runs SET finished = ? WHERE run_id = ?", [_now(), self.run_id])
         manifest = {"format": catalogue.FORMAT, "retired": self._retired} | {
             table: self.arrow(f"FROM catalogue.{table} WHERE run_id = $run", run=self.run_id).to_pylist()
@@ -282,10 +288,14 @@ class Transaction(Snapshot):
         self._part_keys.update(part_keys)
         (self.folder / parts.FOLDER).mkdir(exist_ok=True)
         name = f"{parts.FOLDER}/{_SHARED}.{uuid.uuid4().hex}.duckdb"
+        self._before_a_query()
         self._connection.execute("CHECKPOINT archive")
-        catalogue.detach(self._connection)  # an open file may be locked
+        is_locked = os.name == "nt"  # Windows lets nobody read an open database
+        if is_locked:
+            catalogue.detach(self._connection)
         shutil.copyfile(self.folder / catalogue.DRAFT_NAME, self.folder / name)
-        catalogue.attach(self._connection, self.folder, catalogue.DRAFT_NAME, catalogue.AS_A_DRAFT)
+        if is_locked:
+            catalogue.attach(self._connection, self.folder, catalogue.DRAFT_NAME, catalogue.AS_A_DRAFT)
         return name
 
     def discard_parts(self) -> None:

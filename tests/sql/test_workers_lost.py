@@ -19,7 +19,7 @@ def made(transaction, pieces):
 def test_a_worker_of_another_release_does_not_cost_the_finished_parts(archive, monkeypatch):
     with pytest.raises(WorkersLost, match="A worker has obscalc 2"), archive.write("test", create=True) as transaction:
         [finished] = made(transaction, ["first"])
-        monkeypatch.setattr(dispatch, "_release", iter("122").__next__)
+        monkeypatch.setattr(dispatch, "release", iter("122").__next__)
         list(made(transaction, ["second"]))
     assert next(finished.tables("events"))["note"].to_pylist() == ["first"]
 
