@@ -59,11 +59,9 @@ def _impossible_humidities(levels: Mapping[str, Floats], is_sonde: Booleans | bo
     for name in levels.keys() & _HUMIDITIES:
         given = levels[name]
         specific, relative_pct = _specific_and_relative(name, given, pressure_hpa, temperature_k)
-        impossible |= np.where(
-            is_sonde,
-            possible.is_impossible_humidity(specific, relative_pct, measured=True),
-            possible.is_impossible_humidity(specific, relative_pct, measured=False),
-        )
+        for measured in np.unique(is_sonde).tolist():
+            is_wrong = possible.is_impossible_humidity(specific, relative_pct, measured=measured)
+            impossible |= is_wrong & (is_sonde == measured)
         if name == "dewpoint_k":
             impossible |= given < _COLDEST_DEWPOINT_K
     return impossible

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from pyorbital.astronomy import sun_zenith_angle
 
 from ..engine.physics.instruments import INSTRUMENTS, Instrument, instruments_on, platform_name
@@ -33,7 +35,7 @@ _HASH_LENGTH = 12
 
 
 def is_from_instrument(footprints: pd.DataFrame) -> "pd.Series[bool]":
-    return ~footprints["fov_id"].str[LINE_TIME_LENGTH:].str.fullmatch(f"[0-9a-f]{{{_HASH_LENGTH}}}")
+    return ~footprints["fov_id"].str.fullmatch(f".{{{LINE_TIME_LENGTH}}}[0-9a-f]{{{_HASH_LENGTH}}}")
 
 
 def instrument_in_id(fov_id: str) -> Instrument | None:
@@ -81,8 +83,16 @@ def _by_pixel(rows: pd.DataFrame, instrument: Instrument) -> Any:
 
 def _line_times(times: "pd.Series[pd.Timestamp]") -> Any:
     """In the form of `LINE_TIME`, several times as fast as by `strftime`."""
-    texts = pd.Series(np.datetime_as_string(times.to_numpy(), "s"), times.index, dtype=str)
-    return texts.str.replace("-", "").str.replace(":", "") + "-"
+    places, seconds = pd.factorize(times.to_numpy().astype("datetime64[s]"), use_na_sentinel=False)
+    texts = pd.Series(np.datetime_as_string(seconds, "s"), dtype=str)
+    texts = texts.str.replace("-", "").str.replace(":", "") + "-"
+    return texts.iloc[places].set_axis(times.index)
+
+
+def spelled_times(times: "pd.Series[pd.Timestamp]", separator: str) -> pa.Array:
+    """As by `isoformat`, which has microseconds only if they are not zero."""
+    texts = pa.array(times.to_numpy().astype("datetime64[us]")).cast(pa.string())
+    return pc.replace_substring(pc.replace_substring(texts, ".000000", ""), " ", separator)
 
 
 def _by_place(rows: pd.DataFrame, instrument: Instrument | None) -> Any:
@@ -98,8 +108,7 @@ def _by_place(rows: pd.DataFrame, instrument: Instrument | None) -> Any:
         # The first release knew only Metop's spellings, and its archives can have products of other satellites.
         heads[platform] = json.dumps(name if name in IASI.platforms else platform)
         tails[platform] = "" if instrument is None or instrument is first else f", {json.dumps(instrument.name)}"
-    times = np.datetime_as_string(rows["time"].to_numpy(), "us").tolist()
-    times = [time.replace("T", " ").removesuffix(".000000") for time in times]
+    times = spelled_times(rows["time"], " ").to_pylist()
     # Adding zero makes -0.0 and 0.0 one place.
     latitudes, longitudes = ((rows[name].round(6) + 0).tolist() for name in ("latitude", "longitude"))
     hashes = [

@@ -4,6 +4,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,11 @@ from ..sql.versions import digest
 from .footprints import OPTIONAL_COLUMNS, QUALITY_COLUMNS
 from .instrument_rows import stored_name
 from .product_rows import product_rows
-from .profile_rows import ProfileRow, level_lists, profile_rows
+from .profile_rows import ProfileRow, level_lists, profile_rows, rows_as_bytes
 from .records import Products, Profiles, Spectra
 
 BUFFER_BYTES = 32 << 20
+_TABLES = ("channel_sets", "spectra", "flagged_channels", "footprints", "profiles")
 _DESCRIPTION = ["latitude", "longitude", "simulated", *OPTIONAL_COLUMNS, *QUALITY_COLUMNS]
 
 
@@ -38,7 +40,8 @@ class Gatherer:
         on_full: Callable[[dict[str, pa.Table]], None],
         relabelled: Callable[[pd.DataFrame], dict[str, str]] = lambda footprints: {},
     ) -> None:
-        self._layout, self._simulated, self._on_full, self._relabelled = snapshot.layout, simulated, on_full, relabelled
+        self._layouts = {table: snapshot.layout(table) for table in _TABLES}
+        self._simulated, self._on_full, self._relabelled = simulated, on_full, relabelled
         self._rows: dict[str, list[Rows]] = defaultdict(list)
         self._footprints: list[pd.DataFrame] = []
         self._profiles: list[ProfileRow] = []
@@ -56,22 +59,20 @@ class Gatherer:
         stored_values = np.ma.filled(spectra.values, np.iinfo(np.int16).min)
         fov_ids = footprints["fov_id"].tolist()
         flags = [b""] * count if spectra.flagged is None else _flags_as_bytes(spectra.flagged)
-        contents = (
-            f"{fov_id}{channel_set_id}{rank}".encode() + about.tobytes() + values.tobytes() + own_flags
-            for fov_id, about, values, own_flags in zip(fov_ids, described, stored_values, flags, strict=True)
-        )
-        ids = [hashlib.sha256(content).hexdigest()[:20] for content in contents]
+        shared = repeat(f"{channel_set_id}{rank}".encode(), count)
+        parts = (map(str.encode, fov_ids), shared, rows_as_bytes(described), rows_as_bytes(stored_values), flags)
+        ids = [hashlib.sha256(b"".join(own)).hexdigest()[:20] for own in zip(*parts, strict=True)]
         all_bands = (1 << len(spectra.instrument.band_first_channels)) - 1
         bad_bands = np.where(footprints["degraded"] == 1, all_bands, footprints["bad_bands"].fillna(0))
         self._footprints.append(footprints.assign(spectrum_id=ids, rank=rank))
         columns = {
             "spectrum_id": ids,
             "fov_id": pa.array(footprints["fov_id"], pa.string()),
-            "channel_set_id": [channel_set_id] * count,
-            "rank": [rank] * count,
+            "channel_set_id": pa.repeat(channel_set_id, count),
+            "rank": pa.repeat(rank, count),
             "bad_bands": bad_bands.astype(int),
             "radiance" if scale is None else "counts": list_column(spectra.values),
-            "file_id": [file_id] * count,
+            "file_id": pa.repeat(file_id, count),
         }
         self._rows["spectra"].append(pa.table(columns))
         if spectra.flagged is not None:
@@ -128,7 +129,7 @@ class Gatherer:
         self._gather_single_profiles()  # of two versions of a profile the later counts, so the order is kept
         size_bytes = 0
         for given in sources:
-            rows = conformed(product_rows(given, [file_id], simulated=self._simulated), self._layout("profiles"))
+            rows = conformed(product_rows(given, [file_id], simulated=self._simulated), self._layouts["profiles"])
             self._rows["profiles"].append(rows)
             size_bytes += rows.nbytes
         self._grew(size_bytes)
@@ -145,7 +146,7 @@ class Gatherer:
         if self._footprints:
             self._rows["footprints"].append(pd.concat(self._footprints, ignore_index=True))
         self._gather_single_profiles()
-        tables = {table: all_conformed(batches, self._layout(table)) for table, batches in self._rows.items()}
+        tables = {table: all_conformed(batches, self._layouts[table]) for table, batches in self._rows.items()}
         self._rows, self._footprints, self._buffered_bytes = defaultdict(list), [], 0
         self._on_full(tables)
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -68,12 +69,14 @@ class Intake:
         item = file.item
 
         def read(file_id: str, outcome: FileOutcome) -> None:
-            for content in file.contents(selection, outcome):
-                if isinstance(content, GridFields) and printable(path := str(item.path.resolve())) != path:
-                    outcome.went_in = False
-                    outcome.problems.append("its path is not UTF-8, and must be kept to find it again. Rename it.")
-                    return
-                self._add(content, item, file_id)
+            # A satellite's records ask the archive nothing, so the next are read while the last are written.
+            with self._store.writes.behind() if file.is_from_satellite else nullcontext():
+                for content in file.contents(selection, outcome):
+                    if isinstance(content, GridFields) and printable(path := str(item.path.resolve())) != path:
+                        outcome.went_in = False
+                        outcome.problems.append("its path is not UTF-8, and must be kept to find it again. Rename it.")
+                        return
+                    self._add(content, item, file_id)
 
         file_id, size_bytes = (checksum(item.local), item.local.stat().st_size) if item.has_content else (None, None)
         return self._take(item, file_id, size_bytes, selection, read)

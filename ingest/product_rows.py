@@ -2,9 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,16 @@ from ..engine.physics.sphere import wrap_longitude
 from ..sql.columns import lists_from_flat
 from ..sql.versions import digest_of_text
 from . import checks
-from .profile_rows import LABELS, NUMBERS, STATE_COLUMNS, from_the_ground_up, hashed_form, with_all_humidities
+from .footprints import spelled_times
+from .profile_rows import (
+    LABELS,
+    NUMBERS,
+    STATE_COLUMNS,
+    from_the_ground_up,
+    hashed_form,
+    rows_as_bytes,
+    with_all_humidities,
+)
 from .records import PixelProfiles
 
 _KIND = "product"
@@ -56,12 +66,10 @@ def product_rows(given: PixelProfiles, file_ids: Sequence[str], *, simulated: bo
     numbers, surface_marks = _with_possible_surface(numbers, levels, runs)
     labels = _labels(given, simulated)
     subjects = _subjects(given.source, labels["fov_id"])
-    times = np.datetime_as_string(heads["time"].to_numpy(), "us").tolist()
+    times = spelled_times(heads["time"], "T").to_pylist()
     descriptions = [
-        f"{subject}{time.removesuffix('.000000')}{marks}{list(own_labels)}"
-        for subject, time, marks, own_labels in zip(
-            subjects, times, surface_marks, zip(*labels.values(), strict=True), strict=True
-        )
+        f"{subject}{time}{marks}[{own_labels}]"
+        for subject, time, marks, own_labels in zip(subjects, times, surface_marks, _spelled(labels), strict=True)
     ]
     hashes = _content_hashes(descriptions, numbers, levels, runs, is_marked)
     minutes = (time[:16].replace("-", "").replace(":", "") for time in times)
@@ -128,6 +136,15 @@ def _labels(given: PixelProfiles, simulated: bool) -> dict[str, list[Any]]:
     return {name: _with_none(heads[name]) if name in heads else [shared.get(name)] * len(heads) for name in LABELS}
 
 
+def _spelled(labels: Mapping[str, list[Any]]) -> Iterator[str]:
+    """Each profile's labels as in the `repr` of their list. Most are shared, and each is spelled once."""
+    columns = []
+    for values in labels.values():
+        spellings = {value: repr(value) for value in set(values)}
+        columns.append(map(spellings.__getitem__, values))
+    return map(", ".join, zip(*columns, strict=True))
+
+
 def _with_none(column: "pd.Series[Any]") -> list[Any]:
     return list(np.where(column.isna(), np.array(None), column.to_numpy(object)))
 
@@ -149,13 +166,14 @@ def _content_hashes(
     place = [numbers[name].round(6) for name in ("latitude", "longitude")]
     heads = hashed_form(np.column_stack([*place, *(numbers.get(name, absent) for name in NUMBERS)]))
     columns = {name: hashed_form(values).data for name, values in levels.items()}
-    has_values = np.column_stack([runs.any(np.isfinite(values)) for values in levels.values()])
+    has_values = list(zip(*(runs.any(np.isfinite(values)).tolist() for values in levels.values()), strict=True))
+    names = {has: list(compress(columns, has)) for has in set(has_values)}
+    spelled_names = {has: str(own) for has, own in names.items()}
     hashes = []
     for description, head, has, start, end, has_mark in zip(
-        descriptions, heads, has_values.tolist(), runs.starts.tolist(), runs.ends.tolist(), is_marked, strict=True
+        descriptions, rows_as_bytes(heads), has_values, runs.starts.tolist(), runs.ends.tolist(), is_marked, strict=True
     ):
-        names = [name for name, is_given in zip(columns, has, strict=True) if is_given]
-        parts = [f"{description}{names}".encode(), head.tobytes(), *[columns[name][start:end] for name in names]]
+        parts = [(description + spelled_names[has]).encode(), head, *[columns[name][start:end] for name in names[has]]]
         if has_mark:
             parts.append(checks.IMPOSSIBLE_VALUES.encode())
         hashes.append(hashlib.sha256(b"".join(parts)).hexdigest()[:14])

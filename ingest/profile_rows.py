@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from ..engine.physics import ascent, humidity
 from ..engine.physics.arrays import Floats, Integers
@@ -96,6 +97,12 @@ def hashed_form(values: Floats) -> Floats:
     hashed = np.asarray(values + 0.0, "<f8")
     hashed[np.isnan(hashed)] = np.inf
     return hashed
+
+
+def rows_as_bytes(matrix: NDArray[Any]) -> list[bytes]:
+    """As `tobytes` of each row."""
+    rows = np.ascontiguousarray(matrix)
+    return list(rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel().tolist())
 
 
 def _subject(profile: Profile, place: list[float]) -> str:

@@ -1,7 +1,7 @@
 """Gives a footprint of an instrument's file one id, however each file rounds its time."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -25,8 +25,9 @@ FROM {source} WHERE fov_id BETWEEN $day AND $next AND regexp_matches(fov_id, '-[
 class ScanLines:
     """An id is a label, which begins with a time, and then the number of the pixel."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: Snapshot, before_reading: Callable[[], None] = lambda: None) -> None:
         self._snapshot = snapshot
+        self._before_reading = before_reading
         self._by_day: dict[str, dict[str, int]] = {}
 
     def relabelled(self, footprints: pd.DataFrame) -> dict[str, str]:
@@ -63,6 +64,7 @@ class ScanLines:
         """The labels of that day. Those of short lines come with a bit for each pixel that has them."""
         day = label[:8]
         if day not in self._by_day:
+            self._before_reading()
             stored = self._snapshot.arrow(
                 _STORED_PIXELS.format(source=self._snapshot.between("footprints", day, f"{day}U")),
                 digits=PIXEL_DIGITS,

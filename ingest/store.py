@@ -2,7 +2,8 @@
 
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,10 +25,12 @@ from .redescribing import forget_launch_places, redescribe_footprints
 from .rereading import Rereading
 from .scan_lines import ScanLines
 from .sondes.sites import Sites
-from .supersession import Settled, settle
+from .supersession import Settled, is_in, settle
+from .writing_behind import WritingBehind
 
 _SPECTRUM_KEYS = ["spectrum_id", "fov_id", "rank", "file_id"]
 _PROFILE_KEYS = ["profile_id", "subject", "rank", "kind", "source", "time"]
+_NO_IDS: "pd.Series[str]" = pd.Series(dtype="str")
 
 
 def _are_swaths(heads: pd.DataFrame) -> bool:
@@ -39,8 +42,9 @@ class Store:
     def __init__(self, transaction: Transaction, simulated: bool) -> None:
         self._transaction = transaction
         self._simulated = simulated
-        self._lines = ScanLines(transaction)
-        self._gatherer = Gatherer(transaction, simulated, self._write, self._lines.relabelled)
+        self.writes = WritingBehind()
+        self._lines = ScanLines(transaction, self.writes.wait)
+        self._gatherer = Gatherer(transaction, simulated, partial(self.writes.run, self._write), self._lines.relabelled)
         self._array_rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._array_bytes = 0
         self._channel_sets = set(transaction.column("SELECT channel_set_id FROM stored.channel_sets"))
@@ -77,7 +81,7 @@ class Store:
         """What a worker gathered, as the number of its file for each table."""
         self._gatherer.flush()
         tables = {table: read_rows(part.path(index)) for table, index in files.items() if table != "spectra"}
-        current_spectra = set[str]()
+        current_spectra = _NO_IDS
         if (index := files.get("spectra")) is not None:
             keys = read_rows(part.path(index), _SPECTRUM_KEYS)
             current_spectra, order = self._settle_spectra(keys, tables.get("flagged_channels"))
@@ -102,6 +106,7 @@ class Store:
 
     def flush(self) -> None:
         self._gatherer.flush()
+        self.writes.wait()
         for table, rows in self._array_rows.items():
             self._write_array_rows(table, rows)
         self._array_rows.clear()
@@ -125,7 +130,7 @@ class Store:
         self.sonde_days.update(sondes["time"].dt.floor("D"))
         self.new_times.update(footprints["time"].dt.floor("min").unique())
 
-    def _write(self, tables: Mapping[str, pa.Table], current_spectra: Collection[str] = ()) -> None:
+    def _write(self, tables: Mapping[str, pa.Table], current_spectra: "pd.Series[str]" = _NO_IDS) -> None:
         if (sets := tables.get("channel_sets")) is not None:
             ids = sets["channel_set_id"].to_pylist()
             self._transaction.append("channel_sets", sets.filter([key not in self._channel_sets for key in ids]))
@@ -148,7 +153,7 @@ class Store:
         self.counts.update(settled.counts)
         return settled
 
-    def _settle_spectra(self, spectra: pa.Table, flagged: pa.Table | None) -> tuple[set[str], Integers]:
+    def _settle_spectra(self, spectra: pa.Table, flagged: pa.Table | None) -> tuple["pd.Series[str]", Integers]:
         """Gives the ids that become current, and the rows to store, in their order. Stores the flags of those."""
         keys = spectra.select(_SPECTRUM_KEYS).to_pandas()
         source = self._transaction.between("spectra", keys["fov_id"].min(), keys["fov_id"].max())
@@ -167,11 +172,11 @@ class Store:
             self._transaction.append("instruments", definition_row(instrument_named(name)))
             self._instruments.add(name)
 
-    def _write_footprints(self, rows: pd.DataFrame, current_spectra: Collection[str]) -> None:
+    def _write_footprints(self, rows: pd.DataFrame, current_spectra: "pd.Series[str]") -> None:
         """A footprint is described by the file of its current spectrum, else by its product of the highest rank."""
         if self.rereading.file_ids:
             self._footprints_given.append(rows)
-        new = rows[[key in current_spectra for key in rows["spectrum_id"].tolist()]].drop_duplicates("fov_id")
+        new = rows[is_in(rows["spectrum_id"], current_spectra)].drop_duplicates("fov_id")
         if len(without := rows[rows["spectrum_id"].isna()]):
             best = without.sort_values(["rank", "file_id"]).drop_duplicates("fov_id", keep="last")
             source = self._transaction.between("footprints", best["fov_id"].min(), best["fov_id"].max())
@@ -205,7 +210,7 @@ class Store:
             return
         self.new_times.update(new["time"][new["kind"] == "sonde"].dt.floor("min"))
         # This release may match and place a sonde otherwise, even where it reads the same values.
-        is_due = sondes["profile_id"].isin(settled.now_current) | bool(self.rereading.file_ids)
+        is_due = is_in(sondes["profile_id"], settled.now_current) | bool(self.rereading.file_ids)
         self.sonde_days.update(sondes["time"][is_due].dt.floor("D"))
 
     def _count_marks(self, new: pa.Table) -> None:

@@ -27,7 +27,7 @@ GROUP BY ALL ORDER BY count DESC, what, source, files, replaced_by_files
 @dataclass(frozen=True)
 class Settled:
     new: pd.DataFrame  # the incoming rows that the archive lacks
-    now_current: set[str]  # ids that were not current before
+    now_current: "pd.Series[str]"  # ids that were not current before
     counts: Counter[str]
 
 
@@ -46,16 +46,16 @@ def settle(
         first=incoming["subject"].min(),
         last=incoming["subject"].max(),
     )
-    new = incoming[~_is_in(incoming["id"], stored["id"])].drop_duplicates("id")
+    new = incoming[~is_in(incoming["id"], stored["id"])].drop_duplicates("id")
     # Another file can undo a correction. The same file, read again, cannot.
     first_origin = incoming["id"].map(stored[~stored["withdrawn"]].set_index("id")["origin"])
     claims = incoming[(incoming["origin"] != first_origin) & ~incoming["origin"].isin(held_back)]
-    current = stored[stored["is_current"] & _is_in(stored["subject"], claims["subject"])]
+    current = stored[stored["is_current"] & is_in(stored["subject"], claims["subject"])]
     rivals = pd.concat([current, claims], ignore_index=True).sort_values("rank", kind="stable")
     winner_of = rivals.drop_duplicates("subject", keep="last").set_index("subject")["id"]
-    replaced = current[~_is_in(current["id"], winner_of)]
-    outranked = new[~_is_in(new["id"], winner_of) & ~new["origin"].isin(held_back)]
-    restored = stored[~stored["is_current"] & _is_in(stored["id"], winner_of)]
+    replaced = current[~is_in(current["id"], winner_of)]
+    outranked = new[~is_in(new["id"], winner_of) & ~new["origin"].isin(held_back)]
+    restored = stored[~stored["is_current"] & is_in(stored["id"], winner_of)]
     losers = pd.concat([replaced, outranked])
     transaction.remove("superseded", restored[["id"]])
     transaction.append(
@@ -68,10 +68,10 @@ def settle(
         f"{what} superseded": len(replaced),
         f"new {what} superseded by a later or fuller one": len(outranked),
     }
-    return Settled(new, set(winner_of.tolist()) - set(current["id"].tolist()), Counter(counts))
+    return Settled(new, winner_of[~is_in(winner_of, current["id"])], Counter(counts))
 
 
-def _is_in(texts: "pd.Series[str]", among: "pd.Series[str]") -> Booleans:
+def is_in(texts: "pd.Series[str]", among: "pd.Series[str]") -> Booleans:
     """The `isin` of pandas converts the texts one by one."""
     return np.asarray(pc.is_in(pa.array(texts, pa.large_string()), pa.array(among, pa.large_string())), bool)
 

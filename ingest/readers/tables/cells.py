@@ -44,6 +44,10 @@ def written(column: Column) -> Column:
 
 
 def labels(column: Column) -> Column:
+    if isinstance(column.dtype, pd.StringDtype):  # a long table has few labels, and each is judged once
+        places, distinct = pd.factorize(column, use_na_sentinel=False)
+        if len(distinct) < len(column):
+            return labels(column.drop_duplicates()).iloc[places].set_axis(column.index)
     text = written(column)
     return text.mask(text.isin([spelling for fill in FILL_VALUES for spelling in (f"{fill}", f"{fill:g}")]))
 
@@ -88,6 +92,8 @@ def numbers(column: Column, decimal: str = ".", percent_in_one: float | None = N
 
 
 def truths(column: Column) -> Column:
+    if column.dtype == bool:
+        return column
     text = written(column).str.lower()
     if (wrong := text.notna() & ~text.isin(_TRUTH)).any():
         refuse(column, wrong, "which is neither true nor false.")

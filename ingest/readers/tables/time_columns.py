@@ -137,6 +137,8 @@ class _Reader:
         return written.reindex(column.index).astype(object).fillna(column.astype(object)).rename(column.name)
 
     def _is_time_of_day(self, column: Column) -> bool:
+        if column.dtype.kind == "M" and column.max().year > times.LAST_YEAR_OF_NO_DATE:
+            return False
         text = texts(column).dropna().str.replace(times.NO_DATE, "", regex=True)
         is_bare = text.str.fullmatch(_BARE_CLOCK) & ~text.str.match(r"\d{7}|\d{5}(?!\d)")
         return bool((is_bare | text.str.fullmatch(times.TIME_OF_DAY, case=False)).all())

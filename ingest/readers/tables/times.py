@@ -17,6 +17,7 @@ _NAMED_OFFSET = re.compile(r"(?:UTC|GMT)\s*(?=[+-]\d)")
 TIME_OF_DAY = r"\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d:?\d\d)?"
 # What Excel, Python and pandas put before a time of day that has no date.
 NO_DATE = r"^(1899-12-3[01]|190[04]-01-01|1970-01-01|0 days)[ T]"
+LAST_YEAR_OF_NO_DATE = 1970
 WITH_AN_HOUR = r":|\d{10}|(?:\d{8}|\d{4}-\d\d-\d\d)[ T_]\d\d"
 _FIRST_YEAR, _LAST_YEAR = 1905, 2100
 TWO_DIGITS_FROM = 50  # 1950: sondes go back that far, and no data comes from the future
