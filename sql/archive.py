@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -100,6 +100,22 @@ class Archive:
                 raise ObscalcError(str(error)) from None
             finally:
                 timer.cancel()
+
+    @contextmanager
+    def queries(self) -> Iterator[Callable[[str], "pd.DataFrame"]]:
+        """Gives a function like `query`, for several on one unchanging state. The archive is opened only once."""
+        with self._connect() as connection:
+            connection.execute("SET parquet_metadata_cache = true")
+            guard.confine(connection, self.folder)
+
+            def query(sql: str) -> "pd.DataFrame":
+                try:
+                    guard.check_reads_only(connection, sql)
+                    return _with_nan_in_lists(connection.execute(sql).df())
+                except duckdb.Error as error:
+                    raise ObscalcError(str(error)) from None
+
+            yield query
 
     def holds_simulated_data(self) -> bool:
         return self._has_rows(SIMULATED_INPUT)
