@@ -97,7 +97,7 @@ class Selection:
         if split:
             arguments.append(literal(split))
         arguments += [f"{name} := {literal(value)}" for name, value in optional.items() if value]
-        macro = "statistics_by" if split else "statistics_of"
+        macro = "quick_statistics_by" if split else "statistics_of"
         return f"{macro}({', '.join(arguments)})"
 
     @property

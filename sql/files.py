@@ -16,14 +16,22 @@ from .versions import checksum
 
 _ROW_GROUP_BYTES = 16 << 20
 # Of these a small share is read at a time: one channel over all days, or a few spectra.
-_FINE_ROW_GROUP_BYTES = {"departure_days": 1 << 20, "departure_series": 2 << 20, "spectra": 2 << 20}
+_FINE_ROW_GROUP_BYTES = {
+    "departure_days": 1 << 20,
+    "departure_series": 2 << 20,
+    "spectra": 2 << 20,
+    "comparisons": 4 << 20,
+    "validation_months": 4 << 20,
+}
 _MOST_ROWS_IN_A_GROUP = 120_000
 # What a query asks for at once lies together in a file.
 _SORTED_BY = {
     "departure_days": ["version_id", "first_channel"],
     "departure_series": ["version_id", "platform", "first_channel"],
+    "comparisons": ["version_id", "vertical", "smoothed", "variable"],
     "validation_series": ["version_id", "variable"],
     "validation_days": ["version_id", "vertical", "smoothed", "variable", "site"],
+    "validation_months": ["version_id", "split", "vertical", "smoothed", "variable", "site"],
 }
 
 

@@ -14,7 +14,7 @@ DATED_BY = {
     "cloud_screens": "fov_id",
     **dict.fromkeys(("profiles", "ascents"), "profile_id"),
     **dict.fromkeys(("validation_pairs", "comparisons", "validation_days", "validation_yields"), "day"),
-    **dict.fromkeys(("validation_series", "humidity_tops"), "day"),
+    **dict.fromkeys(("validation_series", "validation_months", "humidity_tops"), "day"),
     **dict.fromkeys(("departure_days", "departure_series", "departure_counts"), "day"),
 }
 EARLIEST, LATEST = date(1800, 1, 1), date(2200, 1, 1)

@@ -263,6 +263,12 @@ CREATE TABLE layout.validation_days (
     relative_total DOUBLE, relative_squares DOUBLE
 );
 
+-- The same sums for whole months, each under its first day: of all pairs, where `split` is 'none', and by each split but
+-- the scan position. A validation has them for all its months before `summed_before`, which begins its newest.
+CREATE TABLE layout.validation_months AS
+SELECT *, NULL::VARCHAR AS split, NULL::VARCHAR AS split_value FROM layout.validation_days;
+CREATE TABLE layout.summed_validations (version_id VARCHAR, summed_before DATE);
+
 -- Daily mean differences on levels, by who measured. A place is a site, or else a box of the globe.
 CREATE TABLE layout.validation_series (
     version_id VARCHAR, site VARCHAR, place VARCHAR, platform VARCHAR, daylight VARCHAR, day DATE, variable VARCHAR,

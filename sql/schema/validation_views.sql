@@ -17,15 +17,15 @@ CREATE MACRO sums_of_an_overpass(difference, reference_value, uncertainty) AS {
 };
 
 -- The 97.5 % point of Student's t, to 0.001, for any degrees of freedom from 1. Its logarithm is a polynomial in 1/ν.
-CREATE MACRO student_t(freedom) AS CASE
-    WHEN freedom < 1 THEN NULL
-    WHEN freedom IN (1, 2, 3, 4) THEN [12.706, 4.303, 3.182, 2.776][freedom::INTEGER]::DOUBLE
-    WHEN freedom < 5 THEN exp(
-        0.6729372 + (1.2100938 + (0.7074868 + (0.1696548 + (-0.3207995 + 0.1027502 / freedom) / freedom) / freedom) / freedom)
-        / freedom
+-- A macro's argument is pasted in at each use, and takes time to plan there. A lambda takes it once.
+CREATE MACRO student_t(freedom) AS list_transform([freedom], lambda _nu: CASE
+    WHEN _nu < 1 THEN NULL
+    WHEN _nu IN (1, 2, 3, 4) THEN [12.706, 4.303, 3.182, 2.776][_nu::INTEGER]::DOUBLE
+    WHEN _nu < 5 THEN exp(
+        0.6729372 + (1.2100938 + (0.7074868 + (0.1696548 + (-0.3207995 + 0.1027502 / _nu) / _nu) / _nu) / _nu) / _nu
     )
-    ELSE 1.959964 + 2.372271 / freedom + 2.822499 / freedom ^ 2 + 2.555850 / freedom ^ 3 + 1.589534 / freedom ^ 4
-END;
+    ELSE 1.959964 + 2.372271 / _nu + 2.822499 / _nu ^ 2 + 2.555850 / _nu ^ 3 + 1.589534 / _nu ^ 4
+END)[1];
 
 -- A large overpass pulls the mean toward itself, and so shows too little of its own error. After Bell and McCaffrey
 -- (2002), in the form of Young (2016), which needs only sums: w2 to w5 are those of the powers of each overpass's share
@@ -157,13 +157,54 @@ CREATE MACRO stored.yield_at(pressure_hpa, accepted, collocated, limits_hpa) AS
     100 * (accepted - coalesce(len(list_filter(limits_hpa, lambda limit_hpa: limit_hpa < pressure_hpa)), 0))
     / nullif(collocated, 0);
 
--- From the daily sums.
-CREATE MACRO pooled_days(validation, first_day, last_day, sites, period, by_site) AS TABLE
-WITH statistics AS (
+-- The day before which a selection can take whole months from `validation_months`. A NULL validation is all of them, or
+-- all the current ones. Those of format 1 have no such sums.
+CREATE MACRO stored.months_end(validation, only_current, last_day, period, split) AS CASE
+    WHEN coalesce(period::VARCHAR, 'month') IN ('month', 'quarter', 'year') AND split::VARCHAR IS DISTINCT FROM 'scan_position'
+    THEN least(date_trunc('month', last_day::DATE + 1)::DATE, (
+        SELECT coalesce(min(coalesce(_summed_before, DATE '0001-01-01')), DATE '0001-01-01')
+        FROM stored.underscored('validations') LEFT JOIN stored.underscored('stored.summed_validations') USING (_version_id)
+        WHERE (validation IS NULL OR _version_id = validation) AND (_is_current OR NOT only_current)
+    ))
+    ELSE DATE '0001-01-01'
+END;
+
+-- The first day of the first month that a selection does not cut into.
+CREATE MACRO stored.months_start(first_day) AS (date_trunc('month', first_day::DATE - 1) + INTERVAL 1 MONTH)::DATE;
+
+CREATE MACRO stored.whole_months(validation, split, first_day, months_end, sites) AS TABLE
+SELECT COLUMNS('^_(.*)') AS '\1' FROM (
+    FROM stored.underscored('stored.validation_months')
+    WHERE (validation IS NULL OR _version_id = validation) AND _split = coalesce(split::VARCHAR, 'none')
+      AND is_selected(_day, _site, first_day, NULL, sites) AND _day < months_end
+);
+
+-- A table's rows for the days that those months leave over, underscored. Each end is read by itself, so that what lies
+-- between is not.
+CREATE MACRO stored.beyond_months(relation, validation, first_day, last_day, months_end) AS TABLE
+FROM (
+    FROM stored.underscored(relation) WHERE _day >= first_day::DATE AND _day < stored.months_start(first_day)
+    UNION ALL
+    FROM stored.underscored(relation)
+    WHERE _day >= months_end AND (first_day IS NULL OR _day >= stored.months_start(first_day))
+)
+WHERE (validation IS NULL OR _version_id = validation) AND (last_day IS NULL OR _day <= last_day::DATE);
+
+-- From the monthly sums, and the daily ones where there are none.
+CREATE MACRO stored.pooled_sums(validation, first_day, last_day, sites, period, by_site, months_end) AS TABLE
+WITH sums AS NOT MATERIALIZED (
+    SELECT * EXCLUDE (split, split_value) FROM stored.whole_months(validation, NULL, first_day, months_end, sites)
+    UNION ALL BY NAME
+    SELECT COLUMNS('^_(.*)') AS '\1' FROM (
+        FROM stored.beyond_months('stored.validation_days', validation, first_day, last_day, months_end)
+        WHERE is_selected(_day, _site, NULL, NULL, sites)
+    )
+),
+statistics AS (
     SELECT version_id, CASE WHEN by_site THEN site END AS own_site,
            date_trunc(period::VARCHAR, day)::DATE AS period_start, variable, vertical, smoothed, pressure_hpa,
            pooled(d, variable) AS measures, bool_or(simulated) AS simulated
-    FROM stored.selection('stored.validation_days', validation, first_day, last_day, sites) d
+    FROM sums d
     WHERE site IS NOT NULL OR NOT by_site  -- references with no site count in the total alone
     GROUP BY version_id, own_site, period_start, variable, vertical, smoothed, pressure_hpa
 ),
@@ -182,17 +223,26 @@ SELECT * EXCLUDE (unweighted_bias_pct, unweighted_rms_pct), unweighted_bias_pct,
         AND s.period_start IS NOT DISTINCT FROM y.period_start
 );
 
+CREATE MACRO pooled_days(validation, first_day, last_day, sites, period, by_site) AS TABLE
+FROM stored.pooled_sums(
+    validation, first_day, last_day, sites, period, by_site, stored.months_end(validation, false, last_day, period, NULL)
+);
+
+CREATE MACRO stored.split_pairs(validation, split, first_day, last_day, sites, period) AS TABLE
+SELECT *, date_trunc(period::VARCHAR, day)::DATE AS period_start,
+       CASE split::VARCHAR
+           WHEN 'daylight' THEN daylight WHEN 'surface' THEN surface WHEN 'platform' THEN platform
+           WHEN 'scan_position' THEN scan_position::VARCHAR WHEN 'sonde_type' THEN sonde_type WHEN 'cloud' THEN cloud
+           ELSE CASE WHEN split IS NOT NULL
+               THEN error('The split must be daylight, surface, platform, scan_position, sonde_type or cloud.') END
+       END AS split_value
+FROM stored.selection('stored.validation_pairs', validation, first_day, last_day, sites);
+
 -- From the pairs, which also gives robust statistics and any split.
 CREATE MACRO pooled_pairs(validation, split, first_day, last_day, sites, period, by_site) AS TABLE
 WITH pairs AS NOT MATERIALIZED (
-    SELECT *, CASE WHEN by_site THEN site END AS own_site, date_trunc(period::VARCHAR, day)::DATE AS period_start,
-           CASE split::VARCHAR
-               WHEN 'daylight' THEN daylight WHEN 'surface' THEN surface WHEN 'platform' THEN platform
-               WHEN 'scan_position' THEN scan_position::VARCHAR WHEN 'sonde_type' THEN sonde_type WHEN 'cloud' THEN cloud
-               ELSE CASE WHEN split IS NOT NULL
-                   THEN error('The split must be daylight, surface, platform, scan_position, sonde_type or cloud.') END
-           END AS split_value
-    FROM stored.selection('stored.validation_pairs', validation, first_day, last_day, sites)
+    SELECT *, CASE WHEN by_site THEN site END AS own_site
+    FROM stored.split_pairs(validation, split, first_day, last_day, sites, period)
     WHERE site IS NOT NULL OR NOT by_site
 ),
 levels AS (
@@ -257,13 +307,63 @@ SELECT * EXCLUDE (_vertical, _smoothed) FROM (
 WHERE _vertical = layers AND _smoothed = smooth
 ORDER BY period_start, try_cast(split_value AS INTEGER), split_value, variable, pressure_hpa DESC;
 
+-- The same without the robust statistics, from the monthly sums, and the pairs where there are none.
+CREATE MACRO stored.split_statistics(validation, split, first_day, last_day, sites, period, months_end) AS TABLE
+WITH pairs AS NOT MATERIALIZED (FROM stored.split_pairs(validation, split, first_day, last_day, sites, period)),
+levels AS (
+    SELECT split_value, site, day, overpass, variable, vertical, smoothed, simulated,
+           unnest(pressure_hpa) AS pressure_hpa, unnest(difference) AS difference,
+           unnest(reference_value) AS reference_value, unnest(uncertainty) AS uncertainty
+    FROM (
+        SELECT COLUMNS('^_(.*)') AS '\1'
+        FROM stored.beyond_months('stored.comparisons', validation, first_day, last_day, months_end)
+    )
+    JOIN pairs USING (version_id, test_profile_id, reference_profile_id, day)
+),
+overpasses AS (
+    SELECT split_value, day, variable, vertical, smoothed, pressure_hpa, bool_or(simulated) AS simulated,
+           sums_of_an_overpass(difference, reference_value, uncertainty) AS sums
+    FROM levels GROUP BY split_value, variable, vertical, smoothed, pressure_hpa, site, day, overpass
+),
+statistics AS (
+    SELECT date_trunc(period::VARCHAR, day)::DATE AS period_start, split_value, variable, vertical, smoothed, pressure_hpa,
+           pooled(d, variable) AS measures, bool_or(simulated) AS simulated
+    FROM (
+        FROM stored.whole_months(validation, split, first_day, months_end, sites)
+        UNION ALL BY NAME SELECT * EXCLUDE (sums), unnest(sums) FROM overpasses
+    ) d
+    GROUP BY period_start, split_value, variable, vertical, smoothed, pressure_hpa
+),
+yields AS (
+    SELECT period_start, split_value, count(*) FILTER (left_out IS NULL) AS accepted, count(*) AS collocated,
+           list(good_down_to_hpa) FILTER (left_out IS NULL AND good_down_to_hpa IS NOT NULL) AS limits_hpa
+    FROM pairs WHERE in_range AND left_out IS DISTINCT FROM 'excluded'
+    GROUP BY period_start, split_value
+)
+SELECT s.period_start, s.split_value, variable, vertical AS _vertical, smoothed AS _smoothed, pressure_hpa, unnest(measures),
+       stored.yield_at(pressure_hpa, accepted, collocated, limits_hpa) AS yield_pct, simulated
+FROM statistics s LEFT JOIN yields y ON s.period_start IS NOT DISTINCT FROM y.period_start
+    AND s.split_value IS NOT DISTINCT FROM y.split_value;
+
+CREATE MACRO quick_statistics_by(
+    validation, split, first_day := NULL, last_day := NULL, sites := NULL, period := NULL, layers := 'levels',
+    smooth := false
+) AS TABLE
+SELECT * EXCLUDE (_vertical, _smoothed) FROM stored.split_statistics(
+    coalesce(validation, ''), split, first_day, last_day, sites, period,
+    stored.months_end(coalesce(validation, ''), false, last_day, period, split)
+)
+WHERE _vertical = layers AND _smoothed = smooth
+ORDER BY period_start, try_cast(split_value AS INTEGER), split_value, variable, pressure_hpa DESC;
+
+CREATE MACRO stored.current_months(by_site) AS TABLE
+FROM stored.pooled_sums(NULL, NULL, NULL, NULL, 'month', by_site, stored.months_end(NULL, true, NULL, 'month', NULL));
+
 CREATE VIEW validation_statistics AS
 SELECT test, reference, site, period_start AS month,
        s.* EXCLUDE (version_id, site, period_start, vertical, smoothed, unweighted_bias_pct, unweighted_rms_pct),
        held_out_only, version_id, unweighted_bias_pct, unweighted_rms_pct
-FROM (
-    FROM pooled_days(NULL, NULL, NULL, NULL, 'month', true) UNION ALL FROM pooled_days(NULL, NULL, NULL, NULL, 'month', false)
-) s JOIN validations USING (version_id)
+FROM (FROM stored.current_months(true) UNION ALL FROM stored.current_months(false)) s JOIN validations USING (version_id)
 WHERE is_current AND vertical = 'levels' AND NOT smoothed;
 
 CREATE MACRO months_by(split) AS TABLE

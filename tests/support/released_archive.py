@@ -38,6 +38,7 @@ _KEPT_BITS = 12
 _SHRUNK = {  # with the rows that stay
     **dict.fromkeys(("tunings", "regressions", "retrieval_bases", "subspace_channels", "comparisons"), "true"),
     "validation_days": "vertical = 'levels' OR day < '2021-01-10'",
+    "validation_months": "vertical = 'levels' AND split = 'none'",
     "experiment_levels": "element = 40",
     "subspace_residuals": "scan_position IS NULL",
 }

@@ -50,7 +50,7 @@ _KINDS: dict[str, tuple[Callable[[Transaction, Version, Progress], None], dict[s
     "experiment": (run_experiment, {"experiment_levels": "errors element"}),
     "retrieval": (_growing(update_retrieval, "retrievals"), {"retrievals": "fov_id", "profiles": "fov_id"}),
     "validation": (
-        _growing(update_validation, *VALIDATION_TABLES, "mismatches"),
+        _growing(update_validation, *VALIDATION_TABLES, "mismatches", "validation_months", "summed_validations"),
         {"comparisons": _PAIR, "validation_days": "site day variable vertical smoothed pressure_hpa"},
     ),
     "budget": (assess_again, {"assessments": "period variable", "budget_levels": "period variable pressure_hpa"}),

@@ -28,6 +28,7 @@ from ..common.upgrades import record_upgrade, successor_of, upgrades_made
 from ..retrieval.recipe import RetrievalRecipe
 from .kernels import kernel_ids
 from .mismatch import FELT_FOR_DAYS, fit_mismatches
+from .months import sum_months
 from .pairing import pair_by_matchups, pair_directly, pair_own_footprints
 from .recipe import ValidationRecipe
 from .store import bring_up_to_date
@@ -276,6 +277,7 @@ def update_validation(
         tally.left_out.update(reasons[in_span].dropna())
         if on_span:
             on_span(tests[in_span & sound], compared)
+    sum_months(transaction, version)
     transaction.mark_up_to_date(version)
     return tally
 

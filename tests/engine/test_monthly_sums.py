@@ -1,0 +1,90 @@
+"""Statistics from the monthly sums are those of the pairs, however a selection cuts the months and the input came."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from obscalc import engine
+from obscalc.sql import Archive
+from support import records
+from support.files import put
+
+DAYS = pd.date_range("2020-11-25", "2021-03-10", freq="5D")
+PRODUCT = {"kind": "product", "source": "l2"}
+SELECTIONS = [
+    "",
+    ", period := 'month'",
+    ", period := 'year', layers := '2 km', sites := ['a']",
+    ", period := 'week', last_day := '2021-01-31'",
+    ", first_day := '2020-12-01', last_day := '2021-01-31'",
+    ", first_day := '2020-12-06', last_day := '2021-02-13', period := 'quarter'",
+    ", first_day := '2021-01-05', last_day := '2021-01-19'",
+    ", first_day := '2021-03-02'",
+]
+
+
+def profiles_on(days, seed=0):
+    """At a site and at a place with none. Half of the overpasses have two platforms, over sea and land."""
+    random, tables = np.random.default_rng(seed), []
+    for number, site in ((1, "a"), (2, None)):
+        sonde_type = np.where(days.day < 15, "RS41", "RS92")
+        tables.append(records.daily_profiles(days, number, site=site, sonde_type=sonde_type))
+        for index, (platform, own) in enumerate([("Metop-B", days), ("Metop-B", days[::3]), ("Metop-C", days[::2])]):
+            about = PRODUCT | {"platform": platform, "land_fraction": float(index == 1), "longitude": index / 10}
+            tables.append(records.daily_profiles(own, number, random.normal(index, 1, (len(own), 5)), **about))
+    return pd.concat(tables)
+
+
+@pytest.fixture(scope="module")
+def grown(tmp_path_factory):
+    """Months were closed by later input, and then corrected and cut into by an exclusion."""
+    archive = Archive(tmp_path_factory.mktemp("months") / "archive")
+    put(archive, profiles_on(DAYS[:10]))
+    records.only_these_levels(archive)
+    version_id = engine.validate(archive, "l2", "sonde").version.id
+    put(archive, profiles_on(DAYS[10:]), profiles_on(DAYS[3:4], seed=1))
+    engine.exclude(archive, "A fault", first_day="2020-11-01", last_day="2020-11-30")
+    engine.validate(archive, "l2", "sonde")
+    return archive, version_id
+
+
+def assert_same(archive, quick, plain):
+    found = archive.query(f"FROM {quick}")
+    assert len(found)
+    pd.testing.assert_frame_equal(found, archive.query(f"FROM {plain}")[found.columns], rtol=1e-9, atol=1e-12)
+
+
+def test_each_month_with_pairs_is_summed_but_the_newest(grown):
+    months = grown[0].query("SELECT DISTINCT strftime(day, '%Y-%m') AS month FROM stored.validation_months")["month"]
+    assert sorted(months) == ["2020-12", "2021-01", "2021-02"]
+
+
+@pytest.mark.parametrize("selection", SELECTIONS)
+def test_statistics_are_those_of_the_pairs_for_any_days(grown, selection):
+    archive, version_id = grown
+    assert_same(archive, f"statistics_of('{version_id}'{selection})", f"statistics_by('{version_id}', NULL{selection})")
+    call = f"statistics_by('{version_id}', 'platform'{selection})"
+    assert_same(archive, f"quick_{call}", call)
+
+
+@pytest.mark.parametrize("split", ["NULL", "'daylight'", "'surface'", "'sonde_type'", "'cloud'", "'scan_position'"])
+def test_each_split_is_that_of_the_pairs(grown, split):
+    archive, version_id = grown
+    call = f"statistics_by('{version_id}', {split})"
+    assert_same(archive, f"quick_{call}", call)
+
+
+def test_the_monthly_view_is_the_plain_mean_of_the_differences(grown):
+    order = "ORDER BY month, variable, pressure_hpa"
+    assert_same(
+        grown[0],
+        f"(SELECT month, variable, pressure_hpa, n, bias FROM validation_statistics WHERE site IS NULL {order})",
+        "(SELECT date_trunc('month', day)::DATE AS month, variable, pressure_hpa, count(*) AS n, "
+        f"avg(difference) AS bias FROM differences GROUP BY ALL {order})",
+    )
+
+
+def test_validating_again_writes_nothing(grown):
+    before = grown[0].query("SELECT path FROM catalogue.files ORDER BY path")
+    engine.validate(grown[0], "l2", "sonde")
+    assert grown[0].query("SELECT path FROM catalogue.files ORDER BY path").equals(before)
