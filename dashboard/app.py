@@ -6,7 +6,7 @@ from importlib import import_module
 import streamlit as st
 
 from obscalc.dashboard import sidebar, state
-from obscalc.dashboard.data import plain, query
+from obscalc.dashboard.data import plain, query, reading
 from obscalc.errors import ObscalcError
 from obscalc.sql.archive import SIMULATED_INPUT
 
@@ -25,11 +25,12 @@ PAGES = {
 def render(name: str) -> None:
     state.start()
     try:
-        if len(query(SIMULATED_INPUT)):
-            st.warning(
-                "**Simulated data.** This archive holds simulated input. Results made from it are not measurements."
-            )
-        import_module(f"obscalc.dashboard.{name}_page").render(sidebar.choose())
+        with reading():
+            if len(query(SIMULATED_INPUT)):
+                st.warning(
+                    "**Simulated data.** This archive holds simulated input. Results made from it are not measurements."
+                )
+            import_module(f"obscalc.dashboard.{name}_page").render(sidebar.choose())
     except ObscalcError as error:
         st.info(plain(error))
     state.finish()

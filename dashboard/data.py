@@ -1,7 +1,10 @@
 """Queries for the pages, cached until the archive's next commit, and figures with the numbers behind them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -16,13 +19,39 @@ from ..sql.spreadsheets import as_text
 NOTHING_SELECTED = "There is nothing at these sites and dates. Widen the selection."
 
 
+class _Reading:
+    """The archive during one run of a page. It is opened at the first query that is not cached."""
+
+    def __init__(self, closing: ExitStack) -> None:
+        self.archive = Archive()
+        # Taken before the archive is opened, so that no answer is cached under a commit that is later than it.
+        self.commit = self.archive.last_commit()
+        self._closing = closing
+
+    @cached_property
+    def query(self) -> Callable[[str], pd.DataFrame]:
+        return self._closing.enter_context(self.archive.queries())
+
+
+_READING: ContextVar[_Reading] = ContextVar("reading")
+
+
+@contextmanager
+def reading() -> Iterator[None]:
+    """Around a page's queries. Nothing stays open between pages, where it could stand in a writer's way."""
+    with ExitStack() as closing:
+        closing.callback(_READING.reset, _READING.set(_Reading(closing)))
+        yield
+
+
 def query(sql: str) -> pd.DataFrame:
-    return _query(str(Archive().folder), Archive().last_commit(), sql)
+    current = _READING.get()
+    return _query(str(current.archive.folder), current.commit, sql)
 
 
 @st.cache_data(max_entries=300, show_spinner=False)
 def _query(folder: str, commit: str, sql: str) -> pd.DataFrame:
-    return Archive(folder).query(sql)
+    return _READING.get().query(sql)
 
 
 def call(function: str, *arguments: str) -> Any:
