@@ -35,7 +35,7 @@ def render(selection: Selection) -> None:
         period = state.one_of("Mean over each", "period", list(statistics.PERIOD_DAYS))
     if series == "profiles":
         require_validation(selection)
-        table = required(selection.by_site(period=period))
+        table = required(selection.statistics(selection.sites_label, period="month"))  # the section below has it too
         with controls[2]:
             level = state.level(sorted(set(table["pressure_hpa"]), reverse=True))
         _of_profiles(selection, period, level)

@@ -26,7 +26,10 @@ def _chosen_pair(selection: Selection) -> dict[Any, Any]:
     own += f" AND version_id = {literal(selection.version_id)}"
     test_id, _, reference_id = (state.get("pair") or "").partition(" ")
     asked = query(f"{own} AND test_profile_id = {literal(test_id)} AND reference_profile_id = {literal(reference_id)}")
-    recent = f"{own} AND {selection.where(platform=True)} ORDER BY day DESC, time DESC, pair LIMIT {_LISTED}"
+    selected = f"{own} AND {selection.where(platform=True)}"
+    # The days are found first, so that the whole rows of only those are read.
+    first_day = f"SELECT min(day) FROM (SELECT day FROM ({selected}) ORDER BY day DESC LIMIT {_LISTED})"
+    recent = f"{selected} AND day >= ({first_day}) ORDER BY day DESC, time DESC, pair LIMIT {_LISTED}"
     pairs = pd.concat([asked, query(recent) if len(asked) else required(recent)]).drop_duplicates("pair")
     rows = {row["pair"]: row for row in pairs.astype(object).where(pairs.notna(), None).to_dict("records")}
 

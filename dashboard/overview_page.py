@@ -65,16 +65,16 @@ def _headline(selection: Selection) -> None:
 
 def _where_and_when(selection: Selection) -> None:
     version, (left, right) = f"version_id = {literal(selection.version_id)}", st.columns([6, 5])
+    days = f"{literal(selection.first_day)}, {literal(selection.last_day)}"
     sites = f"""SELECT site, latitude, longitude, bias, n, simulated FROM sites JOIN (
-    SELECT site, pooled_bias(n, total) AS bias, sum(n)::BIGINT AS n FROM validation_days_all d
-    WHERE {version} AND variable = 'temperature' AND vertical = 'levels' AND NOT smoothed AND pressure_hpa = 500
-      AND {selection.where(sites=False)} GROUP BY site
+    SELECT site, bias, n FROM pooled_days({literal(selection.version_id)}, {days}, NULL, NULL, true)
+    WHERE variable = 'temperature' AND vertical = 'levels' AND NOT smoothed AND pressure_hpa = 500
 ) USING (site) ORDER BY site"""
     with left:
         if clicked := show(sites, maps.sites, "sites", _NO_MAP, clickable=True):
             state.go("Validation", site=query(sites)["site"][clicked["point_index"]])
     with right:
         months = f"""SELECT site, date_trunc('month', day) AS month, sum(accepted)::BIGINT AS pairs,
-       EXISTS (FROM validation_days_all WHERE {version} AND simulated) AS simulated
+       EXISTS (FROM stored.validation_pairs WHERE {version} AND simulated AND left_out IS NULL) AS simulated
 FROM stored.validation_yields WHERE {version} AND {selection.where()} GROUP BY site, month ORDER BY ALL"""
         show(months, maps.coverage, "coverage")

@@ -13,7 +13,7 @@ _VALIDATIONS = """
 SELECT *, test || ' less ' || reference || if(held_out_only, ', held out', '') || if(adequate_only, ', adequate', '')
           || if(is_current, '', ' (old, ' || version_id[:6] || ')') AS label
 FROM validations JOIN (SELECT version_id, run_id FROM versions) USING (version_id)
-WHERE is_current OR version_id IN (SELECT version_id FROM stored.validation_yields WHERE accepted > 0)
+WHERE is_current OR version_id IN (SELECT DISTINCT version_id FROM stored.validation_yields WHERE accepted > 0)
 ORDER BY is_current DESC, run_id, test
 """
 _HELD = """

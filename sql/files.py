@@ -21,7 +21,7 @@ _FINE_ROW_GROUP_BYTES = {
     "departure_series": 2 << 20,
     "spectra": 2 << 20,
     "comparisons": 4 << 20,
-    "validation_months": 4 << 20,
+    "validation_months": 2 << 20,
 }
 _MOST_ROWS_IN_A_GROUP = 120_000
 # What a query asks for at once lies together in a file.

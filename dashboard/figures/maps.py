@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from ...engine.physics.arrays import Floats
 from .style import COLOURS, GREY, by_month, colour_bar, finished, line, month_axis, text
 
 
 @cache
-def _coasts() -> list[list[float | None]]:
-    """Natural Earth's, at 1:110 million."""
+def _coasts() -> Floats:
+    """Natural Earth's, at 1:110 million: longitudes and latitudes, with NaN between the lines."""
     lines = json.loads(Path(__file__).with_name("coastlines.json").read_text("utf-8"))
-    return [[point[axis] for each in lines for point in (*each, (None, None))] for axis in (0, 1)]
+    return np.array([point for each in lines for point in (*each, (np.nan, np.nan))]).T
 
 
 def sites(table: pd.DataFrame) -> go.Figure:
@@ -48,11 +49,11 @@ def sites(table: pd.DataFrame) -> go.Figure:
 
 
 def coverage(table: pd.DataFrame) -> go.Figure:
-    named = table.assign(site=table["site"].fillna("No site").map(text))
+    named = table.assign(site=table["site"].fillna("No site"))
     grid, edges = by_month(named.pivot(index="site", columns="month", values="pairs"))
     cells = go.Heatmap(
         x=edges,
-        y=grid.index,
+        y=grid.index.map(text),
         z=grid,
         zmin=0,
         zmax=max(int(table["pairs"].max()), 1),

@@ -179,31 +179,33 @@ SELECT COLUMNS('^_(.*)') AS '\1' FROM (
       AND is_selected(_day, _site, first_day, NULL, sites) AND _day < months_end
 );
 
--- A table's rows for the days that those months leave over, underscored. Each end is read by itself, so that what lies
--- between is not.
-CREATE MACRO stored.beyond_months(relation, validation, first_day, last_day, months_end) AS TABLE
+-- A table's rows for the days that those months leave over. Each end is read by itself, so that what lies between is not.
+CREATE MACRO stored.underscored_beyond_months(relation, validation, first_day, last_day, months_end) AS TABLE
 FROM (
     FROM stored.underscored(relation) WHERE _day >= first_day::DATE AND _day < stored.months_start(first_day)
     UNION ALL
     FROM stored.underscored(relation)
     WHERE _day >= months_end AND (first_day IS NULL OR _day >= stored.months_start(first_day))
 )
-WHERE (validation IS NULL OR _version_id = validation) AND (last_day IS NULL OR _day <= last_day::DATE);
+WHERE (validation IS NULL OR _version_id = validation) AND is_selected(_day, NULL, NULL, last_day, NULL);
+
+CREATE MACRO stored.beyond_months(relation, validation, first_day, last_day, months_end, sites) AS TABLE
+SELECT COLUMNS('^_(.*)') AS '\1' FROM (
+    FROM stored.underscored_beyond_months(relation, validation, first_day, last_day, months_end)
+    WHERE is_selected(_day, _site, NULL, NULL, sites)
+);
 
 -- From the monthly sums, and the daily ones where there are none.
 CREATE MACRO stored.pooled_sums(validation, first_day, last_day, sites, period, by_site, months_end) AS TABLE
 WITH sums AS NOT MATERIALIZED (
     SELECT * EXCLUDE (split, split_value) FROM stored.whole_months(validation, NULL, first_day, months_end, sites)
     UNION ALL BY NAME
-    SELECT COLUMNS('^_(.*)') AS '\1' FROM (
-        FROM stored.beyond_months('stored.validation_days', validation, first_day, last_day, months_end)
-        WHERE is_selected(_day, _site, NULL, NULL, sites)
-    )
+    FROM stored.beyond_months('stored.validation_days', validation, first_day, last_day, months_end, sites)
 ),
 statistics AS (
     SELECT version_id, CASE WHEN by_site THEN site END AS own_site,
            date_trunc(period::VARCHAR, day)::DATE AS period_start, variable, vertical, smoothed, pressure_hpa,
-           pooled(d, variable) AS measures, bool_or(simulated) AS simulated
+           unnest(pooled(d, variable)), bool_or(simulated) AS simulated  -- unnested here, so that only the sums in use are read
     FROM sums d
     WHERE site IS NOT NULL OR NOT by_site  -- references with no site count in the total alone
     GROUP BY version_id, own_site, period_start, variable, vertical, smoothed, pressure_hpa
@@ -217,7 +219,7 @@ yields AS (
     GROUP BY version_id, own_site, period_start
 )
 SELECT * EXCLUDE (unweighted_bias_pct, unweighted_rms_pct), unweighted_bias_pct, unweighted_rms_pct FROM (
-    SELECT s.version_id, s.own_site AS site, s.period_start, variable, vertical, smoothed, pressure_hpa, unnest(measures),
+    SELECT s.version_id, s.own_site AS site, s.* EXCLUDE (version_id, own_site, simulated),
            stored.yield_at(pressure_hpa, accepted, collocated, limits_hpa) AS yield_pct, simulated
     FROM statistics s LEFT JOIN yields y ON s.version_id = y.version_id AND s.own_site IS NOT DISTINCT FROM y.own_site
         AND s.period_start IS NOT DISTINCT FROM y.period_start
@@ -228,15 +230,16 @@ FROM stored.pooled_sums(
     validation, first_day, last_day, sites, period, by_site, stored.months_end(validation, false, last_day, period, NULL)
 );
 
+CREATE MACRO stored.split_value(split, pair) AS CASE split::VARCHAR
+    WHEN 'daylight' THEN pair.daylight WHEN 'surface' THEN pair.surface WHEN 'platform' THEN pair.platform
+    WHEN 'scan_position' THEN pair.scan_position::VARCHAR WHEN 'sonde_type' THEN pair.sonde_type WHEN 'cloud' THEN pair.cloud
+    ELSE CASE WHEN split IS NOT NULL
+        THEN error('The split must be daylight, surface, platform, scan_position, sonde_type or cloud.') END
+END;
+
 CREATE MACRO stored.split_pairs(validation, split, first_day, last_day, sites, period) AS TABLE
-SELECT *, date_trunc(period::VARCHAR, day)::DATE AS period_start,
-       CASE split::VARCHAR
-           WHEN 'daylight' THEN daylight WHEN 'surface' THEN surface WHEN 'platform' THEN platform
-           WHEN 'scan_position' THEN scan_position::VARCHAR WHEN 'sonde_type' THEN sonde_type WHEN 'cloud' THEN cloud
-           ELSE CASE WHEN split IS NOT NULL
-               THEN error('The split must be daylight, surface, platform, scan_position, sonde_type or cloud.') END
-       END AS split_value
-FROM stored.selection('stored.validation_pairs', validation, first_day, last_day, sites);
+SELECT *, date_trunc(period::VARCHAR, day)::DATE AS period_start, stored.split_value(split, p) AS split_value
+FROM stored.selection('stored.validation_pairs', validation, first_day, last_day, sites) p;
 
 -- From the pairs, which also gives robust statistics and any split.
 CREATE MACRO pooled_pairs(validation, split, first_day, last_day, sites, period, by_site) AS TABLE
@@ -309,38 +312,38 @@ ORDER BY period_start, try_cast(split_value AS INTEGER), split_value, variable, 
 
 -- The same without the robust statistics, from the monthly sums, and the pairs where there are none.
 CREATE MACRO stored.split_statistics(validation, split, first_day, last_day, sites, period, months_end) AS TABLE
-WITH pairs AS NOT MATERIALIZED (FROM stored.split_pairs(validation, split, first_day, last_day, sites, period)),
-levels AS (
+WITH levels AS (
     SELECT split_value, site, day, overpass, variable, vertical, smoothed, simulated,
            unnest(pressure_hpa) AS pressure_hpa, unnest(difference) AS difference,
            unnest(reference_value) AS reference_value, unnest(uncertainty) AS uncertainty
     FROM (
         SELECT COLUMNS('^_(.*)') AS '\1'
-        FROM stored.beyond_months('stored.comparisons', validation, first_day, last_day, months_end)
+        FROM stored.underscored_beyond_months('stored.comparisons', validation, first_day, last_day, months_end)
     )
-    JOIN pairs USING (version_id, test_profile_id, reference_profile_id, day)
+    JOIN (
+        SELECT *, stored.split_value(split, p) AS split_value
+        FROM stored.beyond_months('stored.validation_pairs', validation, first_day, last_day, months_end, sites) p
+    ) USING (version_id, test_profile_id, reference_profile_id, day)
 ),
 overpasses AS (
     SELECT split_value, day, variable, vertical, smoothed, pressure_hpa, bool_or(simulated) AS simulated,
-           sums_of_an_overpass(difference, reference_value, uncertainty) AS sums
+           unnest(sums_of_an_overpass(difference, reference_value, uncertainty))
     FROM levels GROUP BY split_value, variable, vertical, smoothed, pressure_hpa, site, day, overpass
 ),
 statistics AS (
     SELECT date_trunc(period::VARCHAR, day)::DATE AS period_start, split_value, variable, vertical, smoothed, pressure_hpa,
-           pooled(d, variable) AS measures, bool_or(simulated) AS simulated
-    FROM (
-        FROM stored.whole_months(validation, split, first_day, months_end, sites)
-        UNION ALL BY NAME SELECT * EXCLUDE (sums), unnest(sums) FROM overpasses
-    ) d
+           unnest(pooled(d, variable)), bool_or(simulated) AS simulated
+    FROM (FROM stored.whole_months(validation, split, first_day, months_end, sites) UNION ALL BY NAME FROM overpasses) d
     GROUP BY period_start, split_value, variable, vertical, smoothed, pressure_hpa
 ),
 yields AS (
     SELECT period_start, split_value, count(*) FILTER (left_out IS NULL) AS accepted, count(*) AS collocated,
            list(good_down_to_hpa) FILTER (left_out IS NULL AND good_down_to_hpa IS NOT NULL) AS limits_hpa
-    FROM pairs WHERE in_range AND left_out IS DISTINCT FROM 'excluded'
+    FROM stored.split_pairs(validation, split, first_day, last_day, sites, period)
+    WHERE in_range AND left_out IS DISTINCT FROM 'excluded'
     GROUP BY period_start, split_value
 )
-SELECT s.period_start, s.split_value, variable, vertical AS _vertical, smoothed AS _smoothed, pressure_hpa, unnest(measures),
+SELECT s.* EXCLUDE (simulated) RENAME (vertical AS _vertical, smoothed AS _smoothed),
        stored.yield_at(pressure_hpa, accepted, collocated, limits_hpa) AS yield_pct, simulated
 FROM statistics s LEFT JOIN yields y ON s.period_start IS NOT DISTINCT FROM y.period_start
     AND s.split_value IS NOT DISTINCT FROM y.split_value;

@@ -2,33 +2,23 @@ import json
 import re
 from base64 import b64decode
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from streamlit.testing.v1 import AppTest
 
-from obscalc import dashboard, engine
+from obscalc import engine
 from obscalc.dashboard.figures import statistics
 from support import skies, sounders
 from support.files import profile, profile_of, put, sea_scene, spectra_of
+from support.pages import opened
 
-APP = Path(dashboard.__file__).with_name("app.py").read_text("utf-8")
 PAGES = ("overview", "validation", "drift", "tuning", "budget", "matchup", "archive", "sql")
 UNIT = re.compile(r".*\((K|K²|%|g/kg|hPa|km|cm⁻¹|°E|°N|UTC|per level)\)")
 COUNTS_AND_RATIOS = {
     *("Pairs", "Pairs a month", "Scenes", "Scan position"),
     *("Correlation", "Mean / noise", "Deviation / noise", "Spectrum less reference: ln q"),
 }
-
-
-def opened(monkeypatch, archive, page, **choices):
-    monkeypatch.setenv("OBSCALC_ARCHIVE", str(archive.folder))
-    app = AppTest.from_string(APP.replace('name == "overview"', f'name == "{page}"'), default_timeout=120)
-    app.query_params.update(choices)
-    assert not app.run().exception
-    return app
 
 
 def titles_of_scales(figure):

@@ -1,6 +1,5 @@
 """Statistics from the monthly sums are those of the pairs, however a selection cuts the months and the input came."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -10,7 +9,6 @@ from support import records
 from support.files import put
 
 DAYS = pd.date_range("2020-11-25", "2021-03-10", freq="5D")
-PRODUCT = {"kind": "product", "source": "l2"}
 SELECTIONS = [
     "",
     ", period := 'month'",
@@ -23,35 +21,24 @@ SELECTIONS = [
 ]
 
 
-def profiles_on(days, seed=0):
-    """At a site and at a place with none. Half of the overpasses have two platforms, over sea and land."""
-    random, tables = np.random.default_rng(seed), []
-    for number, site in ((1, "a"), (2, None)):
-        sonde_type = np.where(days.day < 15, "RS41", "RS92")
-        tables.append(records.daily_profiles(days, number, site=site, sonde_type=sonde_type))
-        for index, (platform, own) in enumerate([("Metop-B", days), ("Metop-B", days[::3]), ("Metop-C", days[::2])]):
-            about = PRODUCT | {"platform": platform, "land_fraction": float(index == 1), "longitude": index / 10}
-            tables.append(records.daily_profiles(own, number, random.normal(index, 1, (len(own), 5)), **about))
-    return pd.concat(tables)
-
-
 @pytest.fixture(scope="module")
 def grown(tmp_path_factory):
     """Months were closed by later input, and then corrected and cut into by an exclusion."""
     archive = Archive(tmp_path_factory.mktemp("months") / "archive")
-    put(archive, profiles_on(DAYS[:10]))
+    put(archive, records.mixed_pairs(DAYS[:10]))
     records.only_these_levels(archive)
     version_id = engine.validate(archive, "l2", "sonde").version.id
-    put(archive, profiles_on(DAYS[10:]), profiles_on(DAYS[3:4], seed=1))
+    put(archive, records.mixed_pairs(DAYS[10:]), records.mixed_pairs(DAYS[3:4], seed=1))
     engine.exclude(archive, "A fault", first_day="2020-11-01", last_day="2020-11-30")
     engine.validate(archive, "l2", "sonde")
     return archive, version_id
 
 
 def assert_same(archive, quick, plain):
-    found = archive.query(f"FROM {quick}")
+    with archive.queries() as query:
+        found, expected = query(f"FROM {quick}"), query(f"FROM {plain}")
     assert len(found)
-    pd.testing.assert_frame_equal(found, archive.query(f"FROM {plain}")[found.columns], rtol=1e-9, atol=1e-12)
+    pd.testing.assert_frame_equal(found, expected[found.columns], rtol=1e-9, atol=1e-12)
 
 
 def test_each_month_with_pairs_is_summed_but_the_newest(grown):

@@ -93,3 +93,13 @@ def test_caps_on_rows_and_time(guarded):
         guarded.query("SELECT sum(hash(range)) FROM range(100000000000)", longest_s=0.1)
     with pytest.raises(ObscalcError, match="needs over 50 MB"):
         guarded.query("SELECT len(list(range)) FROM range(100000000)", most_mb=50)
+
+
+def test_queries_that_share_an_opening_are_guarded_too_and_outlive_a_refusal(guarded):
+    outside = guarded.folder.parent / "outside.csv"
+    with guarded.queries() as query:
+        for sql in (f"COPY footprints TO '{guarded.folder}/data/copy.csv'", f"FROM '{outside}'", "SET threads = 1"):
+            with pytest.raises(ObscalcError):
+                query(sql)
+        assert len(query("FROM footprints")) == 2
+    assert not (guarded.folder / "data/copy.csv").exists()

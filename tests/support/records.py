@@ -30,6 +30,19 @@ def daily_profiles(days, site_number, warmer_k=0.0, relative_pct=50.0, **columns
     )
 
 
+def mixed_pairs(days, seed=0):
+    """Sondes and the product l2, at a site and at a place with none. Some overpasses mix platforms or surfaces."""
+    random, tables = np.random.default_rng(seed), []
+    for number, site in ((1, "a"), (2, None)):
+        sonde_type = np.where(days.day < 15, "RS41", "RS92")
+        tables.append(daily_profiles(days, number, site=site, sonde_type=sonde_type))
+        for index, (platform, own) in enumerate([("Metop-B", days), ("Metop-B", days[::3]), ("Metop-C", days[::2])]):
+            about = {"kind": "product", "source": "l2", "platform": platform}
+            about |= {"land_fraction": float(index == 1), "longitude": index / 10}
+            tables.append(daily_profiles(own, number, random.normal(index, 1, (len(own), 5)), **about))
+    return pd.concat(tables)
+
+
 def only_these_levels(archive, more=""):
     (archive.folder / "obscalc.toml").write_text(f"[validation]\npressures_hpa = {PRESSURES_HPA}\n{more}")
 
