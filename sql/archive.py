@@ -23,11 +23,9 @@ if TYPE_CHECKING:
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
-_INPUTS = " UNION ALL ".join(
-    f"SELECT simulated FROM stored.{table}" for table in ("footprints", "profiles", "grid_fields")
-)
-SIMULATED_INPUT = f"SELECT 1 FROM ({_INPUTS}) WHERE simulated LIMIT 1"
-_REAL_INPUT = f"SELECT 1 FROM ({_INPUTS}) WHERE NOT simulated LIMIT 1"
+_INPUT_FILES = "SELECT 1 FROM catalogue.files WHERE table_name IN ('footprints', 'profiles', 'grid_fields')"
+SIMULATED_INPUT = f"{_INPUT_FILES} AND simulated_rows > 0 LIMIT 1"
+_REAL_INPUT = f"{_INPUT_FILES} AND real_rows > 0 LIMIT 1"
 
 
 class Archive:

@@ -17,6 +17,7 @@ from ..errors import ObscalcError
 
 FORMAT = 2
 FILE_NAME, DRAFT_NAME, DATA_FOLDER = "archive.duckdb", "archive.draft", "data"
+UNDATED = "undated"  # a table has this folder, and one for each year
 REBUILD = "Make it anew with: obscalc verify --rebuild"
 AS_A_DRAFT = "TYPE duckdb, RECOVERY_MODE no_wal_writes"  # a draft that is not finished is thrown away
 # DuckDB splits its search path at commas, expands wildcards, takes a backslash for a slash, and needs UTF-8.
@@ -107,21 +108,8 @@ def release() -> str:
     return version("obscalc")
 
 
-def point_views_at_files(connection: duckdb.DuckDBPyConnection) -> None:
-    tables = "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'layout' AND database_name = 'archive'"
-    for (table,) in connection.execute(tables).fetchall():
-        point_view_at_files(connection, table)
-
-
-def point_view_at_files(
-    connection: duckdb.DuckDBPyConnection, table: str, paths: list[str] | None = None, condition: str = ""
-) -> None:
-    source = source_of(table, files_of(connection, table) if paths is None else paths)
-    connection.execute(f"CREATE OR REPLACE VIEW stored.{table} AS FROM {source}{condition and ' WHERE '}{condition}")
-
-
 def files_of(connection: duckdb.DuckDBPyConnection, table: str, condition: str = "true") -> list[str]:
-    listed = f"SELECT path FROM catalogue.files WHERE table_name = ? AND {condition} ORDER BY path"
+    listed = f"SELECT path FROM catalogue.files WHERE table_name = ? AND {condition} ORDER BY parse_filename(path)"
     return [path for (path,) in connection.execute(listed, [table]).fetchall()]
 
 
@@ -129,6 +117,8 @@ def source_of(table: str, paths: list[str]) -> str:
     return read_parquet(paths) if paths else f"layout.{table}"
 
 
-def read_parquet(paths: list[str]) -> str:
+def read_parquet(paths: list[str], *options: str) -> str:
+    """No path has a space. DuckDB loads one text much faster than a list of thousands."""
     # Hive partitioning would make a column out of a parent folder named like `year=2020`.
-    return f"read_parquet([{', '.join(map(quoted, paths))}], hive_partitioning = false)"
+    arguments = [f"string_split({quoted(' '.join(paths))}, ' ')", "hive_partitioning = false", *options]
+    return f"read_parquet({', '.join(arguments)})"

@@ -30,6 +30,14 @@ _NAMES_THAT_ACT = re.compile(
     re.IGNORECASE,
 )
 _WORDS_THAT_WRITE = {"copy", "create", "insert", "update", "delete", "merge", "export", "attach", "call", "set"}
+# DuckDB resolves each that it is given, so years of files go by their folders. Format 1 had files right in a table's
+# folder, and the working folder could have a user's own under such a name.
+_PLACES = """
+SELECT list(DISTINCT folder) FILTER (NOT is_flat), list(path) FILTER (is_flat) FROM (
+    SELECT path, parse_dirpath(path, 'forward_slash') AS folder, folder = 'data/' || table_name AS is_flat
+    FROM catalogue.files
+)
+"""
 
 
 def confine(connection: duckdb.DuckDBPyConnection, folder: Path, most_mb: int | None = None) -> None:
@@ -37,9 +45,9 @@ def confine(connection: duckdb.DuckDBPyConnection, folder: Path, most_mb: int | 
     if most_mb:
         connection.execute(f"SET memory_limit = '{most_mb:d}MB'; SET max_temp_directory_size = '{most_mb:d}MB'")
     # A view's relative path is checked as it stands, before the search path is tried.
-    relative = [path for (path,) in connection.execute("SELECT path FROM catalogue.files").fetchall()]
-    connection.execute("SET allowed_paths = ?", [relative])
-    connection.execute("SET allowed_directories = ?", [[str(searchable(folder) / "data")]])
+    [(folders, paths)] = connection.execute(_PLACES).fetchall()
+    connection.execute("SET allowed_paths = ?", [paths or []])
+    connection.execute("SET allowed_directories = ?", [[str(searchable(folder) / "data"), *(folders or [])]])
     connection.execute("SET python_enable_replacements = false; SET autoload_known_extensions = false")
     connection.execute("SET enable_external_access = false; SET lock_configuration = true")
 

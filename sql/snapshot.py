@@ -24,6 +24,9 @@ class Snapshot:
         self._connection, self.folder = connection, folder
         self._layouts: dict[str, pa.Schema] = {}
 
+    def limit_memory(self, most_mb: int) -> None:
+        self._connection.execute(f"SET memory_limit = '{most_mb:d}MB'")
+
     def layout(self, table: str) -> "pa.Schema":
         if table not in self._layouts:
             self._layouts[table] = self._connection.sql(f"FROM layout.{table}").to_arrow_table().schema
@@ -48,7 +51,11 @@ class Snapshot:
 
     def between(self, table: str, first_id: str, last_id: str) -> str:
         """For a FROM clause. The view would open every file, and so take longer as the archive grows."""
-        return catalogue.source_of(table, self.files_between(table, first_id, last_id))
+        from .spans import DATED_BY
+
+        source = catalogue.source_of(table, self.files_between(table, first_id, last_id))
+        within = f"BETWEEN {catalogue.quoted(first_id)} AND {catalogue.quoted(last_id)}"
+        return f"(FROM {source} WHERE {DATED_BY[table]} {within})"
 
     def find(self, kind: str, name: str) -> Version | None:
         """The version that a name points to, or that has this id."""

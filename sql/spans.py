@@ -18,6 +18,7 @@ DATED_BY = {
     **dict.fromkeys(("departure_days", "departure_series", "departure_counts"), "day"),
 }
 EARLIEST, LATEST = date(1800, 1, 1), date(2200, 1, 1)
+TIME_MARGIN_DAYS = 1  # how far a row's `time` may lie from the days of its file, which ids or launches give
 _MOST_ROWS = 300_000
 _WIDEST_PAUSE = timedelta(days=31)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import duckdb
 
-from .. import catalogue
+from .. import catalogue, stored_views
 from ..catalogue import quoted
 from ..versions import checksum, digest
 
@@ -26,7 +26,8 @@ WHERE database_name = 'archive' AND schema_name = 'main' GROUP BY table_name
 @cache
 def empty_catalogue(format_number: int) -> bytes:
     """DuckDB takes seconds to bind the views. So the file is kept beside Python's bytecode, where that is writable."""
-    sources = [*_HERE.glob("*.sql"), _HERE / "glossary.toml", Path(__file__), Path(catalogue.__file__)]
+    code = map(Path, (__file__, catalogue.__file__, stored_views.__file__))
+    sources = [*_HERE.glob("*.sql"), _HERE / "glossary.toml", *code]
     key = digest([format_number, duckdb.__version__, *sorted(map(checksum, sources))])
     folder = _HERE / "__pycache__"
     with suppress(OSError):
@@ -50,7 +51,7 @@ def _made(format_number: int) -> bytes:
             connection.execute("BEGIN")
             connection.execute((_HERE / "tables.sql").read_text("utf-8"))
             connection.execute("INSERT INTO catalogue.format VALUES (?)", [format_number])
-            catalogue.point_views_at_files(connection)
+            stored_views.point_views_at_files(connection)
             for views in _VIEWS:
                 connection.execute((_HERE / views).read_text("utf-8"))
             _comment(connection)

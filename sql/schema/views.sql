@@ -127,7 +127,8 @@ SELECT p.profile_id, p.kind, coalesce(n.name, source, p.version_id) AS source, c
        END AS is_current
 FROM stored.profiles p
 LEFT JOIN (FROM catalogue.names WHERE kind = 'retrieval') n ON n.version_id = p.version_id
-LEFT JOIN stored.ascents a ON a.profile_id = p.profile_id;
+-- The time is the same in both, and lets a filter on it pass over the other days' ascents.
+LEFT JOIN stored.ascents a ON a.profile_id = p.profile_id AND a.time = p.time;
 
 CREATE VIEW profiles AS SELECT * EXCLUDE (is_current, duplicate_of, derived_from) FROM profiles_all WHERE is_current;
 

@@ -1,30 +1,17 @@
 """`obscalc compact`."""
 
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
-from pathlib import Path
 
-import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
-
-from ...errors import ObscalcError
 from ...progress import Progress, silent, tracked, waiting
 from ..archive import Archive, ArchiveLike
-from ..files import damage_to, delete, read_rows
-from ..spans import DATED_BY
+from ..files import damage_to, delete
 from ..writing.commit import locked
+from ..writing.joining import groups_to_join
 from ..writing.transaction import Transaction
 from .unused_files import retired_by, unlisted_files, unused_parts
 
-_MOST_BYTES = 32 << 20
-_MOST_VALUES = 32 << 20  # of a merged file; the second bounds the memory
-_FILES = """
-SELECT table_name, coalesce(year(first_day), 0) AS year, path, bytes, sha256 FROM catalogue.files
-ORDER BY table_name, first_day, path
-"""
+_COUNT = "SELECT count(*) FROM catalogue.files"
 _RECENT = "SELECT run_id FROM catalogue.runs WHERE epoch(finished) > $since"
 
 
@@ -41,12 +28,10 @@ def compact(archive: ArchiveLike, *, keep_hours: float = 24.0, progress: Progres
     """Merge small files, in one commit that changes no answer. Then delete what has been unused for `keep_hours`."""
     archive = Archive(archive)
     with archive.write("compact", progress) as transaction:
-        files = transaction.frame(_FILES)
-        merges = [merge for _, own in files.groupby(["table_name", "year"]) for merge in _merges(own, archive.folder)]
-        for merge in tracked(merges, "Merging files", len(merges), progress):
-            _merge(transaction, merge)
-        files_after = len(files) - sum(len(merge) - 1 for merge in merges)
-        transaction.report(len(merges), 0, files_before=len(files), files_after=files_after)
+        [files_before] = transaction.column(_COUNT)
+        merges = _merge(transaction, progress)
+        [files_after] = transaction.column(_COUNT)
+        transaction.report(merges, 0, files_before=files_before, files_after=files_after)
     folder = archive.folder
     since = time.time() - 3600 * keep_hours
     # Under the lock, since a running writer's files are unlisted too.
@@ -58,48 +43,16 @@ def compact(archive: ArchiveLike, *, keep_hours: float = 24.0, progress: Progres
         freed_bytes = sum(each.stat().st_size for path in unused for each in (path, *path.glob("*")) if each.is_file())
         for path in unused:
             delete(path)
-    return CompactionSummary(len(files), files_after, len(unused), freed_bytes, len(kept))
+    return CompactionSummary(files_before, files_after, len(unused), freed_bytes, len(kept))
 
 
-def _merges(files: pd.DataFrame, folder: Path) -> Iterator[pd.DataFrame]:
-    """Runs of neighbouring files that fit in one."""
-    starts = [0]
-    size_bytes = 0
-    values = 0
-    for index, (path, own_bytes) in enumerate(files[["path", "bytes"]].to_numpy()):
-        own_values = _MOST_VALUES if own_bytes > _MOST_BYTES / 2 else _count_of_values(folder / path)
-        if size_bytes + own_bytes > _MOST_BYTES or values + own_values > _MOST_VALUES:
-            starts = [*starts, index]
-            size_bytes = 0
-            values = 0
-        size_bytes = size_bytes + own_bytes
-        values = values + own_values
-    return (files.iloc[start:end] for start, end in pairwise([*starts, len(files)]) if end - start > 1)
-
-
-def _count_of_values(path: Path) -> int:
-    try:
-        about = pq.read_metadata(path)
-    except (OSError, pa.ArrowException):
-        raise _damaged(path, "it cannot be read") from None
-    groups = map(about.row_group, range(about.num_row_groups))
-    return sum(group.column(index).num_values for group in groups for index in range(about.num_columns))
-
-
-def _merge(transaction: Transaction, files: pd.DataFrame) -> None:
-    table = files["table_name"].iloc[0]
-    paths = files["path"].tolist()
-    for path, size_bytes, sha256 in files[["path", "bytes", "sha256"]].to_numpy():
-        # Else the damage would get a sound checksum.
-        damage = damage_to(transaction.folder / path, size_bytes, sha256)
-        if damage:
-            raise _damaged(transaction.folder / path, damage)
-    rows = pa.concat_tables([read_rows(transaction.folder / path) for path in paths])
-    if table in DATED_BY:
-        keys = [name for name in ("version_id", DATED_BY[table]) if name in rows.column_names]
-        rows = rows.sort_by([(name, "ascending") for name in keys])
-    transaction.replace_files(table, paths, rows)
-
-
-def _damaged(path: Path, cause: str) -> ObscalcError:
-    return ObscalcError(f"{path}: {cause}. Nothing was merged. See: obscalc verify")
+def _merge(transaction: Transaction, progress: Progress) -> int:
+    files = transaction.listed_files()
+    for file in files:  # a retired file may hold the last copy of a lost one's rows
+        file.refuse(damage_to(file.path, file.contents.bytes, None))
+    groups = groups_to_join(files)
+    for group in tracked(groups, "Merging files", len(groups), progress):
+        for file in group:
+            file.check()
+        transaction.join_files(group)
+    return len(groups)

@@ -8,12 +8,13 @@ from .. import catalogue
 from ..snapshot import Snapshot
 from ..writing import manifests, parts
 
-_OUR_NAME = re.compile(r"\d{6,}-\d{6,}-[0-9a-f]{8}\.parquet")
+_OUR_NAME = re.compile(r"(\d{8}-)?\d{6,}-\d{6,}-[0-9a-f]{8}\.parquet")
 
 
 def unlisted_files(snapshot: Snapshot, folder: Path) -> set[str]:
     """Parquet files that obscalc wrote, by their paths within the folder. A user's own are never among them."""
-    found = (path for path in folder.glob(f"{catalogue.DATA_FOLDER}/*/*") if _OUR_NAME.fullmatch(path.name))
+    places = (f"{catalogue.DATA_FOLDER}/*/{within}*" for within in ("", f"{catalogue.UNDATED}/", f"{'[0-9]' * 4}/"))
+    found = (path for place in places for path in folder.glob(place) if _OUR_NAME.fullmatch(path.name))
     listed = snapshot.column("SELECT path FROM catalogue.files")
     return {path.relative_to(folder).as_posix() for path in found} - set(listed)
 

@@ -20,6 +20,7 @@ from .foreign_keys import REFERENCES
 from .unused_files import unlisted_files, unused_parts
 
 _READERS = 4
+_MOST_MB = 1000  # for the joins of whole tables, which spill to the temporary folder beyond it
 # The kinds of result that read each table of input. Others rest on those as their children.
 _ON_SCENES = ("tuning", "retrieval", "adequacy", "departures", "subspaces")
 _READ_BY = {
@@ -85,6 +86,7 @@ def verify(archive: ArchiveLike, *, rebuild: bool = False, progress: Progress = 
     committed = manifests.last_run(folder)  # before the snapshot, which a writer may overtake
     try:
         with archive.snapshot() as snapshot:
+            snapshot.limit_memory(_MOST_MB)
             damage, retired = _of_catalogue(snapshot, folder, committed)
             files = snapshot.arrow("FROM catalogue.files ORDER BY path").to_pylist()
             unsound = set()

@@ -15,6 +15,7 @@ from .. import catalogue, settings
 from ..files import sync
 from ..interruption import interruptible
 from ..schema import empty_catalogue
+from ..stored_views import point_views_at_files
 from . import manifests, migrations
 from .transaction import Transaction
 from .workers import Workers
@@ -175,7 +176,7 @@ def _migrate(folder: Path, number: int) -> None:
         for table in manifests.TABLES:
             connection.execute(f"INSERT INTO archive.catalogue.{table} BY NAME FROM earlier.catalogue.{table}")
         connection.execute("DETACH earlier")
-        catalogue.point_views_at_files(connection)
+        point_views_at_files(connection)
         with _committing(connection, folder, "migrate", Workers()) as transaction:
             for target in range(number + 1, catalogue.FORMAT + 1):
                 migrations.STEPS[target](transaction)

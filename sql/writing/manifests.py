@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import pyarrow as pa
 from ...errors import ObscalcError
 from .. import catalogue
 from ..files import sync
+from ..stored_views import point_views_at_files
 
 FOLDER = "manifests"
 # The catalogue's tables, with the columns by which a later row replaces an earlier.
@@ -38,13 +40,23 @@ def path_of(folder: Path, run_id: int) -> Path:
 
 
 def last_run(folder: Path) -> int:
-    return max((int(path.stem) for path in (folder / FOLDER).glob("*.json") if path.stem.isdecimal()), default=0)
+    return max((int(stem) for stem in _stems(folder, ".json") if stem.isdecimal()), default=0)
+
+
+def _stems(folder: Path, suffix: str) -> list[str]:
+    """Several times as quick as a glob, which tells once there are years of commits."""
+    names = os.listdir(folder / FOLDER) if (folder / FOLDER).is_dir() else []  # noqa: PTH208
+    return [name.removesuffix(suffix) for name in names if name.endswith(suffix)]
+
+
+def as_text(manifest: Manifest) -> str:
+    return json.dumps(manifest | {"sha256": _checksum(manifest)}, indent=1, default=str)
 
 
 def write_pending(folder: Path, run_id: int, manifest: Manifest) -> None:
     path = path_of(folder, run_id).with_suffix(".pending")
     path.parent.mkdir(exist_ok=True)
-    path.write_text(json.dumps(manifest | {"sha256": _checksum(manifest)}, indent=1, default=str), "utf-8")
+    path.write_text(as_text(manifest), "utf-8")
     sync(path)
     sync(path.parent)
 
@@ -52,7 +64,8 @@ def write_pending(folder: Path, run_id: int, manifest: Manifest) -> None:
 def settle_pending(folder: Path) -> None:
     """A commit renames the draft. So while that is there, a pending manifest's run has not committed."""
     drafts = list(folder.glob(f"{catalogue.DRAFT_NAME}*"))
-    for path in (folder / FOLDER).glob("*.pending"):
+    for stem in _stems(folder, ".pending"):
+        path = folder / FOLDER / f"{stem}.pending"
         if folder / catalogue.DRAFT_NAME in drafts:
             path.unlink()
         else:
@@ -98,10 +111,11 @@ def replay(connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
     connection.execute("UPDATE catalogue.format SET number = ?", [number])
     for table, rows in added_up(read(folder, run_id) for run_id in range(1, count + 1)).items():
         if rows:
-            connection.register("given", pa.Table.from_pylist(rows))
+            names = {name for row in rows for name in row}  # an earlier format had fewer
+            connection.register("given", pa.table({name: [row.get(name) for row in rows] for name in names}))
             connection.execute(f"INSERT INTO catalogue.{table} BY NAME FROM given")
     try:
-        catalogue.point_views_at_files(connection)
+        point_views_at_files(connection)
     except duckdb.Error as error:
         raise ObscalcError(f"A rebuild needs this file. Restore it from a copy: {error}") from None
 

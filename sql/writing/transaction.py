@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,14 @@ import pandas as pd
 import pyarrow as pa
 
 from ...errors import ObscalcError, WorkersLost
-from .. import catalogue
+from .. import catalogue, stored_views
 from ..columns import Rows, all_conformed, conformed
-from ..files import Contents, delete, link_or_copy, read_rows, sync, write_parquet
+from ..files import Contents, delete, link_or_copy, read_rows, sync
 from ..snapshot import Snapshot
 from ..spans import DATED_BY, Span, days_of, spans_of
 from ..versions import Version
-from . import manifests, parts
+from . import joining, manifests, parts
+from .joining import File
 from .workers import Workers
 
 # The tables that results are made from: the column that dates a row, and the subject that its change is noted under.
@@ -37,13 +39,21 @@ _INPUTS = {
     "validation_yields": ("day", "version_id"),
     "departure_counts": ("day", "version_id"),
 }
-_SMALL_PART_BYTES = 4 << 20
 _GATHERED_BYTES = 32 << 20
 _SHARED = "catalogue"
+_FILES = """
+SELECT * EXCLUDE (run_id) REPLACE (first_day::VARCHAR AS first_day, last_day::VARCHAR AS last_day) FROM catalogue.files
+WHERE {condition} ORDER BY table_name, parse_filename(path)
+"""
+_LACKING_AN_EMPTY_FILE = "SELECT table_name FROM catalogue.files GROUP BY ALL HAVING count(*) > ? AND min(rows) > 0"
 
 
 def _now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
+
+
+def _joining(keys: pd.DataFrame) -> str:
+    return f"JOIN unwanted USING ({', '.join(keys.columns)})"
 
 
 class Transaction(Snapshot):
@@ -56,6 +66,7 @@ class Transaction(Snapshot):
         self._part_keys = {_SHARED}
         self._written: list[Path] = []
         self._retired: list[str] = []
+        self._loose: dict[Path, File] = {}  # this run's own, which are joined before it commits
         self._span: Span | None = None
         self._stale: set[str] = set()  # the tables whose views lag behind their files or the span
         self.run_id = catalogue.last_run(connection) + 1
@@ -68,30 +79,28 @@ class Transaction(Snapshot):
         return conformed(rows.filter(schema.names), schema)
 
     def append(self, table: str, *batches: Rows) -> None:
-        """Add rows, as one file. Columns that are not given are NULL, and so is NaN."""
+        """Add rows. Columns that are not given are NULL, and so is NaN."""
         arrow = all_conformed(batches, self.layout(table))
         if len(arrow):
             self._write(table, arrow)
             self._note_changes(table, arrow)
-            self._stale.add(table)
 
     def append_file(self, part: parts.Part, index: int) -> None:
         """Add a worker's file as it is."""
         source = part.path(index)
         table = part.files[index].table_name
-        path = self._new_path(table)
+        path = self._new_path(part.files[index])
         link_or_copy(source, path)
-        self._enter(path, part.files[index])
+        self._add_loose(File(path, part.files[index]))
         if table in _INPUTS:
             self._note_changes(table, read_rows(source, list({_INPUTS[table][0], "kind", "version_id"})))
-        self._stale.add(table)
 
     def append_parts(self, finished: Iterable[parts.Part]) -> None:
         """Add all their rows. Small files are gathered into one."""
         small: dict[str, list[pa.Table]] = defaultdict(list)
         for part in finished:
             for index, file in enumerate(part.files):
-                if file.bytes > _SMALL_PART_BYTES:
+                if not joining.is_small(file):
                     self.append_file(part, index)
                     continue
                 small[file.table_name].append(read_rows(part.path(index)))
@@ -102,10 +111,34 @@ class Transaction(Snapshot):
 
     def replace_files(self, table: str, paths: list[str], rows: Rows) -> None:
         """With the same rows in another form, so that no result counts as outdated. It takes the first's place."""
-        path = self._new_path(table, Path(min(paths)).name.rpartition("-")[0])
-        self._enter(path, write_parquet(path, table, conformed(rows, self.layout(table))))
-        self._retire(paths)
-        self._stale.add(table)
+        new_path = partial(self._new_path, in_place_of=paths)
+        self._enter(joining.written(table, conformed(rows, self.layout(table)), new_path))
+        self._retire(table, paths)
+
+    def join_files(self, files: Sequence[File]) -> None:
+        """Into one that takes their place."""
+        paths = [self._relative(file.path) for file in files]
+        results = joining.joined(files, partial(self._new_path, in_place_of=paths))
+        own = self._loose.keys() & {file.path for file in files}
+        self._retire(files[0].contents.table_name, paths)
+        self._enter(*results)
+        for path in own:  # now, so that the disk need not hold a whole run twice
+            path.unlink()
+
+    def file_anew(self, file: File) -> None:
+        """Puts a file where its contents belong, as it is."""
+        old = [self._relative(file.path)]
+        path = self._new_path(file.contents, in_place_of=old)
+        link_or_copy(file.path, path)
+        self._enter(File(path, file.contents))
+        self._retire(file.contents.table_name, old)
+
+    def listed_files(self, paths: list[str] | None = None) -> list[File]:
+        """All that hold rows, or only these."""
+        condition, values = ("rows > 0", []) if paths is None else ("path IN (SELECT unnest(?))", [paths])
+        entries = self._connection.sql(_FILES.format(condition=condition), params=values).to_arrow_table().to_pylist()
+        known = ({name: value for name, value in entry.items() if value is not None} for entry in entries)
+        return [File(self.folder / entry.pop("path"), Contents(**entry)) for entry in known]
 
     def remove(self, table: str, keys: pd.DataFrame) -> None:
         """Take out the rows that match a row of `keys`, by writing their files anew without them."""
@@ -113,22 +146,35 @@ class Transaction(Snapshot):
             return
         ids = keys.get(DATED_BY.get(table, "")) if DATED_BY.get(table) != "day" else None
         paths = self.files(table) if ids is None else self.files_between(table, ids.min(), ids.max())
+        for file in self._holding(keys, paths):
+            pieces = joining.pieces_of(file, self._new_path)
+            if pieces:
+                self._retire(table, [self._relative(file.path)])
+                self._add_loose(*pieces)
+            for piece in self._holding(keys, [self._relative(each.path) for each in pieces]) if pieces else [file]:
+                self._write_without(keys, piece)
+
+    def _holding(self, keys: pd.DataFrame, paths: list[str]) -> list[File]:
         if not paths:
-            return
-        using = f"JOIN unwanted USING ({', '.join(keys.columns)})"
-        touched = self.column(
-            f"SELECT DISTINCT filename FROM {catalogue.read_parquet(paths)} SEMI {using}", unwanted=keys
-        )
-        names = {Path(name).name for name in touched}
-        for path in (path for path in paths if Path(path).name in names):
-            source = catalogue.read_parquet([path])
-            if table in _INPUTS:
-                self._note_changes(table, self.arrow(f"FROM {source} SEMI {using}", unwanted=keys))
-            kept = self.arrow(f"FROM {source} ANTI {using}", unwanted=keys)
-            self._retire([path])
-            if len(kept):
-                self._write(table, conformed(kept, self.layout(table)))
-        self._stale.add(table)
+            return []
+        query = f"SELECT DISTINCT filename FROM {catalogue.read_parquet(paths)} SEMI {_joining(keys)}"
+        names = {Path(name).name for name in self._of_files(query, keys)["filename"].to_pylist()}
+        return self.listed_files([path for path in paths if Path(path).name in names]) if names else []
+
+    def _write_without(self, keys: pd.DataFrame, file: File) -> None:
+        table = file.contents.table_name
+        path = self._relative(file.path)
+        source = catalogue.read_parquet([path])
+        if table in _INPUTS:
+            self._note_changes(table, self._of_files(f"FROM {source} SEMI {_joining(keys)}", keys))
+        kept = self._of_files(f"FROM {source} ANTI {_joining(keys)}", keys)
+        self._retire(table, [path])
+        if len(kept):
+            self._write(table, conformed(kept, self.layout(table)))
+
+    def _of_files(self, query: str, unwanted: pd.DataFrame) -> pa.Table:
+        """The query reads no view, so none needs pointing."""
+        return Snapshot(self._connection, self.folder).arrow(query, unwanted=unwanted)
 
     def note_change(self, subject: str, days: Span) -> None:
         """Of every day within these that has any input."""
@@ -187,29 +233,44 @@ class Transaction(Snapshot):
     def rows_in(self, table: str, version: Version, paths: list[str]) -> pa.Table:
         return self.arrow(f"FROM {catalogue.source_of(table, paths)} WHERE version_id = $id", id=version.id)
 
-    def _new_path(self, table: str, place: str | None = None) -> Path:
-        """A table's files are read in the order of their names."""
-        name = f"{place or f'{self.run_id:06d}-{len(self._written):06d}'}-{uuid.uuid4().hex[:8]}.parquet"
-        path = self.folder / catalogue.DATA_FOLDER / table / name
+    def _new_path(self, contents: Contents, in_place_of: Sequence[str] = ()) -> Path:
+        """A table's files are read in the order of their names: by date, and then in the order of writing."""
+        places = ["-".join(path.rpartition("/")[2].split("-")[-3:-1]) for path in in_place_of]
+        name = f"{min(places, default=f'{self.run_id:06d}-{len(self._written):06d}')}-{uuid.uuid4().hex[:8]}.parquet"
+        day = (contents.first_day or "").replace("-", "")
+        within = f"{day[:4]}/{day}-{name}" if contents.is_dated else f"{catalogue.UNDATED}/{name}"
+        path = self.folder / catalogue.DATA_FOLDER / contents.table_name / within
         path.parent.mkdir(parents=True, exist_ok=True)
         self._written.append(path)
         return path
 
+    def _relative(self, path: Path) -> str:
+        return path.relative_to(self.folder).as_posix()
+
     def _write(self, table: str, arrow: pa.Table) -> None:
-        path = self._new_path(table)
-        self._enter(path, write_parquet(path, table, arrow))
+        self._add_loose(joining.written(table, arrow, self._new_path))
 
-    def _enter(self, path: Path, contents: Contents) -> None:
-        entry = asdict(contents) | {"path": path.relative_to(self.folder).as_posix(), "run_id": self.run_id}
-        places = ", ".join("?" * len(entry))
-        self._connection.execute(
-            f"INSERT INTO catalogue.files ({', '.join(entry)}) VALUES ({places})", list(entry.values())
-        )
+    def _add_loose(self, *files: File) -> None:
+        self._enter(*files)
+        self._loose |= {file.path: file for file in files}
 
-    def _retire(self, paths: list[str]) -> None:
-        """They stay on disk, for readers that are still on an older snapshot."""
-        self._connection.execute("DELETE FROM catalogue.files WHERE path IN (SELECT unnest(?))", [paths])
-        self._retired += paths
+    def _enter(self, *files: File) -> None:
+        for file in files:
+            entry = asdict(file.contents) | {"path": self._relative(file.path), "run_id": self.run_id}
+            places = ", ".join("?" * len(entry))
+            self._connection.execute(
+                f"INSERT INTO catalogue.files ({', '.join(entry)}) VALUES ({places})", list(entry.values())
+            )
+            self._stale.add(file.contents.table_name)
+
+    def _retire(self, table: str, paths: list[str]) -> None:
+        """Those of earlier runs stay on disk, for readers that are still on an older snapshot."""
+        deletion = "DELETE FROM catalogue.files WHERE path IN (SELECT unnest(?)) RETURNING path, run_id"
+        for path, run_id in sorted(self._connection.execute(deletion, [paths]).fetchall()):
+            if run_id != self.run_id:
+                self._retired.append(path)
+            self._loose.pop(self.folder / path, None)
+        self._stale.add(table)
 
     def _note_changes(self, table: str, rows: pa.Table) -> None:
         if table == "product_kernels":
@@ -227,14 +288,12 @@ class Transaction(Snapshot):
     def files(self, table: str) -> list[str]:
         if self._span is None or table not in DATED_BY:
             return catalogue.files_of(self._connection, table)
-        overlaps = f"first_day <= DATE '{self._span.last}' AND last_day >= DATE '{self._span.first}'"
-        return catalogue.files_of(self._connection, table, overlaps)
+        return stored_views.files_in(self._connection, table, self._span)
 
     def _before_a_query(self) -> None:
         """Views are pointed only now, since many writes and spans may pass between two queries."""
         for table in sorted(self._stale):
-            condition = self._span.condition(DATED_BY[table]) if self._span and table in DATED_BY else ""
-            catalogue.point_view_at_files(self._connection, table, self.files(table), condition)
+            stored_views.point_view_at_files(self._connection, table, self._span)
         self._stale.clear()
 
     def _focus(self, span: Span | None) -> None:
@@ -264,17 +323,37 @@ class Transaction(Snapshot):
 
     def seal(self) -> dict[str, Any]:
         """Puts everything on disk, and gives the manifest: what this run changed."""
+        for group in joining.groups_to_join(self._loose.values()):
+            self.join_files(group)
+        for (table,) in self._connection.execute(_LACKING_AN_EMPTY_FILE, [stored_views.MOST_IN_ONE_LIST]).fetchall():
+            if table in DATED_BY:  # its view begins each list with one
+                self._enter(joining.written(table, self.layout(table).empty_table(), self._new_path))
+        self._add_up_changes()
         self._focus(None)
         self._before_a_query()
         self._connection.execute("UPDATE catalogue.runs SET finished = ? WHERE run_id = ?", [_now(), self.run_id])
-        manifest = {"format": catalogue.FORMAT, "retired": self._retired} | {
+        manifest: dict[str, Any] = {"format": catalogue.FORMAT, "retired": self._retired} | {
             table: self.arrow(f"FROM catalogue.{table} WHERE run_id = $run", run=self.run_id).to_pylist()
             for table in manifests.TABLES
         }
         self._connection.execute("CHECKPOINT archive")
-        for folder in {parent for written in self._written for parent in written.parents[:3]}:
+        kept = {self.folder / file["path"] for file in manifest["files"]}
+        for path in self._written:
+            if path in kept:
+                sync(path)
+            else:
+                path.unlink(missing_ok=True)  # no reader has known it
+        for folder in {parent for path in kept for parent in path.parents[:4]}:
             sync(folder)
         return manifest
+
+    def _add_up_changes(self) -> None:
+        """A day at full rate comes in hundreds of batches, and keeps one row for each subject."""
+        own = f"catalogue.changes WHERE run_id = {self.run_id}"
+        self._connection.execute(
+            f"CREATE TEMP TABLE sums AS SELECT subject, day, sum(rows) AS rows, run_id FROM {own} GROUP BY ALL;"
+            f"DELETE FROM {own}; INSERT INTO catalogue.changes FROM sums ORDER BY ALL; DROP TABLE sums"
+        )
 
     def abandon(self, cause: BaseException) -> None:
         """Finished parts stay for the next try, unless the work itself was refused."""

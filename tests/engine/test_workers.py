@@ -8,6 +8,7 @@ import zipfile
 from contextlib import ExitStack
 from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 
 from obscalc import engine
@@ -16,7 +17,7 @@ from obscalc.engine.jobs.retrieval.worker import RetrievalWorker
 from obscalc.errors import ObscalcError
 from obscalc.ingest import ingest
 from obscalc.sql import Archive, verify
-from obscalc.sql.writing import transaction
+from obscalc.sql.writing import joining
 from support import iasi_files as iasi
 from support import simulation
 from support.faults import state_of
@@ -121,16 +122,17 @@ def test_a_retrieval_on_a_cluster_equals_the_local_one_when_a_worker_is_killed_h
 def test_a_retrieval_in_processes_equals_the_local_one_and_its_files_are_taken_as_they_are(
     copy, retrieved, monkeypatch
 ):
-    monkeypatch.setattr(transaction, "_SMALL_PART_BYTES", 0)
+    monkeypatch.setattr(joining, "_SMALL_BYTES", 0)
     assert retrieve(archive := copy("processes"), workers=2) == retrieved
-    assert len(list(archive.folder.glob("data/retrievals/*"))) > 2
+    assert sum(pq.read_metadata(path).num_row_groups for path in archive.folder.glob("data/retrievals/*/*")) > 2
     assert verify(archive).is_sound
 
 
 def test_a_day_too_large_to_hold_is_taken_in_ranges(copy, retrieved, monkeypatch):
     monkeypatch.setattr(ranges, "_MOST_FOOTPRINTS", 40)
+    monkeypatch.setattr(joining, "_LARGE_BYTES", 0)  # so that each range keeps its file
     assert retrieve(archive := copy("ranges")) == retrieved
-    assert len(list(archive.folder.glob("data/retrievals/*"))) == 3
+    assert len(list(archive.folder.glob("data/retrievals/*/*"))) == 3
 
 
 def test_an_interrupted_run_resumes_from_its_sound_parts(copy, retrieved, monkeypatch):

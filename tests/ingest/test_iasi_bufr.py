@@ -28,7 +28,7 @@ def test_real_spectra_give_their_published_brightness_temperatures(
     if channels == 8461:
         negative = archive.query("SELECT count(*), count(bt_k) FROM spectrum_channels WHERE radiance < 0")
         assert negative.to_numpy().tolist() == [[11_433, 0]]
-        assert sum(path.stat().st_size for path in archive.folder.glob("data/spectra/*")) < 10_000 * count
+        assert sum(path.stat().st_size for path in archive.folder.glob("data/spectra/*/*")) < 10_000 * count
         first = archive.query("FROM footprints ORDER BY fov_id").iloc[0]
         assert (first["platform"], first["time"]) == ("Metop-A", pd.Timestamp("2012-11-02 00:00:02.859"))
         assert list(first[["latitude", "longitude", "scan_position", "detector"]]) == [-89.20715, -81.30185, 1, 1]

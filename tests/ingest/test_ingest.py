@@ -18,7 +18,7 @@ from support.files import grib_message, profile, put, saved, spectra
 
 
 def data_files(archive):
-    return set(archive.folder.glob("data/*/*"))
+    return set(archive.folder.glob("data/*/*/*"))
 
 
 def test_ingesting_twice_adds_nothing(archive, tmp_path):

@@ -9,6 +9,7 @@ from obscalc.ingest import gathering, ingest
 from obscalc.ingest.readers.eps_level2 import Level2
 from obscalc.ingest.store import Store
 from obscalc.sql import Archive
+from obscalc.sql.writing import joining
 from support import iasi_files as iasi
 from support.faults import state_of
 from support.files import saved
@@ -32,6 +33,7 @@ def in_three_batches(monkeypatch):
 def test_many_batches_give_the_rows_of_one(orbit, archive, tmp_path, monkeypatch):
     at_once = ingest(archive, orbit)
     in_three_batches(monkeypatch)
+    monkeypatch.setattr(joining, "_LARGE_BYTES", 0)  # so that each batch keeps its file
     assert ingest(other := Archive(tmp_path / "other"), orbit).counts == at_once.counts
     assert len(list(other.folder.glob("data/profiles/**/*.parquet"))) >= 3
     assert state_of(other) == state_of(archive)

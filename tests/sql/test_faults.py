@@ -24,9 +24,10 @@ OBSCALC = Path(sys.executable).with_name("obscalc")
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
-    with (archive := Archive(tmp_path_factory.mktemp("original"))).write("test", create=True) as transaction:
-        transaction.append("events", {"note": ["right", "wrong"]})
-        transaction.append("events", {"note": ["other"]})
+    archive = Archive(tmp_path_factory.mktemp("original"))
+    for notes in (["right", "wrong"], ["other"]):
+        with archive.write("test", create=True) as transaction:
+            transaction.append("events", {"note": notes})
     return archive
 
 
@@ -93,7 +94,7 @@ def test_a_kill_during_compact_changes_no_answer(fresh):
         assert held(archive) == OLD
         compact(archive, keep_hours=0)
         assert held(archive) == OLD
-        assert len(list(archive.folder.glob("data/*/*"))) == 1
+        assert len(list(archive.folder.glob("data/*/*/*"))) == 1
         if not ended:
             break
     assert step > 15
@@ -140,7 +141,7 @@ def test_writers_in_two_processes_take_turns(archive, tmp_path):
 def test_a_reader_keeps_its_state_through_compact(fresh):
     with (archive := fresh()).snapshot() as reader:
         faults.correct_and_name(archive)
-        assert compact(archive).kept_for_readers == 4
+        assert compact(archive).kept_for_readers == 3
         assert sorted(reader.column("SELECT note FROM stored.events")) == OLD[0].split()
     assert held(archive) == NEW
 

@@ -66,12 +66,13 @@ def test_a_row_that_names_nothing_is_found(copy):
 
 def test_orphans_are_no_damage_and_compact_deletes_only_them(archive, run):
     put(archive, profile())
-    orphan, own = (archive.folder / f"data/profiles/{name}.parquet" for name in ("000002-000000-0123abcd", "mine"))
+    [year] = archive.folder.glob("data/profiles/*")
+    orphan, own = (year / f"{name}.parquet" for name in (f"{year.name}0101-000002-000000-0123abcd", "mine"))
     orphan.touch()
     own.touch()
     status, out, _ = run("verify")
     assert status == 0
-    assert "orphan: data/profiles/000002-000000-0123abcd.parquet" in out
+    assert f"orphan: data/profiles/{year.name}/{orphan.name}" in out
     assert run("compact")[0] == 0
     assert (orphan.exists(), own.exists(), verify(archive).orphans) == (False, True, [])
 
@@ -85,7 +86,7 @@ def test_compact_and_a_rebuild_change_no_row(copy, run):
 
     state, changes = state_of(copy), copy.query("FROM catalogue.changes")
     done = compact(copy, keep_hours=0)
-    assert len(list(copy.folder.glob("data/*/*"))) == done.files_after < done.files_before - 20
+    assert len(list(copy.folder.glob("data/*/*/*"))) == done.files_after < done.files_before - 20
     assert state_of(copy) == state
     assert copy.query("FROM catalogue.changes").equals(changes)  # so `update` has nothing to do
     assert compact(copy).files_after == done.files_after
