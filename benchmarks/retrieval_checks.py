@@ -88,9 +88,11 @@ def memory(archive, data):
     patterns, random = patterns_of(departures_k, noise_k, CHANNELS[:5116], 120, IASI), np.random.default_rng(0)
     tracemalloc.start()
     statistics = DepartureStatistics(["platform"], patterns)
-    for count in range(1, 100_001):
-        statistics.add(Group("Metop-B"), departures_k[count % 800] + noise_k * random.normal(size=8461), noise_k)
-        if count in (1000, 100_000):
+    noises_k = np.tile(noise_k, (64, 1))
+    for count in range(64, 100_033, 64):
+        own_k = departures_k[np.arange(count, count + 64) % 800] + noises_k * random.normal(size=noises_k.shape)
+        statistics.add([Group("Metop-B")] * 64, own_k, noises_k, np.zeros(64, bool))
+        if count in (1024, 100_032):
             print(f"The sums after {count:,} scenes: at most {tracemalloc.get_traced_memory()[1] / 1e6:.1f} MB")
     tracemalloc.stop()
 

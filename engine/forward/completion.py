@@ -1,6 +1,7 @@
 """From a profile as it came to a whole atmosphere, from the ground to 0.005 hPa."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,18 @@ class Sounding:
     surface_pressure_hpa: float = np.nan
     humidity_top_hpa: float = 0.0
 
+    @cached_property
+    def _variables(self) -> list["_Variable"]:
+        """Temperature, ln q and ln ozone. Many footprints can share a sounding, and this is the same for them all."""
+        pressure_hpa = without_underground(self.pressure_hpa, self.surface_pressure_hpa)
+        humid_hpa = np.where(pressure_hpa >= self.humidity_top_hpa, pressure_hpa, np.nan)
+        log_specific = log_humidity(self.specific_humidity, self.temperature_k, pressure_hpa)
+        return [
+            _Variable(pressure_hpa, self.temperature_k),
+            _Variable(humid_hpa, log_specific),
+            _Variable(pressure_hpa, log_of(self.ozone_ppmv)),
+        ]
+
 
 @dataclass(frozen=True)
 class Completed:
@@ -47,39 +60,61 @@ def complete(sounding: Sounding, background: Atmosphere) -> Completed:
     Its difference from the background at its last level fades over about 5 km, so there is no jump. Across a gap
     that difference is interpolated.
     """
-    levels_hpa = levels_down_to(background.surface_pressure_hpa)
-    pressure_hpa = without_underground(sounding.pressure_hpa, sounding.surface_pressure_hpa)
-    humid_hpa = np.where(pressure_hpa >= sounding.humidity_top_hpa, pressure_hpa, np.nan)
-    temperature_k, has_temperature = _continued(
-        pressure_hpa, sounding.temperature_k, levels_hpa, background.temperature_k
-    )
-    given = log_humidity(sounding.specific_humidity, sounding.temperature_k, pressure_hpa)
-    log_specific, has_humidity = _continued(humid_hpa, given, levels_hpa, np.log(background.specific_humidity))
-    log_ozone, has_ozone = _continued(
-        pressure_hpa, log_of(sounding.ozone_ppmv), levels_hpa, np.log(background.ozone_ppmv)
-    )
+    surface_hpa = background.surface_pressure_hpa
+    temperature, humidity, ozone = sounding._variables
+    temperature_k, has_temperature = temperature.continued(background.temperature_k, surface_hpa)
+    log_specific, has_humidity = humidity.continued(np.log(background.specific_humidity), surface_hpa)
+    log_ozone, has_ozone = ozone.continued(np.log(background.ozone_ppmv), surface_hpa)
     atmosphere = replace(
         background, temperature_k=temperature_k, specific_humidity=np.exp(log_specific), ozone_ppmv=np.exp(log_ozone)
     )
     return Completed(atmosphere, has_temperature, has_humidity, has_ozone)
 
 
-def _continued(pressure_hpa: Floats, values: Floats, levels_hpa: Floats, background: Floats) -> tuple[Floats, Booleans]:
-    known = np.isfinite(values) & (pressure_hpa > 0)
-    if not known.any():
-        return background, np.zeros(len(levels_hpa), bool)
-    nearest_hpa = np.clip(levels_hpa, pressure_hpa[known].min(), pressure_hpa[known].max())
-    own = interpolate(pressure_hpa, values, nearest_hpa)
-    offset = own - np.interp(np.log(nearest_hpa), np.log(levels_hpa), background)
-    # Downward the offset holds: the air mass under a profile's lowest level is the one above it.
-    fade = np.exp(-np.maximum(np.log(nearest_hpa / levels_hpa), 0) / _FADE_LOG_P)
-    measured = nearest_hpa == levels_hpa
-    for gap_hpa in gaps_hpa(pressure_hpa, values):
-        if gap_hpa[1] > _SPARSE_ABOVE_HPA:
-            ends_hpa = np.array(gap_hpa)
-            at_ends = interpolate(pressure_hpa, values, ends_hpa)
-            at_ends -= np.interp(np.log(ends_hpa), np.log(levels_hpa), background)
-            inside = is_inside([gap_hpa], levels_hpa)
-            offset[inside] = np.interp(np.log(levels_hpa[inside]), np.log(ends_hpa), at_ends)
-            measured &= ~inside
-    return np.where(measured, own, background + offset * fade), measured
+@dataclass(frozen=True)
+class _OnLevels:
+    """One variable of a sounding, on the model's levels over some surface pressure."""
+
+    surface_hpa: float
+    log_levels: Floats
+    log_nearest: Floats  # of the nearest pressure within the sounding
+    own: Floats  # its value there
+    fade: Floats
+    measured: Booleans
+    inside_gaps: list[Booleans]
+
+
+class _Variable:
+    """Of a sounding, with all that does not depend on the background worked out once."""
+
+    def __init__(self, pressure_hpa: Floats, values: Floats) -> None:
+        self._pressure_hpa = pressure_hpa
+        self._values = values
+        self._known_hpa = pressure_hpa[np.isfinite(values) & (pressure_hpa > 0)]
+        self._gaps_hpa = [gap for gap in gaps_hpa(pressure_hpa, values) if gap[1] > _SPARSE_ABOVE_HPA]
+        self._at_ends_of_gaps = [interpolate(pressure_hpa, values, np.array(gap)) for gap in self._gaps_hpa]
+        self._last: _OnLevels | None = None
+
+    def continued(self, background: Floats, surface_hpa: float) -> tuple[Floats, Booleans]:
+        """With the levels on which it is the sounding's own."""
+        if not len(self._known_hpa):
+            return background, np.zeros(len(background), bool)
+        on = self._last
+        if on is None or on.surface_hpa != surface_hpa:
+            on = self._last = self._on_levels(surface_hpa)
+        offset = on.own - np.interp(on.log_nearest, on.log_levels, background)
+        for gap_hpa, at_ends, inside in zip(self._gaps_hpa, self._at_ends_of_gaps, on.inside_gaps, strict=True):
+            log_ends = np.log(gap_hpa)
+            offset_at_ends = at_ends - np.interp(log_ends, on.log_levels, background)
+            offset[inside] = np.interp(on.log_levels[inside], log_ends, offset_at_ends)
+        return np.where(on.measured, on.own, background + offset * on.fade), on.measured.copy()
+
+    def _on_levels(self, surface_hpa: float) -> _OnLevels:
+        levels_hpa = levels_down_to(surface_hpa)
+        nearest_hpa = np.minimum(np.maximum(levels_hpa, self._known_hpa.min()), self._known_hpa.max())
+        own = interpolate(self._pressure_hpa, self._values, nearest_hpa)
+        # Downward the offset holds: the air mass under a profile's lowest level is the one above it.
+        fade = np.exp(-np.maximum(np.log(nearest_hpa / levels_hpa), 0) / _FADE_LOG_P)
+        inside_gaps = [is_inside([gap_hpa], levels_hpa) for gap_hpa in self._gaps_hpa]
+        measured = (nearest_hpa == levels_hpa) & ~is_inside(self._gaps_hpa, levels_hpa)
+        return _OnLevels(surface_hpa, np.log(levels_hpa), np.log(nearest_hpa), own, fade, measured, inside_gaps)

@@ -3,9 +3,27 @@
 import numpy as np
 from scipy.linalg.blas import dsyrk
 
-from .arrays import Floats
+from .arrays import Floats, Integers
 
 _ROWS_AT_ONCE = 256
+
+
+def counts_and_means(rows: Floats) -> tuple[Integers, Floats]:
+    """Of each column, passing over NaN. The mean of none is NaN."""
+    count = np.full(rows.shape[1], len(rows))
+    total = rows.sum(axis=0, dtype=float)
+    incomplete = np.flatnonzero(~np.isfinite(total))
+    known = np.isfinite(rows[:, incomplete])
+    count[incomplete] = known.sum(axis=0)
+    total[incomplete] = np.where(known, rows[:, incomplete], 0).sum(axis=0, dtype=float)
+    return count, total / np.where(count, count, np.nan)
+
+
+def squares_about(rows: Floats, mean: Floats) -> Floats:
+    """Of each column, the sum of the squared differences from its mean, passing over NaN."""
+    apart = rows - mean
+    apart[~np.isfinite(apart)] = 0
+    return np.asarray(np.einsum("rc,rc->c", apart, apart))
 
 
 class Moments:
@@ -27,6 +45,15 @@ class Moments:
         new = before * np.sqrt(1 - 1 / np.maximum(self.count, 1))
         self._squares += new**2
         return np.where(known & (self.count > 1), new, np.nan)
+
+    def add_rows(self, rows: Floats) -> None:
+        """Many vectors at once (Chan et al. 1979)."""
+        count, mean = counts_and_means(rows)
+        apart = np.where(count, mean - self._mean, 0)
+        share = count / np.maximum(self.count + count, 1)
+        self._squares += squares_about(rows, mean) + apart**2 * self.count * share
+        self._mean += apart * share
+        self.count += count
 
     @property
     def mean(self) -> Floats:

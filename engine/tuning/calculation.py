@@ -19,6 +19,8 @@ from .surface_fit import WINDOWS_CM, fit_surface
 
 SkinOrigin = Literal["reference", "adjusted", "fitted", "model"]
 
+_SPECTRA_IN_THE_CACHE = 16
+
 
 @dataclass(frozen=True)
 class Case:
@@ -55,6 +57,8 @@ class Calculator:
         self._model, self._window = model, model.only(model.instrument.channels_within(WINDOWS_CM))
         self._ancillary, self._land_emissivity = ancillary, land_emissivity
         self._noise = shipped_noise_radiance(model.instrument)
+        self._single_noise = self._noise.astype(np.float32)
+        self._wavenumber = model.wavenumber.astype(np.float32)
 
     def set_up(
         self,
@@ -67,7 +71,7 @@ class Calculator:
     ) -> Case:
         """`skin_k` and `land_fraction` are NaN where they are unknown. A `given` CALC is taken as it is."""
         atmosphere, fit_skin = reference.atmosphere, bool(np.isnan(skin_k))
-        trusted = without_channels(radiance, self.excluded)
+        trusted = without_channels(radiance, self.excluded) if len(self.excluded) else radiance
         surface = choose_surface(
             land_fraction,
             warmest_window_k(trusted, self.instrument) if fit_skin else skin_k,
@@ -89,8 +93,12 @@ class Calculator:
         """Together, so that each piece of the model's table is read once for all."""
         scenes = [case.scene for case in cases if case.given is None]
         at_nodes = iter(self._model.nodes.radiances(Paths.through(scenes)) if scenes else ())
-        for case in cases:
+        for start in range(0, len(cases), _SPECTRA_IN_THE_CACHE):
+            some = cases[start : start + _SPECTRA_IN_THE_CACHE]
             # A matrix product would round a scene differently in another batch.
-            calculated = self._model.to_channels(next(at_nodes)).astype(float) if case.given is None else case.given
-            departure_k, noise_k = departure_and_noise_k(self._model.wavenumber, case.radiance, calculated, self._noise)
-            yield Calculation(case.scene, case.surface, case.skin_origin, departure_k, noise_k)
+            spectra = [self._model.to_channels(next(at_nodes)) if case.given is None else case.given for case in some]
+            # The model works in single precision, which keeps 0.0001 K, and so do the kelvins.
+            observed = np.array([case.radiance for case in some], np.float32)
+            found = departure_and_noise_k(self._wavenumber, observed, np.array(spectra, np.float32), self._single_noise)
+            for case, departure_k, noise_k in zip(some, *found, strict=True):
+                yield Calculation(case.scene, case.surface, case.skin_origin, departure_k, noise_k)

@@ -58,7 +58,8 @@ def cloud_signs(radiance: Floats, calculation: Calculation, excluded: Integers, 
     departure_k = without_channels(calculation.departure_k, excluded)
 
     def mean(values: Floats) -> float:
-        return float(np.nanmean(values)) if np.isfinite(values).any() else np.nan
+        known = values[~np.isnan(values)]
+        return float(known.sum(dtype=float) / len(known)) if len(known) else np.nan
 
     windows = _window_channels(instrument)
     eleven, twelve, short = (mean(departure_k[channels - 1]) for channels in windows)

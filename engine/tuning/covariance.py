@@ -1,5 +1,6 @@
 """The covariance of OBS−CALC about its bias (Calbet, Eq. 7), in one pass."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -58,20 +59,27 @@ class CovarianceSums:
         self._fitting = lru_cache(4)(self._fitting_for)
 
     def add(self, new_k: Floats, noise_k: Floats) -> None:
-        """On all channels. `new_k` is what `Moments.add` gave for the scene's bias group."""
+        """(scene, channel), on all channels. `new_k` is what `Moments.add` gave for each scene's bias group."""
         if self._full is not None and self._full_channels is not None:
-            self._full.add(new_k[self._full_channels - 1])
+            for each_k in new_k:
+                self._full.add(each_k[self._full_channels - 1])
         patterns = self._patterns
-        new_k, noise_k = new_k[patterns.channels - 1], noise_k[patterns.channels - 1]
-        if not (known := np.isfinite(new_k)).any():
-            return
-        to_scores, noise_in_scores = self._fitting(known.tobytes())
-        scores = to_scores @ (new_k / patterns.scale_k)[known]
-        self._scores.add(scores)
-        self._noise_in_scores += noise_in_scores
-        self._squares.add(new_k**2)
-        self._left_squares.add((new_k - patterns.vectors @ scores * patterns.scale_k) ** 2)
-        self._noise_squares.add(np.where(known, noise_k**2, np.nan))
+        new_k = new_k.take(patterns.channels - 1, axis=1)
+        noise_k = noise_k.take(patterns.channels - 1, axis=1)
+        is_known = np.isfinite(new_k)
+        scores = np.zeros((len(new_k), len(patterns.variances)))
+        rows_by_mask: dict[bytes, list[int]] = defaultdict(list)
+        for row in np.flatnonzero(is_known.any(axis=1)).tolist():
+            rows_by_mask[is_known[row].tobytes()].append(row)
+        for mask, rows in rows_by_mask.items():
+            to_scores, noise_in_scores = self._fitting(mask)
+            scores[rows] = (new_k[rows] / patterns.scale_k).compress(is_known[rows[0]], axis=1) @ to_scores.T
+            self._noise_in_scores += len(rows) * noise_in_scores
+            for row in rows:
+                self._scores.add(scores[row])
+        self._squares.add_rows(new_k**2)
+        self._left_squares.add_rows((new_k - scores @ patterns.vectors.T * patterns.scale_k) ** 2)
+        self._noise_squares.add_rows(np.where(is_known, noise_k**2, np.nan))
 
     def covariance(self, references: int, shrinkage: float | None = None) -> Covariance:
         """`shrinkage`, if given, is for the full matrix if there is one, and else for the scores."""

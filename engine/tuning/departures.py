@@ -23,7 +23,9 @@ def departure_and_noise_k(
     """`obs_minus_calc_k`, and the noise in the same kelvins. Both are NaN where a spectrum is."""
     calculated_k = brightness_temperature_k(wavenumber, calculated)
     k_per_radiance = 1 / planck_slope_at(wavenumber, calculated, calculated_k)
-    exact = brightness_temperature_k(wavenumber, observed) - calculated_k
-    is_bright = (calculated > _LEAST_SIGNAL_TO_NOISE * noise_radiance) & (observed > 0)
-    departure_k = np.where(is_bright, exact, (observed - calculated) * k_per_radiance)
-    return departure_k, np.where(np.isnan(departure_k), np.nan, noise_radiance * k_per_radiance)
+    departure_k = brightness_temperature_k(wavenumber, observed)
+    departure_k -= calculated_k
+    is_faint = ~((calculated > _LEAST_SIGNAL_TO_NOISE * noise_radiance) & (observed > 0))
+    np.copyto(departure_k, (observed - calculated) * k_per_radiance, where=is_faint)
+    noise_k = noise_radiance * k_per_radiance
+    return departure_k, np.where(np.isnan(departure_k), np.nan, noise_k)

@@ -20,10 +20,16 @@ class Histograms:
         self.width_k = np.full(size, _FINEST_K)
 
     def add(self, values_k: Floats) -> None:
-        known = np.flatnonzero(np.isfinite(values_k))
-        while len(outside := known[np.abs(values_k[known]) >= BINS / 2 * self.width_k[known]]):
+        """One value for each channel, or rows of them."""
+        by_channel = np.atleast_2d(values_k).T.copy()  # so that the counts are visited in their order
+        known = np.isfinite(by_channel)
+        by_channel[~known] = 0
+        largest_k = np.abs(by_channel).max(axis=1)
+        while len(outside := np.flatnonzero(largest_k >= BINS / 2 * self.width_k)):
             self._widen(outside)
-        self.counts[known, np.floor(values_k[known] / self.width_k[known]).astype(int) + BINS // 2] += 1
+        bins = np.floor(by_channel / self.width_k[:, None]).astype(int)
+        bins += BINS * np.arange(len(bins))[:, None] + BINS // 2
+        np.add.at(self.counts.reshape(-1), bins[known], np.int32(1))
 
     def widen_to(self, least_width_k: Floats) -> None:
         while len(narrow := np.flatnonzero(self.width_k < least_width_k)):

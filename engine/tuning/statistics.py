@@ -1,13 +1,13 @@
-"""All that a tuning learns of OBS−CALC, a scene at a time."""
+"""All that a tuning learns of OBS−CALC, in one pass over the scenes."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ..physics.arrays import Floats, Integers
+from ..physics.arrays import Booleans, Floats, Integers
 from ..physics.moments import Moments
-from ..physics.spectra import NO_CHANNELS, without_channels
+from ..physics.spectra import NO_CHANNELS
 from .bias import BiasSums, Group
 from .covariance import CovarianceSums
 from .gaussianity import Histograms
@@ -34,12 +34,21 @@ class DepartureStatistics:
         self.by_platform: dict[str, PlatformStatistics] = defaultdict(lambda: PlatformStatistics(channel_count))
         self.biases, self.covariance = BiasSums(bias_by, channel_count), CovarianceSums(patterns, full_channels)
 
-    def add(self, scene: Group, departure_k: Floats, noise_k: Floats, held_out: bool = False) -> None:
-        platform = self.by_platform[str(scene.platform)]
-        if held_out:
-            platform.held_out.add(departure_k)
-            return
-        platform.training.add(departure_k)
-        platform.noise_squared.add(np.square(noise_k))
-        platform.histograms.add(departure_k)
-        self.covariance.add(without_channels(self.biases.add(scene, departure_k), self._excluded), noise_k)
+    def add(self, scenes: Sequence[Group], departures_k: Floats, noise_k: Floats, held_out: Booleans) -> None:
+        """Some scenes, in their order. The spectra are (scene, channel)."""
+        platforms = np.array([str(scene.platform) for scene in scenes])
+        for name in dict.fromkeys(platforms.tolist()):
+            platform = self.by_platform[name]
+            is_own = platforms == name
+            if (is_own & held_out).any():
+                platform.held_out.add_rows(departures_k[is_own & held_out])
+            if (is_own & ~held_out).any():
+                own_k = departures_k[is_own & ~held_out]
+                platform.training.add_rows(own_k)
+                platform.histograms.add(own_k)
+                platform.noise_squared.add_rows(np.square(noise_k[is_own & ~held_out]))
+        training = np.flatnonzero(~held_out)
+        if len(training):
+            new_k = np.array([self.biases.add(scenes[index], departures_k[index]) for index in training.tolist()])
+            new_k[:, self._excluded - 1] = np.nan
+            self.covariance.add(new_k, noise_k[training])

@@ -48,6 +48,19 @@ def test_one_pass_gives_the_covariance_of_two():
     assert scatter.mean() == pytest.approx(np.cov(values.T))
 
 
+def test_rows_added_together_give_numpys_moments():
+    random = np.random.default_rng(0)
+    values = random.normal(1e3, 1, (200, 5))
+    values[random.random(values.shape) < [0, 0.1, 0.5, 0.9, 0]] = np.nan
+    values[:120, 4] = np.nan
+    moments = Moments(5)
+    for rows in np.split(values, [1, 64, 70]):
+        moments.add_rows(rows)
+    assert moments.count.tolist() == np.isfinite(values).sum(axis=0).tolist()
+    assert moments.mean == pytest.approx(np.nanmean(values, axis=0), rel=1e-12)
+    assert moments.sd == pytest.approx(np.nanstd(values, axis=0, ddof=1))
+
+
 def test_the_bias_of_each_scan_position_and_detector_is_found_and_taken_off(archive):
     position, detector = np.r_[np.tile([1, 1, 30, 30], 10), 15], np.r_[np.tile([1, 2], 20), 1]
     planted_k = 0.02 * position + 0.3 * detector
@@ -69,8 +82,8 @@ def test_the_distance_from_a_gaussian_is_kolmogorovs_and_a_large_sample_drops_on
     honest = [random.normal(3, 0.5, count), random.standard_t(12, count), random.gamma(40, 0.1, count)]
     two_humps = random.normal(0, 0.4, count) + 2 * (random.random(count) < 0.3)
     values, histograms = np.transpose([*honest, two_humps, random.lognormal(0, 0.6, count)]), Histograms(5)
-    for row in values:
-        histograms.add(row)
+    for rows in np.array_split(values, 300):
+        histograms.add(rows)
     distance = histograms.distance_from_gaussian(values.mean(axis=0), values.std(axis=0))
     tests = [stats.kstest(stats.zscore(column), stats.norm.cdf) for column in values.T]
     assert distance == pytest.approx([each.statistic for each in tests], abs=0.003)

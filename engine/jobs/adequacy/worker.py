@@ -19,7 +19,7 @@ from ...retrieval.errors import bias_radiance
 from ...tuning.calculation import Calculator
 from ..common.reading import Observed
 from ..common.scenes import SceneInputs, prepare, with_soundings
-from ..common.surface_and_background import land_emissivity
+from ..common.surface_and_background import climatology_at, land_emissivity
 from ..retrieval.set_up import basis_for, bias_k_of
 from ..tuning.store import tuning_to_retrieve_with
 from .recipe import AdequacyRecipe
@@ -70,7 +70,7 @@ class AdequacyWorker:
         instrument = self._tuning.instrument
         bias_k = bias_k_of(self._tuning.biases, row)
         radiance = observed.radiance + bias_radiance(instrument.channels, observed.radiance, -bias_k, instrument)
-        scene = prepare(self._calculator, Observed(row, radiance), soundings, own_spectra)
+        scene = prepare(self._calculator, (Observed(row, radiance), soundings, own_spectra), climatology_at(row))
         fitted = scene.case.scene
         surface = scene.case.surface
         if surface.origin != "sea":  # its emissivity was held while the skin was fitted, and is now set free

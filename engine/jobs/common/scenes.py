@@ -27,10 +27,10 @@ from .frames import distance_km
 from .reading import READ_AT_ONCE, Observed, calculated_spectra, observed_batches, read_soundings
 from .recipe import ChannelRanges
 from .sql_files import sql_beside
-from .surface_and_background import climatology_at, land_emissivity
+from .surface_and_background import climatologies_at, land_emissivity
 from .surface_reports import pressure_at_footprints_hpa
 
-SECONDS_A_SCENE = 0.002  # of OBS−CALC on one core
+SECONDS_A_SCENE = 0.0012  # of OBS−CALC on one core
 _REFERENCE_HEADS = """
 SELECT DISTINCT profile_id, kind, latitude, longitude, cell_radius_km, surface_pressure_hpa, skin_temperature_k
 FROM profiles_all SEMI JOIN wanted USING (profile_id)
@@ -132,9 +132,10 @@ def matched(
 def calculate(calculator: Calculator, batch: Sequence[SceneInputs]) -> list[tuple[Any, Matched | str]]:
     """Each row with its scene, or with why it has none."""
     prepared: list[Prepared | str] = []
-    for inputs in batch:
+    climatologies = climatologies_at([observed.row for observed, _, _ in batch])
+    for inputs, climatology in zip(batch, climatologies, strict=True):
         try:
-            prepared.append(prepare(calculator, *inputs))
+            prepared.append(prepare(calculator, inputs, climatology))
         except (UnusableScene, np.linalg.LinAlgError) as error:
             prepared.append(str(error))
     calculations = calculator.calculate([each.case for each in prepared if isinstance(each, Prepared)])
@@ -154,12 +155,10 @@ class Prepared:
     case: Case
 
 
-def prepare(
-    calculator: Calculator, observed: Observed, soundings: dict[str, Sounding], own_spectra: dict[str, Floats]
-) -> Prepared:
+def prepare(calculator: Calculator, inputs: SceneInputs, climatology: Atmosphere) -> Prepared:
     """All but the calculation of its spectrum."""
+    observed, soundings, own_spectra = inputs
     row = observed.row
-    climatology = climatology_at(row)
     background = climatology
     if is_continued_by_a_column(row):
         background = complete(soundings[row.nwp_profile_id], climatology).atmosphere

@@ -20,6 +20,7 @@ from ...physics.instruments import Instrument
 from ...physics.spectra import OZONE_BAND, long_and_mid_wave
 from ...retrieval.local_prior import LocalPrior
 from ...retrieval.state import Prior, climatological_covariance
+from ...tuning.bias import Group
 from ...tuning.clear_scenes import CloudSigns
 from ...tuning.holdout import hold_out
 from ...tuning.patterns import Patterns, patterns_of, simulated_departures
@@ -40,10 +41,13 @@ _REMEDIES = {
 }
 _ROWS_IN_A_FILE = 50_000
 _MOST_SCENES_IN_A_PART = 500  # each has two whole spectra
+_SCENES_IN_A_SUM = 64  # whatever the parts, so that those do not change its rounding
 _KEPT = (
     *("fov_id", "spectrum_id", "profile_id", "nwp_profile_id", "held_out", "rejection", "surface_pressure_hpa"),
     *("surface_pressure_from", "land_fraction", "simulated", *CloudSigns._fields),
 )
+
+_Departure = tuple[Group, Floats, Floats, bool]  # with its noise, and whether it is held out
 
 
 def fit_tuning(
@@ -63,6 +67,7 @@ def fit_tuning(
     sample = ReferenceSample()
     in_prior = set()
     gathered = list[pd.DataFrame]()
+    waiting = list[_Departure]()
     for piece, part in _in_parts(transaction, DepartureWorker, version, scenes[accepted], "OBS−CALC", progress):
         [found] = (table.to_pandas().set_axis(piece.index) for table in part.tables("scenes"))
         gathered.append(piece[list(_KEPT)].assign(version_id=version.id, **dict(found.items())))
@@ -72,7 +77,9 @@ def fit_tuning(
         for arrays in part.tables("arrays"):
             rows = piece.drop(index=failures.index).itertuples()
             for row, departure_k, noise_k, state, measured in zip(rows, *map(matrix_of, arrays.columns), strict=True):
-                statistics.add(group_of(row), departure_k, noise_k, row.held_out)
+                waiting.append((group_of(row), departure_k, noise_k, row.held_out))
+                if len(waiting) == _SCENES_IN_A_SUM:
+                    _add_and_clear(statistics, waiting)
                 if not row.held_out and row.profile_id not in in_prior:
                     in_prior.add(row.profile_id)
                     references.add(state, measured.astype(bool))
@@ -81,6 +88,7 @@ def fit_tuning(
             transaction.append("tuning_scenes", *gathered)
             gathered = []
     transaction.append("tuning_scenes", *gathered)
+    _add_and_clear(statistics, waiting)
 
     training = scenes[scenes["rejection"].isna() & ~scenes["held_out"]]
     if len(training) < _FEWEST_SCENES:
@@ -97,6 +105,13 @@ def fit_tuning(
         prior = references.prior(climatological_covariance(shipped_ancillary()))
         weight = references.climatology_weight
     write_tuning(transaction, version, statistics, training, prior, weight)
+
+
+def _add_and_clear(statistics: DepartureStatistics, waiting: list[_Departure]) -> None:
+    if waiting:
+        groups, departures_k, noise_k, held_out = zip(*waiting, strict=True)
+        statistics.add(groups, np.array(departures_k), np.array(noise_k), np.array(held_out, bool))
+        waiting.clear()
 
 
 @cache

@@ -52,8 +52,8 @@ class DepartureWorker(_Calculating):
                 rows.append({"rejection": scene})
                 continue
             rows.append(_provenance(row, scene))
-            arrays["departure_k"].append(scene.calculation.departure_k.astype(np.float32))
-            arrays["noise_k"].append(scene.calculation.noise_k.astype(np.float32))
+            arrays["departure_k"].append(scene.calculation.departure_k)
+            arrays["noise_k"].append(scene.calculation.noise_k)
             arrays["state"].append(scene.state)
             arrays["measured"].append(scene.measured)
         writer.hand_back("arrays", pa.table({name: list_column(np.array(each)) for name, each in arrays.items()}))
