@@ -1,6 +1,7 @@
 """What a reference did not measure is fitted to the spectrum, so that what filled it cannot count against it."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,29 +19,17 @@ _SD_LOG_HUMIDITY_IN_STRATOSPHERE = 0.4
 _LONGEST_STEP_K, _LONGEST_STEP_LOG_HUMIDITY = 12.0, 1.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Filling:
     to_state: Floats  # (state, unknown), for unknowns of unit variance
     is_filled: Booleans  # by element of the state
 
     @classmethod
     def of(cls, reference: Completed) -> "Filling":
-        in_use = np.arange(LEVEL_COUNT) <= surface_level(reference.atmosphere.surface_pressure_hpa)
-        humidity_sd = np.where(LEVELS_HPA < _STRATOSPHERE_HPA, _SD_LOG_HUMIDITY_IN_STRATOSPHERE, _SD_LOG_HUMIDITY)
-        is_filled = np.zeros(STATE_SIZE, bool)
-        columns = []
-        for part, has, sd in (
-            (TEMPERATURE, reference.has_temperature, _SD_K),
-            (HUMIDITY, reference.has_humidity, humidity_sd),
-        ):
-            is_filled[part] = in_use & ~has
-            shapes = _triangles(is_filled[part])
-            in_state = np.zeros((len(shapes), STATE_SIZE))
-            in_state[:, part] = sd * shapes
-            columns += list(in_state)
-        if not reference.fills_the_troposphere:  # then the skin was fitted through the wrong air
-            columns.append(_SD_K * np.eye(STATE_SIZE)[SKIN])
-        return cls(np.reshape(columns, (-1, STATE_SIZE)).T, is_filled)
+        level = surface_level(reference.atmosphere.surface_pressure_hpa)
+        has = reference.has_temperature.tobytes(), reference.has_humidity.tobytes()
+        # If it does not fill the troposphere, the skin was fitted through the wrong air.
+        return _filling_for(level, *has, with_skin=not reference.fills_the_troposphere)
 
     def shortened(self, step: Floats) -> Floats:
         """To a length over which the Jacobian still says something."""
@@ -60,6 +49,24 @@ class Filling:
             ),
             skin_temperature_k=scene.skin_temperature_k + skin_change_k,
         )
+
+
+@lru_cache(64)
+def _filling_for(lowest_level: int, has_temperature: bytes, has_humidity: bytes, *, with_skin: bool) -> Filling:
+    """Most references reach the same levels as many others."""
+    in_use = np.arange(LEVEL_COUNT) <= lowest_level
+    humidity_sd = np.where(LEVELS_HPA < _STRATOSPHERE_HPA, _SD_LOG_HUMIDITY_IN_STRATOSPHERE, _SD_LOG_HUMIDITY)
+    is_filled = np.zeros(STATE_SIZE, bool)
+    columns = []
+    for part, has, sd in ((TEMPERATURE, has_temperature, _SD_K), (HUMIDITY, has_humidity, humidity_sd)):
+        is_filled[part] = in_use & ~np.frombuffer(has, bool)
+        shapes = _triangles(is_filled[part])
+        in_state = np.zeros((len(shapes), STATE_SIZE))
+        in_state[:, part] = sd * shapes
+        columns += list(in_state)
+    if with_skin:
+        columns.append(_SD_K * np.eye(STATE_SIZE)[SKIN])
+    return Filling(np.reshape(columns, (-1, STATE_SIZE)).T, is_filled)
 
 
 def _triangles(missing: Booleans) -> Floats:

@@ -21,8 +21,11 @@ def warmest_window_k(radiance: Floats, instrument: Instrument) -> float:
     """A rough skin temperature; NaN if the spectrum has no channel in the 11 µm window."""
     wavenumbers = instrument.wavenumbers
     window = (wavenumbers >= 820) & (wavenumbers <= 980) & (radiance > 0)
-    seen_k = brightness_temperature_k(wavenumbers[window], radiance[window])
-    return float(np.percentile(seen_k, 90)) if window.any() else np.nan
+    if not window.any():
+        return np.nan
+    seen_k = np.sort(brightness_temperature_k(wavenumbers[window], radiance[window]))
+    # The 90th percentile, without the overhead of NumPy's.
+    return float(np.interp(0.9 * (len(seen_k) - 1), np.arange(len(seen_k)), seen_k))
 
 
 def long_and_mid_wave(instrument: Instrument) -> Integers:

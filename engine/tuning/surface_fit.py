@@ -9,7 +9,7 @@ from ..forward.model import FastModel
 from ..forward.scene import Scene
 from ..forward.surface import Surface
 from ..physics.arrays import Floats
-from ..physics.planck import brightness_temperature_k, planck_radiance, planck_slope
+from ..physics.planck import brightness_temperature_k, planck_radiance, planck_slope, planck_slope_at
 from ..physics.vertical import LEVELS_HPA
 from ..retrieval.solver import Point, solve
 
@@ -34,16 +34,21 @@ def fit_surface(
     measured, noise = (spectrum[window.channels[usable] - 1] for spectrum in (radiance, noise_radiance))
 
     def in_channels(at_nodes: Floats) -> Floats:
-        return window.to_channels(at_nodes)[..., usable].astype(float)
+        return window.to_channels(at_nodes).take(usable, axis=-1).astype(float)
 
     start, wavenumber = window.nodes.jacobians(scene), window.nodes.wavenumber
-    per_k = planck_slope(
-        window.wavenumber[usable], brightness_temperature_k(window.wavenumber[usable], in_channels(start.radiance))
-    )
+    first_radiance = in_channels(start.radiance)
+    of_channels = window.wavenumber[usable]
+    per_k = planck_slope_at(of_channels, first_radiance, brightness_temperature_k(of_channels, first_radiance))
     slabs = np.digitize(LEVELS_HPA / scene.atmosphere.surface_pressure_hpa, _SLAB_LIMITS) == np.arange(3)[:, None]
-    by_air = np.vstack([_AIR_SD_K * slabs @ start.temperature, _LOG_HUMIDITY_SD * slabs @ start.log_humidity])
+    slabs = slabs.astype(np.float32)
+    by_air = in_channels(
+        np.vstack([_AIR_SD_K * slabs @ start.temperature, _LOG_HUMIDITY_SD * slabs @ start.log_humidity])
+    )
     # What three slabs cannot express grows with how much a channel sees of the air.
-    sd = np.linalg.norm([noise, _MODEL_SD_K * per_k, *(in_channels(by_air) / 3)], axis=0)
+    sd = np.sqrt(noise**2 + (_MODEL_SD_K * per_k) ** 2 + np.sum((by_air / 3) ** 2, axis=0))
+    by_air /= sd
+    first_residual = (measured - first_radiance) / sd
     of_emissivity = slice(1, 1 + surface.unknown_count)
     # Radiance is linear in the emissivity and in the skin's Planck function, so one run of the model is enough.
     first_emissivity = scene.emissivity.at(wavenumber)
@@ -51,21 +56,23 @@ def fit_surface(
     transmittance = start.skin_temperature / (first_emissivity * planck_slope(wavenumber, scene.skin_temperature_k))
     skin_sd_k = _KNOWN_SKIN_SD_K if skin_is_known else _UNKNOWN_SKIN_SD_K
 
-    def scene_at(unknowns: Floats) -> Scene:
-        skin_k = float(np.clip(scene.skin_temperature_k + skin_sd_k * unknowns[0], 120, 380))
-        return replace(scene, skin_temperature_k=skin_k, emissivity=surface.at(unknowns[of_emissivity]))
+    def skin_k_at(unknowns: Floats) -> float:
+        return min(max(float(scene.skin_temperature_k + skin_sd_k * unknowns[0]), 120.0), 380.0)
 
     def point_at(unknowns: Floats) -> Point:
-        now = scene_at(unknowns)
-        emissivity = now.emissivity.at(wavenumber)
-        warming = transmittance * (planck_radiance(wavenumber, now.skin_temperature_k) - first_planck)
-        calculated = start.radiance + (emissivity - first_emissivity) * start.emissivity + emissivity * warming
-        calculated += unknowns[of_emissivity.stop :] @ by_air
-        by_skin = skin_sd_k * transmittance * emissivity * planck_slope(wavenumber, now.skin_temperature_k)
-        by_emissivity = surface.derivative(unknowns[of_emissivity], wavenumber) * (start.emissivity + warming)
-        return Point.of(
-            (measured - in_channels(calculated)) / sd,
-            (in_channels(np.vstack([by_skin, by_emissivity, by_air])) / sd).T,
-        )
+        skin_k = skin_k_at(unknowns)
+        planck = planck_radiance(wavenumber, skin_k)
+        warming = transmittance * (planck - first_planck)
+        emissivity = first_emissivity
+        at_nodes = np.empty((1 + of_emissivity.stop, len(wavenumber)), np.float32)  # the change, then its derivatives
+        if surface.unknown_count:
+            emissivity = surface.at(unknowns[of_emissivity]).at(wavenumber)
+            at_nodes[2:] = surface.derivative(unknowns[of_emissivity], wavenumber) * (start.emissivity + warming)
+        at_nodes[0] = (emissivity - first_emissivity) * start.emissivity + emissivity * warming
+        at_nodes[1] = skin_sd_k * transmittance * emissivity * planck_slope_at(wavenumber, planck, np.asarray(skin_k))
+        of_surface = in_channels(at_nodes) / sd
+        residual = first_residual - of_surface[0] - unknowns[of_emissivity.stop :] @ by_air
+        return Point.of(residual, np.concatenate([of_surface[1:], by_air]).T)
 
-    return scene_at(solve(point_at, np.zeros(of_emissivity.stop + len(by_air))).unknowns)
+    found = solve(point_at, np.zeros(of_emissivity.stop + len(by_air))).unknowns
+    return replace(scene, skin_temperature_k=skin_k_at(found), emissivity=surface.at(found[of_emissivity]))

@@ -3,12 +3,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import block_diag
 
 from obscalc import engine
-from obscalc.engine.adequacy.scores import running_rms
+from obscalc.engine.adequacy.scores import Judge, running_rms
 from obscalc.engine.adequacy.sondes import vomel_corrected_pct
 from obscalc.engine.forward.ancillary import shipped_ancillary
+from obscalc.engine.forward.completion import Completed
+from obscalc.engine.forward.model import shipped_model
+from obscalc.engine.forward.surface import choose_surface
+from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.physics.vertical import LEVELS_HPA
+from obscalc.engine.retrieval.basis import Basis
+from obscalc.engine.retrieval.errors import MeasurementErrors, radiance_per_k
+from obscalc.engine.retrieval.state import HUMIDITY, TEMPERATURE, Prior, climatological_covariance, state_jacobian
 from obscalc.engine.retrieval.stated_errors import OF_ESTIMATION, error_factors
 from obscalc.errors import ObscalcError
 from obscalc.ingest import ingest
@@ -59,6 +67,41 @@ def test_the_departure_is_what_a_retrieval_would_add_to_the_reference(archive):
         "temperature": False,
         "water_vapour": True,
     }
+
+
+@pytest.mark.parametrize(("land_fraction", "missing"), [(0.0, slice(0)), (1.0, slice(1, 1500))])
+def test_the_judge_gives_the_gain_of_dense_matrices(land_fraction, missing):
+    scene, ancillary = sea_scene(), shipped_ancillary()
+    surface = choose_surface(land_fraction, scene.skin_temperature_k, scene.zenith_deg, None, ancillary)
+    scene = replace(scene, emissivity=surface.emissivity)
+    air = scene.atmosphere
+    radiance = simulation.plus_k(shipped_model().radiance(scene), 0.3 * np.sin(IASI.channels / 300))
+    radiance[missing] = np.nan
+    channels = np.r_[1:700, 700:4600:9]
+    errors = MeasurementErrors.independent(channels, ancillary.noise_radiance()[channels - 1], 0.1, IASI)
+    prior = Prior(climatological_covariance(ancillary))
+    basis = Basis.of(prior.covariance, (12, 9, 3))
+    reference = Completed(air, *np.ones((3, len(LEVELS_HPA)), bool))
+    found = Judge(shipped_model(), errors, prior, basis).assess(radiance, scene, reference, surface, air)
+
+    known = channels[np.isfinite(radiance[channels - 1])]
+    plain = shipped_model().only(known).jacobians(scene)
+    by_emissivity = surface.derivative(np.zeros(surface.unknown_count), scene.emissivity.wavenumber) @ plain.emissivity
+    k = np.vstack([basis.vectors.T @ state_jacobian(plain, air.surface_pressure_hpa), by_emissivity]).T
+    noise = ancillary.noise_radiance()[known - 1]
+    own = 0.1 * radiance_per_k(known, plain.radiance, IASI)
+    weights = np.linalg.inv(IASI.noise_correlation(known[:, None], known) * np.outer(noise, noise) + np.diag(own**2))
+    before = block_diag(basis.covariance_of(prior.covariance), np.eye(surface.unknown_count))
+    after = np.linalg.inv(k.T @ weights @ k + np.linalg.inv(before))
+    departure = radiance[known - 1] - plain.radiance
+    for name, part in (("temperature", TEMPERATURE), ("water_vapour", HUMIDITY)):
+        to_levels = np.pad(basis.vectors[part], ((0, 0), (0, surface.unknown_count)))
+        gain = to_levels @ after @ k.T @ weights
+        variance = np.diag(to_levels @ after @ to_levels.T + basis.unresolved_covariance[part, part])
+        deviation = np.linalg.norm(gain * running_rms(IASI.wavenumber_of(known), departure), axis=1)
+        assert found.variables[name].departure == pytest.approx(gain @ departure, abs=2e-3)
+        assert found.variables[name].retrieval_sd == pytest.approx(np.sqrt(variance), rel=1e-3)
+        assert found.variables[name].deviation == pytest.approx(deviation, rel=2e-3)
 
 
 def test_perfect_references_with_noise_alone_pass(archive):

@@ -27,7 +27,7 @@ from ..tuning.store import surface_for, tuning_named
 from .recipe import AdequacyRecipe
 from .worker import AdequacyWorker
 
-_SECONDS_A_SCENE = 0.025
+_SECONDS_A_SCENE = 0.008
 _TRAINING = """
 SELECT DISTINCT profile_id, source, derived_from FROM stored.tuning_scenes s JOIN profiles_all USING (profile_id)
 WHERE s.version_id = $id AND rejection IS NULL AND NOT held_out

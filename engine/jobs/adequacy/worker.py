@@ -13,13 +13,15 @@ from ....sql.writing.parts import PartWriter
 from ...adequacy.scores import VARIABLES, Judge
 from ...forward.ancillary import shipped_ancillary
 from ...forward.model import shipped_model
+from ...forward.scene import Atmosphere
 from ...forward.surface import choose_surface
 from ...physics.vertical import LEVELS_HPA
 from ...retrieval.errors import bias_radiance
 from ...tuning.calculation import Calculator
+from ...tuning.surface_fit import WINDOWS_CM
 from ..common.reading import Observed
-from ..common.scenes import SceneInputs, prepare, with_soundings
-from ..common.surface_and_background import climatology_at, land_emissivity
+from ..common.scenes import Prepared, SceneInputs, prepare, with_soundings
+from ..common.surface_and_background import climatologies_at, land_emissivity
 from ..retrieval.set_up import basis_for, bias_k_of
 from ..tuning.store import tuning_to_retrieve_with
 from .recipe import AdequacyRecipe
@@ -42,42 +44,57 @@ class AdequacyWorker:
         self._calculator = Calculator(model, shipped_ancillary(), self._on_land, excluded, fit_emissivity=False)
         # The tuning's shared patterns are the shapes of wrong references, so to weigh by them would excuse just those.
         errors = tuning.structured_errors("diagonal" if tuning.version else "noise", tuning.channels(ozone=False))
+        self._needed = np.union1d(errors.channels, recipe.sounder.channels_within(WINDOWS_CM))
         # Ozone is free, since few references have it.
         basis = basis_for(tuning, settings.Retrieval(components=recipe.components, ozone=True))
         self._judge = Judge(model, errors, tuning.prior, basis)
 
     def __call__(self, scenes: pd.DataFrame, writer: PartWriter) -> None:
         batches = with_soundings(writer.snapshot, scenes, self._tuning.instrument)
-        rows = [row for batch in batches for each in batch for row in self._rows(each)]
+        rows = []
+        for batch in batches:
+            climatologies = climatologies_at([observed.row for observed, _, _ in batch])
+            # Each stage for the whole batch, so that its tables stay in the cache.
+            with np.errstate(all="ignore"):
+                prepared = list(map(self._prepared, batch, climatologies))
+                for (observed, _, _), scene in zip(batch, prepared, strict=True):
+                    rows += self._rows(observed.row, scene)
         writer.append("adequacy", pd.DataFrame(rows, dtype=object))
 
-    def _rows(self, given: SceneInputs) -> list[dict[str, Any]]:
-        row = given[0].row
-        keys = {name: getattr(row, name) for name in ("inputs", "fov_id", "profile_id")}
-        keys |= {"version_id": self._version.id, "simulated": row.simulated or self._tuning.simulated}
-        keys["continued_from"] = "nwp" if isinstance(row.nwp_profile_id, str) else "climatology"
-        try:
-            with np.errstate(all="ignore"):
-                return [keys | each for each in self._scored(given)]
-        except (UnusableScene, np.linalg.LinAlgError) as error:
-            return [keys | {"variable": variable, "no_verdict": str(error)} for variable in VARIABLES]
-
-    def _scored(self, given: SceneInputs) -> Iterator[dict[str, Any]]:
+    def _prepared(self, given: SceneInputs, climatology: Atmosphere) -> Prepared | str:
+        """With its spectrum free of bias and its skin fitted, or why it cannot be scored."""
         observed, soundings, own_spectra = given
         row = observed.row
         if row.cloud_verdict == "cloudy":
-            raise UnusableScene("cloud, by the file" if row.verdict_rests_on == "file" else "cloud, by the screen")
-        instrument = self._tuning.instrument
-        bias_k = bias_k_of(self._tuning.biases, row)
-        radiance = observed.radiance + bias_radiance(instrument.channels, observed.radiance, -bias_k, instrument)
-        scene = prepare(self._calculator, (Observed(row, radiance), soundings, own_spectra), climatology_at(row))
+            return "cloud, by the file" if row.verdict_rests_on == "file" else "cloud, by the screen"
+        try:
+            bias_k = bias_k_of(self._tuning.biases, row)[self._needed - 1]
+            measured = observed.radiance[self._needed - 1]
+            radiance = observed.radiance.copy()
+            radiance[self._needed - 1] += bias_radiance(self._needed, measured, -bias_k, self._tuning.instrument)
+            return prepare(self._calculator, (Observed(row, radiance), soundings, own_spectra), climatology)
+        except (UnusableScene, np.linalg.LinAlgError) as error:
+            return str(error)
+
+    def _rows(self, row: Any, scene: Prepared | str) -> list[dict[str, Any]]:
+        keys = {name: getattr(row, name) for name in ("inputs", "fov_id", "profile_id")}
+        keys |= {"version_id": self._version.id, "simulated": row.simulated or self._tuning.simulated}
+        keys["continued_from"] = "nwp" if isinstance(row.nwp_profile_id, str) else "climatology"
+        if isinstance(scene, Prepared):
+            try:
+                return [keys | each for each in self._scored(row, scene)]
+            except (UnusableScene, np.linalg.LinAlgError) as error:
+                scene = str(error)
+        return [keys | {"variable": variable, "no_verdict": scene} for variable in VARIABLES]
+
+    def _scored(self, row: Any, scene: Prepared) -> Iterator[dict[str, Any]]:
         fitted = scene.case.scene
         surface = scene.case.surface
         if surface.origin != "sea":  # its emissivity was held while the skin was fitted, and is now set free
             surface = choose_surface(
                 1.0, fitted.skin_temperature_k, fitted.zenith_deg, self._on_land, shipped_ancillary()
             )
-        assessment = self._judge.assess(radiance, fitted, scene.reference, surface, scene.climatology)
+        assessment = self._judge.assess(scene.case.radiance, fitted, scene.reference, surface, scene.climatology)
         some = slice(None, None, np.clip(len(assessment.channels) // _FEWEST_STORED, 1, _STORED_CHANNEL_STEP))
         spectrum = {
             "channels": assessment.channels[some],
