@@ -6,12 +6,10 @@ import numpy as np
 
 from ..forward.ancillary import shipped_ancillary
 from ..forward.model import shipped_model
-from ..forward.scene import Scene
 from ..physics.arrays import Floats, Integers
-from ..physics.gases import gases_at
 from ..physics.instruments import Instrument
 from ..physics.planck import brightness_temperature_k
-from ..physics.vertical import STANDARD_SURFACE_HPA
+from .usual_scene import usual_scene
 
 # Within one band of one gas, channels that are equally bright have their weighting functions at the same height.
 _NEAR_CM = 10.0
@@ -20,9 +18,7 @@ _ALIKE_K = 3.0
 
 @cache
 def _usual_k(instrument: Instrument) -> Floats:
-    ancillary = shipped_ancillary()
-    air = ancillary.atmosphere(20, STANDARD_SURFACE_HPA, gases_at(np.datetime64("2020-01-01")))
-    scene = Scene(air, air.temperature_k[-1], ancillary.sea_emissivity(30), 30)
+    scene = usual_scene(shipped_ancillary(), np.datetime64("2020-01-01"))
     return brightness_temperature_k(instrument.wavenumbers, shipped_model(instrument).radiance(scene))
 
 

@@ -6,19 +6,19 @@ import numpy as np
 
 from ..forward.ancillary import Ancillary
 from ..forward.model import FastModel
-from ..forward.scene import Scene
 from ..physics.arrays import Floats, Times
-from ..physics.gases import LAST_MEASURED, gases_at
+from ..physics.gases import LAST_MEASURED
 from ..physics.planck import brightness_temperature_k
-from ..physics.vertical import STANDARD_SURFACE_HPA
+from .usual_scene import usual_scene
 
 # As shares of the amount, a year: while the table of measured amounts lasts, and after it. CO has no table.
 _GROWTH_ERRORS = {"co2_ppmv": (3e-4, 2e-3), "n2o_ppmv": (2e-4, 6e-4), "ch4_ppmv": (5e-4, 4e-3), "co_ppmv": (0.02, 0.02)}
 
 
 def drift_from_gases_k(model: FastModel, ancillary: Ancillary, days: Times) -> Floats:
-    air, beyond = ancillary.atmosphere(20, STANDARD_SURFACE_HPA, gases_at(days[-1])), np.mean(days > LAST_MEASURED)
-    scene = Scene(air, air.temperature_k[-1], ancillary.sea_emissivity(30), 30)
+    scene = usual_scene(ancillary, days[-1])
+    air = scene.atmosphere
+    beyond = np.mean(days > LAST_MEASURED)
     more = [replace(scene, atmosphere=replace(air, **{name: 1.02 * getattr(air, name)})) for name in _GROWTH_ERRORS]
     plain_k, *changed_k = brightness_temperature_k(model.wavenumber, model.radiances([scene, *more]))
     shares = np.array(list(_GROWTH_ERRORS.values())) @ [1 - beyond, beyond]

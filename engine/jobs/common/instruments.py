@@ -12,6 +12,7 @@ from ...physics.arrays import Integers
 from ...physics.instruments import DEFAULT_INSTRUMENT, INSTRUMENTS, Instrument, instrument_named
 from .frames import evenly
 from .reading import observed_batches
+from .recipe import instrument_of
 
 _HELD = "SELECT DISTINCT coalesce(instrument, $default) FROM stored.channel_sets"
 _ANY_SPECTRUM = "SELECT 1 FROM footprints WHERE spectrum_id IS NOT NULL AND instrument = $instrument LIMIT 1"
@@ -29,11 +30,6 @@ def instruments_in(snapshot: Snapshot) -> list[Instrument]:
     if len(held) > 1:  # a set of channels outlives spectra that were withdrawn
         held = {each for each in held if snapshot.column(_ANY_SPECTRUM, instrument=each.name)}
     return [each for each in INSTRUMENTS.values() if each in held]
-
-
-def instrument_of(version: Version) -> Instrument:
-    """Of a version that is made from spectra."""
-    return instrument_named(version.settings.get("instrument"))
 
 
 def chosen_instrument(snapshot: Snapshot, asked: str | None, *built_on: Version | None) -> Instrument:

@@ -9,6 +9,11 @@ from ....sql import Version
 from ...physics.instruments import DEFAULT_INSTRUMENT, Instrument, instrument_named
 
 
+def instrument_of(version: Version) -> Instrument:
+    """Of a version that is made from spectra."""
+    return instrument_named(version.settings.get("instrument"))
+
+
 class Recipe(BaseModel):
     """A field that names a parent holds that version's id. With `Field(exclude=True)` it is not among the settings."""
 
@@ -46,7 +51,7 @@ class Recipe(BaseModel):
             return False
         from ...forward.model import shipped_revision  # here, so that collocation does not wait for the compiler
 
-        return bool(version.settings["model"] != shipped_revision(instrument_named(version.settings.get("instrument"))))
+        return bool(version.settings["model"] != shipped_revision(instrument_of(version)))
 
     @classmethod
     def to_continue(cls, version: Version) -> Self:

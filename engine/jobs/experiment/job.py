@@ -18,7 +18,7 @@ from ...physics.moments import Moments
 from ...physics.parallel import map_on_cores
 from ...tuning.prediction import ErrorSums
 from ..common.frames import evenly
-from ..common.instruments import instrument_of
+from ..common.recipe import instrument_of
 from ..common.scenes import Matched, matched
 from ..common.upgrades import record_upgrade, upgrades_made
 from ..regression.job import regression_for

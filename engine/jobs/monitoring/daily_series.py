@@ -18,7 +18,7 @@ from ...physics.arrays import Floats, Integers, Times
 from ...physics.instruments import Instrument
 from ...validation.differences import VARIABLES
 from ..common.exclusions import channel_exclusions, excluded_readings, is_excluded
-from ..common.instruments import instrument_of
+from ..common.recipe import instrument_of
 from ..departures.recipe import DeparturesRecipe
 from ..departures.worker import BLOCK
 from ..validation.recipe import ValidationRecipe

@@ -13,7 +13,8 @@ from ....sql.writing.transaction import Transaction
 from ...monitoring.alerts import SEVERITIES
 from ...physics.instruments import Instrument
 from ..collocation.job import NoMatchups
-from ..common.instruments import instrument_of, instruments_in, name_for
+from ..common.instruments import instruments_in, name_for
+from ..common.recipe import instrument_of
 from ..common.references import has_profiles_of_kind
 from ..common.upgrades import successor_of
 from ..departures import job as departures
@@ -97,15 +98,20 @@ def _tunings_in_use(snapshot: Snapshot, chosen: settings.Settings) -> list[Versi
 def watched_departures(transaction: Transaction, chosen: settings.Settings) -> dict[str, Version]:
     """By their names: the daily OBS−CALC of each instrument whose spectra have references."""
     instruments = instruments_in(transaction)
-    found = ((each, _departures_of(transaction, chosen, each, len(instruments) > 1)) for each in instruments)
+    tunings = _tunings_in_use(transaction, chosen) if instruments else []
+    found = ((each, _departures_of(transaction, chosen, tunings, each, len(instruments) > 1)) for each in instruments)
     return {name_for(departures.NAME, instrument): version for instrument, version in found if version}
 
 
 def _departures_of(
-    transaction: Transaction, chosen: settings.Settings, instrument: Instrument, among_others: bool
+    transaction: Transaction,
+    chosen: settings.Settings,
+    tunings: list[Version],
+    instrument: Instrument,
+    among_others: bool,
 ) -> Version | None:
     """Against the reference of its tuning in use, else model columns, else sondes."""
-    tuning = next((each for each in _tunings_in_use(transaction, chosen) if instrument_of(each) is instrument), None)
+    tuning = next((each for each in tunings if instrument_of(each) is instrument), None)
     wanted = chosen.monitor.reference or (TuningRecipe.of(tuning).reference if tuning else None)
     for kind in [wanted] if wanted else ["nwp", "sonde"]:
         if not has_profiles_of_kind(transaction, kind):
@@ -126,9 +132,11 @@ def monitored(transaction: Transaction, chosen: settings.Settings, progress: Pro
     if not (series or validations):
         return None
     watched = [*series, *validations]
+    # The bias of a tuning of an earlier release is that of another forward model, and would pass for a stale one.
+    in_use = (
+        [each for each in _tunings_in_use(transaction, chosen) if not TuningRecipe.is_outdated(each)] if series else []
+    )
     for own in map(DeparturesRecipe.of, series):
-        # The bias of a tuning of an earlier release is that of another forward model, and would pass for a stale one.
-        in_use = (each for each in _tunings_in_use(transaction, chosen) if not TuningRecipe.is_outdated(each))
         of_instrument = (each for each in in_use if instrument_of(each) is own.sounder)
         watched += [each for each in of_instrument if TuningRecipe.of(each).reference == own.reference]
     recipe = MonitoringRecipe(**chosen.monitor.model_dump(), watched=tuple(each.id for each in watched))

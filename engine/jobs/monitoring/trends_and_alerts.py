@@ -21,7 +21,8 @@ from ...monitoring.record import networks_of
 from ...monitoring.staleness import bias_left_by_window, stale_alert
 from ...physics.instruments import DEFAULT_INSTRUMENT, Instrument, instrument_named
 from ..common.exclusions import is_excluded
-from ..common.instruments import instrument_of, instruments_in
+from ..common.instruments import instruments_in
+from ..common.recipe import instrument_of
 from ..departures.recipe import DeparturesRecipe
 from ..validation.recipe import ValidationRecipe
 from .daily_series import keys_of, records_of, spectral_panels

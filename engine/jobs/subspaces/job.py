@@ -117,11 +117,13 @@ def make_subspaces(
             instrument=sounder.name,
         )
         spectra = _spectra_to_read(transaction, recipe)
+        by_band = [] if given else _channels_by_band(transaction, spectra, recipe)
         if not given and counts is None:
-            recipe = _with_counts_that_fit(recipe, _channels_by_band(transaction, spectra, recipe))
+            recipe = _with_counts_that_fit(recipe, by_band)
         version = recipe.version(digest(spectra["spectrum_id"].tolist()))
         if transaction.find("subspaces", version.id) is None:
-            _make(transaction, version, spectra, given, progress)
+            whole_bands = given or _of_observations(transaction, spectra, by_band, recipe, progress)
+            _make(transaction, version, spectra, whole_bands, progress)
         transaction.name(version, name)
         transaction.report(len(spectra), 0)
         bands = transaction.frame(_BANDS, id=version.id)
@@ -187,18 +189,17 @@ def _make(
     transaction: Transaction,
     version: Version,
     spectra: pd.DataFrame,
-    given: list[Band] | None,
+    whole_bands: list[Band],
     progress: Progress,
 ) -> None:
     recipe = SubspacesRecipe.of(version)
-    whole_bands = given or _of_observations(transaction, spectra, recipe, progress)
     bands = [
         band.without([vector for own_band, vector in recipe.banned_eigenvectors if own_band == number])
         for number, band in enumerate(whole_bands, 1)
     ]
     if not all(len(band.variances) for band in bands):
         raise ObscalcError("Every eigenvector of a band is banned.")
-    simulated = given is None and bool(spectra["simulated"].any())
+    simulated = not recipe.files and bool(spectra["simulated"].any())
     _with_model_space(transaction, version, spectra, bands, simulated, progress)
 
 
@@ -262,11 +263,10 @@ def _with_model_space(
 
 
 def _of_observations(
-    snapshot: Snapshot, spectra: pd.DataFrame, recipe: SubspacesRecipe, progress: Progress
+    snapshot: Snapshot, spectra: pd.DataFrame, channels: list[Integers], recipe: SubspacesRecipe, progress: Progress
 ) -> list[Band]:
     counts = recipe.counts
     noise = shipped_noise_radiance(recipe.sounder)
-    channels = _channels_by_band(snapshot, spectra, recipe)
     for number, (own, wanted) in enumerate(zip(channels, counts, strict=True), 1):
         if len(own) < wanted:
             raise ObscalcError(

@@ -20,8 +20,8 @@ from ..collocation.recipe import Criteria
 from ..common.adequate_references import adequacy_in_force, inadequacy
 from ..common.checks import check_choice, check_kind
 from ..common.exclusions import is_excluded
-from ..common.instruments import instrument_of
 from ..common.ranges import margin_days
+from ..common.recipe import instrument_of
 from ..common.references import has_profiles_of_kind, profiles_of_kind
 from ..common.sql_files import sql_beside
 from ..common.upgrades import record_upgrade, successor_of, upgrades_made
