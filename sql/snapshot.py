@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import duckdb
 
@@ -33,16 +33,17 @@ class Snapshot:
         return self._layouts[table]
 
     def frame(self, sql: str, /, **given: Any) -> "pd.DataFrame":
-        with self._running(sql, given) as result:
-            return cast("pd.DataFrame", result.df())
+        with self._prepared(given) as values:
+            return self._connection.execute(sql, values).df()
 
     def arrow(self, sql: str, /, **given: Any) -> "pa.Table":
-        with self._running(sql, given) as result:
-            return result.to_arrow_table()
+        # A relation plans its query more than once, but only it gives Arrow without a copy.
+        with self._prepared(given) as values:
+            return self._connection.sql(sql, params=values).to_arrow_table()
 
     def column(self, sql: str, /, **given: Any) -> list[Any]:
-        with self._running(sql, given) as result:
-            return [row[0] for row in result.fetchall()]
+        with self._prepared(given) as values:
+            return [row[0] for row in self._connection.execute(sql, values).fetchall()]
 
     def files_between(self, table: str, first_id: str, last_id: str) -> list[str]:
         """Those that may hold such ids, in the column that dates the table."""
@@ -96,13 +97,14 @@ class Snapshot:
         """For a state that changes."""
 
     @contextmanager
-    def _running(self, sql: str, given: Mapping[str, Any]) -> Iterator[duckdb.DuckDBPyRelation]:
+    def _prepared(self, given: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+        """Registers the tables, and gives the values."""
         self._before_a_query()
         tables = [name for name, value in given.items() if hasattr(value, "columns")]
         for name in tables:
             self._connection.register(name, given[name])
         try:
-            yield self._connection.sql(sql, params={name: given[name] for name in given if name not in tables})
+            yield {name: given[name] for name in given if name not in tables}
         finally:
             for name in tables:
                 self._connection.unregister(name)
