@@ -6,6 +6,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 
 import pyarrow as pa
@@ -60,15 +61,28 @@ def write_parquet(path: Path, table: str, rows: pa.Table, contents: Contents | N
     if table in SORTED_BY:
         rows = rows.sort_by([(name, "ascending") for name in SORTED_BY[table]])
     group_rows = len(rows) * _FINE_ROW_GROUP_BYTES.get(table, _ROW_GROUP_BYTES) // max(rows.nbytes, 1)
-    pq.write_table(
-        rows,
+    group_rows = min(max(group_rows, 1), _MOST_ROWS_IN_A_GROUP)
+    with pq.ParquetWriter(
         path,
+        rows.schema,
         compression="zstd",
-        row_group_size=min(max(group_rows, 1), _MOST_ROWS_IN_A_GROUP),
         use_dictionary=[column.name for column in rows.schema if column.type == pa.string()],
         column_encoding={"counts.list.element": "DELTA_BINARY_PACKED"},
-    )
+    ) as writer:
+        for start, end in pairwise([*_starts_of_variables(table, rows, group_rows), len(rows)]):
+            writer.write_table(rows.slice(start, end - start), row_group_size=group_rows)
     return replace(contents or described(table, rows), bytes=path.stat().st_size, sha256=checksum(path))
+
+
+def _starts_of_variables(table: str, rows: pa.Table, group_rows: int) -> list[int]:
+    """Where row groups begin, so that a query reads little beside its own variable. Short ones share a group."""
+    starts = [0]
+    if "variable" in SORTED_BY.get(table, ()) and len(rows) > group_rows:
+        ends = pc.run_end_encode(rows["variable"].combine_chunks()).run_ends.to_pylist()
+        for start, end in pairwise(ends):
+            if end - starts[-1] > group_rows:
+                starts.append(start)
+    return starts
 
 
 def described(table: str, rows: pa.Table) -> Contents:

@@ -5,14 +5,17 @@ import signal
 import subprocess
 import sys
 import threading
+from datetime import date
 
 import duckdb
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from obscalc.errors import ObscalcError
-from obscalc.sql import Archive, Version
+from obscalc.sql import Archive, Version, files
 from obscalc.sql.catalogue import literal
 from obscalc.sql.columns import list_column
 
@@ -201,3 +204,14 @@ def test_a_mistake_in_the_settings_is_named(archive, text, message):
     (archive.folder / "obscalc.toml").write_text(text)
     with pytest.raises(ObscalcError, match=message):
         _ = archive.settings
+
+
+def test_a_row_group_of_sums_holds_one_variable_unless_they_are_short(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "_MOST_ROWS_IN_A_GROUP", 10)
+    variables = list("a" * 13 + "b" * 4 + "c" * 5 + "d" * 6)
+    keys = {"version_id": "v", "vertical": "levels", "smoothed": False, "site": "s", "day": date(2021, 1, 1)}
+    rows = pa.Table.from_pylist([keys | {"variable": each} for each in variables[::-1]])
+    files.write_parquet(tmp_path / "sums.parquet", "validation_days", rows)
+    with pq.ParquetFile(tmp_path / "sums.parquet") as file:
+        groups = ["".join(file.read_row_group(index)["variable"].to_pylist()) for index in range(file.num_row_groups)]
+    assert groups == ["a" * 10, "aaa", "bbbbccccc", "dddddd"]
