@@ -57,6 +57,8 @@ WHERE NOT surface.has_levels AND NOT levels.has_surface AND (surface.offered OR 
 
 def sample_columns(transaction: Transaction, store: Store, offered: list[str], progress: Progress) -> list[str]:
     """`offered` are the gridded files of this run. Returns a warning for each file that fell short."""
+    if not transaction.column("SELECT 1 FROM stored.grid_fields LIMIT 1"):
+        return []
     read_again = sorted(store.rereading.file_ids)
     fields = transaction.frame(
         Path(__file__).with_name("fields_to_sample.sql").read_text("utf-8"),
