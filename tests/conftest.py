@@ -4,8 +4,10 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import scipy.linalg  # noqa: F401  (it loads the BLAS libraries, whose threads are limited below)
 from filelock import FileLock
 from hypothesis import settings
+from threadpoolctl import ThreadpoolController
 
 from support import offline
 
@@ -17,13 +19,32 @@ from obscalc.sql import Archive  # noqa: E402
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+_THREAD_POOLS = ThreadpoolController()
+# The first file has Numba compile nearly everything. Meanwhile other workers take the folders that need none of it,
+# and later find it in Numba's cache. Short files come last, so that the workers end together.
+_FIRST = ("tests/cli/test_commands.py", "tests/ingest/", "tests/fetch/", "tests/engine/", "tests/dashboard/")
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would start with the files that have the most tests
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Building the demo is slow in itself."""
     for item in items:
-        if "demo" in item.fixturenames:
+        if "demo" in item.fixturenames:  # building it is slow in itself
             item.add_marker(pytest.mark.slow)
+    items.sort(key=lambda item: [*map(item.nodeid.startswith, _FIRST), True].index(True))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """BLAS's threads spin while they wait for a core that another worker has, and a small matrix then takes seconds.
+
+    The slow tests keep them, since some show that results do not depend on them.
+    """
+    with _THREAD_POOLS.limit(limits=None if item.get_closest_marker("slow") else 1):
+        return (yield)
 
 
 @pytest.fixture(autouse=True)

@@ -1,5 +1,7 @@
 """Bias, covariance, Gaussianity and cloud tests, against planted truth."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,20 +18,23 @@ from obscalc.engine.tuning.gaussianity import Histograms, is_gaussian
 from support import simulation
 from support.files import NIGHT, profile_of, put, sea_scene, spectra_of
 
-CLEAN = shipped_model().radiance(sea_scene())
+
+@cache
+def clean():
+    return shipped_model().radiance(sea_scene())
 
 
 def put_departures(archive, departures_k, **columns):
     """One scene, seen each hour beside an exact reference."""
     scene, times = sea_scene(), NIGHT + pd.to_timedelta(np.arange(len(departures_k)) * 61, "min")
     table = spectra_of(scene, time=times, latitude=10.5, **columns)
-    table["radiance"] = list(simulation.plus_k(CLEAN, departures_k))
+    table["radiance"] = list(simulation.plus_k(clean(), departures_k))
     reference = profile_of(scene, kind="nwp", skin_temperature_k=scene.skin_temperature_k)
     put(archive, table, pd.concat(reference.assign(time=time) for time in times))
 
 
 def noise_of_the_sea_scene_k(count, random):
-    return simulation.instrument_noise(count, random) / radiance_per_k(CHANNELS, CLEAN, IASI) * (WAVENUMBERS < 2001)
+    return simulation.instrument_noise(count, random) / radiance_per_k(CHANNELS, clean(), IASI) * (WAVENUMBERS < 2001)
 
 
 @pytest.mark.slow
@@ -127,7 +132,7 @@ def test_each_form_of_the_covariance_is_the_same_in_sql_and_in_the_retrieval(arc
         found[name] = archive.query(f"FROM covariance_of('{name}', {channels.tolist()})")["covariance_k2"]
         found[name] = found[name].to_numpy().reshape(4, 4)
         tuning = engine.read_tuning(archive, name)
-        per_k = radiance_per_k(channels, CLEAN[channels - 1], IASI)
+        per_k = radiance_per_k(channels, clean()[channels - 1], IASI)
         in_use = tuning.errors(form, channels).covariance_of(np.eye(4), per_k) / np.outer(per_k, per_k)
         assert found[name] == pytest.approx(in_use, abs=0.002)
     assert found["sample"] == pytest.approx(sample_k2, abs=0.002)
@@ -142,7 +147,7 @@ def test_noise_above_the_nominal_is_measured(archive):
     put_departures(archive, 1.5 * noise_of_the_sea_scene_k(40, np.random.default_rng(0)))
     engine.tune(archive, "nwp", "t", scenes="all")
     found = archive.query("FROM tuning_errors WHERE used ORDER BY channel")
-    planted_k = (1.5 * shipped_ancillary().noise_radiance() / radiance_per_k(CHANNELS, CLEAN, IASI))[
+    planted_k = (1.5 * shipped_ancillary().noise_radiance() / radiance_per_k(CHANNELS, clean(), IASI))[
         found["channel"] - 1
     ]
     assert found["noise_k"].to_numpy() == pytest.approx(planted_k, rel=0.08)
