@@ -1,15 +1,16 @@
 """One layer of cloud: R = (1 − N) R_clear + N R_overcast, with a black top at the temperature of the air there."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..physics.arrays import Floats
-from ..physics.vertical import levels_down_to, surface_level
+from ..physics.vertical import LEVELS_HPA, surface_level
+from .cloud_kernel import PER_EMISSIVITY, PER_FRACTION, PER_LOWERING, RADIANCE
 from .nodes import Nodes, Paths
-from .products import SINGLES, padded
 from .projection import Directions
-from .scene import Emissivity, Scene
+from .scene import Atmosphere, Emissivity, Scene
 
 # The effective fraction N is the cover times the cloud's emissivity, so it varies with wavenumber: ice absorbs more
 # at 12 µm than at 10 µm. It is linear between these knots, and reported at the window's.
@@ -49,23 +50,24 @@ class CloudyJacobians:
     fraction: Floats  # by the fraction at that same wavenumber
 
 
-def _at_the_top(on_levels: Floats, surface_pressure_hpa: float, top_hpa: float) -> Floats:
-    """A copy in which the first level under the cloud has the value at its top, which is linear in ln p."""
+def _place_of_the_top(surface_pressure_hpa: float, top_hpa: float) -> tuple[int, float]:
+    """The first level under the cloud, and its share in a value at the top, which is linear in ln p."""
     under = surface_level(top_hpa)
-    above_hpa, under_hpa = levels_down_to(surface_pressure_hpa)[under - 1 : under + 1]
-    share = np.log(top_hpa / above_hpa) / np.log(under_hpa / above_hpa)
-    result = on_levels.copy()
-    result[under] = on_levels[under - 1] + share * (on_levels[under] - on_levels[under - 1])
-    return result
+    above_hpa, under_hpa = LEVELS_HPA[under - 1], min(LEVELS_HPA[under], surface_pressure_hpa)
+    return under, math.log(top_hpa / above_hpa) / math.log(under_hpa / above_hpa)
 
 
 def overcast(scene: Scene, top_hpa: float) -> Scene:
     """The scene with the cloud's top as its surface."""
     air = scene.atmosphere
-    temperature_k = _at_the_top(air.temperature_k, air.surface_pressure_hpa, top_hpa)
-    humidity = np.exp(_at_the_top(np.log(air.specific_humidity), air.surface_pressure_hpa, top_hpa))
-    above = replace(air, surface_pressure_hpa=top_hpa, temperature_k=temperature_k, specific_humidity=humidity)
-    return Scene(above, above.surface_air_k, _BLACK, scene.zenith_deg)
+    under, share = _place_of_the_top(air.surface_pressure_hpa, top_hpa)
+    temperature_k, humidity = air.temperature_k.copy(), air.specific_humidity.copy()
+    temperature_k[under] = temperature_k[under - 1] + share * (temperature_k[under] - temperature_k[under - 1])
+    humidity[under] = humidity[under - 1] * (humidity[under] / humidity[under - 1]) ** share
+    above = Atmosphere(
+        top_hpa, temperature_k, humidity, air.ozone_ppmv, air.co2_ppmv, air.n2o_ppmv, air.ch4_ppmv, air.co_ppmv
+    )
+    return Scene(above, float(temperature_k[under]), _BLACK, scene.zenith_deg)
 
 
 def cloudy_radiance(nodes: Nodes, scene: Scene, cloud: Cloud) -> Floats:
@@ -77,28 +79,18 @@ def cloudy_radiance(nodes: Nodes, scene: Scene, cloud: Cloud) -> Floats:
 def cloudy_jacobians(
     nodes: Nodes, scene: Scene, cloud: Cloud, along: Directions, spare_columns: int
 ) -> CloudyJacobians:
-    surface_hpa = scene.atmosphere.surface_pressure_hpa
-    along_overcast = along._replace(
-        temperature=_aligned_at_the_top(along.temperature, surface_hpa, cloud.top_hpa),
-        log_humidity=_aligned_at_the_top(along.log_humidity, surface_hpa, cloud.top_hpa),
-    )
-    clear = nodes.projected(scene, along, spare_columns)
-    covered = nodes.projected(overcast(scene, cloud.top_hpa), along_overcast, spare_columns)
-    covered.by_node[:, along.skin_column] = 0  # the cloud's temperature is the air's, whatever the ground's
-    [higher] = nodes.radiances(Paths.through([overcast(scene, cloud.top_hpa * np.exp(-_STEP_LOG_P))]))
-
-    fraction = cloud.fraction_at(nodes.wavenumber).astype(np.float32)
-    contrast = covered.radiance - clear.radiance
-    by_node = clear.by_node
-    by_node += fraction[:, None] * (covered.by_node - by_node)
+    """The top is as warm and as moist as the air there, so it answers to the two levels about it."""
+    covered = overcast(scene, cloud.top_hpa)
+    higher = overcast(scene, cloud.top_hpa * math.exp(-_STEP_LOG_P))
+    under, share = _place_of_the_top(scene.atmosphere.surface_pressure_hpa, cloud.top_hpa)
+    shares = np.array([[1 - share, share]] * 2, np.float32)
+    shares[1] *= covered.atmosphere.specific_humidity[under] / scene.atmosphere.specific_humidity[under - 1 : under + 1]
+    fraction = cloud.fraction_at(nodes.wavenumber)
+    found, by_node = nodes.projected_under_cloud(scene, along, spare_columns, (covered, higher), fraction, shares)
     return CloudyJacobians(
-        radiance=clear.radiance + fraction * contrast,
+        radiance=found[RADIANCE],
         by_node=by_node,
-        emissivity=(1 - fraction) * clear.emissivity,
-        log_top=fraction * (covered.radiance - higher) / _STEP_LOG_P,
-        fraction=contrast,
+        emissivity=found[PER_EMISSIVITY],
+        log_top=found[PER_LOWERING] / _STEP_LOG_P,
+        fraction=found[PER_FRACTION],
     )
-
-
-def _aligned_at_the_top(directions: Floats, surface_pressure_hpa: float, top_hpa: float) -> Floats:
-    return padded(_at_the_top(directions, surface_pressure_hpa, top_hpa), SINGLES)

@@ -49,17 +49,17 @@ _WORK = np.dtype(
 
 f4: Any = np.float32
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy"}
 
 
 def compiled(function: _Function) -> _Function:
-    options: dict[str, Any] = {
-        "cache": True,
-        "nogil": True,
-        "fastmath": True,
-        "error_model": "numpy",
-        "forceinline": True,
-    }
-    return cast(_Function, numba.njit(**options)(function))
+    """Copied into each compiled caller, whose loops can then be vectorised through it."""
+    return cast(_Function, numba.njit(**_OPTIONS, forceinline=True)(function))
+
+
+def compiled_apart(function: _Function) -> _Function:
+    """For a long function with loops of its own, which would only lengthen each caller's compiling."""
+    return cast(_Function, numba.njit(**_OPTIONS)(function))
 
 
 @compiled
@@ -165,7 +165,7 @@ def _absorb_with_derivatives(table: Any, layer: Any, work: Any) -> None:
                 work.depth_per_humidity[i] += per_humidity * unit
 
 
-@compiled
+@compiled_apart
 def _descend(table: Any, wavenumber: Floats, layers: Any, work: Any, derivatives: bool) -> None:
     """From space to the ground, leaving at each level its transmittance to space and the sky's radiance."""
     top = work[0]
@@ -196,12 +196,9 @@ def _descend(table: Any, wavenumber: Floats, layers: Any, work: Any, derivatives
             bottom.sky[i] = source_down + (top.sky[i] - source_down) * passed_down
 
 
-@compiled
-def _ascend(layers: Any, work: Any) -> None:
-    """From the ground to space, sharing each layer's derivatives between its two levels."""
-    ground = work[len(layers) - 1]
-    for i in range(TILE):
-        ground.per_k[i] = ground.per_humidity[i] = ground.per_ozone[i] = 0
+@compiled_apart
+def ascend(layers: Any, work: Any) -> None:
+    """From the last level to the first, sharing each layer's derivatives between its two levels."""
     for index in range(len(layers) - 2, -1, -1):
         pair = work[index : index + 2]
         top, bottom = pair[0], pair[1]
@@ -270,6 +267,24 @@ def work_for(layers: Any) -> Any:
     return records_on_cache_lines(len(layers) + 1, _WORK)
 
 
+@compiled_apart
+def descend_to_the_ground(
+    table: Any, wavenumber: Floats, layers: Any, skin_k: Any, emissivity: Floats, work: Any, surface: Floats
+) -> None:
+    """The first half of `linearise_tile`, which leaves the ground ready for the ascent."""
+    ground, skin = work[len(layers) - 1], work[len(layers)]
+    _descend(table, wavenumber, layers, work, True)
+    _planck(wavenumber, skin_k, skin)
+    radiance, per_skin, per_emissivity = surface[0], surface[1], surface[2]
+    for i in range(TILE):
+        ground.upwelling[i] = ground.sky[i] + emissivity[i] * (skin.planck[i] - ground.sky[i])
+        ground.per_sky[i] = ground.to_space[i] * (f4(1) - emissivity[i])
+        ground.per_k[i] = ground.per_humidity[i] = ground.per_ozone[i] = 0
+        radiance[i] = ground.emitted[i] + ground.to_space[i] * ground.upwelling[i]
+        per_skin[i] = ground.to_space[i] * emissivity[i] * skin.planck_per_k[i]
+        per_emissivity[i] = ground.to_space[i] * (skin.planck[i] - ground.sky[i])
+
+
 @compiled
 def linearise_tile(
     table: Any, wavenumber: Floats, layers: Any, skin_k: Any, emissivity: Floats, work: Any, surface: Floats
@@ -278,17 +293,8 @@ def linearise_tile(
 
     Each level of `work` is left with those by temperature, specific humidity and ozone in ppmv.
     """
-    ground, skin = work[len(layers) - 1], work[len(layers)]
-    _descend(table, wavenumber, layers, work, True)
-    _planck(wavenumber, skin_k, skin)
-    radiance, per_skin, per_emissivity = surface[0], surface[1], surface[2]
-    for i in range(TILE):
-        ground.upwelling[i] = ground.sky[i] + emissivity[i] * (skin.planck[i] - ground.sky[i])
-        ground.per_sky[i] = ground.to_space[i] * (f4(1) - emissivity[i])
-        radiance[i] = ground.emitted[i] + ground.to_space[i] * ground.upwelling[i]
-        per_skin[i] = ground.to_space[i] * emissivity[i] * skin.planck_per_k[i]
-        per_emissivity[i] = ground.to_space[i] * (skin.planck[i] - ground.sky[i])
-    _ascend(layers, work)
+    descend_to_the_ground(table, wavenumber, layers, skin_k, emissivity, work, surface)
+    ascend(layers, work)
 
 
 @compiled

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..physics.arrays import Floats, Integers
 from ..physics.vertical import LEVEL_COUNT
 from . import kernel
+from .cloud_kernel import projected_under_cloud
 from .packing import pack
 from .projection import Directions, projected_jacobians
 from .scene import Scene
@@ -55,14 +56,14 @@ class Nodes:
     def __init__(self, wavenumber: Floats, coefficients: Floats) -> None:
         """`coefficients` is (layer, group, 3, wavenumber)."""
         self.wavenumber = wavenumber
-        self._padded = np.pad(wavenumber, (0, -len(wavenumber) % kernel.TILE), mode="edge")
-        padding = [(0, 0)] * 3 + [(0, len(self._padded) - len(wavenumber))]
+        padded = np.pad(wavenumber, (0, -len(wavenumber) % kernel.TILE), mode="edge")
+        padding = [(0, 0)] * 3 + [(0, len(padded) - len(wavenumber))]
         tiled = np.pad(coefficients, padding).reshape(*coefficients.shape[:3], -1, kernel.TILE)
         tiled = np.moveaxis(np.round(tiled / ROOT_STEP), (3, 2), (1, 0))
         self._table = kernel.records_on_cache_lines(tiled[0, ..., 0].size, kernel.PARABOLA).reshape(tiled.shape[1:4])
         self._table["constant"], self._table["linear"], self._table["square"] = tiled
         self._table["absorbs"] = tiled[0].any(axis=-1)
-        self._tiled_wavenumber = self._padded.astype(np.float32).reshape(-1, kernel.TILE)
+        self._tiled_wavenumber = padded.astype(np.float32).reshape(-1, kernel.TILE)
 
     def radiances(self, paths: Paths) -> Floats:
         """(scene, node)."""
@@ -95,10 +96,43 @@ class Nodes:
         radiance, _, per_emissivity = surface.reshape(3, -1)[:, :count]
         return Projected(radiance, by_node[:count], per_emissivity)
 
+    def projected_under_cloud(
+        self,
+        scene: Scene,
+        along: Directions,
+        spare_columns: int,
+        overcasts: tuple[Scene, Scene],
+        fraction: Floats,
+        shares: Floats,
+    ) -> tuple[Floats, Floats]:
+        """What `cloud_kernel.projected_under_cloud` gives. `overcasts` end at the cloud's top, and a little higher."""
+        air, count = scene.atmosphere, len(self.wavenumber)
+        found, by_node = projected_under_cloud(
+            *self._given(scene),
+            air.specific_humidity,
+            air.ozone_ppmv,
+            along,
+            spare_columns,
+            _layers_of(overcasts[0]),
+            _layers_of(overcasts[1]),
+            self._tiled(fraction),
+            shares,
+        )
+        return found.reshape(len(found), -1)[:, :count], by_node[:count]
+
     def _given(self, scene: Scene) -> tuple[NDArray[Any], Floats, NDArray[Any], np.float32, Floats]:
-        rows = np.zeros(LEVEL_COUNT, kernel.LAYER)
-        layers, skin_k = rows[: pack(scene, rows)], np.float32(scene.skin_temperature_k)
-        return self._table, self._tiled_wavenumber, layers, skin_k, self._emissivity(scene)
+        skin_k = np.float32(scene.skin_temperature_k)
+        return self._table, self._tiled_wavenumber, _layers_of(scene), skin_k, self._emissivity(scene)
 
     def _emissivity(self, scene: Scene) -> Floats:
-        return scene.emissivity.at(self._padded).astype(np.float32).reshape(-1, kernel.TILE)
+        return self._tiled(scene.emissivity.at(self.wavenumber))
+
+    def _tiled(self, by_node: Floats) -> Floats:
+        tiled = np.zeros(self._tiled_wavenumber.size, np.float32)
+        tiled[: len(by_node)] = by_node
+        return tiled.reshape(-1, kernel.TILE)
+
+
+def _layers_of(scene: Scene) -> NDArray[Any]:
+    rows = np.zeros(LEVEL_COUNT, kernel.LAYER)
+    return rows[: pack(scene, rows)]

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..physics.arrays import Floats
 from .instructions import LINE_BYTES, ROWS, add_patch
-from .kernel import compiled
+from .kernel import compiled, compiled_apart
 
 SINGLES, DOUBLES = LINE_BYTES // 4, LINE_BYTES // 8  # in a cache line
+_ROWS_AT_ONCE = 64
 
 
 @compiled
@@ -33,6 +34,23 @@ def padded(matrix: Floats, multiple: int, dtype: Any = np.float32) -> Floats:
     result = aligned_zeros(len(matrix), rounded_up(matrix.shape[1], multiple), np.dtype(dtype))
     result[:, : matrix.shape[1]] = matrix
     return result
+
+
+def rows_times(rows: Floats, matrix: Floats) -> Floats:
+    """`rows @ matrix` for a `padded` single-precision matrix, summed in double precision.
+
+    Unlike BLAS it rounds a row in the same way in any batch, so a scene's result does not depend on its neighbours.
+    """
+    total = np.zeros((rounded_up(len(rows), ROWS), matrix.shape[1]))
+    add_long_product(padded(rows.T, ROWS), matrix, total)
+    return total[: len(rows)]
+
+
+@compiled_apart
+def add_long_product(left: Floats, right: Floats, total: Floats) -> None:
+    """`add_product` a few rows at a time, so that both factors stay in the nearest cache."""
+    for first in range(0, len(left), _ROWS_AT_ONCE):
+        add_product(left[first : first + _ROWS_AT_ONCE], right[first : first + _ROWS_AT_ONCE], total)
 
 
 @compiled
