@@ -13,7 +13,7 @@ from . import kernel
 from .cloud_kernel import projected_under_cloud
 from .packing import pack
 from .projection import Directions, projected_jacobians
-from .scene import Scene
+from .scene import Emissivity, Scene
 from .table import ROOT_STEP
 
 
@@ -64,6 +64,14 @@ class Nodes:
         self._table["constant"], self._table["linear"], self._table["square"] = tiled
         self._table["absorbs"] = tiled[0].any(axis=-1)
         self._tiled_wavenumber = padded.astype(np.float32).reshape(-1, kernel.TILE)
+        self._between: dict[bytes, Floats] = {}
+
+    def between(self, knots: Floats) -> Floats:
+        """(node, knot): the weights of linear interpolation."""
+        key = knots.tobytes()
+        if key not in self._between:
+            self._between[key] = Emissivity(knots, knots).knot_weights(self.wavenumber).T.astype(np.float32, order="C")
+        return self._between[key]
 
     def radiances(self, paths: Paths) -> Floats:
         """(scene, node)."""

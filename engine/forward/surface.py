@@ -9,6 +9,7 @@ import numpy as np
 
 from ..physics.arrays import Floats
 from .ancillary import DATA, Ancillary
+from .nodes import Nodes
 from .scene import Emissivity
 
 MOST_LAND_AT_SEA = 0.02
@@ -131,6 +132,12 @@ class Surface:
         if not self.unknown_count:
             return np.empty((0, len(wavenumber)))
         return _between_knots(shipped_emissivity_basis().derivative(unknowns), wavenumber).T
+
+    def derivative_at(self, unknowns: Floats, nodes: Nodes) -> Floats:
+        """(node, unknown): the same in single precision, for nodes that are used again and again."""
+        if not self.unknown_count:
+            return np.empty((len(nodes.wavenumber), 0), np.float32)
+        return nodes.between(KNOTS) @ shipped_emissivity_basis().derivative(unknowns).astype(np.float32)
 
 
 def _between_knots(at_knots: Floats, wavenumber: Floats) -> Floats:

@@ -11,10 +11,14 @@ import numpy as np
 
 from ...errors import ObscalcError
 from ..physics.arrays import Floats, Integers
+from ..physics.axes import principal_axes
 from ..physics.instruments import Instrument
 from ..physics.spectra import long_and_mid_wave
 from .ancillary import DATA
+from .kernel import TILE
 from .model import Block, FastModel, shipped_model
+
+_RIDGE = 1e-6  # of a node's radiance; keeps weights from amplifying float32 rounding
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,16 @@ class Thinning:
         block = Block(channels, self.whole.nodes.wavenumber[self.kept], coefficients[..., self.kept], weights)
         return FastModel([block], self.whole.instrument)
 
+    def coarser_model(self, channels: Integers, error_radiance: Floats) -> FastModel:
+        """With still fewer nodes, for a use that can stand this much RMS error in each channel."""
+        [block] = self.model(channels).blocks
+        mean = self.examples.mean(axis=0, dtype=float)
+        spread = self.spread.astype(float)
+        products = spread.T @ spread + np.outer(mean, mean)
+        kept, to_nodes = best_nodes(products, block.weights / error_radiance, 1.0, len(self.kept))
+        coarser = Block(channels, block.wavenumber[kept], block.coefficients[..., kept], to_nodes @ block.weights)
+        return FastModel([coarser], self.whole.instrument)
+
     def save(self, folder: Path) -> None:
         np.savez_compressed(
             _path(folder, self.whole.instrument),
@@ -53,6 +67,32 @@ class Thinning:
             if not np.array_equal(stored["wavenumber"], whole.nodes.wavenumber):
                 raise ObscalcError(f"{path} was made for another fast model. obscalc train-model writes both.")
             return cls(whole, stored["kept"], stored["to_all_nodes"], stored["spread"], stored["examples"])
+
+
+def best_nodes(products: Floats, to_errors: Floats, enough: float, most: int) -> tuple[Integers, Floats]:
+    """Those that stand for all, and the matrix (chosen node, node) that gives all from them.
+
+    `products` are the mean products of the nodes' radiances with one another, and `to_errors` (node, channel) gives the
+    channels' errors. Each step takes the node that removes most of their square, until their RMS is under `enough`.
+    """
+    sizes, axes = principal_axes(to_errors @ to_errors.T / to_errors.shape[1])
+    to_errors = axes * np.sqrt(sizes)
+    left = products.copy()
+    overlaps = products @ to_errors
+    too_alike = 1e-11 * np.diag(products)  # what is new in such a node is mostly rounding
+    chosen: list[int] = []
+    while len(chosen) < most and (np.diag(left) > too_alike).any():
+        gains = np.vecdot(overlaps, overlaps) / np.where(np.diag(left) > too_alike, np.diag(left), np.inf)
+        best = int(np.argmax(gains))
+        chosen.append(best)
+        shares = left[:, best] / left[best, best]
+        overlaps -= np.outer(shares, overlaps[best])
+        left -= np.outer(shares, left[best])
+        if len(chosen) % TILE == 0 and np.sum(to_errors * overlaps) < enough**2:  # the kernel takes whole tiles anyway
+            break
+    kept = np.sort(chosen)
+    among_kept = products[np.ix_(kept, kept)]
+    return kept, np.linalg.solve(among_kept + _RIDGE**2 * np.diag(np.diag(among_kept)), products[kept])
 
 
 def _path(folder: Path, instrument: Instrument) -> Path:

@@ -1,5 +1,6 @@
 """Optimal estimation with a cloud among the unknowns, and how far down its profile is good."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -29,6 +30,7 @@ _LOWEST_TOP_SHARE = 0.99  # of the surface pressure
 # An excess of this much costs as much as one measurement that is off by its error.
 _LOG_TOP_SLACK = 0.01
 _FRACTION_SLACK = 0.005
+_SLACKS = np.repeat([_LOG_TOP_SLACK, _FRACTION_SLACK], 2)
 
 _DAMPING = 30.0
 _MOST_ITERATIONS = 20
@@ -67,10 +69,9 @@ class CloudyProblem(Problem):
         self.top_index = self._count - _UNKNOWNS
         self._of_fractions = slice(self.top_index + 1, self._count)
         surface_hpa = setting.climatology.surface_pressure_hpa
-        self._log_top_range = np.log([HIGHEST_TOP_HPA, _LOWEST_TOP_SHARE * surface_hpa])
+        self._log_top_range = math.log(HIGHEST_TOP_HPA), math.log(_LOWEST_TOP_SHARE * surface_hpa)
         self._skin_by_unknown = self.to_state[SKIN] + self.to_state[surface_level(surface_hpa)]
-        wavenumber = observation.nodes.wavenumber
-        self._fraction_by_unknown = np.array([np.interp(wavenumber, clouds.KNOTS, each) for each in _FRACTION_ROOT.T]).T
+        self._fraction_by_unknown = observation.nodes.between(clouds.KNOTS) @ _FRACTION_ROOT
 
     def start_at(self, state: Floats, cloud: Cloud) -> Floats:
         unknowns = self.unknowns_of(state)
@@ -79,15 +80,16 @@ class CloudyProblem(Problem):
         return unknowns
 
     def cloud_at(self, unknowns: Floats) -> Cloud:
-        top_hpa = np.exp(np.clip(_USUAL_LOG_TOP + _LOG_TOP_SD * unknowns[self.top_index], *self._log_top_range))
-        return Cloud(float(top_hpa), _USUAL_FRACTION + _FRACTION_ROOT @ unknowns[self._of_fractions])
+        highest, lowest = self._log_top_range
+        top_hpa = math.exp(min(max(_USUAL_LOG_TOP + _LOG_TOP_SD * unknowns[self.top_index], highest), lowest))
+        return Cloud(top_hpa, _USUAL_FRACTION + _FRACTION_ROOT @ unknowns[self._of_fractions])
 
-    def point_at(self, unknowns: Floats) -> Point:
-        of_air = super().point_at(unknowns)
+    def _point_in(self, scene: Scene, unknowns: Floats) -> Point:
+        of_air = super()._point_in(scene, unknowns)
         excess, slopes = self._cloud_excesses(unknowns)
         of_skin = np.zeros(self._count + 1)  # its row of [K r]
         if self._skin:
-            residual_k = self._skin.temperature_k - self.scene_at(unknowns).skin_temperature_k
+            residual_k = self._skin.temperature_k - scene.skin_temperature_k
             of_skin = np.append(self._skin_by_unknown, residual_k) / self._skin.sd_k
 
         def linearise() -> Linearisation:
@@ -101,20 +103,19 @@ class CloudyProblem(Problem):
         log_top = _USUAL_LOG_TOP + _LOG_TOP_SD * unknowns[self.top_index]
         fraction = _USUAL_FRACTION + _FRACTION_SD * unknowns[self.top_index + 1]
         highest, lowest = self._log_top_range
-        slack = np.repeat([_LOG_TOP_SLACK, _FRACTION_SLACK], 2)
-        excess = np.array([highest - log_top, log_top - lowest, -fraction, fraction - 1]) / slack
+        excess = np.array([highest - log_top, log_top - lowest, -fraction, fraction - 1]) / _SLACKS
         slopes = np.zeros((4, self._count))
         slopes[:2, self.top_index] = -_LOG_TOP_SD, _LOG_TOP_SD
         slopes[2:, self.top_index + 1] = -_FRACTION_SD, _FRACTION_SD
-        return excess, slopes / slack[:, None]
+        return excess, slopes / _SLACKS[:, None]
 
     def _at_nodes(self, unknowns: Floats, scene: Scene) -> Projected:
         nodes = self.observation.nodes
         surface = self.setting.surface
         spare_columns = surface.unknown_count + _UNKNOWNS + 1
         found = cloudy_jacobians(nodes, scene, self.cloud_at(unknowns), self._estimator.directions, spare_columns)
-        by_emissivity = surface.derivative(unknowns[self._of_surface], nodes.wavenumber) * found.emissivity
-        found.by_node[:, self._of_surface] = by_emissivity.T
+        by_emissivity = surface.derivative_at(unknowns[self._of_surface], nodes)
+        found.by_node[:, self._of_surface] = by_emissivity * found.emissivity[:, None]
         found.by_node[:, self.top_index] = _LOG_TOP_SD * found.log_top
         found.by_node[:, self._of_fractions] = self._fraction_by_unknown * found.fraction[:, None]
         return Projected(found.radiance, found.by_node, found.emissivity)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -12,7 +13,7 @@ from ..physics.arrays import Floats, Integers
 from ..physics.axes import principal_axes
 from ..physics.vertical import LEVEL_COUNT, LEVELS_HPA, surface_level
 from .state import HUMIDITY, OZONE, SKIN, STATE_SIZE, TEMPERATURE, Prior, above_ground, with_whole_skin
-from .weighting import inverse_root_of
+from .weighting import inverse_of_lower, lower_root_in_place
 
 UNREPORTED_OZONE_VECTORS = 6
 
@@ -78,8 +79,9 @@ class Basis:
 
     def by_variable(self, by_coefficient: Floats) -> list[float]:
         """Sums for temperature, humidity, skin and ozone."""
-        ends = np.cumsum([self.temperature.shape[1], self.log_humidity.shape[1], 1])
-        return [float(part.sum()) for part in np.split(by_coefficient, ends)]
+        skin = self.temperature.shape[1] + self.log_humidity.shape[1]
+        edges = 0, self.temperature.shape[1], skin, skin + 1, len(by_coefficient)
+        return [float(by_coefficient[first:last].sum()) for first, last in pairwise(edges)]
 
     def covariance_on_levels(self, covariance: Floats, surface_pressure_hpa: float) -> Floats:
         """In the order of `reported`."""
@@ -100,7 +102,7 @@ class Basis:
         vectors, variances, together = self._reported_by_surface_level[level]
         spread = vectors @ covariance
         of_temperature, of_humidity = spread[: level + 1], vectors[level + 1 : 2 * (level + 1)]
-        return variances + np.sum(spread * vectors, axis=1), together + np.sum(of_temperature * of_humidity, axis=1)
+        return variances + np.vecdot(spread, vectors), together + np.vecdot(of_temperature, of_humidity)
 
     @cached_property
     def _reported_by_surface_level(self) -> dict[int, tuple[Floats, Floats, Floats]]:
@@ -141,18 +143,33 @@ class Whitening:
         return self.inverse_root @ (self.basis.to_coefficients @ departure)
 
 
+@dataclass(frozen=True)
+class ScenePrior:
+    mean: Floats  # of the state
+    covariance: Floats  # of the basis's coefficients
+    basis: Basis
+
+    def whitening(self) -> Whitening:
+        root = lower_root_in_place(np.array(self.covariance, order="F"))
+        return Whitening(self.basis, root, inverse_of_lower(root), self.basis.vectors @ root)
+
+
 class PriorInBasis:
     """A prior's covariance, brought to a basis once for all scenes."""
 
     def __init__(self, prior: Prior, basis: Basis) -> None:
+        self._prior = prior
         self._basis = basis
-        self._covariance_at = prior.covariance_in(basis.to_coefficients)
+        self._covariances_at = prior.covariances_in(basis.to_coefficients)
+
+    def at_each(self, climatologies: Sequence[Atmosphere]) -> list[ScenePrior]:
+        """For the scenes that have these climatologies."""
+        both = zip(self._prior.means_at_each(climatologies), self._covariances_at(climatologies), strict=True)
+        return [ScenePrior(mean, covariance, self._basis) for mean, covariance in both]
 
     def whitening_at(self, climatology: Atmosphere) -> Whitening:
         """For the scene that has this climatology."""
-        covariance = self._covariance_at(climatology)
-        root = np.linalg.cholesky(covariance)
-        return Whitening(self._basis, root, inverse_root_of(covariance), self._basis.vectors @ root)
+        return self.at_each([climatology])[0].whitening()
 
 
 def reported(surface_pressure_hpa: float, ozone: bool) -> Integers:

@@ -10,17 +10,15 @@ from ..forward.model import FastModel
 from ..forward.products import SINGLES, rounded_up
 from ..forward.thinning import Thinning
 from ..physics.arrays import Floats
-from .errors import MeasurementErrors, radiance_per_k
+from .errors import MeasurementErrors
 from .weighting import substitute, substitute_backward
 
 _MOST_COMBINATIONS = 192
 _LEAST_VARIANCE = 0.03  # of a combination over all skies, in units of its unshared errors
 
 
-def combinations_for(thinning: Thinning, model: FastModel, errors: MeasurementErrors) -> Floats:
-    """(combination, channel). `model` is the thinned one, on the errors' channels."""
-    examples = model.to_channels(thinning.examples).astype(float)
-    per_k = radiance_per_k(errors.channels, examples, errors.instrument)
+def combinations_for(thinning: Thinning, model: FastModel, errors: MeasurementErrors, per_k: Floats) -> Floats:
+    """(combination, channel). `model` is the thinned one, on the errors' channels, and `per_k` is of its examples."""
     by_brightness = per_k[np.argsort(per_k.mean(axis=1))]
     typical_per_k = np.median(per_k, axis=0)
     # A shared error is fixed in kelvin, so in radiance its shape changes with the scene.

@@ -9,9 +9,8 @@ from scipy.linalg import cholesky_banded
 from ..physics.arrays import Booleans, Floats, Integers
 from ..physics.instruments import Instrument
 from ..physics.planck import C1, C2, planck_radiance, planck_slope_at
-from .weighting import BandedWeighting, DenseWeighting, band_times, inverse_root_of, lower_band_times
+from .weighting import BANDWIDTH, BandedWeighting, DenseWeighting, band_times, inverse_root_of, lower_band_times
 
-_BANDWIDTH = 4  # no instrument correlates the noise of channels further apart
 TYPICAL_K = 260.0  # a scene at which to judge which errors are large
 # The forward model differs from others by about 0.3 K, and alike in neighbouring channels. The smooth part is that
 # likeness over tens of cm⁻¹. The independent part is larger than what is measured, since it stands for errors that all
@@ -53,9 +52,28 @@ def bias_radiance(channels: Integers, radiance: Floats, bias_k: Floats, instrume
     return np.asarray(scale / (np.exp(photon_k / (photon_k / exponent + bias_k)) - 1) - floored)
 
 
+class PlanckTerms:
+    """What those conversions need of some channels, worked out once for all scenes."""
+
+    def __init__(self, channels: Integers, instrument: Instrument) -> None:
+        wavenumber = instrument.wavenumber_of(channels)
+        self._faintest = faintest_radiance(instrument)[channels - 1]
+        self._scale = C1 * wavenumber**3
+        self._per_photon_k = 1 / (C2 * wavenumber)
+
+    def corrected_and_per_k(self, radiance: Floats, bias_k: Floats) -> tuple[Floats, Floats]:
+        """The radiance less its bias, and `radiance_per_k`."""
+        floored = np.maximum(radiance, self._faintest)
+        ratio = self._scale / floored
+        exponent = np.log(1 + ratio)
+        exponent_per_k = exponent * self._per_photon_k
+        corrected = self._scale / (np.exp(exponent / (1 - bias_k * exponent_per_k)) - 1)
+        return corrected + (radiance - floored), floored * (1 + 1 / ratio) * exponent * exponent_per_k
+
+
 def noise_band(channels: Integers, sd: Floats, instrument: Instrument) -> Floats:
     """The covariance of noise with these deviations: its diagonal, then the diagonals under it."""
-    band = np.zeros((_BANDWIDTH + 1, len(channels)))
+    band = np.zeros((BANDWIDTH + 1, len(channels)))
     for lag in range(min(len(band), len(channels))):
         later, earlier = slice(lag, None), slice(len(channels) - lag)
         correlation = instrument.noise_correlation(channels[later], channels[earlier])

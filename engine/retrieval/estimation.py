@@ -11,7 +11,7 @@ from ..forward.scene import Atmosphere, Scene
 from ..forward.surface import Surface
 from ..physics.arrays import Floats
 from . import limits
-from .basis import Basis, PriorInBasis, Whitening
+from .basis import Basis, PriorInBasis, ScenePrior, Whitening
 from .measurement import Measurement, Observation
 from .solver import MOST_ITERATIONS, THERE, Linearisation, Point, Solution, solve
 from .state import WETTEST_LOG_HUMIDITY, Prior, air_and_skin
@@ -30,6 +30,7 @@ class Setting:
     climatology: Atmosphere
     surface: Surface
     zenith_deg: float
+    prior: ScenePrior | None = None  # from `Estimator.priors_at`, which is quicker for many scenes than for each
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,9 @@ class Estimator:
         self.measurement, self.prior, self.limited, self.poor_fit = measurement, prior, limited, poor_fit
         self._count = basis.vectors.shape[1]  # of the coefficients that are reported
         basis = basis.with_ozone_to_fit(prior.covariance) if fit_ozone else basis
-        self.whitening_at = PriorInBasis(prior, basis).whitening_at
+        in_basis = PriorInBasis(prior, basis)
+        self.whitening_at = in_basis.whitening_at
+        self.priors_at = in_basis.at_each
         wettest = float(np.exp(WETTEST_LOG_HUMIDITY - 1e-9))
         self.directions = Directions.of(basis.temperature, basis.log_humidity, basis.log_ozone, wettest)
 
@@ -129,14 +132,12 @@ class Problem:
         self, estimator: Estimator, observation: Observation, setting: Setting, more_unknowns: int = 0
     ) -> None:
         self._estimator, self.observation, self.setting = estimator, observation, setting
-        self.mean = estimator.prior.mean_at(setting.climatology)
-        self.whitening: Whitening = estimator.whitening_at(setting.climatology)
+        prior = setting.prior or estimator.priors_at([setting.climatology])[0]
+        self.mean = prior.mean
+        self.whitening: Whitening = prior.whitening()
         known = len(self.whitening.root)
         self._count = known + setting.surface.unknown_count + more_unknowns
         self._of_surface = slice(known, self._count - more_unknowns)
-        # From the unknowns to the basis's coefficients. The emissivity's unknowns and the residual pass through.
-        self._root = np.eye(self._count + 1)
-        self._root[:known, :known] = self.whitening.root
         self.to_state = np.zeros((len(self.mean), self._count))
         self.to_state[:, :known] = self.whitening.to_state
         self._last_radiance: Floats = np.empty(0)  # at the nodes, where it was last linearised
@@ -166,10 +167,20 @@ class Problem:
         """The Jacobian is (measurement, unknown)."""
         at_nodes, from_nodes = self._at_nodes(unknowns, self.scene_at(unknowns)), self.observation.from_nodes
         by_coefficient = from_nodes(at_nodes.by_node[:, : self._count].T).T
-        return from_nodes(at_nodes.radiance).astype(float), by_coefficient @ self._root[:-1, :-1]
+        return from_nodes(at_nodes.radiance).astype(float), self._by_unknown(by_coefficient)
+
+    def _by_unknown(self, by_coefficient: Floats) -> Floats:
+        """A copy, with the first columns changed from the basis's coefficients to the unknowns."""
+        known = len(self.whitening.root)
+        result = by_coefficient.astype(float, order="C")
+        result[:, :known] = result[:, :known] @ self.whitening.root
+        return result
 
     def point_at(self, unknowns: Floats) -> Point:
-        scene, limited = self.scene_at(unknowns), self._estimator.limited
+        return self._point_in(self.scene_at(unknowns), unknowns)
+
+    def _point_in(self, scene: Scene, unknowns: Floats) -> Point:
+        limited = self._estimator.limited
         at_nodes = self._at_nodes(unknowns, scene)
         fit = self.observation.fit(at_nodes, self._count)
         excess, slopes = (
@@ -178,7 +189,7 @@ class Problem:
 
         def linearise() -> Linearisation:
             self._last_radiance = at_nodes.radiance
-            return Linearisation(self._root.T @ fit.products() @ self._root, slopes)
+            return Linearisation(self._by_unknown(self._by_unknown(fit.products()).T), slopes)
 
         return Point(fit.misfit, self.observation.fitted_count, excess, linearise)
 
@@ -187,6 +198,6 @@ class Problem:
         nodes, surface = self.observation.nodes, self.setting.surface
         at_nodes = nodes.projected(scene, self._estimator.directions, surface.unknown_count + 1)
         if surface.unknown_count:
-            by_emissivity = surface.derivative(unknowns[self._of_surface], nodes.wavenumber)
-            at_nodes.by_node[:, self._of_surface] = (by_emissivity * at_nodes.emissivity).T
+            by_emissivity = surface.derivative_at(unknowns[self._of_surface], nodes)
+            at_nodes.by_node[:, self._of_surface] = by_emissivity * at_nodes.emissivity[:, None]
         return at_nodes

@@ -1,6 +1,6 @@
 """A prior that follows the scene: the climatology of its latitude and season, and references that resemble it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -108,23 +108,24 @@ class LocalPrior(Prior):
         moved = np.vecmat(share[:, None] * weights, self.references.departures)
         return np.asarray(super().means_at_each(climatologies) + moved)
 
-    def covariance_in(self, to_coefficients: Floats) -> Callable[[Atmosphere], Floats]:
-        """A function from a scene's climatology to the covariance of these coefficients there."""
+    def covariances_in(self, to_coefficients: Floats) -> Callable[[Sequence[Atmosphere]], list[Floats]]:
+        """A function from scenes' climatologies to the covariance of these coefficients in each."""
         parts = to_coefficients @ self._parts @ to_coefficients.T
         departures = self._broad_departures @ to_coefficients.T
 
-        def covariance_at(climatology: Atmosphere) -> Floats:
-            of_parts, rows = self._mixture(climatology, departures)
-            return np.asarray(np.tensordot(of_parts, parts, 1) + rows.T @ rows)
+        def covariances_at(climatologies: Sequence[Atmosphere]) -> list[Floats]:
+            return [
+                (of_parts @ parts.reshape(len(parts), -1)).reshape(parts.shape[1:]) + rows.T @ rows
+                for of_parts, rows in self._mixtures(climatologies, departures)
+            ]
 
-        return covariance_at
+        return covariances_at
 
     def draw_departures(self, climatologies: Sequence[Atmosphere], random: np.random.Generator) -> Floats:
         """(scene, state): random departures from the mean of each scene."""
         draws = np.array([random.standard_normal((len(climatologies), STATE_SIZE)) @ root_of(p) for p in self._parts])
         departures = []
-        for index, climatology in enumerate(climatologies):
-            of_parts, rows = self._mixture(climatology, self._broad_departures)
+        for index, (of_parts, rows) in enumerate(self._mixtures(climatologies, self._broad_departures)):
             departures.append(np.sqrt(of_parts) @ draws[:, index] + random.standard_normal(len(rows)) @ rows)
         return np.array(departures)
 
@@ -148,15 +149,17 @@ class LocalPrior(Prior):
         share = resemblance.max(axis=1, initial=0) * count / (count + climatology_count)
         return resemblance / np.where(count, count, 1)[:, None], share
 
-    def _mixture(self, climatology: Atmosphere, departures: Floats) -> tuple[Floats, Floats]:
-        """A scene's covariance, as weights of `_parts` and rows whose products with themselves are added."""
-        [weights], [share] = self._weights([climatology], _CLIMATOLOGY_IN_THE_SPREAD)
-        share = min(share, 1 - _LEAST_CLIMATOLOGY_SHARE)
-        counted = weights > 0
-        weights, departures = weights[counted], departures[counted]
-        rows = np.sqrt(share * weights)[:, None] * (departures - weights @ departures)
-        air_masses = air_mass_shares(*place_of(climatology)[:2])
-        return np.outer([1 - share, share], air_masses).ravel(), rows
+    def _mixtures(self, climatologies: Sequence[Atmosphere], departures: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Each scene's covariance, as weights of `_parts` and rows whose products with themselves are added."""
+        all_weights, shares = self._weights(climatologies, _CLIMATOLOGY_IN_THE_SPREAD)
+        shares = np.minimum(shares, 1 - _LEAST_CLIMATOLOGY_SHARE)
+        air_masses = air_mass_shares(*_places_of(climatologies).T[:2])
+        of_parts = np.hstack([(1 - shares[:, None]) * air_masses, shares[:, None] * air_masses])
+        for weights, share, own_parts in zip(all_weights, shares, of_parts, strict=True):
+            counted = np.flatnonzero(weights)
+            own_weights, own_departures = weights[counted], departures[counted]
+            rows = np.sqrt(share * own_weights)[:, None] * (own_departures - own_weights @ own_departures)
+            yield own_parts, rows
 
     @cached_property
     def _parts(self) -> Floats:

@@ -1,7 +1,7 @@
 """What a retrieval fits: a spectrum's own channels, or a few linear combinations of all of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Generic, TypeVar
@@ -14,7 +14,7 @@ from ..forward.nodes import Nodes, Projected
 from ..forward.thinning import Thinning
 from ..physics.arrays import Booleans, Floats, Integers
 from .compression import combinations_for
-from .errors import Errors, MeasurementErrors, bias_radiance, radiance_per_k
+from .errors import Errors, MeasurementErrors, PlanckTerms, bias_radiance, radiance_per_k
 from .filter_weighting import FilterLayout, FilterWeighting
 from .node_weighting import Layout, NodeWeighting
 from .weighting import DenseWeighting, Weighting, banded_misfit, inverse_root_of
@@ -180,6 +180,7 @@ class Filtered:
     ) -> None:
         """`errors` are on the filter's channels. `examples_per_k` are for `FilterLayout`."""
         self.errors, self.filter = errors, through
+        self._planck = PlanckTerms(through.channels, errors.instrument)
         model = model.only(through.channels if through.filters_model else through.stands_for)
         self.nodes = model.nodes
         by_node = model.to_channels(np.eye(len(self.nodes.wavenumber))).astype(float)
@@ -207,9 +208,7 @@ class Filtered:
         if not np.isfinite(measured + bias_k).all():
             raise UnusableScene("it lacks channels that the subspace needs")
         # Each measurement sums thousands of channels, so their noise averages out of the weights.
-        instrument = self.errors.instrument
-        per_k = radiance_per_k(channels, measured, instrument)
-        return measured + bias_radiance(channels, measured, -bias_k, instrument), per_k
+        return self._planck.corrected_and_per_k(measured, bias_k)
 
 
 def _examples_per_k(thinning: Thinning, model: FastModel) -> Floats:
@@ -220,7 +219,21 @@ class _ThroughFilter(Observation):
     def __init__(self, of: Filtered, corrected_radiance: Floats, per_k: Floats) -> None:
         self._of, self._radiance, self._per_k, self.channels = of, corrected_radiance, per_k, of.filter.stands_for
         self.nodes = of.nodes
-        self._quick = FilterWeighting(of.layout, per_k, corrected_radiance)
+        self._weighting: FilterWeighting | None = None
+
+    @staticmethod
+    def weigh_together(observations: Sequence["_ThroughFilter"]) -> None:
+        per_k = [each._per_k for each in observations]
+        weightings = observations[0]._of.layout.weightings(per_k, [each._radiance for each in observations])
+        for observation, weighting in zip(observations, weightings, strict=True):
+            observation._weighting = weighting
+
+    @property
+    def _quick(self) -> FilterWeighting:
+        if self._weighting is None:
+            self.weigh_together([self])
+        assert self._weighting is not None
+        return self._weighting
 
     @property
     def corrected(self) -> Floats:
@@ -249,9 +262,10 @@ class Compressed:
     def __init__(self, thinning: Thinning, errors: MeasurementErrors) -> None:
         self.thinning = thinning
         model = thinning.model(errors.channels)
-        matrix = combinations_for(thinning, model, errors)
+        examples_per_k = _examples_per_k(thinning, model)
+        matrix = combinations_for(thinning, model, errors, examples_per_k)
         through = Filter(errors.channels, matrix, np.zeros(len(matrix)), errors.channels, filters_model=True)
-        self.filtered = Filtered(model, errors, through, _examples_per_k(thinning, model))
+        self.filtered = Filtered(model, errors, through, examples_per_k)
         self.among_all = np.searchsorted(thinning.whole.channels, errors.channels)
 
     @cached_property
@@ -281,6 +295,13 @@ class _OfCombinations(_ThroughFilter):
 
 
 Measurement = Channels | Filtered | Compressed
+
+
+def weigh_together(observations: Sequence[Observation]) -> None:
+    """Prepares the weights of observations of one measurement. They come out the same without this, but slower."""
+    filtered = [each for each in observations if isinstance(each, _ThroughFilter)]
+    if filtered:
+        _ThroughFilter.weigh_together(filtered)
 
 
 def quickest(model: FastModel, thinning: Thinning, errors: Errors) -> Measurement:

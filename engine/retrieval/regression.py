@@ -1,5 +1,6 @@
 """Linear regression of the state on the principal components of brightness temperature (Calbet and Schlüssel)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -73,12 +74,12 @@ class Regression:
     score_sd: Floats
     coefficients: Floats  # (predictor, target)
 
-    def scores(self, bt_k: Floats) -> Floats:
-        """(scene, component). Missing channels are passed over."""
+    def scores(self, bt_k: Floats, project: Callable[[Floats], Floats] | None = None) -> Floats:
+        """(scene, component). Missing channels are passed over. `project` is another way to multiply by `vectors`."""
         scaled = (bt_k - self.mean_k) / self.scale_k
         is_missing = np.isnan(scaled)
         scaled[is_missing] = 0
-        scores = scaled @ self.vectors
+        scores = project(scaled) if project else scaled @ self.vectors
         for row in np.flatnonzero(is_missing.any(axis=1)):
             lacking = self.vectors[is_missing[row]]
             normal = np.diag(1 + 1 / self.score_sd**2) - lacking.T @ lacking

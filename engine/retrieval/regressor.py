@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..forward.products import SINGLES, padded, rows_times
 from ..forward.scene import Atmosphere
 from ..physics.arrays import Floats
 from ..physics.planck import brightness_temperature_k, planck_slope
@@ -65,7 +66,7 @@ class Regressor:
         """Each scene's state, to start optimal estimation from."""
         bt_k, channel_counts = self._corrected_k(radiances, biases_k)
         shares = self.prior.shares_at_each(climatologies)
-        states = self._states(self.regression.scores(bt_k), climatologies, zenith_deg, shares)
+        states = self._states(self.regression.scores(bt_k, self._project_alone), climatologies, zenith_deg, shares)
         return [state if count else None for state, count in zip(states, channel_counts, strict=True)]
 
     def first_guess(
@@ -73,6 +74,14 @@ class Regressor:
     ) -> Floats | None:
         """The same for one scene."""
         return self.first_guesses([radiance], [bias_k], [climatology], [zenith_deg])[0]
+
+    def _project_alone(self, scaled: Floats) -> Floats:
+        """With rounding that owes nothing to the other scenes, since a fit's count of steps can turn on it."""
+        return rows_times(scaled, self._padded_vectors)[:, : self.regression.vectors.shape[1]]
+
+    @cached_property
+    def _padded_vectors(self) -> Floats:
+        return padded(self.regression.vectors, SINGLES)
 
     def _states(
         self, scores: Floats, climatologies: Sequence[Atmosphere], zenith_deg: Sequence[float], shares: Floats

@@ -1,7 +1,7 @@
 """The state: temperature and ln q on the 101 levels, the skin less the air, and ln ozone over its climatology."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -39,11 +39,15 @@ def state_of(atmosphere: Atmosphere, skin_temperature_k: float, climatology: Atm
 def air_and_skin(state: Floats, climatology: Atmosphere) -> tuple[Atmosphere, float]:
     """The inverse of `state_of`, held within what the forward model can take."""
     held = np.minimum(np.maximum(state, _LEAST), _MOST)
-    atmosphere = replace(
-        climatology,
+    atmosphere = Atmosphere(
+        surface_pressure_hpa=climatology.surface_pressure_hpa,
         temperature_k=held[TEMPERATURE],
         specific_humidity=np.exp(held[HUMIDITY]),
         ozone_ppmv=climatology.ozone_ppmv * np.exp(held[OZONE]),
+        co2_ppmv=climatology.co2_ppmv,
+        n2o_ppmv=climatology.n2o_ppmv,
+        ch4_ppmv=climatology.ch4_ppmv,
+        co_ppmv=climatology.co_ppmv,
     )
     skin_k = float(state[surface_level(climatology.surface_pressure_hpa)] + state[SKIN])
     return atmosphere, min(max(skin_k, _POSSIBLE_K[0]), _POSSIBLE_K[1])
@@ -90,8 +94,13 @@ class Prior:
 
     def covariance_in(self, to_coefficients: Floats) -> Callable[[Atmosphere], Floats]:
         """A function from a scene's climatology to the covariance of these coefficients there."""
+        covariances_at = self.covariances_in(to_coefficients)
+        return lambda climatology: covariances_at([climatology])[0]
+
+    def covariances_in(self, to_coefficients: Floats) -> Callable[[Sequence[Atmosphere]], list[Floats]]:
+        """The same for many scenes at once."""
         covariance = to_coefficients @ self.covariance @ to_coefficients.T
-        return lambda _: covariance
+        return lambda climatologies: [covariance] * len(climatologies)
 
     def shares_at(self, climatology: Atmosphere) -> Floats:
         """How much a scene belongs to each kind of air that the prior tells apart. This one tells none apart."""

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cholesky, cholesky_banded
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg import cholesky_banded
+from scipy.linalg.lapack import dpotrf, dtrtri, spotrf
 
 from ..forward.kernel import compiled
 from ..physics.arrays import Floats
+
+BANDWIDTH = 4  # no instrument correlates the noise of channels further apart
 
 
 class BandedWeighting:
@@ -69,8 +71,21 @@ class DenseWeighting:
 Weighting = BandedWeighting | DenseWeighting
 
 
+def lower_root_in_place(covariance: Floats) -> Floats:
+    """Cholesky's L, from the lower triangle. A matrix in Fortran's order is overwritten."""
+    factor = spotrf if covariance.dtype == np.float32 else dpotrf
+    root, failed = factor(covariance, lower=True, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("a covariance or a curvature is not positive definite")
+    return np.asarray(root)
+
+
+def inverse_of_lower(root: Floats) -> Floats:
+    return np.asarray(dtrtri(root, lower=1)[0])
+
+
 def inverse_root_of(covariance: Floats) -> Floats:
-    return np.asarray(dtrtri(cholesky(covariance, lower=True, check_finite=False), lower=1, overwrite_c=1)[0])
+    return inverse_of_lower(lower_root_in_place(np.array(covariance, float, order="F")))
 
 
 def band_times(band: Floats, columns: Floats) -> Floats:
@@ -99,30 +114,30 @@ def banded_factor(band: Floats, own_sd: Floats) -> Floats:
 
     By channel: one over L's diagonal, then the elements to its left.
     """
-    width = len(band) - 1
-    factor = np.zeros((width + len(own_sd), 1 + width))  # rows of zeros stand before the first channel
+    factor = np.zeros((BANDWIDTH + len(own_sd), 1 + BANDWIDTH))  # rows of zeros stand before the first channel
     for channel in range(len(own_sd)):
-        row, variance = width + channel, band[0, channel] + own_sd[channel] ** 2
-        for lag in range(width, 0, -1):
+        row, variance = BANDWIDTH + channel, band[0, channel] + own_sd[channel] ** 2
+        for lag in range(BANDWIDTH, 0, -1):
             value = band[lag, channel - lag] if lag <= channel else 0.0
-            for further in range(lag + 1, width + 1):
+            for further in range(lag + 1, BANDWIDTH + 1):
                 value -= factor[row, further] * factor[row - lag, further - lag]
             factor[row, lag] = value = value * factor[row - lag, 0]
             variance -= value * value
         factor[row, 0] = 1 / np.sqrt(variance)
-    return factor[width:]
+    return factor[BANDWIDTH:]
 
 
 @compiled
 def banded_misfit(band: Floats, own_sd: Floats, residual: Floats) -> float:
     """rᵀ S⁻¹ r, with S as for `banded_factor`."""
-    factor, whitened = banded_factor(band, own_sd), np.empty(len(residual))
+    factor = banded_factor(band, own_sd)
+    misfit = one = two = three = four = 0.0  # the last whitened residuals, newest first
     for channel in range(len(residual)):
-        left = residual[channel]
-        for lag in range(min(len(band) - 1, channel), 0, -1):
-            left -= factor[channel, lag] * whitened[channel - lag]
-        whitened[channel] = left * factor[channel, 0]
-    return float(np.sum(whitened * whitened))
+        earlier = factor[channel, 4] * four + factor[channel, 3] * three + factor[channel, 2] * two
+        whitened = (residual[channel] - earlier - factor[channel, 1] * one) * factor[channel, 0]
+        misfit += whitened * whitened
+        one, two, three, four = whitened, one, two, three
+    return misfit
 
 
 @compiled

@@ -98,7 +98,7 @@ def test_the_regression_in_single_precision_is_that_in_double(prior, climatologi
         sd_k = np.hypot(0.1 / planck_slope(IASI.wavenumber_of(channels), bt_k)[known], 0.2)
         assert found[index].state == pytest.approx(state, abs=1e-3)
         assert found[index].misfit == pytest.approx(np.mean((0.3 * (scaled - own @ scores) / sd_k) ** 2) / 2, rel=1e-4)
-        assert guesses[index] == pytest.approx(found[index].state, abs=1e-9)
+        assert guesses[index] == pytest.approx(state, abs=1e-3)
 
 
 def test_limits_and_error_factors_of_a_stack_are_those_of_each_scene(climatologies):

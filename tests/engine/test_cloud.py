@@ -11,9 +11,10 @@ from obscalc.engine.forward.cloud import Cloud, cloudy_jacobians, cloudy_radianc
 from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.forward.nodes import Paths
 from obscalc.engine.forward.projection import Directions
+from obscalc.engine.forward.scene import Emissivity
 from obscalc.engine.physics.instrument import WAVENUMBERS
 from obscalc.engine.physics.planck import brightness_temperature_k
-from obscalc.engine.physics.vertical import LEVELS_HPA, surface_level
+from obscalc.engine.physics.vertical import LEVELS_HPA, levels_down_to, surface_level
 from obscalc.errors import ObscalcError
 from obscalc.ingest import ingest
 from obscalc.sql import Archive
@@ -202,3 +203,50 @@ def test_real_cloud_tops_over_the_sea_of_okhotsk_do_not_pass_for_its_water(archi
     good = at_sea[at_sea["quality"] == "good"]
     assert len(good) > 10
     assert good["skin_temperature_k"].min() > 271
+
+
+@pytest.mark.parametrize("top_hpa", [150.0, 545.0, LEVELS_HPA[80] * 1.004, 945.0])
+def test_one_pass_under_cloud_gives_the_mix_of_a_clear_and_an_overcast_pass(top_hpa):
+    """Over reflecting land, with ozone. The third top is just under a level, and the last near the ground."""
+    scene = replace(sea_scene(955.0), emissivity=Emissivity.flat(0.8))
+    nodes, cloud = shipped_model().only(np.arange(1, 3000)).nodes, replace(SLOPING, top_hpa=top_hpa)
+    # Straight in ln p, so that a value between two levels is easily had.
+    shape, shape_to_the_top = (np.log(levels_down_to(bottom_hpa))[:, None] for bottom_hpa in (955.0, top_hpa))
+    found = cloudy_jacobians(nodes, scene, cloud, Directions.of(shape, shape, shape, 1.0), 0)
+
+    clear = nodes.projected(scene, Directions.of(shape, shape, shape, 1.0), 0)
+    covered = nodes.projected(
+        overcast(scene, top_hpa), Directions.of(shape_to_the_top, shape_to_the_top, shape, 1.0), 0
+    )
+    covered.by_node[:, 2] = 0  # the ground's skin is hidden
+    fraction = cloud.fraction_at(nodes.wavenumber)
+    expected = (clear.by_node + fraction[:, None] * (covered.by_node - clear.by_node))[:, :4]
+    assert (np.abs(found.by_node[:, :4] - expected) < 1e-4 * np.abs(expected).max(axis=0)).all()
+    assert found.radiance == pytest.approx(cloudy_radiance(nodes, scene, cloud), rel=1e-5)
+    assert found.emissivity == pytest.approx((1 - fraction) * clear.emissivity, abs=1e-4)
+    higher = cloudy_radiance(nodes, scene, replace(cloud, top_hpa=top_hpa * np.exp(-0.01)))
+    assert found.log_top == pytest.approx((found.radiance - higher) / 0.01, abs=0.02)
+
+
+def test_a_footprints_verdict_and_retrieval_owe_nothing_to_the_footprints_beside_it(tmp_path):
+    land = replace(sea_scene(975.0), emissivity=skies.PLANTS)
+    footprints = [
+        under(scene, layers, minutes + 10 * land_fraction, land_fraction=land_fraction)
+        for scene, land_fraction in ((sea_scene(), 0.0), (land, 1.0))
+        for minutes, layers in enumerate(([], [("water", 700, 0.5)], [], [("water", 400, 1.0)], []))
+    ]
+    footprints[2]["radiance"] = [np.where(WAVENUMBERS < 720, np.nan, footprints[2]["radiance"].iloc[0])]
+    footprints[4]["radiance"] = [footprints[4]["radiance"].iloc[0] * (1 + 0.5 * np.sin(WAVENUMBERS))]  # no air gives this
+    together, in_turns = Archive(tmp_path / "together"), Archive(tmp_path / "in turns")
+    put(together, *footprints)
+    engine.retrieve(together, None, "r")
+    for some in (footprints[:1], footprints[1:8:2], footprints):
+        put(in_turns, *some)
+        engine.retrieve(in_turns, None, "r")
+    numbers = """
+        SELECT cloud_evidence, clear_skin_k, r.cloud_top_hpa, cost, iterations, temperature_sd_k, skin_temperature_sd_k
+        FROM stored.cloud_screens JOIN stored.retrievals r USING (fov_id) ORDER BY fov_id
+    """
+    expected = together.query(numbers)
+    assert expected["cost"].count() >= 9
+    pd.testing.assert_frame_equal(in_turns.query(numbers), expected, rtol=1e-9, atol=0)  # a float32 has 1e-7

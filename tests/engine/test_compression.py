@@ -12,9 +12,9 @@ from obscalc.engine.forward.thinning import Thinning, shipped_thinning
 from obscalc.engine.jobs.retrieval.set_up import basis_for, estimator_for
 from obscalc.engine.jobs.tuning.store import untuned
 from obscalc.engine.physics.instruments import AIRS, CRIS, IASI, INSTRUMENTS
+from obscalc.engine.retrieval.cloud_screen import CloudScreen
 from obscalc.engine.retrieval.errors import draw_noise, noise_band, radiance_per_k
 from obscalc.engine.retrieval.estimation import Setting
-from obscalc.engine.retrieval.filter_weighting import FilterWeighting
 from obscalc.engine.retrieval.measurement import Compressed
 from obscalc.engine.retrieval.weighting import band_times, banded_misfit
 from obscalc.errors import ObscalcError
@@ -49,6 +49,17 @@ def test_the_thinned_model_is_far_within_the_noise_over_sea_and_over_soils_that_
             thinning.model(channels).radiances(scenes) - shipped_model(instrument).radiances(scenes)[:, channels - 1]
         )
         assert np.sqrt(np.mean((errors / shipped_noise_radiance(instrument)[channels - 1]) ** 2)) < most
+
+
+@pytest.mark.parametrize("instrument", INSTRUMENTS.values(), ids=INSTRUMENTS)
+def test_the_screens_coarse_model_is_far_within_the_bias_that_it_allows_for(data, real_air, instrument):
+    coarse = CloudScreen(shipped_thinning(instrument), shipped_ancillary()).model
+    assert len(coarse.nodes.wavenumber) <= 128
+    scenes = [scene for _, scene in real_air]
+    scenes += [replace(a, emissivity=b) for a, b in zip(scenes, soils.held_out_soils(data).values(), strict=False)]
+    expected = shipped_model(instrument).radiances(scenes)[:, coarse.channels - 1]
+    errors_k = (coarse.radiances(scenes) - expected) / radiance_per_k(coarse.channels, expected, instrument)
+    assert np.sqrt(np.mean(errors_k**2, axis=1)).max() < 0.3 / 4
 
 
 def test_a_thinning_of_another_model_is_refused(tmp_path):
@@ -100,10 +111,8 @@ def test_weights_by_vectors_are_the_full_ones_and_a_strange_scene_gets_those():
     by_node = np.zeros((len(at_nodes), 16), np.float32)
 
     def misfits():
-        return [
-            FilterWeighting(layout, each, radiance).products(at_nodes, by_node, 0).item()
-            for each in (per_k, strange_per_k)
-        ]
+        weightings = layout.weightings([per_k, strange_per_k], [radiance, radiance])
+        return [each.products(at_nodes, by_node, 0).item() for each in weightings]
 
     usual, strange = misfits()
     layout.by_vectors = None

@@ -19,10 +19,11 @@ from obscalc.engine.physics.humidity import relative_humidity_pct
 from obscalc.engine.physics.instrument import WAVENUMBERS
 from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.physics.planck import brightness_temperature_k, planck_radiance, planck_slope
+from obscalc.engine.physics.spectra import warmest_window_k
 from obscalc.engine.physics.vertical import levels_down_to, surface_level
 from obscalc.engine.retrieval import limits
 from obscalc.engine.retrieval.basis import Basis
-from obscalc.engine.retrieval.errors import MeasurementErrors, bias_radiance, radiance_per_k, scene_k
+from obscalc.engine.retrieval.errors import MeasurementErrors, PlanckTerms, bias_radiance, radiance_per_k, scene_k
 from obscalc.engine.retrieval.measurement import Channels, Filter, Filtered, Observation
 from obscalc.engine.retrieval.quadratic import Quadratic
 from obscalc.engine.retrieval.roots import negated_root, whiten_in_place
@@ -151,6 +152,18 @@ def test_conversions_between_kelvin_and_radiance_are_plancks():
     assert radiance_per_k(channels, radiance, IASI) == pytest.approx(planck_slope(wavenumber, expected_k), rel=1e-12)
     added = planck_radiance(wavenumber, expected_k + 0.3) - planck_radiance(wavenumber, expected_k)
     assert bias_radiance(channels, radiance, np.full(4, 0.3), IASI) == pytest.approx(added, rel=1e-9)
+    corrected, per_k = PlanckTerms(channels, IASI).corrected_and_per_k(radiance, np.full(4, -0.3))
+    assert corrected == pytest.approx(radiance + added, rel=1e-9)
+    assert per_k == pytest.approx(planck_slope(wavenumber, expected_k), rel=1e-9)
+
+
+@pytest.mark.parametrize("kept", [1, 2, 11, 641])
+def test_the_warmest_window_is_the_90th_percentile_of_the_channels_that_it_has(kept):
+    radiance = spectrum()
+    window = np.flatnonzero((WAVENUMBERS >= 820) & (WAVENUMBERS <= 980))
+    radiance[window[kept::2]], radiance[window[kept + 1 :: 2]] = np.nan, -1
+    expected_k = np.percentile(brightness_temperature_k(WAVENUMBERS, radiance)[window[:kept]], 90)
+    assert warmest_window_k(radiance, IASI) == pytest.approx(expected_k, rel=1e-12)
 
 
 @pytest.mark.parametrize("scene", [*SCENES.values(), warmer(sea_scene(), -70)])

@@ -4,24 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...physics.arrays import Floats, Integers
-from ...physics.axes import principal_axes
+from ...physics.arrays import Floats
 from ...physics.spectra import long_and_mid_wave
 from .. import cloud
 from ..model import FastModel
 from ..nodes import Paths
 from ..scene import Scene
-from ..thinning import Thinning
+from ..thinning import Thinning, best_nodes
 
 SCENE_COUNT = 5000
 _MOST_NODES = 384
-_NODES_AT_ONCE = 64  # the kernel takes whole tiles anyway
 _ENOUGH = 0.04  # RMS over the scenes and channels, in units of the noise
 _CLOUDY_EVERY = 3  # scenes
 _HIGHEST_TOP_HPA = 100.0
 _FRACTION_SD = 0.07  # from knot to knot
 _EXAMPLES = 200
-_RIDGE = 1e-6  # of a node's radiance; keeps weights from amplifying float32 rounding
 
 
 def thin(model: FastModel, noise_radiance: Floats, scenes: Sequence[Scene]) -> Thinning:
@@ -32,10 +29,7 @@ def thin(model: FastModel, noise_radiance: Floats, scenes: Sequence[Scene]) -> T
     radiance = np.vstack([clear, _under_cloud(whole, scenes[::_CLOUDY_EVERY], clear[::_CLOUDY_EVERY], random)])
     products = radiance.T @ radiance / len(radiance)
     over_noise = whole.to_channels(np.eye(len(products))) / noise_radiance[whole.channels - 1]
-    variances, axes = principal_axes(over_noise @ over_noise.T / len(whole.channels))
-    kept = _best_nodes(products, axes * np.sqrt(variances))
-    among_kept = products[np.ix_(kept, kept)]
-    to_all_nodes = np.linalg.solve(among_kept + _RIDGE**2 * np.diag(np.diag(among_kept)), products[kept])
+    kept, to_all_nodes = best_nodes(products, over_noise, _ENOUGH, _MOST_NODES)
     spread = np.linalg.qr(radiance[:, kept] - radiance[:, kept].mean(axis=0), mode="r") / np.sqrt(len(radiance))
     return Thinning(whole, kept, to_all_nodes, spread, random.permutation(radiance[:, kept])[:_EXAMPLES])
 
@@ -49,24 +43,3 @@ def _under_cloud(model: FastModel, scenes: Sequence[Scene], clear: Floats, rando
         at_knots = random.uniform(0, 1) + _FRACTION_SD * random.standard_normal(len(cloud.KNOTS))
         fractions.append(cloud.Cloud(top_hpa, at_knots).fraction_at(model.nodes.wavenumber))
     return np.asarray(clear + np.array(fractions) * (model.nodes.radiances(Paths.through(overcast)) - clear))
-
-
-def _best_nodes(products: Floats, to_errors: Floats) -> Integers:
-    """Each step takes the node that removes most of the squared error left in the channels.
-
-    `products` are those of the nodes' radiances with one another, and `to_errors` gives the channels' errors.
-    """
-    left = products.copy()
-    overlaps = products @ to_errors
-    too_alike = 1e-11 * np.diag(products)  # what is new in such a node is mostly rounding
-    chosen: list[int] = []
-    while len(chosen) < _MOST_NODES and (np.diag(left) > too_alike).any():
-        gains = np.sum(overlaps**2, axis=1) / np.where(np.diag(left) > too_alike, np.diag(left), np.inf)
-        best = int(np.argmax(gains))
-        chosen.append(best)
-        shares = left[:, best] / left[best, best]
-        overlaps -= np.outer(shares, overlaps[best])
-        left -= np.outer(shares, left[best])
-        if len(chosen) % _NODES_AT_ONCE == 0 and np.sum(to_errors * overlaps) < _ENOUGH**2:
-            break
-    return np.sort(chosen)

@@ -16,7 +16,7 @@ from .recipe import CloudScreenRecipe
 from .worker import CloudScreenWorker
 
 NAME = "cloud screen"
-_SECONDS_A_SCENE = 0.003
+_SECONDS_A_SCENE = 0.0015
 _FOOTPRINTS = """
 FROM footprints SEMI JOIN wanted USING (fov_id) WHERE fov_id BETWEEN $first AND $last ORDER BY fov_id
 """

@@ -33,7 +33,7 @@ from .store import read_basis, write_basis
 from .worker import RetrievalWorker
 
 METHODS = ("oe", "eof")
-_SECONDS_A_SCENE = {"oe": 0.012, "eof": 0.0004}
+_SECONDS_A_SCENE = {"oe": 0.006, "eof": 0.0004}
 _NO_REGRESSION = "Make one with obscalc train-eof."
 _SPECTRA = "FROM footprints WHERE spectrum_id IS NOT NULL AND instrument = $instrument AND {within} ORDER BY fov_id"
 _COUNTS = """

@@ -1,7 +1,8 @@
 """Retrieved scenes as rows of the tables `retrievals` and `profiles`."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -20,9 +21,8 @@ from ...physics.arrays import Floats
 from ...physics.vertical import LEVEL_COUNT, levels_down_to
 from ...retrieval.basis import Basis
 from ...retrieval.estimation import Estimate
-from ...retrieval.local_prior import LocalPrior
-from ...retrieval.state import Prior, above_ground
-from ...retrieval.stated_errors import OF_ESTIMATION, error_factors
+from ...retrieval.state import above_ground
+from ...retrieval.stated_errors import OF_ESTIMATION, error_factors_on
 
 _OF_THE_SCENE = (
     *("fov_id", "spectrum_id", "inputs", "surface_pressure_from", "surface_profile_id", "simulated"),
@@ -42,7 +42,7 @@ class LevelErrors:
         """`variances` are in the order of `reported`."""
         sd = np.sqrt(variances)
         skin = 2 * len(together)
-        return cls(np.delete(sd, skin).reshape(-1, len(together)), together, sd[skin])
+        return cls(np.concatenate([sd[:skin], sd[skin + 1 :]]).reshape(-1, len(together)), together, sd[skin])
 
     def times(self, factors: Floats) -> "LevelErrors":
         """With `error_factors` on temperature and ln q."""
@@ -59,15 +59,13 @@ class Retrieved:
     columns: dict[str, Any]  # of the table `retrievals`, that only its method has
 
 
-def of_estimate(estimate: Estimate, emissivity_from: str, basis: Basis, prior: Prior) -> Retrieved:
+def of_estimate(estimate: Estimate, emissivity_from: str, basis: Basis) -> Retrieved:
     air = estimate.scene.atmosphere
     solution = estimate.solution
     cloud = estimate.cloud
     levels = above_ground(air.surface_pressure_hpa)
     freedom = basis.by_variable(np.diag(estimate.averaging_kernel))
     errors = LevelErrors.of(*basis.level_errors(estimate.covariance, air.surface_pressure_hpa))
-    if isinstance(prior, LocalPrior):
-        errors = errors.times(error_factors(air, shipped_ancillary().seasons, OF_ESTIMATION))
     columns = {
         "iterations": solution.iterations,
         "started_from": estimate.started_from,
@@ -96,6 +94,28 @@ def of_estimate(estimate: Estimate, emissivity_from: str, basis: Basis, prior: P
 
 
 _upper_triangle = lru_cache(4)(np.triu_indices)
+
+
+def with_error_factors(outcomes: Sequence[Retrieved | str]) -> list[Retrieved | str]:
+    """With the errors that optimal estimation states under a local prior. Scenes of as many levels go together."""
+    by_level_count: dict[int, dict[int, Retrieved]] = defaultdict(dict)
+    for index, each in enumerate(outcomes):
+        if isinstance(each, Retrieved):
+            by_level_count[len(each.errors.together)][index] = each
+    scaled = list(outcomes)
+    for alike in by_level_count.values():
+        airs = [each.air for each in alike.values()]
+        levels = above_ground(airs[0].surface_pressure_hpa)
+        factors = error_factors_on(
+            np.array([levels_down_to(air.surface_pressure_hpa)[levels] for air in airs]),
+            np.array([air.temperature_k[levels] for air in airs]),
+            np.array([air.specific_humidity[levels] for air in airs]),
+            shipped_ancillary().seasons,
+            OF_ESTIMATION,
+        )
+        for (index, each), own in zip(alike.items(), factors, strict=True):
+            scaled[index] = replace(each, errors=each.errors.times(own))
+    return scaled
 
 
 def write_rows(writer: PartWriter, version: Version, scenes: pd.DataFrame, outcomes: Sequence[Retrieved | str]) -> None:

@@ -8,7 +8,7 @@ from ....errors import ObscalcError, UnusableScene
 from ....sql import settings
 from ...forward.ancillary import shipped_ancillary
 from ...forward.model import shipped_model
-from ...forward.scene import Emissivity
+from ...forward.scene import Atmosphere, Emissivity
 from ...forward.surface import choose_surface
 from ...forward.thinning import shipped_thinning
 from ...physics.arrays import Floats
@@ -46,13 +46,14 @@ def estimator_for(
     # Nothing in the noise alone allows for what the thinned model adds.
     plain = plain or tuning.structured_errors(errors, tuning.channels(basis.has_ozone)).is_noise_alone
     measurement: Measurement
-    model, thinning = shipped_model(tuning.instrument), shipped_thinning(tuning.instrument)
+    model = shipped_model(tuning.instrument)
+    thinning = None if plain else shipped_thinning(tuning.instrument)
     if through is None:
         channels = tuning.channels(basis.has_ozone)
         if len(channels) < FEWEST_CHANNELS:
             raise ObscalcError(f"The tuning uses {len(channels)} channels, and a retrieval takes {FEWEST_CHANNELS}.")
         own_errors = tuning.errors(errors, channels)
-        measurement = Channels(model, own_errors) if plain else quickest(model, thinning, own_errors)
+        measurement = quickest(model, thinning, own_errors) if thinning else Channels(model, own_errors)
     else:
         lacking = np.setdiff1d(through.channels, tuning.known)
         if len(lacking):
@@ -60,7 +61,7 @@ def estimator_for(
                 f"The subspaces need every one of their channels, and the tuning lacks {len(lacking):,}."
             )
         structured = tuning.structured_errors(errors, through.channels)
-        if plain or not thinning.covers(through.channels) or not structured.noise_radiance.all():
+        if not thinning or not thinning.covers(through.channels) or not structured.noise_radiance.all():
             measurement = Filtered(model, structured, through)
         else:
             measurement = Filtered.thinned(thinning, structured, through)
@@ -77,16 +78,17 @@ def bias_k_of(biases: Biases, row: Any) -> Floats:
     return bias_k
 
 
-def setting_of(
-    observed: Observed, instrument: Instrument, land_emissivity: Emissivity | None, skin_k: float = np.nan
-) -> Setting:
-    """The skin temperature tells sea from ice. Where none is given, as for a clear scene, the window stands for it."""
-    row = observed.row
+def setting_of(observed: Observed, instrument: Instrument, land_emissivity: Emissivity | None) -> Setting:
+    """Of a clear scene, whose window stands for its skin temperature."""
+    window_k = warmest_window_k(observed.radiance, instrument)
+    return setting_at(observed.row, climatology_at(observed.row), land_emissivity, window_k)
+
+
+def setting_at(row: Any, climatology: Atmosphere, land_emissivity: Emissivity | None, skin_k: float) -> Setting:
+    """The skin temperature tells sea from ice."""
     zenith_deg = zenith_deg_of(row)
-    if np.isnan(skin_k):
-        skin_k = warmest_window_k(observed.radiance, instrument)
     surface = choose_surface(row.land_fraction, skin_k, zenith_deg, land_emissivity, shipped_ancillary())
-    return Setting(climatology_at(row), surface, zenith_deg)
+    return Setting(climatology, surface, zenith_deg)
 
 
 def regressor_for(trained: Trained, tuning: Tuning) -> Regressor:
