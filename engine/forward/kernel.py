@@ -17,6 +17,7 @@ from .table import GROUPS, OZONE_GROUP, ROOT, ROOT_STEP
 
 TILE = 64
 _GROUP_COUNT = len(GROUPS)
+_LEAST_ROOT = 0.03  # keeps the 16th power away from subnormal numbers
 
 # One layer of one scene. A scene's last row is the surface: it gives only `top_k`.
 LAYER = np.dtype(
@@ -46,6 +47,16 @@ _WORK = np.dtype(
         )
     ]
 )
+# For radiances alone: a scene's state on its way down, one parabola in floats, and the work on one layer.
+_RAY = np.dtype([(name, "f4", TILE) for name in ("planck", "to_space", "sky", "emitted")])
+_UNPACKED = np.dtype(
+    [
+        *((name, "f4", TILE) for name in ("constant", "linear", "square")),
+        ("absorbs", "?"),
+        ("to_a_cache_line", "u1", 63),
+    ]
+)
+_CROSSING = np.dtype([(name, "f4", TILE) for name in ("photon_k", "scale", "planck", "depth", "passed", "far_side")])
 
 f4: Any = np.float32
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -104,9 +115,9 @@ def _planck(wavenumber: Floats, temperature_k: Any, work: Any) -> None:
 
 @compiled
 def _root(parabola: Any, u: Any, i: int) -> Any:
-    # The floor keeps the 16th power away from subnormal numbers.
     return max(
-        f4(parabola.constant[i]) + u * (f4(parabola.linear[i]) + u * f4(parabola.square[i])), f4(0.03 / ROOT_STEP)
+        f4(parabola.constant[i]) + u * (f4(parabola.linear[i]) + u * f4(parabola.square[i])),
+        f4(_LEAST_ROOT / ROOT_STEP),
     ) * f4(ROOT_STEP)
 
 
@@ -230,21 +241,88 @@ def ascend(layers: Any, work: Any) -> None:
 
 
 @compiled
+def _planck_alone(temperature_k: Any, work: Any) -> None:
+    inverse_k = f4(1) / temperature_k
+    for i in range(TILE):
+        work.planck[i] = work.scale[i] / (_exp(work.photon_k[i] * inverse_k) - f4(1))
+
+
+@compiled
+def _unpack(table: Any, unpacked: Any) -> None:
+    """One layer's parabolas."""
+    for group in range(_GROUP_COUNT):
+        parabola, own = _parabola(table, group), unpacked[group]
+        own.absorbs = parabola.absorbs
+        if parabola.absorbs:
+            for i in range(TILE):
+                own.constant[i] = f4(parabola.constant[i]) * f4(ROOT_STEP)
+                own.linear[i] = f4(parabola.linear[i]) * f4(ROOT_STEP)
+                own.square[i] = f4(parabola.square[i]) * f4(ROOT_STEP)
+
+
+@compiled
+def _slant(secant: Any, work: Any) -> None:
+    for i in range(TILE):
+        depth = max(work.depth[i], f4(0)) * secant
+        work.passed[i], work.far_side[i] = _exp(-depth), _far_side(depth)[0]
+
+
+@compiled
+def _cross(unpacked: Any, layer: Any, work: Any, ray: Any) -> None:
+    """One step of `_descend` that keeps nothing for derivatives. `work` has Planck's function at the layer's bottom."""
+    u = layer.coordinate
+    for i in range(TILE):
+        work.depth[i] = 0
+    for group in range(_GROUP_COUNT):
+        own, amount = unpacked[group], layer.amount[group]
+        if own.absorbs and amount != 0:
+            for i in range(TILE):
+                root = max(own.constant[i] + u * (own.linear[i] + u * own.square[i]), f4(_LEAST_ROOT))
+                work.depth[i] += amount * root**ROOT
+    _slant(layer.secant_up, work)
+    for i in range(TILE):
+        source = ray.planck[i] + (work.planck[i] - ray.planck[i]) * work.far_side[i]
+        ray.emitted[i] += ray.to_space[i] * (f4(1) - work.passed[i]) * source
+        ray.to_space[i] = max(ray.to_space[i] * work.passed[i], f4(1e-12))
+    if layer.secant_down != layer.secant_up:
+        _slant(layer.secant_down, work)
+    for i in range(TILE):
+        source = work.planck[i] - (work.planck[i] - ray.planck[i]) * work.far_side[i]
+        ray.sky[i] = source + (ray.sky[i] - source) * work.passed[i]
+        ray.planck[i] = work.planck[i]
+
+
+@compiled
 def radiances(
     table: Any, wavenumber: Floats, layers: Any, level_counts: Integers, skin_k: Floats, emissivity: Floats
 ) -> Floats:
-    """Radiance (scene, tile, TILE). Scenes are the inner loop, so that a tile stays in the cache."""
+    """Radiance (scene, tile, TILE). Scenes are the inner loop, so that each layer's table is unpacked once for all."""
     radiance = np.empty(emissivity.shape, np.float32)
-    work = records_on_cache_lines(layers.shape[1] + 1, _WORK)
+    rays = records_on_cache_lines(len(layers), _RAY)
+    unpacked = records_on_cache_lines(_GROUP_COUNT, _UNPACKED)
+    spare = records_on_cache_lines(1, _CROSSING)
     for tile in range(len(table)):
+        work = spare[0]
+        for i in range(TILE):
+            own = wavenumber[tile, i]
+            work.photon_k[i], work.scale[i] = f4(C2) * own, f4(C1) * own * own * own
         for scene in range(len(layers)):
-            count = level_counts[scene]
-            _descend(table[tile], wavenumber[tile], layers[scene, :count], work, False)
-            ground, skin = work[count - 1], work[count]
-            _planck(wavenumber[tile], skin_k[scene], skin)
+            ray = rays[scene]
+            _planck_alone(layers[scene, 0].top_k, work)
             for i in range(TILE):
-                leaving = ground.sky[i] + emissivity[scene, tile, i] * (skin.planck[i] - ground.sky[i])
-                radiance[scene, tile, i] = ground.emitted[i] + ground.to_space[i] * leaving
+                ray.planck[i], ray.to_space[i], ray.sky[i], ray.emitted[i] = work.planck[i], 1, 0, 0
+        for index in range(level_counts.max() - 1):
+            _unpack(table[tile, index], unpacked)
+            for scene in range(len(layers)):
+                if index < level_counts[scene] - 1:
+                    _planck_alone(layers[scene, index + 1].top_k, work)
+                    _cross(unpacked, layers[scene, index], work, rays[scene])
+        for scene in range(len(layers)):
+            ray = rays[scene]
+            _planck_alone(skin_k[scene], work)
+            for i in range(TILE):
+                leaving = ray.sky[i] + emissivity[scene, tile, i] * (work.planck[i] - ray.sky[i])
+                radiance[scene, tile, i] = ray.emitted[i] + ray.to_space[i] * leaving
     return radiance
 
 

@@ -236,7 +236,9 @@ def test_a_footprints_verdict_and_retrieval_owe_nothing_to_the_footprints_beside
         for minutes, layers in enumerate(([], [("water", 700, 0.5)], [], [("water", 400, 1.0)], []))
     ]
     footprints[2]["radiance"] = [np.where(WAVENUMBERS < 720, np.nan, footprints[2]["radiance"].iloc[0])]
-    footprints[4]["radiance"] = [footprints[4]["radiance"].iloc[0] * (1 + 0.5 * np.sin(WAVENUMBERS))]  # no air gives this
+    footprints[4]["radiance"] = [
+        footprints[4]["radiance"].iloc[0] * (1 + 0.5 * np.sin(WAVENUMBERS))
+    ]  # no air gives this
     together, in_turns = Archive(tmp_path / "together"), Archive(tmp_path / "in turns")
     put(together, *footprints)
     engine.retrieve(together, None, "r")

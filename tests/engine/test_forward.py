@@ -6,6 +6,7 @@ import pytest
 from obscalc.engine.forward import ancillary, transfer
 from obscalc.engine.forward.completion import Sounding, complete
 from obscalc.engine.forward.model import shipped_model
+from obscalc.engine.forward.nodes import Paths
 from obscalc.engine.forward.scene import Emissivity
 from obscalc.engine.physics.instrument import WAVENUMBERS
 from obscalc.engine.physics.planck import brightness_temperature_k
@@ -28,6 +29,14 @@ def test_the_compiled_model_agrees_with_its_plain_twin(name):
 @pytest.mark.parametrize("name", SCENES)
 def test_jacobians_agree_with_finite_differences(name):
     assert max(jacobian_errors(SCENES[name]).values()) < 1e-3
+
+
+def test_a_scene_has_the_same_radiance_alone_and_among_others():
+    nodes = shipped_model().nodes
+    scenes = [*SCENES.values(), sea_scene(700.0)]
+    together = nodes.radiances(Paths.through(scenes))
+    for scene, radiance in zip(scenes, together, strict=True):
+        assert np.array_equal(nodes.radiances(Paths.through([scene]))[0], radiance)
 
 
 def test_an_isothermal_world_with_a_black_surface_is_a_black_body():
