@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+from scipy.special import stdtr, stdtrit
 
 from ..physics.arrays import Floats, Integers
 from ..physics.parallel import map_on_cores
@@ -89,7 +89,7 @@ def beside_steps(series: Series, changes: Changes, step_years: Floats) -> Change
     slots = own.kinds.shape[1]
     # The dates of the given steps were not searched for, so they count as no tries.
     ratios = np.abs(beside.sizes[:, :slots]) / beside.errors[:, :slots]
-    p_values = 2 * stats.t.sf(ratios, beside.freedom[:, None]) * np.where(own.kinds == RAMP, RAMP_TRIES, 1)
+    p_values = 2 * stdtr(beside.freedom[:, None], -ratios) * np.where(own.kinds == RAMP, RAMP_TRIES, 1)
     is_doubted = is_new.any(axis=1, keepdims=True) & np.isin(own.kinds, (TREND, RAMP))
     return replace(
         changes,
@@ -108,7 +108,7 @@ def trend_beside(series: Series, terms: Terms) -> Fit:
 
 def margin_of(fit: Fit) -> Floats:
     """Half the 95 % interval of the first slot's size."""
-    return np.asarray(fit.errors[:, 0] * stats.t.ppf(0.975, fit.freedom))
+    return np.asarray(fit.errors[:, 0] * stdtrit(fit.freedom, 0.975))
 
 
 def _choose(series: Series, terms: Terms, which: Integers, slot: int) -> None:

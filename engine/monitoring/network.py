@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 from scipy.optimize import brentq
+from scipy.special import stdtrit
 
 from ..physics.arrays import Floats
 from .findings import Analysed
@@ -38,7 +38,7 @@ def pooled(sizes: Floats, errors: Floats) -> Pooled:
     weights = 1 / (variances + between)
     error = float(weights.sum() ** -0.5)
     size = float(np.average(sizes, weights=weights))
-    return Pooled(size, error, error * float(stats.t.ppf(0.975, freedom)), between**0.5)
+    return Pooled(size, error, error * float(stdtrit(freedom, 0.975)), between**0.5)
 
 
 def network_trends(sites: Sequence[Analysed], whole: Analysed) -> Row:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
+from scipy.special import stdtr
 
 from ..physics.arrays import Booleans, Floats, Integers
 
@@ -183,7 +183,7 @@ class Fit:
         bins = np.maximum((self.series.weights > 0).sum(axis=1, keepdims=True), 3)
         tries = np.select([kinds == STEP, kinds == RAMP], [np.clip(ratios**2 * np.log(bins), 1, bins), RAMP_TRIES], 1)
         tries = np.where(kinds == TREND, 1, tries.prod(axis=1, keepdims=True))  # two terms can fit noise between them
-        return np.asarray(np.minimum(2 * stats.t.sf(ratios, self.freedom[:, None]) * tries, 1))
+        return np.asarray(np.minimum(2 * stdtr(self.freedom[:, None], -ratios) * tries, 1))
 
     def gains(self) -> tuple[Floats, Floats]:
         """(series, time): how far the squares would fall with a step there, and with a ramp from there."""

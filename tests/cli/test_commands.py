@@ -80,6 +80,13 @@ def test_spectrum_needs_only_levels_and_follows_its_flags(run, tmp_path):
     assert (bt_k("--date", "2010-01-01", "--co2", 411.25) - plain).loc[725:735].abs().max() < 0.02
 
 
+def test_the_long_jobs_load_no_slow_library_that_they_do_not_use():
+    slow = {"xarray", "netCDF4", "scipy.stats"}
+    jobs = "monitor, retrieve, score_adequacy, tune"
+    program = f"import sys; from obscalc.engine import {jobs}; print(*sorted({slow} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-P", "-c", program], capture_output=True, check=True).stdout.strip() == b""
+
+
 def test_the_command_line_starts_without_the_heavy_libraries():
     program = "import sys, obscalc.cli.main; print(*sorted({'numpy', 'pandas', 'duckdb', 'numba'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-P", "-c", program], capture_output=True, check=True).stdout.strip() == b""

@@ -38,7 +38,6 @@ from ..common.instruments import (
 from ..common.reading import observed_batches
 from ..common.scenes import group_of
 from ..common.upgrades import record_upgrade, successor_of
-from .eigenvector_files import read_eigenvectors
 from .recipe import SubspacesRecipe
 from .store import is_of_simulated_spectra, stored_subspaces, write_subspaces
 
@@ -109,7 +108,11 @@ def make_subspaces(
             choice = choice.overridden(banned_channels=())  # the settings number those of the first instrument
         if max(choice.banned_channels, default=0) > sounder.channel_count:
             raise ObscalcError(f"{sounder.label} has no channel {max(choice.banned_channels)} to ban.")
-        given = read_eigenvectors(files, choice.counts, sounder) if files else None
+        given = None
+        if files:
+            from .eigenvector_files import read_eigenvectors  # here, so that a retrieval does not wait for netCDF
+
+            given = read_eigenvectors(files, choice.counts, sounder)
         recipe = SubspacesRecipe(
             **choice.model_dump(),
             files=sorted(map(checksum, files)),
