@@ -30,6 +30,8 @@ from .writing_behind import WritingBehind
 
 _SPECTRUM_KEYS = ["spectrum_id", "fov_id", "rank", "file_id"]
 _PROFILE_KEYS = ["profile_id", "subject", "rank", "kind", "source", "time"]
+_STORED_PROFILES = "SELECT profile_id AS id, subject, rank, array_to_string(file_ids, ',') AS origin FROM {source}"
+_ROUNDING_OF_TIMES = pd.Timedelta(minutes=2)  # formats time one pixel seconds apart, and an id has whole minutes
 _NO_IDS: "pd.Series[str]" = pd.Series(dtype="str")
 
 
@@ -195,11 +197,8 @@ class Store:
     def _write_profiles(self, profiles: pa.Table) -> None:
         origin = pc.binary_join(profiles["file_ids"], ",")
         heads = profiles.select(_PROFILE_KEYS).append_column("origin", origin).to_pandas()
-        settled = self._settle(
-            "profiles",
-            heads[["profile_id", "subject", "rank", "origin"]],
-            "SELECT profile_id AS id, subject, rank, array_to_string(file_ids, ',') AS origin FROM stored.profiles",
-        )
+        stored = _STORED_PROFILES.format(source=self._holding_rivals_of(heads))
+        settled = self._settle("profiles", heads[["profile_id", "subject", "rank", "origin"]], stored)
         new = heads.loc[settled.new.index].sort_values("profile_id")
         is_ready = len(new) == len(heads) and _are_swaths(heads)
         self._transaction.append("profiles", profiles if is_ready else profiles.take(new.index.to_numpy()))
@@ -212,6 +211,14 @@ class Store:
         # This release may match and place a sonde otherwise, even where it reads the same values.
         is_due = is_in(sondes["profile_id"], settled.now_current) | bool(self.rereading.file_ids)
         self.sonde_days.update(sondes["time"][is_due].dt.floor("D"))
+
+    def _holding_rivals_of(self, heads: pd.DataFrame) -> str:
+        """For a FROM clause. Only a sonde can be corrected to another time, so the others need not open every file."""
+        if (heads["kind"] == "sonde").any():
+            return "stored.profiles"
+        first = heads["time"].min() - _ROUNDING_OF_TIMES
+        last = heads["time"].max() + _ROUNDING_OF_TIMES
+        return self._transaction.between("profiles", f"{first:%Y%m%dT%H%M}", f"{last:%Y%m%dT%H%M}")
 
     def _count_marks(self, new: pa.Table) -> None:
         marks = new["marks"].combine_chunks()
