@@ -1,6 +1,8 @@
 """A simulated day of one Metop against 1,500 launches, within 100 km and 3 h, beside HARP and typhon.
 
 python benchmarks/peer_collocation.py [--ours-only]
+
+The footprints go in as a table of spectra. The first release reads a share of it too, and must store the same.
 """
 
 import shutil
@@ -13,35 +15,21 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
+from swaths import ingest_beside_the_first_release, launches, report, swath, write_profiles, write_spectra
 from workload import OBSCALC, cost_of
 
 from obscalc.engine.collocation.search import find_pairs
 from obscalc.engine.jobs.common.frames import points_of
 from obscalc.sql import Archive
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.files import profile, put
-
-DAY, LINES, LAUNCHES = pd.Timestamp("2020-03-25"), 10_800, 1_500
 RADIUS_KM, WINDOW_MIN = 100, 180
 BORDER_KM = 0.3  # each tool has its own radius of the Earth
-
-
-def swath():
-    """Lines of 120 footprints, 2,200 km wide, under a sun-synchronous orbit."""
-    seconds = (8 * np.arange(LINES)[:, None] + np.arange(120) // 4 * 8 / 37).ravel()
-    along, across = 2 * np.pi * seconds / 6082, np.tile(np.linspace(-0.173, 0.173, 120), LINES)
-    x, y, z, tilt = np.cos(across) * np.cos(along), np.cos(across) * np.sin(along), np.sin(across), np.radians(98.7)
-    longitude = np.degrees(np.arctan2(y * np.cos(tilt) - z * np.sin(tilt), x)) - seconds / 240
-    rows = {"time": DAY + pd.to_timedelta(seconds.round(3), "s"), "longitude": (longitude + 180) % 360 - 180}
-    return pd.DataFrame(rows | {"latitude": np.degrees(np.arcsin(y * np.sin(tilt) + z * np.cos(tilt)))})
-
-
-def launches():
-    random = np.random.default_rng(0)
-    rows = {"time": DAY + pd.to_timedelta(np.sort(random.choice(1440 * 60, LAUNCHES, replace=False)), "s")}
-    rows["latitude"] = np.degrees(np.arcsin(random.uniform(-1, 1, LAUNCHES))).round(4)
-    return pd.DataFrame(rows | {"longitude": random.uniform(-180, 180, LAUNCHES).round(4)})
+ROWS_FOR_BOTH_RELEASES = 200_000  # the first would take a quarter of an hour for the day
+BY_MINUTE = """
+SELECT left(fov_id, 13) AS minute, count(*) AS spectra, bit_xor(hash(
+    fov_id, spectrum_id, platform, time, latitude, longitude, satellite_zenith_deg, simulated, channel, radiance
+)) AS checksum FROM footprints JOIN spectrum_channels USING (fov_id) GROUP BY minute ORDER BY minute
+"""
 
 
 def agree(name, theirs, ours):
@@ -84,17 +72,12 @@ def for_harp(rows, path):
     return path
 
 
-def our_command(footprints, sondes, folder):
+def our_commands(footprints, sondes, folder):
     archive = Archive(folder / "archive")
-    put(
-        archive,
-        pd.concat(profile(**row, site=str(n), simulated=True) for n, row in enumerate(sondes.to_dict("records"))),
-    )
-    ids = footprints["time"].dt.floor("8s").dt.strftime("%Y%m%dT%H%M%S-B") + (footprints.index % 120).astype(
-        str
-    ).str.zfill(3)
-    with archive.write("ingest") as transaction:
-        transaction.append("footprints", footprints.assign(fov_id=ids, platform="Metop-B", simulated=True))
+    day = write_spectra(folder / "day.parquet", footprints)
+    report("A day's table of spectra", len(footprints), cost_of(OBSCALC, "ingest", day, "--archive", archive.folder))
+    launched = write_profiles(folder / "sondes.parquet", sondes.assign(site=sondes.index.astype(str)))
+    cost_of(OBSCALC, "ingest", launched, "--archive", archive.folder)
     cost = cost_of(OBSCALC, "collocate", "--archive", archive.folder)
     return cost, len(archive.query("FROM matchups"))
 
@@ -105,7 +88,7 @@ if __name__ == "__main__":
     ours = find_pairs(*POINTS, RADIUS_KM, WINDOW_MIN)
     search_s = min(timeit.repeat(lambda: find_pairs(*POINTS, RADIUS_KM, WINDOW_MIN), number=1, repeat=3))
     with tempfile.TemporaryDirectory() as name:
-        command, stored = our_command(footprints, sondes, folder := Path(name))
+        command, stored = our_commands(footprints, sondes, folder := Path(name))
         print(
             f"{len(footprints):,} footprints. Our search {search_s:.2f} s; the command {command.seconds:.2f} s, ",
             end="",
@@ -113,6 +96,9 @@ if __name__ == "__main__":
         print(f"{command.peak_mb:.0f} MB")
         agreed = [stored == len(ours)]
         if "--ours-only" not in sys.argv:
+            share = write_spectra(folder / "share.parquet", footprints[:ROWS_FOR_BOTH_RELEASES])
+            what = f"{ROWS_FOR_BOTH_RELEASES:,} of its rows"
+            agreed.append(ingest_beside_the_first_release(what, share, ROWS_FOR_BOTH_RELEASES, folder, BY_MINUTE))
             found = (search := by_typhon(footprints, sondes))()
             pairs = (
                 found[f"{side}/row"].values[index]

@@ -123,7 +123,7 @@ def level_2_grids(version=4):
     return record((5, 15, 1, version), 20 + len(grids), [(20, "", grids)])
 
 
-def level_2_line(number=0, version=4, late_s=0.0):
+def level_2_line(number=0, version=4, late_s=0.0, more=()):
     count = 101 if version == 4 else 90
     has_final = np.isfinite(final := temperatures_k(count))
     final, water = np.nan_to_num(final * 100, nan=65535), np.where(has_final, WATER_KG_KG, np.nan)
@@ -160,7 +160,7 @@ def level_2_line(number=0, version=4, late_s=0.0):
             ),
         ]
     start = START + pd.Timedelta(seconds=8 * number + late_s)
-    return record((8, 15, 1, version), {4: 212_671, 3: 89_442}[version], fields, start)
+    return record((8, 15, 1, version), {4: 212_671, 3: 89_442}[version], [*fields, *more], start)
 
 
 def native_level_2(*lines, version=4, **header):
