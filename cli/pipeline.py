@@ -104,6 +104,8 @@ def collocate(
         bool | None, typer.Option("--nearest/--all", help="For sondes, keep only each overpass's nearest footprint.")
     ] = None,
     source: Annotated[str | None, typer.Option(metavar="S", help="Only references of this source.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """Pair footprints with reference profiles.
@@ -118,6 +120,8 @@ def collocate(
             window_min=window_min,
             nearest=nearest,
             source=source,
+            workers=workers,
+            scheduler=scheduler,
             progress=progress,
         )
     for summary in done:
@@ -148,6 +152,8 @@ def validate(
             metavar="SPLIT", help="Show each daylight, surface, platform, scan_position, sonde_type or cloud."
         ),
     ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     archive: ArchiveOption = DEFAULT_ARCHIVE,
 ) -> None:
     """Bias, deviation and RMS by level, site and month.
@@ -167,6 +173,8 @@ def validate(
             vertical=f"{layers} km" if layers else "levels",
             smoothed=smoothed,
             by=by,
+            workers=workers,
+            scheduler=scheduler,
             progress=progress,
         )
     summaries.of_validation(summary, ", ".join([f"in {layers} km layers"] * bool(layers) + ["smoothed"] * smoothed))

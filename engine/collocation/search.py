@@ -56,9 +56,8 @@ def find_pairs(
     found = [Pairs(np.empty(0, int), np.empty(0, int), np.empty(0), np.empty(0))]
     if len(first.time) and len(second.time):
         reach_km = np.broadcast_to(radius_km, len(second.time))
-        # The tree only proposes, with a margin for rounding. The exact tests decide.
-        box = chord_of(reach_km.max()) * 1.001 + 1e-7
-        per_minute = box / (window_min * 1.001 + 1e-3)
+        # The tree only proposes. The exact tests decide.
+        box, per_minute = _box(reach_km.max(), window_min)
         tree = KDTree(there := _coordinates(second, slice(None), second.time[0], per_minute))
         is_near = _cells_around(there / box) if len(there) * len(_NEIGHBOURS) < len(first.time) else None
         for start in range(0, len(first.time), _POINTS_AT_ONCE):
@@ -72,6 +71,21 @@ def find_pairs(
             pairs = pairs[(distance_km <= reach_km[j]) & (np.abs(pairs.lag_minutes) <= window_min)]
             found.append(pairs.nearest_by(pairs.first) if nearest else pairs[np.lexsort((pairs.second, pairs.first))])
     return Pairs(*(np.concatenate([getattr(pairs, field.name) for pairs in found]) for field in fields(Pairs)))
+
+
+def may_be_paired(first: Points, second: Points, radius_km: float, window_min: float) -> Booleans:
+    """For each of `first`. It holds for all that have one of `second` within both limits, and for a few more."""
+    if not (len(first.time) and len(second.time)):
+        return np.zeros(len(first.time), bool)
+    box, per_minute = _box(radius_km, window_min)
+    here, there = (_coordinates(points, slice(None), second.time[0], per_minute) for points in (first, second))
+    return np.asarray(np.isfinite(KDTree(there).query(here, p=np.inf, distance_upper_bound=box)[0]))
+
+
+def _box(radius_km: float, window_min: float) -> tuple[float, float]:
+    """How far apart a pair's coordinates can be, with a margin for rounding, and the length of a minute in them."""
+    box = float(chord_of(radius_km)) * 1.001 + 1e-7
+    return box, box / (window_min * 1.001 + 1e-3)
 
 
 def _coordinates(points: Points, which: slice, epoch: np.datetime64, per_minute: float) -> Floats:

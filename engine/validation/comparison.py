@@ -25,6 +25,7 @@ class Columns:
         self.pressure_hpa, self.sampled_hpa = np.concatenate(parts), np.r_[levels_hpa, SLICES_HPA]
         ends = np.cumsum([len(part) for part in parts])
         self.of = {name: slice(end - len(part), end) for name, part, end in zip(VERTICALS, parts, ends, strict=True)}
+        self.verticals = [name for name, part in zip(VERTICALS, parts, strict=True) for _ in part]
 
     def sampled(self, profiles: Sequence[Levels]) -> Floats:
         return all_at_pressures(profiles, self.sampled_hpa)

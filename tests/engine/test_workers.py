@@ -14,14 +14,16 @@ import pytest
 from obscalc import engine
 from obscalc.engine.jobs.common import ranges
 from obscalc.engine.jobs.retrieval.worker import RetrievalWorker
+from obscalc.engine.jobs.validation import pieces
 from obscalc.errors import ObscalcError
 from obscalc.ingest import ingest
-from obscalc.sql import Archive, verify
+from obscalc.sql import Archive, spans, verify
 from obscalc.sql.writing import joining
 from support import iasi_files as iasi
 from support import simulation
 from support.faults import state_of
 from support.files import profile, saved
+from support.round_midnight import round_midnight
 
 pytestmark = pytest.mark.slow
 
@@ -106,6 +108,25 @@ def test_obs_minus_calc_and_adequacy_on_a_cluster_equal_the_local_ones(copy, clu
     local = state_after(copy("local"))
     assert {"adequacy", "departure_days"} <= local.keys()
     assert state_after(copy("cluster"), scheduler=cluster[0]) == local
+
+
+def test_matchups_and_validations_in_processes_and_on_a_cluster_equal_the_local_ones(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(spans, "_MOST_ROWS", 1)
+    monkeypatch.setattr(pieces, "_PAIRS_IN_A_PIECE", 30)
+    inputs = round_midnight(Archive(tmp_path / "inputs only"))
+
+    def state_after(name, **where):
+        archive = Archive(shutil.copytree(inputs.folder, tmp_path / name))
+        engine.collocate(archive, **where)
+        engine.validate(archive, "l2", "nwp", **where)
+        engine.validate(archive, "l2", "sonde", **where)
+        assert not (archive.folder / "parts").exists()
+        return state_of(archive)
+
+    local = state_after("local")
+    assert {"matchups", "comparisons", "validation_days", "validation_series"} <= local.keys()
+    assert state_after("processes", workers=2) == local
+    assert state_after("cluster", scheduler=cluster[0]) == local
 
 
 def test_a_retrieval_on_a_cluster_equals_the_local_one_when_a_worker_is_killed_half_way(copy, cluster, retrieved):

@@ -13,7 +13,8 @@ from ....sql.writing.dispatch import parts_of_rows, pieces_of
 from ....sql.writing.transaction import Transaction
 from ...forward.model import shipped_revision
 from ..cloud_screen.job import screen_in_force, with_cloud_verdicts
-from ..collocation.job import criteria_in_force, pair_footprints
+from ..collocation.job import criteria_in_force
+from ..collocation.pairing import pair_footprints
 from ..common.adequate_references import NAME
 from ..common.checks import check_kind
 from ..common.instruments import chosen_instrument, name_for

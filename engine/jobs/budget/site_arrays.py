@@ -19,9 +19,9 @@ from ...validation.comparison import TESTED
 from ...validation.differences import VARIABLES
 from ...validation.smoothing import relative_humidity_kernel
 from ..common.frames import evenly, group_numbers
+from ..validation.kernels import kernels_of
 from ..validation.recipe import ValidationRecipe
 from ..validation.sonde_series import series_of
-from ..validation.store import kernels_of
 
 ASSESSED = tuple(VARIABLES[index] for index in TESTED)
 PERIODS: dict[str, Callable[["pd.Series[pd.Timestamp]"], "pd.Series[str]"]] = {

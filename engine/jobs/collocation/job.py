@@ -1,11 +1,13 @@
 """`obscalc collocate`."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
 
-import numpy as np
-import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ....errors import ObscalcError
 from ....progress import Progress, silent, tracked
@@ -13,17 +15,20 @@ from ....sql import Archive, ArchiveLike, Version
 from ....sql.settings import Settings
 from ....sql.snapshot import Snapshot
 from ....sql.spans import Span
+from ....sql.versions import digest
 from ....sql.writing.transaction import Transaction
-from ...collocation.overpasses import label_overpasses
-from ...collocation.search import Pairs, find_pairs
 from ..common.checks import check_kind
-from ..common.frames import group_numbers, points_of
 from ..common.ranges import margin_days
-from ..common.references import has_profiles_of_kind, own_reach_km, profiles_of_kind
+from ..common.references import has_profiles_of_kind
+from ..common.stretches import Stretch
+from ..common.table_workers import Tables, worked_through
 from .no_matchup_reasons import why_no_matchups
 from .recipe import CollocationRecipe, Criteria
+from .worker import CollocationWorker
 
-_OWN_OVERPASS_MINUTES = 10.0  # an interpolated sonde stands for one overpass
+_SPANS_AT_ONCE = 100  # a worker's queries open the files of all these
+_SECONDS_A_ROW = 1e-6  # of footprints and references, on one core
+_READ = ("footprints", "profiles", "ascents", "superseded", "matchups")
 
 
 class NoMatchups(ObscalcError):
@@ -51,25 +56,28 @@ def collocate(
     window_min: float | None = None,
     nearest: bool | None = None,
     source: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     progress: Progress = silent,
 ) -> list[CollocationSummary]:
     """Pair footprints with references: every sonde in range, or the nearest `nwp` or `product` profile.
 
-    With no `reference`, it takes whichever of sondes and `nwp` the archive has.
+    With no `reference`, it takes whichever of sondes and `nwp` the archive has. The days are shared out over `workers`
+    processes, or the Dask cluster at the address `scheduler`.
     """
     archive = Archive(archive)
     if reference is not None:
         check_kind(reference)
     elif source:
         raise ObscalcError("A source belongs to one kind of profile. Give --reference too.")
-    with archive.write("collocate", progress) as transaction:
+    with archive.write("collocate", progress, workers=workers, scheduler=scheduler) as transaction:
         present = transaction.column("SELECT DISTINCT kind FROM profiles WHERE kind <> 'retrieval' ORDER BY kind DESC")
         kinds = [reference] if reference else [kind for kind in present if kind != "product"]
         if not kinds:
             remedy = "Give --reference product, or ingest some." if present else "Ingest some first."
             raise ObscalcError(f"The archive has no sonde or nwp profiles. {remedy}")
         summaries = []
-        for kind in tracked(kinds, "Collocating", len(kinds), progress):
+        for kind in kinds:
             flags = {
                 "source": source,
                 "radius_km": radius_km,
@@ -78,7 +86,7 @@ def collocate(
             }
             chosen = getattr(archive.settings.collocation, kind).overridden(**flags)
             criteria = Criteria(**chosen.model_dump())
-            summary = _collocated(transaction, kind, criteria, only_new=False)
+            summary = _collocated(transaction, kind, criteria, progress, only_new=False)
             if not summary.matchups:
                 summary = replace(summary, advice=why_no_matchups(transaction, kind, criteria))
             summaries.append(summary)
@@ -98,37 +106,16 @@ def criteria_in_force(snapshot: Snapshot, kind: str, settings: Settings) -> Crit
 def current_collocation(transaction: Transaction, kind: str, settings: Settings) -> Version:
     """Brought up to date, so that no job overlooks what was ingested since the last `collocate`."""
     criteria = criteria_in_force(transaction, kind, settings)
-    version = _collocated(transaction, kind, criteria, only_new=True).version
+    version = _collocated(transaction, kind, criteria, silent, only_new=True).version
     if not transaction.column("SELECT 1 FROM stored.matchups WHERE version_id = $id LIMIT 1", id=version.id):
         why = why_no_matchups(transaction, kind, criteria)
         raise NoMatchups(f"No footprint has a {kind} profile in range. {why}")
     return version
 
 
-def pair_footprints(footprints: pd.DataFrame, references: pd.DataFrame, kind: str, criteria: Criteria) -> Pairs:
-    radius_km = own_reach_km(references) if criteria.radius_km is None else criteria.radius_km
-    pairs = find_pairs(
-        points_of(footprints), points_of(references), radius_km, criteria.window_min, nearest=kind != "sonde"
-    )
-    of_another = references["is_interpolated"].to_numpy()[pairs.second] & (
-        np.abs(pairs.lag_minutes) > _OWN_OVERPASS_MINUTES
-    )
-    pairs = pairs[~of_another]
-    if not criteria.nearest:
-        return pairs
-    paired = footprints.iloc[pairs.first]
-    overpass = label_overpasses(
-        group_numbers(paired[["platform"]].assign(sonde=pairs.second)), paired["time"].to_numpy()
-    )
-    # A footprint with only a product must not take the place of one that can be tuned on and retrieved.
-    has_spectrum = paired["has_spectrum"].to_numpy()
-    eligible = has_spectrum | ~np.isin(overpass, overpass[has_spectrum])
-    # A platform can give one measurement as two instruments, and each has its own nearest.
-    by_instrument = group_numbers(paired.filter(["instrument"]).assign(overpass=overpass))
-    return pairs[eligible].nearest_by(by_instrument[eligible])
-
-
-def _collocated(transaction: Transaction, kind: str, criteria: Criteria, *, only_new: bool) -> CollocationSummary:
+def _collocated(
+    transaction: Transaction, kind: str, criteria: Criteria, progress: Progress, *, only_new: bool
+) -> CollocationSummary:
     if not has_profiles_of_kind(transaction, kind, criteria.source):
         sources = transaction.column(
             "SELECT DISTINCT source FROM profiles_all WHERE kind = $kind ORDER BY 1", kind=kind
@@ -140,7 +127,7 @@ def _collocated(transaction: Transaction, kind: str, criteria: Criteria, *, only
         raise ObscalcError(f"The archive has no {kind} profiles with a temperature and a position. Ingest some first.")
     version = CollocationRecipe(reference=kind, **criteria.model_dump()).version()
     transaction.name(version, kind)
-    return update_collocation(transaction, version, only_new=only_new)
+    return update_collocation(transaction, version, progress, only_new=only_new)
 
 
 def update_collocation(
@@ -148,25 +135,22 @@ def update_collocation(
 ) -> CollocationSummary:
     """With `only_new`, the counts are of the days that it went through."""
     recipe = CollocationRecipe.to_continue(version)
-    margin = margin_days(recipe.window_min)
+    spans = transaction.spans_to_do(version, recipe.subjects, margin_days(recipe.window_min), only_new=only_new)
     counts = Counter[str]()
-    matched_ids = set[str]()
-    sources = set[str]()
-    for span in transaction.spans_to_do(version, recipe.subjects, margin, only_new=only_new):
-        with transaction.narrowed_to(span, margin):
-            references = profiles_of_kind(transaction, recipe.reference, recipe.source)
-            footprints = _footprints_to_pair(transaction, recipe.reference)
-            in_span = span.holds(footprints["fov_id"]).to_numpy()
-            pairs = pair_footprints(footprints, references, recipe.reference, recipe.criteria)
-            pairs = pairs[in_span[pairs.first]]
-            _store_changes(transaction, version, span, _matchups(footprints, references, pairs))
-        counts["matchups"] += len(pairs)
-        counts["footprints_matched"] += len(np.unique(pairs.first))
-        counts["footprints"] += int(in_span.sum())
-        counts["references"] += int(span.holds(references["time"]).sum())
-        used = references.iloc[np.unique(pairs.second)]
-        matched_ids.update(used["profile_id"])
-        sources.update(used["source"])
+    used = _ReferencesUsed()
+    results = tracked(_collocated_spans(transaction, version, spans), "Collocating", len(spans), progress)
+    for tables, span in zip(results, spans, strict=True):
+        new = []
+        for name, rows in tables:
+            if name == "gone":
+                transaction.remove("matchups", rows.to_pandas())
+            elif name == "new":
+                new.append(rows)
+            elif name == "used":
+                used.add(rows, Stretch.of(span).widened(recipe.window_min).first_id)
+            else:
+                counts.update(rows.to_pylist()[0])
+        transaction.append("matchups", *new)
     transaction.mark_up_to_date(version)
     return CollocationSummary(
         reference=recipe.reference,
@@ -174,49 +158,45 @@ def update_collocation(
         matchups=counts["matchups"],
         footprints_matched=counts["footprints_matched"],
         footprints=counts["footprints"],
-        references_matched=len(matched_ids),
+        references_matched=used.count,
         references=counts["references"],
-        sources=sorted(sources),
+        sources=sorted(used.sources),
     )
 
 
-def _footprints_to_pair(snapshot: Snapshot, kind: str) -> pd.DataFrame:
-    """A product's own footprints would only find themselves, so for products it takes those with a spectrum."""
-    footprints: pd.DataFrame = snapshot.arrow(  # by way of Arrow, the ids never become Python's strings
-        "SELECT fov_id, platform, time, latitude, longitude, simulated, spectrum_id IS NOT NULL AS has_spectrum, "
-        "CASE WHEN has_spectrum THEN instrument END AS instrument FROM footprints "
-        "WHERE $kind <> 'product' OR spectrum_id IS NOT NULL",
-        kind=kind,
-    ).to_pandas()
-    ids = footprints["fov_id"].array
-    if (ids[1:] < ids[:-1]).any():  # ties must not depend on the order of arrival
-        return footprints.sort_values("fov_id", ignore_index=True)
-    return footprints
+def _collocated_spans(transaction: Transaction, version: Version, spans: list[Span]) -> Iterator[Tables]:
+    recipe = CollocationRecipe.of(version)
+    for start in range(0, len(spans), _SPANS_AT_ONCE):
+        some = spans[start : start + _SPANS_AT_ONCE]
+        whole = Span(some[0].first, some[-1].last)
+        rows = sum(count for day, count in transaction.changed_days(recipe.subjects, 0) if _is_in(day, some))
+        with transaction.narrowed_to(whole, margin_days(2 * recipe.window_min)):
+            files = digest([transaction.files(table) for table in _READ])
+            identity = partial(_identity, files)
+            yield from worked_through(transaction, CollocationWorker, version, some, identity, rows * _SECONDS_A_ROW)
 
 
-def _matchups(footprints: pd.DataFrame, references: pd.DataFrame, pairs: Pairs) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "fov_id": footprints["fov_id"].array[pairs.first],
-            "profile_id": references["profile_id"].array[pairs.second],
-            "distance_km": pairs.distance_km,
-            "lag_minutes": pairs.lag_minutes,
-            "simulated": footprints["simulated"].to_numpy()[pairs.first]
-            | references["simulated"].to_numpy()[pairs.second],
-        }
-    )
+def _is_in(day: date, spans: list[Span]) -> bool:
+    return any(span.first <= day <= span.last for span in spans)
 
 
-def _store_changes(transaction: Transaction, version: Version, span: Span, found: pd.DataFrame) -> None:
-    rows = pa.Table.from_pandas(found.assign(version_id=version.id), preserve_index=False)
-    stored = f"(FROM stored.matchups WHERE version_id = $id AND {span.condition('fov_id')})"
-    same = """a.fov_id = b.fov_id AND a.profile_id = b.profile_id AND a.lag_minutes = b.lag_minutes
-              AND a.simulated = b.simulated AND abs(a.distance_km - b.distance_km) < 1e-6"""
-    gone = transaction.frame(
-        f"SELECT version_id, fov_id, profile_id FROM {stored} a ANTI JOIN found b ON {same}", id=version.id, found=rows
-    )
-    new = transaction.arrow(
-        f"FROM found a ANTI JOIN {stored} b ON {same} ORDER BY fov_id, profile_id", id=version.id, found=rows
-    )
-    transaction.remove("matchups", gone)
-    transaction.append("matchups", new)
+def _identity(files: str, span: Span) -> list[str]:
+    return [files, str(span.first), str(span.last)]
+
+
+class _ReferencesUsed:
+    """Counts each once. They come in the order of time, so only the latest need be remembered."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.sources: set[str] = set()
+        self._latest = pa.chunked_array([], pa.string())
+
+    def add(self, used: pa.Table, earliest_id: str) -> None:
+        """No reference from here on is before `earliest_id`."""
+        ids = used["profile_id"].cast(pa.string())
+        latest = self._latest.filter(pc.greater_equal(self._latest, earliest_id))
+        new = ids.filter(pc.invert(pc.is_in(ids, latest)))
+        self._latest = pa.chunked_array([*latest.chunks, *new.chunks], pa.string())
+        self.count += len(new)
+        self.sources.update(used["source"].unique().to_pylist())

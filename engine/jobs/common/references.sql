@@ -5,5 +5,6 @@ SELECT profile_id, kind, source, site, time, latitude, longitude, fov_id, surfac
        simulated
 FROM stored.usable_profiles($source)
 WHERE kind = $kind AND source = coalesce($source, source) AND source <> $other_than AND input_quality = 'good'
+  AND profile_id >= $first AND profile_id < $end
 QUALIFY row_number() OVER (PARTITION BY coalesce(duplicate_of, profile_id) ORDER BY is_current DESC, profile_id) = 1
 ORDER BY source, profile_id

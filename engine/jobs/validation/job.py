@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from ....errors import ObscalcError
 from ....progress import Progress, silent
@@ -16,26 +17,22 @@ from ....sql.writing.transaction import Transaction
 from ...validation.comparison import VERTICALS
 from ..cloud_screen.known_skin import NOTHING
 from ..collocation.job import criteria_in_force, current_collocation, update_collocation
-from ..collocation.recipe import Criteria
-from ..common.adequate_references import adequacy_in_force, inadequacy
+from ..common.adequate_references import adequacy_in_force
 from ..common.checks import check_choice, check_kind
-from ..common.exclusions import is_excluded
 from ..common.ranges import margin_days
 from ..common.recipe import instrument_of
-from ..common.references import has_profiles_of_kind, profiles_of_kind
-from ..common.sql_files import sql_beside
+from ..common.references import has_profiles_of_kind
 from ..common.upgrades import record_upgrade, successor_of, upgrades_made
 from ..retrieval.recipe import RetrievalRecipe
-from .kernels import kernel_ids
 from .mismatch import FELT_FOR_DAYS, fit_mismatches
 from .months import sum_months
-from .pairing import pair_by_matchups, pair_directly, pair_own_footprints
 from .recipe import ValidationRecipe
-from .store import bring_up_to_date
+from .selection import PairSelector
+from .store import bring_up_to_date, rows_to_store
 
 SPLITS = ("daylight", "surface", "platform", "scan_position", "sonde_type", "cloud")
 SKIES = ("clear", "all")
-_SpanObserver = Callable[[pd.DataFrame, pd.DataFrame], None]
+_PairObserver = Callable[[pd.DataFrame, pd.DataFrame], None]
 _STATISTICS = "SELECT * EXCLUDE (period_start) FROM statistics_of($id, layers := $vertical, smooth := $smoothed)"
 _STATISTICS_BY = """
 SELECT * EXCLUDE (period_start) FROM statistics_by($id, $by, layers := $vertical, smooth := $smoothed)
@@ -56,11 +53,6 @@ SELECT limited_by, count(DISTINCT profile_id) AS sondes, median(humidity_top_hpa
 FROM stored.humidity_tops WHERE version_id = $id GROUP BY ALL ORDER BY sondes DESC, limited_by
 """
 _FIXED_MISMATCH = [(0.35, 0.42), (3.3, 3.1)]  # what revision 3 took where the settings gave none
-_FURTHEST_DRIFT_KM = 300.0
-_LONGEST_FLIGHT_MINUTES = 150.0
-_TRAINING_REFERENCES = """
-SELECT DISTINCT profile_id FROM stored.tuning_scenes WHERE version_id = $tuning AND rejection IS NULL AND NOT held_out
-"""
 _DOUBTS = """
 SELECT count(*) FILTER (surface_pressure_from = 'fallback') AS pairs_with_fallback_surface,
        count(*) FILTER (quality = 'good' AND coalesce(verdict_rests_on, $nothing) = $nothing)
@@ -113,6 +105,8 @@ def validate(
     vertical: str = "levels",
     smoothed: bool = False,
     by: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     progress: Progress = silent,
 ) -> ValidationSummary:
     """Bias, deviation and RMS of a retrieval, or of any other source, against one kind of reference.
@@ -120,7 +114,8 @@ def validate(
     `held_out` leaves out the scenes and references that trained the retrieval's tuning. Retrievals and products whose
     quality is not good are left out unless `keep_flagged`. With `to_balloon`, the collocation's limits hold at each
     level. With `sky` "all", a retrieval's cloudy scenes count too, each down to its `good_down_to_hpa`.
-    Every form is stored; `vertical`, `smoothed` and `by` only choose the summary's.
+    Every form is stored; `vertical`, `smoothed` and `by` only choose the summary's. The days are shared out over
+    `workers` processes, or the Dask cluster at the address `scheduler`.
     """
     archive = Archive(archive)
     check_kind(reference)
@@ -129,7 +124,7 @@ def validate(
     check_choice("sky", sky, SKIES)
     if to_balloon and reference != "sonde":
         raise ObscalcError("Only a sonde has a balloon. Leave out --to-balloon.")
-    with archive.write("validate", progress) as transaction:
+    with archive.write("validate", progress, workers=workers, scheduler=scheduler) as transaction:
         flags = {"held_out": held_out, "keep_flagged": keep_flagged, "adequate": adequate, "to_balloon": to_balloon}
         version = validation_version(transaction, archive.settings, test, reference, sky=sky, **flags)
         tally = validated(transaction, version, progress)
@@ -207,10 +202,10 @@ def validation_version(
 
 
 def validated(
-    transaction: Transaction, version: Version, progress: Progress, on_span: _SpanObserver | None = None
+    transaction: Transaction, version: Version, progress: Progress, on_pairs: _PairObserver | None = None
 ) -> Tally:
     """Goes through all days, and leaves the naming to the caller."""
-    tally = update_validation(transaction, version, progress, only_new=False, on_span=on_span)
+    tally = update_validation(transaction, version, progress, only_new=False, on_pairs=on_pairs)
     if tally.pairs:
         return tally
     recipe = ValidationRecipe.of(version)
@@ -231,17 +226,13 @@ def update_validation(
     progress: Progress,
     *,
     only_new: bool,
-    on_span: _SpanObserver | None = None,
+    on_pairs: _PairObserver | None = None,
 ) -> Tally:
-    """`on_span` is called with each span's sound test profiles and compared pairs."""
+    """`on_pairs` is called with the sound test profiles and the compared pairs, some at a time."""
     recipe = ValidationRecipe.to_continue(version)
     if recipe.collocation:
         update_collocation(transaction, transaction.require("collocation", recipe.collocation), only_new=True)
-    tuning_id = ""
-    if recipe.retrieval:
-        tuning_id = RetrievalRecipe.of(transaction.require("retrieval", recipe.retrieval)).tuning or ""
-    training = transaction.frame(_TRAINING_REFERENCES, tuning=tuning_id)
-    source = _source_of(transaction, recipe)
+    selector = PairSelector(transaction, recipe)
     margin = margin_days(recipe.criteria.window_min)
     tally = Tally()
     felt_for_days = dict.fromkeys(("sonde", "exclusions"), FELT_FOR_DAYS) if recipe.reference == "sonde" else {}
@@ -249,45 +240,22 @@ def update_validation(
         version, recipe.subjects, margin, only_new=only_new, felt_for_days=felt_for_days
     ):
         with transaction.narrowed_to(span, margin):
-            tests = transaction.frame(
-                sql_beside(__file__, "profiles_under_test"),
-                source=source,
-                tuning=tuning_id,
-                training_references=training,
-            )
-            is_above_cloud = (tests["quality"] == "cloudy") & tests["good_down_to_hpa"].notna() & (recipe.sky == "all")
-            tests["good_down_to_hpa"] = tests["good_down_to_hpa"].where(is_above_cloud)
-            sound = (
-                (tests["quality"] == "good") | is_above_cloud | (recipe.keep_flagged & (tests["quality"] != "failed"))
-            )
-            tests["left_out"] = tests["quality"].astype("str").mask(sound)
-            pairs = _pairs(transaction, recipe, tests)
-            pairs["trained_on"] |= pairs["reference_profile_id"].isin(training["profile_id"])
-            pairs, reasons = _kept(transaction, recipe, tests, pairs)
-            pairs = pairs[span.holds(pairs["day"])]
-            own_kernels = kernel_ids(transaction, source) if recipe.kind == "product" else {}
-            pairs["kernel_id"] = pairs["test_profile_id"].map(own_kernels).astype("str")
-            pairs["mismatch_id"] = fit_mismatches(transaction, version, span, pairs)
-            bring_up_to_date(transaction, version, span, pairs, progress)
-        compared = pairs[pairs["left_out"].isna()]
-        in_span = span.holds(tests["time"])
-        tally.pairs += len(compared)
-        tally.trained_on += int(compared["trained_on"].sum())
-        tally.sources |= set(compared["reference_source"])
-        tally.left_out.update(reasons[in_span].dropna())
-        if on_span:
-            on_span(tests[in_span & sound], compared)
+            to_store = []
+            for selected in selector.in_span(span, margin):
+                pairs = selected.pairs
+                compared = pairs[pairs["left_out"].isna()]
+                tally.pairs += len(compared)
+                tally.trained_on += int(compared["trained_on"].sum())
+                tally.sources.update(compared["reference_source"].unique())
+                tally.left_out.update(selected.reasons.tolist())
+                if on_pairs:
+                    on_pairs(selected.sound_tests, compared)
+                pairs["mismatch_id"] = fit_mismatches(transaction, version, span, pairs)
+                to_store.append(rows_to_store(transaction, version, pairs))
+            bring_up_to_date(transaction, version, span, pa.concat_tables(to_store), progress)
     sum_months(transaction, version)
     transaction.mark_up_to_date(version)
     return tally
-
-
-def _source_of(snapshot: Snapshot, recipe: ValidationRecipe) -> str:
-    """What the profiles under test go by. For a retrieval that is its name, or its id if it has lost that."""
-    if recipe.retrieval is None:
-        return recipe.test
-    names = snapshot.column("SELECT name FROM catalogue.names WHERE version_id = $id", id=recipe.retrieval)
-    return str(names[0]) if names else recipe.retrieval
 
 
 def current_validations(snapshot: Snapshot) -> list[Version]:
@@ -327,53 +295,6 @@ def upgraded_validation(transaction: Transaction, version: Version, progress: Pr
         return version
     update_validation(transaction, new, progress, only_new=False)
     return record_upgrade(transaction, version, new)
-
-
-def _kept(
-    transaction: Transaction, recipe: ValidationRecipe, tests: pd.DataFrame, pairs: pd.DataFrame
-) -> tuple[pd.DataFrame, "pd.Series[str]"]:
-    """The pairs to store, and for each test profile that is compared with nothing, why."""
-    dropped = pd.Series(index=pairs.index, dtype="str")
-    if recipe.held_out:
-        dropped = dropped.mask(pairs["trained_on"], "trained on")
-    if recipe.adequacy:
-        dropped = dropped.fillna(
-            inadequacy(transaction, recipe.adequacy, pairs["fov_id"], pairs["reference_profile_id"])
-        )
-    pairs = pairs.assign(left_out=pairs["left_out"].mask(is_excluded(transaction, pairs), "excluded"))
-    why = dropped.fillna(pairs["left_out"]).fillna("").groupby(pairs["test_profile_id"]).min()
-    reasons = tests["left_out"].fillna(tests["profile_id"].map(why).astype("str")).fillna("not paired")
-    return pairs[dropped.isna()], reasons.mask(reasons == "")
-
-
-def _pairs(snapshot: Snapshot, recipe: ValidationRecipe, tests: pd.DataFrame) -> pd.DataFrame:
-    """With the pairs of the flawed profiles, which count in the yield."""
-    criteria = recipe.criteria
-    references = profiles_of_kind(snapshot, recipe.reference, criteria.source, other_than=recipe.test)
-    flawed = tests["left_out"].notna()
-
-    def paired(some: pd.DataFrame, limits: Criteria) -> pd.DataFrame:
-        if recipe.collocation and limits == criteria:
-            return pair_by_matchups(snapshot, some, references, recipe.collocation)
-        if recipe.kind in ("retrieval", "product"):
-            return pair_own_footprints(some, references, recipe.reference, limits)
-        return pair_directly(some, references, limits, reference_chooses=recipe.kind == "nwp")
-
-    if recipe.to_balloon:
-        assert criteria.radius_km is not None  # only model columns go without
-        wider = {
-            "radius_km": criteria.radius_km + _FURTHEST_DRIFT_KM,
-            "window_min": criteria.window_min + _LONGEST_FLIGHT_MINUTES,
-        }
-        sound = paired(tests[~flawed], criteria.model_copy(update=wider))
-        is_near = sound["distance_km"] <= criteria.radius_km
-        sound["in_range"] = is_near & (sound["lag_minutes"].abs() <= criteria.window_min)
-    else:
-        sound = paired(tests[~flawed], criteria)
-    others = paired(tests[flawed], criteria)
-    if criteria.nearest:  # a sound profile has taken its place
-        others = others[~others["reference_profile_id"].isin(sound["reference_profile_id"])]
-    return pd.concat([sound, others], ignore_index=True)
 
 
 def _kind_of(transaction: Transaction, test: str) -> str:

@@ -1,9 +1,10 @@
 """The averaging kernels of stored profiles: a retrieval's own, or those that a user gave for a product."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from scipy.linalg import block_diag
 
@@ -17,6 +18,7 @@ from ...validation.kernel_stacks import KernelStack
 from ...validation.smoothing import Kernel
 from ...validation.stacks import rows_alike
 from ..retrieval.store import read_basis
+from .recipe import ValidationRecipe
 
 KernelOf = Callable[[str], Kernel | None]
 
@@ -25,15 +27,21 @@ SELECT profile_id, fov_id, surface_pressure_hpa, skin_temperature_k, pressure_hp
 FROM {source} SEMI JOIN wanted USING (profile_id) WHERE profile_id BETWEEN $first AND $last
 """
 _PRIORS = ["prior_temperature_k", "prior_specific_humidity", "prior_ozone_ppmv"]
+_HAS_KERNELS = "SELECT 1 FROM stored.product_kernels WHERE source = $source LIMIT 1"
+_KERNEL_IDS = """
+SELECT profile_id, kernel_id FROM product_kernels WHERE source = $source AND profile_id BETWEEN $first AND $last
+"""
 _OF_PRODUCTS = """
 SELECT pressure_hpa, prior_temperature_k, prior_specific_humidity, temperature_kernel, log_humidity_kernel
 FROM stored.product_kernels WHERE id IN (SELECT id FROM wanted) ORDER BY id
 """
 
 
-def kernel_ids(snapshot: Snapshot, source: str) -> dict[str, str]:
-    """By profile of a product, the row of the user's table that holds its kernel."""
-    rows = snapshot.frame("SELECT profile_id, kernel_id FROM product_kernels WHERE source = $source", source=source)
+def kernel_ids(snapshot: Snapshot, source: str, profile_ids: "pd.Series[str]") -> dict[str, str]:
+    """For those of a product's profiles that have a kernel, the row of the user's table that holds it."""
+    if profile_ids.empty or not snapshot.column(_HAS_KERNELS, source=source):
+        return {}
+    rows = snapshot.frame(_KERNEL_IDS, source=source, first=profile_ids.min(), last=profile_ids.max())
     return dict(zip(rows["profile_id"], rows["kernel_id"], strict=True))
 
 
@@ -98,11 +106,16 @@ class RetrievalKernels:
             yield places, KernelStack(stacked.pressure_hpa, prior, others, stacked.in_basis, *factors)
 
 
-def retrieval_kernels(snapshot: Snapshot, version_id: str, profile_ids: Collection[str]) -> KernelOf:
-    basis = read_basis(snapshot, version_id)
-    if basis is None or not len(profile_ids):
+def kernels_of(
+    snapshot: Snapshot, recipe: ValidationRecipe, pairs: pd.DataFrame, basis: Basis | None = None
+) -> KernelOf:
+    """Those of the pairs' tests. Whoever has read the retrieval's basis can give it."""
+    if not recipe.retrieval:
+        return product_kernels(snapshot, dict(pairs[["test_profile_id", "kernel_id"]].dropna().to_numpy()))
+    basis = basis or read_basis(snapshot, recipe.retrieval)
+    if basis is None or pairs.empty:
         return lambda _: None
-    return RetrievalKernels(snapshot, basis, profile_ids)
+    return RetrievalKernels(snapshot, basis, pairs["test_profile_id"].tolist())
 
 
 def _read_retrieved(snapshot: Snapshot, ids: list[str], size: int) -> Iterator[tuple[str, _Retrieved]]:

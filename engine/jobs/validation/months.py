@@ -10,6 +10,7 @@ from ....sql import Version
 from ....sql.spans import EARLIEST, Span
 from ....sql.writing.transaction import Transaction
 from ..common.sql_files import sql_beside
+from .mixed_days import sums_of_mixed_days
 
 _SUMMED_BEFORE = "SELECT summed_before FROM stored.summed_validations WHERE version_id = $id"
 _MOST_ROWS_IN_A_FILE = 1_000_000
@@ -49,4 +50,6 @@ def _replace(transaction: Transaction, version: Version, months: list[date]) -> 
 def sums_of_month(transaction: Transaction, version: Version, first_day: date) -> pa.Table:
     last_day = (first_day + timedelta(days=31)).replace(day=1) - timedelta(days=1)
     with transaction.narrowed_to(Span(first_day, last_day), 0):
-        return transaction.arrow(sql_beside(__file__, "monthly_sums"), id=version.id, first=first_day, last=last_day)
+        mixed = sums_of_mixed_days(transaction, version, Span(first_day, last_day))
+        about = {"id": version.id, "first": first_day, "last": last_day}
+        return transaction.arrow(sql_beside(__file__, "monthly_sums"), of_mixed_days=mixed, **about)

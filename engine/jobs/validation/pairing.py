@@ -8,7 +8,7 @@ from ...budget.mismatch import KM_PER_MINUTE
 from ...collocation.overpasses import label_overpasses, merge_linked
 from ...collocation.search import find_pairs
 from ...forward.surface import MOST_LAND_AT_SEA
-from ..collocation.job import pair_footprints
+from ..collocation.pairing import pair_footprints
 from ..collocation.recipe import Criteria
 from ..common.frames import distance_km, group_numbers, is_sunlit, places_of, points_of
 from ..common.references import own_reach_km
@@ -16,15 +16,16 @@ from ..common.references import own_reach_km
 _LAND_FRACTIONS = [-np.inf, MOST_LAND_AT_SEA, 1 - MOST_LAND_AT_SEA - 1e-9, np.inf]
 _LONGEST_TO_BOOK_TOGETHER = pd.Timedelta(hours=8)
 _PLACE = ["latitude", "longitude"]
+_MATCHUPS = "SELECT fov_id, profile_id FROM stored.matchups WHERE version_id = $id AND fov_id BETWEEN $first AND $last"
 
 
 def pair_by_matchups(
     snapshot: Snapshot, tests: pd.DataFrame, references: pd.DataFrame, collocation_id: str
 ) -> pd.DataFrame:
-    matchups = snapshot.frame(
-        "SELECT fov_id, profile_id FROM stored.matchups WHERE version_id = $id", id=collocation_id
-    )
-    rows = tests[["fov_id"]].assign(test=np.arange(len(tests)))
+    fov_ids = tests["fov_id"].astype("str")
+    first, last = (fov_ids.min(), fov_ids.max()) if len(tests) else ("", "")
+    matchups = snapshot.arrow(_MATCHUPS, id=collocation_id, first=first, last=last).to_pandas()
+    rows = pd.DataFrame({"fov_id": fov_ids, "test": np.arange(len(tests))})
     rows = rows.merge(matchups).merge(references[["profile_id"]].assign(reference=np.arange(len(references))))
     return _described(tests.iloc[rows["test"]], references.iloc[rows["reference"]])
 
@@ -59,7 +60,8 @@ def _described(tests: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
     # A sonde that has no site is a site of its own.
     place = site.fillna(references["profile_id"].where(references["kind"] == "sonde").astype("str"))
     place = place.fillna(tests["profile_id"].where(tests["kind"] == "sonde").astype("str"))
-    overpass = label_overpasses(group_numbers(tests[["platform"]].assign(place=place)), tests["time"].to_numpy())
+    group = group_numbers(tests[["platform"]].assign(place=place))
+    overpass = label_overpasses(group, tests["time"].to_numpy(), by_the_clock=True)
     if (references["kind"] == "sonde").any():
         overpass = merge_linked(overpass, group_numbers(references[["profile_id"]]))
         overpass = merge_linked(overpass, group_numbers(tests[["profile_id"]].assign(site=site)))

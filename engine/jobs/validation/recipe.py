@@ -8,7 +8,7 @@ from ..common.recipe import Recipe
 
 class ValidationRecipe(Recipe):
     KIND = "validation"
-    REVISION = 4
+    REVISION = 5
     PARENTS = ("retrieval", "collocation", "adequacy")
 
     test: str
@@ -29,6 +29,10 @@ class ValidationRecipe(Recipe):
     @property
     def name(self) -> str:
         return f"{self.test} against {self.reference}"
+
+    @property
+    def has_sondes(self) -> bool:
+        return "sonde" in (self.kind, self.reference)
 
     @property
     def subjects(self) -> list[str]:

@@ -1,27 +1,24 @@
 """The differences of a validation's pairs, brought up to date a day at a time."""
 
-from collections.abc import Iterator
-from itertools import product
-from typing import Any
+from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ....progress import Progress, tracked
 from ....sql import Version
-from ....sql.columns import lists_from_flat
-from ....sql.snapshot import Snapshot
+from ....sql.columns import conformed
 from ....sql.spans import Span
 from ....sql.writing.transaction import Transaction
-from ...physics.arrays import Floats
-from ...validation.comparison import TESTED, Columns, Flight, flights_at, separation, stated_variances
-from ...validation.differences import VARIABLES
 from ..common.sql_files import sql_beside
-from .differences import differences_of
-from .kernels import KernelOf, product_kernels, retrieval_kernels
-from .mismatch import mismatch_variances
+from ..common.table_workers import worked_through
+from .pieces import checksum_of, in_order, pieces_of_pairs
 from .recipe import ValidationRecipe
-from .sonde_series import FLIGHT, profiles_to_compare
+from .sum_rows import added_up, as_stored
+from .worker import OF_A_DAY, OF_A_SERIES, ValidationWorker
 
 TABLES = (
     "validation_pairs",
@@ -32,13 +29,21 @@ TABLES = (
     "humidity_tops",
 )
 
-_PAIRS_AT_ONCE = 4000
-_PAIRS_AT_ONCE_WITH_SONDES = 1000  # which have thousands of levels
-_KEYS = ["test_profile_id", "reference_profile_id", "day"]
+_SECONDS_A_PAIR = 4e-4  # on one core
+_SECONDS_A_SONDE = 2e-3
+_GATHERED_BYTES = 64 << 20
+# What a comparison needs of a pair, beyond the columns of `validation_pairs`.
+_FOR_WORKERS = pa.schema(
+    {"place": pa.string(), "lag_minutes": pa.float64()}
+    | {f"{side}_{axis}": pa.float64() for side in ("test", "reference") for axis in ("latitude", "longitude")}
+)
+# By a checksum of each day's rows, since a join would hold them all again.
 _CHANGED_DAYS = """
-WITH stored_pairs AS (FROM stored.validation_pairs WHERE version_id = $id AND day BETWEEN $first AND $last)
-SELECT DISTINCT version_id, day
-FROM ((FROM stored_pairs EXCEPT FROM found) UNION ALL (FROM found EXCEPT FROM stored_pairs))
+WITH stored_pairs AS (FROM stored.validation_pairs WHERE version_id = $id AND day BETWEEN $first AND $last),
+before AS (SELECT version_id, day, bit_xor(md5_number(p::VARCHAR)) AS checksum FROM stored_pairs p GROUP BY ALL),
+now AS (SELECT version_id, day, bit_xor(md5_number(p::VARCHAR)) AS checksum FROM found p GROUP BY ALL)
+SELECT version_id, day FROM before FULL JOIN now USING (version_id, day)
+WHERE before.checksum IS DISTINCT FROM now.checksum
 """
 _YIELDS = """
 SELECT version_id, site, day, count(*) FILTER (in_range AND left_out IS DISTINCT FROM 'excluded') AS collocated,
@@ -50,110 +55,68 @@ FROM found GROUP BY ALL ORDER BY ALL
 """
 
 
+def rows_to_store(transaction: Transaction, version: Version, pairs: pd.DataFrame) -> pa.Table:
+    layout = pa.unify_schemas([transaction.layout("validation_pairs"), _FOR_WORKERS])
+    return conformed(pairs.filter(layout.names).assign(version_id=version.id), layout)
+
+
 def bring_up_to_date(
-    transaction: Transaction, version: Version, span: Span, pairs: pd.DataFrame, progress: Progress
+    transaction: Transaction, version: Version, span: Span, pairs: pa.Table, progress: Progress
 ) -> None:
-    """Only the days whose pairs have changed are done again."""
-    pairs = pairs.sort_values(["day", "time", *_KEYS[:2], "fov_id"]).assign(version_id=version.id)
-    days = transaction.frame(
-        _CHANGED_DAYS,
-        id=version.id,
-        first=span.first,
-        last=span.last,
-        found=transaction.conformed("validation_pairs", pairs),
-    )
+    """From all the span's `rows_to_store`. Only the days whose pairs have changed are done again."""
+    stored_columns = transaction.layout("validation_pairs").names
+    about = {"id": version.id, "first": span.first, "last": span.last}
+    days = transaction.arrow(_CHANGED_DAYS, found=pairs.select(stored_columns), **about)
     for table in TABLES:
-        transaction.remove(table, days)
-    pairs = pairs[pairs["day"].isin(days["day"])]
-    found = transaction.conformed("validation_pairs", pairs)
+        transaction.remove(table, days.to_pandas(date_as_object=False))
+    is_changed = np.asarray(pc.is_in(pairs["day"], days["day"]))
+    is_compared = np.asarray(pairs["left_out"].is_null())
+    order = in_order(pairs, is_changed)
+    pieces = pieces_of_pairs(ValidationRecipe.of(version), pairs, order[is_compared[order]])
+    found = pa.concat_tables([*pieces, pairs.take(order[~is_compared[order]])]).select(stored_columns)
     transaction.append("validation_pairs", found)
     transaction.append("validation_yields", transaction.arrow(_YIELDS, found=found))
-    to_do = pairs[pairs["left_out"].isna()]
-    recipe = ValidationRecipe.of(version)
-    at_once = _PAIRS_AT_ONCE_WITH_SONDES if "sonde" in (recipe.kind, recipe.reference) else _PAIRS_AT_ONCE
-    starts = range(0, len(to_do), at_once)
-    tops = []
-    for start in tracked(starts, "Comparing", len(starts), progress):
-        tops += _compare(transaction, version, to_do.iloc[start : start + at_once])
-    if tops:
-        transaction.append("humidity_tops", pd.DataFrame(tops).drop_duplicates(["day", "profile_id"]))
-    if len(days):
-        about = {"id": version.id, "days": days, "first": days["day"].min(), "last": days["day"].max()}
-        transaction.append("validation_days", transaction.arrow(sql_beside(__file__, "daily_sums"), **about))
-        places = to_do[[*_KEYS, "place"]]
-        series = transaction.arrow(sql_beside(__file__, "daily_series"), places=places, **about)
+    _compare(transaction, version, pieces, progress)
+
+
+def _compare(transaction: Transaction, version: Version, pieces: list[pa.Table], progress: Progress) -> None:
+    core_seconds = sum(_core_seconds(ValidationRecipe.of(version), piece) for piece in pieces)
+    results = worked_through(transaction, ValidationWorker, version, pieces, checksum_of, core_seconds)
+    gathered: dict[str, list[pa.Table]] = defaultdict(list)
+    for index, tables in enumerate(tracked(results, "Comparing", len(pieces), progress)):
+        for name, rows in tables:
+            gathered[name].append(rows)
+        is_last = index + 1 == len(pieces)
+        is_full = sum(rows.nbytes for rows in gathered["days"]) > _GATHERED_BYTES
+        if is_last or (is_full and pieces[index]["day"][-1] != pieces[index + 1]["day"][0]):
+            _store_days(transaction, version, gathered)
+            gathered.clear()
+
+
+def _core_seconds(recipe: ValidationRecipe, pairs: pa.Table) -> float:
+    sides = {"test_profile_id": recipe.kind, "reference_profile_id": recipe.reference}
+    sondes = sum(len(pairs[side].unique()) for side, kind in sides.items() if kind == "sonde")
+    return len(pairs) * _SECONDS_A_PAIR + sondes * _SECONDS_A_SONDE
+
+
+def _store_days(transaction: Transaction, version: Version, gathered: dict[str, list[pa.Table]]) -> None:
+    """From what the workers gave for whole days."""
+    if gathered["humidity_tops"]:
+        tops = pa.concat_tables(gathered["humidity_tops"]).to_pandas()
+        transaction.append("humidity_tops", tops.drop_duplicates(["day", "profile_id"]))
+    if gathered["days"]:
+        days = as_stored(_of_whole_days(gathered["days"], OF_A_DAY))
+        transaction.append("validation_days", days.append_column("version_id", pa.repeat(version.id, len(days))))
+    if gathered["series"]:
+        sums = _of_whole_days(gathered["series"], OF_A_SERIES)
+        series = transaction.arrow(sql_beside(__file__, "daily_series"), sums=sums, id=version.id)
         transaction.append("validation_series", series)
 
 
-def kernels_of(snapshot: Snapshot, recipe: ValidationRecipe, pairs: pd.DataFrame) -> KernelOf:
-    if recipe.retrieval:
-        return retrieval_kernels(snapshot, recipe.retrieval, pairs["test_profile_id"])
-    return product_kernels(snapshot, dict(pairs[["test_profile_id", "kernel_id"]].dropna().to_numpy()))
-
-
-def _compare(transaction: Transaction, version: Version, pairs: pd.DataFrame) -> list[dict[str, Any]]:
-    """Stores the pairs' differences, and gives the rows of `humidity_tops`."""
-    recipe = ValidationRecipe.of(version)
-    columns = Columns(np.array(recipe.pressures_hpa, float))
-    tests = profiles_to_compare(transaction, recipe, pairs["test_profile_id"])
-    references = profiles_to_compare(transaction, recipe, pairs["reference_profile_id"])
-
-    test_flight, reference_flight = _flights(pairs, {"test": tests, "reference": references}, columns)
-    distance_km, lag_minutes = separation(test_flight, reference_flight, pairs["lag_minutes"].to_numpy())
-    uncertainty = np.full((len(pairs), len(VARIABLES), len(columns.pressure_hpa)), np.nan, np.float32)
-    levels = columns.of["levels"]
-    stated = stated_variances(test_flight, reference_flight)[..., levels]
-    if np.isfinite(stated).any():
-        mismatch = mismatch_variances(transaction, version, pairs, distance_km[:, levels], lag_minutes[:, levels])
-        uncertainty[:, TESTED, levels] = np.sqrt(stated + mismatch)
-    in_range = np.ones_like(distance_km, bool)
-    if recipe.to_balloon:
-        assert recipe.criteria.radius_km is not None  # only model columns go without
-        in_range = (distance_km <= recipe.criteria.radius_km) & (np.abs(lag_minutes) <= recipe.criteria.window_min)
-
-    kernel_of = kernels_of(transaction, recipe, pairs)
-    compared = dict(zip((False, True), differences_of(pairs, tests, references, kernel_of, columns), strict=True))
-    shared: dict[str, Floats] = {"pressure_hpa": columns.pressure_hpa}
-    shared |= {"distance_km": distance_km.astype(np.float32), "lag_minutes": lag_minutes.astype(np.float32)}
-    parts = []
-    keys = transaction.conformed("comparisons", pairs[[*_KEYS, "version_id"]])
-    for (vertical, own), is_smoothed, index in product(columns.of.items(), compared, range(len(VARIABLES))):
-        differences, reference_values = compared[is_smoothed]
-        difference = differences[:, index]
-        reference_value = reference_values[:, index]
-        values = shared | {"difference": difference, "reference_value": reference_value}
-        values["uncertainty"] = np.array(np.nan, np.float32) if is_smoothed else uncertainty[:, index]
-        known = np.isfinite(difference[:, own]) & in_range[:, own]
-        lengths = known.sum(axis=1)
-        rows: dict[str, Any] = {name: keys[name].filter(lengths > 0) for name in (*_KEYS, "version_id")}
-        for name, each in values.items():
-            rows[name] = lists_from_flat(np.broadcast_to(each, difference.shape)[:, own][known], lengths[lengths > 0])
-        parts.append(rows | {"variable": VARIABLES[index], "vertical": vertical, "smoothed": is_smoothed})
-    transaction.append("comparisons", *parts)
-    return [*_humidity_tops(pairs, "test", tests), *_humidity_tops(pairs, "reference", references)]
-
-
-def _flights(pairs: pd.DataFrame, sides: dict[str, dict[str, dict[str, Any]]], columns: Columns) -> Iterator[Floats]:
-    """For each side, by pair. One side's uncertainties are of no use without the other's."""
-    flights = {
-        side: {key: Flight(*[profile[name] for name in FLIGHT]) for key, profile in profiles.items()}
-        for side, profiles in sides.items()
-    }
-    both_state = all(any(each.states_uncertainty for each in own.values()) for own in flights.values())
-    for side, own in flights.items():
-        rows, ids = pd.factorize(pairs[f"{side}_profile_id"])
-        places = pairs.drop_duplicates(f"{side}_profile_id")[[f"{side}_latitude", f"{side}_longitude"]].to_numpy(float)
-        in_order = [own[key] for key in ids.tolist()]
-        yield flights_at(in_order, columns.pressure_hpa, *places.T, with_uncertainty=both_state)[rows]
-
-
-def _humidity_tops(pairs: pd.DataFrame, side: str, profiles: dict[str, dict[str, Any]]) -> Iterator[dict[str, Any]]:
-    """Of the sondes that report humidity above the height up to which it counts."""
-    sondes = {key for key, profile in profiles.items() if "limited_by" in profile}
-    of_sondes = pairs[pairs[f"{side}_profile_id"].isin(sondes)]
-    for version_id, day, key in of_sondes[["version_id", "day", f"{side}_profile_id"]].drop_duplicates().to_numpy():
-        profile = profiles[key]
-        humid_hpa = profile["pressure_hpa"][np.isfinite(profile["specific_humidity"])]
-        if (humid_hpa < profile["humidity_top_hpa"]).any():
-            keys = {"version_id": version_id, "day": day, "profile_id": key}
-            yield keys | {name: profile[name] for name in ("humidity_top_hpa", "limited_by")}
+def _of_whole_days(sums: list[pa.Table], keys: list[str]) -> pa.Table:
+    """From the sums of pieces in their order. Most days lie in one piece, and need no adding."""
+    rows = pa.concat_tables(sums)
+    ranges = [pc.min_max(each["day"]) for each in sums]
+    cut_days = [later["min"] for earlier, later in pairwise(ranges) if earlier["max"] == later["min"]]
+    is_cut = pc.is_in(rows["day"], pa.array(cut_days, pa.date32()))
+    return pa.concat_tables([rows.filter(pc.invert(is_cut)), added_up(rows.filter(is_cut), keys)]).sort_by("day")
