@@ -3,6 +3,7 @@
 python benchmarks/peer_retrieval.py
 
 Times are the processor's, on one core, without either side's set-up. It exits with 1 if a timed answer disagrees.
+The errors are those that an untuned retrieval assumes, or the noise alone, under which ours takes no short cut.
 """
 
 import sys
@@ -18,23 +19,23 @@ from threadpoolctl import threadpool_limits
 from obscalc.engine.forward.ancillary import shipped_ancillary
 from obscalc.engine.forward.model import shipped_model
 from obscalc.engine.forward.surface import Surface
+from obscalc.engine.forward.thinning import shipped_thinning
 from obscalc.engine.physics.gases import gases_at
 from obscalc.engine.physics.instruments.iasi import IASI
 from obscalc.engine.retrieval.basis import Basis
-from obscalc.engine.retrieval.errors import MeasurementErrors, noise_band
+from obscalc.engine.retrieval.errors import MeasurementErrors, radiance_per_k
 from obscalc.engine.retrieval.estimation import Estimator, Problem, Setting
-from obscalc.engine.retrieval.measurement import Channels
+from obscalc.engine.retrieval.measurement import Channels, quickest
+from obscalc.engine.retrieval.solver import NEAR_ENOUGH, THERE
 from obscalc.engine.retrieval.state import Prior, climatological_covariance
-from obscalc.engine.retrieval.weighting import band_times
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.simulation import instrument_noise, matchups
 
-TARGETS = {210: 30, 1000: 100}  # times the peer's speed, by the number of channels
-TIMED_SCENES, REPEATS = 4, 5
+TIMED_SCENES, REPEATS = 6, 5
 TOLERANCE = 0.1  # of the stated errors
-# Ours starts with the same damping, lowers it tenfold after a good step, and stops at the same d².
-AS_OURS = {"gammaFactor": [1000, 100, 10], "convergenceFactor": 1000}
+# Ours starts with this damping, and lowers it tenfold after a good step.
+DAMPING_AS_OURS = [1000, 100, 10]
 TO_THE_END = {"gammaFactor": [1000, 300, 100, 30, 10, 3], "convergenceFactor": 1e5}
 
 
@@ -55,19 +56,21 @@ class Clock:
 
 
 class Comparison:
-    def __init__(self, channels):
+    def __init__(self, channels, kind):
         ancillary = shipped_ancillary()
         noise, prior = ancillary.noise_radiance()[channels - 1], Prior(climatological_covariance(ancillary))
-        self.basis, errors = (
-            Basis.of(prior.covariance, (30, 30, 0)),
-            MeasurementErrors.independent(channels, noise, 0, IASI),
-        )
-        self.estimator = Estimator(Channels(shipped_model(), errors), prior, self.basis, limited=False, fit_ozone=False)
-        self.noise_covariance = band_times(noise_band(channels, noise, IASI), np.eye(len(channels)))
+        self.basis = Basis.of(prior.covariance, (30, 30, 0))
+        if kind == "noise":
+            self.errors = MeasurementErrors.independent(channels, noise, 0, IASI)
+            measurement, there = Channels(shipped_model(), self.errors), THERE
+        else:
+            self.errors = MeasurementErrors.of_the_model(channels, noise, IASI)
+            measurement, there = quickest(shipped_model(), shipped_thinning(IASI), self.errors), NEAR_ENOUGH
+        self.estimator = Estimator(measurement, prior, self.basis, limited=False, fit_ozone=False, there=there)
         # The peer works on the components' own coefficients, with their covariance as it is.
         covariance = self.basis.to_coefficients @ prior.covariance @ self.basis.to_coefficients.T
         self.prior_covariance = (covariance + covariance.T) / 2
-        self.in_model, nodes = Clock(), self.estimator.measurement.nodes
+        self.in_model, nodes = Clock(), measurement.nodes
         nodes.projected = self.in_model.around(nodes.projected)
 
     def ours(self, radiance, setting):
@@ -79,6 +82,7 @@ class Comparison:
 
     def peers(self, radiance, setting, options, most_iterations):
         observation, whole, in_model = self.estimator.measurement.observe(radiance, np.zeros(8461)), Clock(), Clock()
+        per_k = radiance_per_k(observation.channels, radiance[observation.channels - 1], IASI)
         problem = Problem(self.estimator, observation, setting)
         to_unknowns = problem.whitening.inverse_root
         peer = pyOptimalEstimation.optimalEstimation(
@@ -87,7 +91,7 @@ class Comparison:
             self.prior_covariance,
             [f"y{i}" for i in observation.channels],
             radiance[observation.channels - 1],
-            self.noise_covariance,
+            self.errors.covariance_of(np.eye(len(per_k)), per_k),
             in_model.around(lambda x: problem.calculated(to_unknowns @ np.asarray(x))),
             userJacobian=in_model.around(
                 lambda x, *_: problem.calculated_and_jacobian(to_unknowns @ np.asarray(x))[1] @ to_unknowns
@@ -134,7 +138,7 @@ def simulated(seed):
 
 
 def answers():
-    both = Comparison(np.r_[1:1300:9, 1800:5000:21])
+    both = Comparison(np.r_[1:1300:9, 1800:5000:21], "noise")
     found = pd.DataFrame(
         both.disagreement(both.ours(*scene)[0], both.peers(*scene, TO_THE_END, 40)[0])
         for scene in map(simulated, range(20))
@@ -142,13 +146,15 @@ def answers():
     print("Over 20 simulated scenes:", found.agg(["median", "max"]), "Within 0.05:", (found < 0.05).sum(), sep="\n")
 
 
-def speed(count):
+def speed(count, kind):
     """Gives whether the answers agree."""
     usable = np.r_[1:1300, 1800:5000]
-    both, our_times, peer_times, worst = Comparison(usable[np.arange(count) * len(usable) // count]), [], [], 0.0
+    both = Comparison(usable[np.arange(count) * len(usable) // count], kind)
+    as_ours = {"gammaFactor": DAMPING_AS_OURS, "convergenceFactor": 1 / both.estimator.there}  # it stops at the same d²
+    our_times, peer_times, worst = [], [], 0.0
     for scene in map(simulated, range(TIMED_SCENES)):
         ours, _ = both.ours(*scene)  # the first call loads the compiled code
-        peer, taken = both.peers(*scene, AS_OURS, 12)
+        peer, taken = both.peers(*scene, as_ours, 12)
         if not peer.converged:  # it cannot refuse a step, so it can go round in a circle
             continue
         peer_times.append(taken)
@@ -157,7 +163,7 @@ def speed(count):
     if not peer_times:
         sys.exit(f"With {count:,} channels, pyOptimalEstimation converged on no scene.")
     we, they = (pd.DataFrame(each).mean() for each in (our_times, peer_times))
-    print(f"\n{count:,} channels, from the prior. The target is {TARGETS[count]} times the peer's speed.")
+    print(f"\n{count:,} channels, from the prior, under the errors `{kind}`.")
     print(f"Means over the {len(peer_times)} of {TIMED_SCENES} scenes on which the peer converges:")
     print(f"{'':<18}{'obscalc':>12}{'peer':>13}")
     for name, key in (("Whole retrieval", "whole"), ("Solver alone", "solver")):
@@ -170,5 +176,5 @@ def speed(count):
 if __name__ == "__main__":
     with threadpool_limits(1):
         answers()
-        agreed = [speed(count) for count in TARGETS]
+        agreed = [speed(210, "model"), speed(210, "noise"), speed(1000, "noise")]
     sys.exit(not all(agreed))

@@ -13,8 +13,9 @@ from ..forward.model import FastModel
 from ..forward.nodes import Nodes, Projected
 from ..forward.thinning import Thinning
 from ..physics.arrays import Booleans, Floats, Integers
+from ..physics.planck import planck_slope
 from .compression import combinations_for
-from .errors import Errors, MeasurementErrors, PlanckTerms, bias_radiance, radiance_per_k
+from .errors import TYPICAL_K, Errors, MeasurementErrors, PlanckTerms, bias_radiance, radiance_per_k
 from .filter_weighting import FilterLayout, FilterWeighting
 from .node_weighting import Layout, NodeWeighting
 from .weighting import DenseWeighting, Weighting, banded_misfit, inverse_root_of
@@ -22,6 +23,7 @@ from .weighting import DenseWeighting, Weighting, banded_misfit, inverse_root_of
 FEWEST_CHANNELS = 20
 _SAME_BRIGHTNESS = 0.02  # RMS change in radiance under which the weights are kept
 _FEWEST_CHANNELS_A_NODE = 1.0  # with fewer, it is quicker to weigh the channels
+_THINNING_SHARE = 0.04  # of the errors that channels do not share: the most RMS that fewer nodes may add
 
 _Weights = TypeVar("_Weights")
 
@@ -309,8 +311,16 @@ def quickest(model: FastModel, thinning: Thinning, errors: Errors) -> Measuremen
     if not thinning.covers(errors.channels):
         return Channels(model, errors)
     if len(errors.channels) <= len(thinning.kept):
-        thinned = thinning.model(errors.channels)
+        thinned = _thinned_for(thinning, errors)
         return Channels(min(thinned, model.only(errors.channels), key=lambda each: len(each.nodes.wavenumber)), errors)
     if isinstance(errors, MeasurementErrors) and errors.noise_radiance.all():
         return Compressed(thinning, errors)
     return Channels(model, errors)
+
+
+def _thinned_for(thinning: Thinning, errors: Errors) -> FastModel:
+    """A few channels need fewer nodes than thousands do, the more so where their own errors are large."""
+    if not isinstance(errors, MeasurementErrors):
+        return thinning.model(errors.channels)
+    per_k = planck_slope(errors.instrument.wavenumber_of(errors.channels), TYPICAL_K)
+    return thinning.coarser_model(errors.channels, _THINNING_SHARE * errors.unshared_sd_k(per_k) * per_k)

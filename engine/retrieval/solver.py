@@ -16,6 +16,8 @@ from .quadratic import Quadratic
 MOST_ITERATIONS = 30
 _MOST_DAMPING = 1e9
 _NEAR, THERE = 0.1, 0.001  # d² for each unknown
+# Errors that allow for the model leave the cost nearly quadratic about its minimum, so a fit can stop a step sooner.
+NEAR_ENOUGH = 0.02
 _STALLED = 1e-3  # of the cost
 _FAIR_FIT = 2.0
 

@@ -19,7 +19,7 @@ from ...retrieval.basis import Basis
 from ...retrieval.estimation import Estimator, Setting
 from ...retrieval.measurement import FEWEST_CHANNELS, Channels, Filter, Filtered, Measurement, quickest
 from ...retrieval.regressor import Regressor
-from ...retrieval.solver import THERE
+from ...retrieval.solver import NEAR_ENOUGH, THERE
 from ...tuning.bias import Biases
 from ..common.reading import Observed
 from ..common.scenes import group_of
@@ -30,8 +30,6 @@ from ..tuning.store import Tuning
 # χ² for each measurement. Noise alone leaves out the model's errors, and the allowance for those is a generous one.
 _POOR_FIT = 2.0
 _POOR_FIT_BY_ERRORS = {"noise": 4.0, "model": 1.0}
-# Errors that allow for the model leave the cost nearly quadratic about its minimum, so a fit can stop a step sooner.
-_NEAR_ENOUGH = 0.02
 
 
 def basis_for(tuning: Tuning, choice: settings.Retrieval) -> Basis:
@@ -67,7 +65,7 @@ def estimator_for(
             measurement = Filtered.thinned(thinning, structured, through)
     poor_fit = _POOR_FIT_BY_ERRORS.get(errors, _POOR_FIT)
     return Estimator(
-        measurement, tuning.prior, basis, limited=limits, poor_fit=poor_fit, there=THERE if plain else _NEAR_ENOUGH
+        measurement, tuning.prior, basis, limited=limits, poor_fit=poor_fit, there=THERE if plain else NEAR_ENOUGH
     )
 
 
