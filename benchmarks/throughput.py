@@ -6,25 +6,27 @@ DATA has EUMETSAT's eigenvector files, and the real ascents of the cloudy mix. W
 signal space is made of the spectra's own noise, so that reconstructed radiances fit badly.
 
 Each stage runs on N spectra and on a tenth of them. A command's time includes its start; a rate is the added spectra
-over the added time. It fails if the two releases' retrievals of clear sea disagree.
+over the added time. It fails if the two releases disagree on clear sea, or on the clear scenes of the mix.
 """
 
 import argparse
 import shutil
 import sys
 import tempfile
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 from workload import Release, cloudy_files, sea_files, tuning_files
 
+RETRIEVE = "retrieve --tuning t --regression eof"
 # Retrieval comes first, so that it pays for the cloud screen, whose verdicts the later stages then have.
 ON_CLEAR_SEA = {
     "ingest of tables": "ingest {files}",
     "collocate": "collocate",
-    "retrieve": "retrieve --tuning t --regression eof --name oe",
-    "retrieve, reconstructed": "retrieve --tuning t --regression eof --subspaces s --name reconstructed",
-    "retrieve, EOF": "retrieve --tuning t --regression eof --method eof --name eof",
+    "retrieve": f"{RETRIEVE} --name oe",
+    "retrieve, reconstructed": f"{RETRIEVE} --subspaces s --name reconstructed",
+    "retrieve, EOF": f"{RETRIEVE} --method eof --name eof",
     "daily OBS−CALC and monitor": "monitor",
     "adequacy": "adequacy --tuning t",
     "validate": "validate --test oe --reference nwp",
@@ -32,13 +34,50 @@ ON_CLEAR_SEA = {
     "verify": "verify",
     "compact": "compact",
 }
-ON_THE_MIX = {"ingest of the mix": "ingest {files}", "retrieve, cloudy land": ON_CLEAR_SEA["retrieve"]}
-AT_500_HPA = """
-SELECT time, value_at(pressure_hpa, temperature_k, 500) AS kelvin FROM profiles JOIN profile_levels USING (profile_id)
-WHERE source = 'oe' GROUP BY profile_id, time ORDER BY time
-"""
-# Their priors and forward models differ. Each is about 0.6 K from the truth there.
-MOST_RMS_K = 0.6
+# The first release has no screen, so these are for the present one alone.
+EOF_FIRST = {
+    "": "ingest {files}",
+    "retrieve, EOF, with the screen": ON_CLEAR_SEA["retrieve, EOF"],
+    "retrieve, screened before": ON_CLEAR_SEA["retrieve"],
+    "retrieve, screened before, with ozone": f"{RETRIEVE} --ozone --name ozone",
+}
+ON_THE_MIX = {"": "ingest {files}", "retrieve, cloudy land": ON_CLEAR_SEA["retrieve"]}
+
+
+@dataclass
+class Answer:
+    """A number for each scene or channel that both releases should give nearly alike."""
+
+    sql: str
+    most_rms: float
+
+
+def at_500_hpa(name):
+    return f"""
+        SELECT fov_id AS key, value_at(pressure_hpa, temperature_k, 500) AS value FROM profile_levels
+        JOIN (SELECT profile_id, fov_id FROM retrievals WHERE source = '{name}' AND quality = 'good') USING (profile_id)
+        GROUP BY fov_id
+    """
+
+
+# The releases' priors and forward models differ. At 500 hPa each is about 0.6 K from the truth over sea, and 1 K by
+# regression or over land.
+OF_CLEAR_SEA = {
+    "retrieve, K": Answer(at_500_hpa("oe"), 0.6),
+    "reconstructed, K": Answer(at_500_hpa("reconstructed"), 0.6),
+    "EOF, K": Answer(at_500_hpa("eof"), 1.0),
+    "validation's bias, K": Answer(
+        "SELECT pressure_hpa AS key, sum(n * bias) / sum(n) AS value FROM validation_statistics "
+        "WHERE variable = 'temperature' AND site IS NULL AND pressure_hpa BETWEEN 100 AND 850 GROUP BY ALL",
+        0.2,
+    ),
+    # Their water vapour continua differ by up to 0.4 K in the window.
+    "OBS−CALC, K": Answer("SELECT channel AS key, avg(mean_k) AS value FROM departure_days GROUP BY ALL", 0.2),
+    "share of adequate references": Answer(
+        "SELECT variable AS key, avg(adequate::INT) AS value FROM adequacy_scores GROUP BY ALL", 0.15
+    ),
+}
+OF_THE_MIX = {"retrieve over land, K": Answer(at_500_hpa("oe"), 1.0)}
 
 
 def tuned(release, folder, files, data):
@@ -60,26 +99,33 @@ def main(folder, data, count):
     releases = {"now": Release.present(), "released": Release.first(folder / "released")}
     to_tune_on = tuning_files(folder / "tuning")
     starts = {name: tuned(each, folder / f"tuned {name}", to_tune_on, data) for name, each in releases.items()}
-    rows = []
+    rows, agreed = [], []
     for size in (count // 10, count):
-        workloads = [(sea_files(folder / f"sea{size}", size), ON_CLEAR_SEA)]
+        sea = sea_files(folder / f"sea{size}", size)
+        workloads = [(sea, ON_CLEAR_SEA, OF_CLEAR_SEA), (sea, EOF_FIRST, {})]
         if data:
-            workloads.append((cloudy_files(folder / f"mix{size}", size, data), ON_THE_MIX))
-        for files, stages in workloads:
-            found = []
-            for name, release in releases.items():
+            workloads.append((cloudy_files(folder / f"mix{size}", size, data), ON_THE_MIX, OF_THE_MIX))
+        for files, stages, answers in workloads:
+            found = {}
+            for name in releases if answers else ["now"]:
                 archive = Path(shutil.copytree(starts[name], folder / "timed"))
                 for stage, command in stages.items():
-                    cost = release.run(archive, *command.format(files=files).split())
+                    cost = releases[name].run(archive, *command.format(files=files).split())
                     rows.append({"stage": stage, "release": name, "size": size, "s": cost.seconds, "MB": cost.peak_mb})
-                    print(f"{size:,} spectra, {name}, {stage}: {cost.seconds:.1f} s", file=sys.stderr, flush=True)
-                found.append(release.query(archive, AT_500_HPA)["kelvin"])
+                    print(f"{size:,} spectra, {name}, {stage or 'ingest'}: {cost.seconds:.1f} s", file=sys.stderr)
+                found[name] = {what: releases[name].query(archive, each.sql) for what, each in answers.items()}
                 shutil.rmtree(archive)
-            if stages is ON_CLEAR_SEA:
-                rms_k = ((found[0] - found[1]) ** 2).mean(skipna=False) ** 0.5
-                print(f"The releases differ by {rms_k:.2f} K RMS at 500 hPa.", file=sys.stderr)
-                assert rms_k < MOST_RMS_K
-    report(pd.DataFrame(rows), count)
+            agreed += [agree(what, each, found["now"][what], found["released"][what]) for what, each in answers.items()]
+    report(pd.DataFrame(rows).query("stage != ''"), count)
+    return all(agreed)
+
+
+def agree(what, answer, now, released):
+    both = now.merge(released, on="key").dropna()
+    rms = ((both["value_x"] - both["value_y"]) ** 2).mean() ** 0.5
+    agrees = len(both) > len(now) / 2 and rms < answer.most_rms
+    print(f"{what}: the releases {'agree' if agrees else 'DISAGREE'}, to {rms:.2f} RMS over {len(both):,} values.")
+    return agrees
 
 
 def report(costs, count):
@@ -98,7 +144,7 @@ def report(costs, count):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("data", nargs="?", type=Path)
-    parser.add_argument("--spectra", type=int, default=20_000)
+    parser.add_argument("--spectra", type=int, default=10_000)
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        main(Path(name), given.data, given.spectra)
+        sys.exit(not main(Path(name), given.data, given.spectra))

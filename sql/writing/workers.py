@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
+from importlib import import_module
 from typing import Any, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -54,6 +55,14 @@ class Workers:
     @property
     def were_asked_for(self) -> bool:
         return bool(self._count or self._scheduler)
+
+    def expect(self, core_seconds: float, module: str) -> None:
+        """Work of about this size, from this module, will follow. Processes for it start while it is being prepared."""
+        count = self._count or core_count()
+        if count > 1 and core_seconds > WORTH_PROCESSES_S and not (self._scheduler or self._submit):
+            self._submit = self._start_processes(count)
+            for _ in range(count):
+                self._submit(_load, module)
 
     def map(self, work: Callable[[Task], Result], tasks: Iterable[Task], core_seconds: float) -> Iterator[Result]:
         """In order. BLAS keeps to one thread everywhere, so that the place of a task does not change its result."""
@@ -109,6 +118,10 @@ class Workers:
             raise ObscalcError(f"No Dask scheduler answers at {self._scheduler}: {error}") from None
         self._failures += (KilledWorker, ClosedClientError)
         return partial(client.submit, pure=False)
+
+
+def _load(module: str) -> None:
+    import_module(module)
 
 
 def _on_one_thread(work: Callable[[Task], Result], task: Task) -> Result:

@@ -36,6 +36,7 @@ METHODS = ("oe", "eof")
 _SECONDS_A_SCENE = {"oe": 0.006, "eof": 0.0004}
 _NO_REGRESSION = "Make one with obscalc train-eof."
 _SPECTRA = "FROM footprints WHERE spectrum_id IS NOT NULL AND instrument = $instrument AND {within} ORDER BY fov_id"
+_DONE = "SELECT version_id, inputs, profile_id FROM stored.retrievals WHERE version_id = $id AND {within}"
 _COUNTS = """
 SELECT quality, failure, surface_pressure_from, simulated, good_down_to_hpa IS NOT NULL AS has_good_levels,
        coalesce(verdict_rests_on, $nothing) = $nothing AS low_cloud_unchecked, count(*) AS n
@@ -220,24 +221,22 @@ def _retrieve_range(
     """`within` is a condition on fov_id. Gives how many scenes it had to do."""
     recipe = RetrievalRecipe.of(version)
     footprints = transaction.frame(_SPECTRA.format(within=within), instrument=recipe.instrument)
+    done = transaction.frame(_DONE.format(within=within), id=version.id)
+    worker = RegressionWorker if recipe.method == "eof" else RetrievalWorker
+    seconds_each = _SECONDS_A_SCENE[recipe.method]
+    transaction.workers.expect((len(footprints) - len(done)) * seconds_each, worker.__module__)
     assert recipe.cloud_screen is not None
     scenes = with_surface_and_background(transaction, footprints, recipe.surface)
     scenes = with_cloud_verdicts(transaction, recipe.cloud_screen, scenes, progress)
     scenes["inputs"] = inputs_of(scenes, "screen_inputs")
-    scenes = _not_yet_done(transaction, version, within, scenes)
-    seconds_each = _SECONDS_A_SCENE[recipe.method]
+    scenes = _not_yet_done(transaction, done, scenes)
     pieces = pieces_of(scenes.assign(simulated=scenes["simulated"] | simulated), seconds_each)
-    worker = RegressionWorker if recipe.method == "eof" else RetrievalWorker
     transaction.append_parts(parts_of_rows(transaction, worker, version, pieces, seconds_each, "Retrieving", progress))
     return len(scenes)
 
 
-def _not_yet_done(transaction: Transaction, version: Version, within: str, scenes: pd.DataFrame) -> pd.DataFrame:
+def _not_yet_done(transaction: Transaction, done: pd.DataFrame, scenes: pd.DataFrame) -> pd.DataFrame:
     """Those with no result, and those whose spectrum or surface has changed since theirs, which is taken out."""
-    done = transaction.frame(
-        f"SELECT version_id, inputs, profile_id FROM stored.retrievals WHERE version_id = $id AND {within}",
-        id=version.id,
-    )
     outdated = done[~done["inputs"].isin(scenes["inputs"])]
     transaction.remove("retrievals", outdated[["version_id", "inputs"]])
     transaction.remove("profiles", outdated[["profile_id"]].dropna())

@@ -1,0 +1,36 @@
+"""`obscalc demo` as it runs just after an install, with nothing compiled, beside the first release.
+
+python benchmarks/demo_speed.py
+
+It fails if the two disagree on the planted step of the demo's product.
+"""
+
+import tempfile
+from pathlib import Path
+
+from workload import Release, cost_of
+
+from obscalc.demo import product
+
+STEP = f"""
+SELECT avg(difference) FILTER (time >= '{product.CHANGE_DAY}') - avg(difference) FILTER (time < '{product.CHANGE_DAY}')
+FROM differences WHERE test = '{product.SOURCE}' AND variable = 'temperature' AND pressure_hpa = 300
+"""
+MOST_APART_K = 0.15  # each has simulated weather of its own
+
+
+def main(folder):
+    seconds, steps_k = {}, {}
+    for name, release in {"now": Release.present(), "released": Release.first(folder / "released")}.items():
+        archive = folder / f"demo {name}"
+        uncompiled = ["env", f"NUMBA_CACHE_DIR={folder / f'compiled {name}'}"]
+        cost = cost_of(*uncompiled, *release.command, "demo", "--no-serve", "--archive", archive)
+        seconds[name], steps_k[name] = cost.seconds, release.query(archive, STEP).iloc[0, 0]
+        print(f"The demo, {name}: {cost.seconds:.0f} s in {cost.peak_mb:,.0f} MB, with a step of {steps_k[name]:.2f} K")
+    print(f"It is {seconds['released'] / seconds['now']:.1f} times as fast.")
+    assert abs(steps_k["now"] - steps_k["released"]) < MOST_APART_K
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        main(Path(name))
