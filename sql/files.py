@@ -75,12 +75,17 @@ def write_parquet(path: Path, table: str, rows: pa.Table, contents: Contents | N
 
 
 def _starts_of_variables(table: str, rows: pa.Table, group_rows: int) -> list[int]:
-    """Where row groups begin, so that a query reads little beside its own variable. Short ones share a group."""
+    """Where row groups begin, so that a query reads little beside its own variable.
+
+    Short variables share a group, but only within one vertical: else the group's bounds would take in most queries.
+    """
     starts = [0]
-    if "variable" in SORTED_BY.get(table, ()) and len(rows) > group_rows:
-        ends = pc.run_end_encode(rows["variable"].combine_chunks()).run_ends.to_pylist()
-        for start, end in pairwise(ends):
-            if end - starts[-1] > group_rows:
+    if "vertical" in SORTED_BY.get(table, ()) and len(rows) > group_rows:
+        of_variables, of_verticals = (
+            pc.run_end_encode(rows[name].combine_chunks()).run_ends.to_pylist() for name in ("variable", "vertical")
+        )
+        for start, end in pairwise(of_variables):
+            if end - starts[-1] > group_rows or start in of_verticals:
                 starts.append(start)
     return starts
 

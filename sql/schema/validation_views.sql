@@ -44,12 +44,13 @@ CREATE MACRO stored.unequal_bias_se(d) AS
         * (sum(d.overpasses) - 1) / sum(d.overpasses), 1
     )), 1);
 
-CREATE MACRO pooled_margin(d) AS stored.unequal_bias_se(d) * student_t(
-    CASE WHEN sum(d.overpass_count_cubes) IS NULL THEN sum(d.overpasses) - 1 ELSE stored.effective_freedom(
-        sum(d.overpass_count_squares) / sum(d.n) ^ 2, sum(d.overpass_count_cubes) / sum(d.n) ^ 3,
-        sum(d.overpass_count_fourths) / sum(d.n) ^ 4, sum(d.overpass_count_fifths) / sum(d.n) ^ 5
-    ) END
-);
+CREATE MACRO stored.pooled_freedom(d) AS list_transform([{
+    overpasses: sum(d.overpasses),
+    w2: sum(d.overpass_count_squares) / sum(d.n) ^ 2, w3: sum(d.overpass_count_cubes) / sum(d.n) ^ 3,
+    w4: sum(d.overpass_count_fourths) / sum(d.n) ^ 4, w5: sum(d.overpass_count_fifths) / sum(d.n) ^ 5
+}], lambda _s: CASE WHEN _s.w3 IS NULL THEN _s.overpasses - 1 ELSE stored.effective_freedom(_s.w2, _s.w3, _s.w4, _s.w5) END)[1];
+
+CREATE MACRO pooled_margin(d) AS stored.unequal_bias_se(d) * student_t(stored.pooled_freedom(d));
 
 -- The same for rows that are each one overpass, with m values that add up to s.
 CREATE MACRO stored.margin_of_overpasses(m, s) AS pooled_margin({
@@ -58,12 +59,12 @@ CREATE MACRO stored.margin_of_overpasses(m, s) AS pooled_margin({
 });
 
 -- The statistics of a group of such sums.
-CREATE MACRO pooled(d, variable) AS {
+CREATE MACRO stored.measures(d, variable, margin) AS {
     n: sum(d.n)::BIGINT, bias: pooled_bias(d.n, d.total),
     bias_se: stored.unequal_bias_se(d),
     sd: pooled_sd(d.n, d.total, d.squares), rms: pooled_rms(d.n, d.squares), overpasses: sum(d.overpasses)::BIGINT,
     reference_mean: sum(d.reference_total) / sum(d.n),
-    bias_low: pooled_bias(d.n, d.total) - pooled_margin(d), bias_high: pooled_bias(d.n, d.total) + pooled_margin(d),
+    bias_low: pooled_bias(d.n, d.total) - margin, bias_high: pooled_bias(d.n, d.total) + margin,
     bias_pct: CASE WHEN variable = 'water_vapour'
         THEN 100 * sum(d.reference_products) / nullif(sum(d.reference_squares), 0) END,
     rms_pct: CASE WHEN variable = 'water_vapour'
@@ -75,6 +76,11 @@ CREATE MACRO pooled(d, variable) AS {
     unweighted_rms_pct: CASE WHEN variable = 'water_vapour'
         THEN 100 * sqrt(sum(d.relative_squares) / nullif(sum(d.relative_n), 0)) END
 };
+CREATE MACRO pooled(d, variable) AS stored.measures(d, variable, pooled_margin(d));
+
+-- The margin is long, and slow to plan twice. So the quick statistics add it to rows of measures that have their `t`.
+CREATE MACRO stored.with_intervals(relation) AS TABLE
+SELECT * EXCLUDE (t) REPLACE (bias - bias_se * t AS bias_low, bias + bias_se * t AS bias_high) FROM query_table(relation);
 
 CREATE MACRO is_selected(day, site, first_day, last_day, sites) AS
     (first_day IS NULL OR day >= first_day::DATE) AND (last_day IS NULL OR day <= last_day::DATE)
@@ -157,15 +163,19 @@ CREATE MACRO stored.yield_at(pressure_hpa, accepted, collocated, limits_hpa) AS
     100 * (accepted - coalesce(len(list_filter(limits_hpa, lambda limit_hpa: limit_hpa < pressure_hpa)), 0))
     / nullif(collocated, 0);
 
--- The day before which a selection can take whole months from `validation_months`. A NULL validation is all of them, or
--- all the current ones. Those of format 1 have no such sums.
-CREATE MACRO stored.months_end(validation, only_current, last_day, period, split) AS CASE
+-- The day before which all these validations have monthly sums. Those of format 1 have none.
+CREATE MACRO stored.summed_before(relation, validation) AS (
+    SELECT coalesce(min(coalesce(_summed_before, DATE '0001-01-01')), DATE '0001-01-01')
+    FROM stored.underscored(relation) LEFT JOIN stored.underscored('stored.summed_validations') USING (_version_id)
+    WHERE validation IS NULL OR _version_id = validation
+);
+CREATE VIEW stored.all_validations AS SELECT version_id FROM catalogue.versions WHERE kind = 'validation';
+CREATE VIEW stored.current_validations AS SELECT version_id FROM validations WHERE is_current;
+
+-- The day before which a selection can take whole months from those sums. A NULL validation is all of them.
+CREATE MACRO stored.months_end(validation, last_day, period, split) AS CASE
     WHEN coalesce(period::VARCHAR, 'month') IN ('month', 'quarter', 'year') AND split::VARCHAR IS DISTINCT FROM 'scan_position'
-    THEN least(date_trunc('month', last_day::DATE + 1)::DATE, (
-        SELECT coalesce(min(coalesce(_summed_before, DATE '0001-01-01')), DATE '0001-01-01')
-        FROM stored.underscored('validations') LEFT JOIN stored.underscored('stored.summed_validations') USING (_version_id)
-        WHERE (validation IS NULL OR _version_id = validation) AND (_is_current OR NOT only_current)
-    ))
+    THEN least(date_trunc('month', last_day::DATE + 1)::DATE, stored.summed_before('stored.all_validations', validation))
     ELSE DATE '0001-01-01'
 END;
 
@@ -205,7 +215,8 @@ WITH sums AS NOT MATERIALIZED (
 statistics AS (
     SELECT version_id, CASE WHEN by_site THEN site END AS own_site,
            date_trunc(period::VARCHAR, day)::DATE AS period_start, variable, vertical, smoothed, pressure_hpa,
-           unnest(pooled(d, variable)), bool_or(simulated) AS simulated  -- unnested here, so that only the sums in use are read
+           unnest(stored.measures(d, variable, NULL)),  -- unnested here, so that only the sums in use are read
+           student_t(stored.pooled_freedom(d)) AS t, bool_or(simulated) AS simulated
     FROM sums d
     WHERE site IS NOT NULL OR NOT by_site  -- references with no site count in the total alone
     GROUP BY version_id, own_site, period_start, variable, vertical, smoothed, pressure_hpa
@@ -221,13 +232,13 @@ yields AS (
 SELECT * EXCLUDE (unweighted_bias_pct, unweighted_rms_pct), unweighted_bias_pct, unweighted_rms_pct FROM (
     SELECT s.version_id, s.own_site AS site, s.* EXCLUDE (version_id, own_site, simulated),
            stored.yield_at(pressure_hpa, accepted, collocated, limits_hpa) AS yield_pct, simulated
-    FROM statistics s LEFT JOIN yields y ON s.version_id = y.version_id AND s.own_site IS NOT DISTINCT FROM y.own_site
-        AND s.period_start IS NOT DISTINCT FROM y.period_start
+    FROM stored.with_intervals('statistics') s LEFT JOIN yields y ON s.version_id = y.version_id
+        AND s.own_site IS NOT DISTINCT FROM y.own_site AND s.period_start IS NOT DISTINCT FROM y.period_start
 );
 
 CREATE MACRO pooled_days(validation, first_day, last_day, sites, period, by_site) AS TABLE
 FROM stored.pooled_sums(
-    validation, first_day, last_day, sites, period, by_site, stored.months_end(validation, false, last_day, period, NULL)
+    validation, first_day, last_day, sites, period, by_site, stored.months_end(validation, last_day, period, NULL)
 );
 
 CREATE MACRO stored.split_value(split, pair) AS CASE split::VARCHAR
@@ -332,7 +343,8 @@ overpasses AS (
 ),
 statistics AS (
     SELECT date_trunc(period::VARCHAR, day)::DATE AS period_start, split_value, variable, vertical, smoothed, pressure_hpa,
-           unnest(pooled(d, variable)), bool_or(simulated) AS simulated
+           unnest(stored.measures(d, variable, NULL)), student_t(stored.pooled_freedom(d)) AS t,
+           bool_or(simulated) AS simulated
     FROM (FROM stored.whole_months(validation, split, first_day, months_end, sites) UNION ALL BY NAME FROM overpasses) d
     GROUP BY period_start, split_value, variable, vertical, smoothed, pressure_hpa
 ),
@@ -345,7 +357,7 @@ yields AS (
 )
 SELECT s.* EXCLUDE (simulated) RENAME (vertical AS _vertical, smoothed AS _smoothed),
        stored.yield_at(pressure_hpa, accepted, collocated, limits_hpa) AS yield_pct, simulated
-FROM statistics s LEFT JOIN yields y ON s.period_start IS NOT DISTINCT FROM y.period_start
+FROM stored.with_intervals('statistics') s LEFT JOIN yields y ON s.period_start IS NOT DISTINCT FROM y.period_start
     AND s.split_value IS NOT DISTINCT FROM y.split_value;
 
 CREATE MACRO quick_statistics_by(
@@ -354,13 +366,13 @@ CREATE MACRO quick_statistics_by(
 ) AS TABLE
 SELECT * EXCLUDE (_vertical, _smoothed) FROM stored.split_statistics(
     coalesce(validation, ''), split, first_day, last_day, sites, period,
-    stored.months_end(coalesce(validation, ''), false, last_day, period, split)
+    stored.months_end(coalesce(validation, ''), last_day, period, split)
 )
 WHERE _vertical = layers AND _smoothed = smooth
 ORDER BY period_start, try_cast(split_value AS INTEGER), split_value, variable, pressure_hpa DESC;
 
 CREATE MACRO stored.current_months(by_site) AS TABLE
-FROM stored.pooled_sums(NULL, NULL, NULL, NULL, 'month', by_site, stored.months_end(NULL, true, NULL, 'month', NULL));
+FROM stored.pooled_sums(NULL, NULL, NULL, NULL, 'month', by_site, stored.summed_before('stored.current_validations', NULL));
 
 CREATE VIEW validation_statistics AS
 SELECT test, reference, site, period_start AS month,

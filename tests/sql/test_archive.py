@@ -211,7 +211,8 @@ def test_a_row_group_of_sums_holds_one_variable_unless_they_are_short(tmp_path, 
     variables = list("a" * 13 + "b" * 4 + "c" * 5 + "d" * 6)
     keys = {"version_id": "v", "vertical": "levels", "smoothed": False, "site": "s", "day": date(2021, 1, 1)}
     rows = pa.Table.from_pylist([keys | {"variable": each} for each in variables[::-1]])
+    rows = pa.concat_tables([rows, pa.Table.from_pylist([keys | {"vertical": "other", "variable": "e"}])])
     files.write_parquet(tmp_path / "sums.parquet", "validation_days", rows)
     with pq.ParquetFile(tmp_path / "sums.parquet") as file:
         groups = ["".join(file.read_row_group(index)["variable"].to_pylist()) for index in range(file.num_row_groups)]
-    assert groups == ["a" * 10, "aaa", "bbbbccccc", "dddddd"]
+    assert groups == ["a" * 10, "aaa", "bbbbccccc", "dddddd", "e"]
