@@ -185,6 +185,7 @@ def test_above_clouds_of_other_kinds_real_air_is_retrieved_as_well_as_under_a_cl
     assert skies.rms(used["error_k"]) < 1.3 * skies.rms(used["clear_k"])
 
 
+@pytest.mark.slow
 def test_the_real_low_overcast_of_iceland_is_not_validated_as_air(archive, data):
     ingest(archive, sorted((data / "iasi/matchups").glob("iceland_*")))
     engine.retrieve(archive, None, "r", first_guess="prior")

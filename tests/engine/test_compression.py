@@ -76,7 +76,7 @@ def test_the_banded_misfit_is_that_of_the_whole_matrix():
     assert banded_misfit(band, own_sd, residual) == pytest.approx(residual @ np.linalg.solve(covariance, residual))
 
 
-@pytest.mark.parametrize("instrument", [IASI, CRIS], ids=["iasi", "cris"])
+@pytest.mark.parametrize("instrument", [IASI, pytest.param(CRIS, marks=pytest.mark.slow)], ids=["iasi", "cris"])
 def test_the_combinations_give_the_retrieval_of_all_the_channels(real_air, instrument):
     tuning, ancillary, random = untuned(instrument), shipped_ancillary(), np.random.default_rng(1)
     basis = basis_for(tuning, settings.Retrieval(ozone=False))

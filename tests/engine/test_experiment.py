@@ -9,6 +9,7 @@ from obscalc.engine.tuning.prediction import ErrorSums, Response
 from obscalc.errors import ObscalcError
 from obscalc.sql import Archive
 from support import simulation
+from support.files import profile, put
 
 
 def test_figure_1_is_least_at_the_true_noise():
@@ -61,9 +62,10 @@ def test_obs_minus_calc_errors_are_best_and_theory_predicts_each_arm(tuned, run)
     assert level["covariance"][level["element"] - 1] == pytest.approx(level["sd"] ** 2, rel=1e-5)
 
 
-def test_an_experiment_needs_held_out_scenes(tuned):
+def test_an_experiment_needs_held_out_scenes(archive):
+    put(archive, profile())
     with pytest.raises(ObscalcError, match="--holdout"):
-        engine.experiment(tuned, "none")
+        engine.experiment(archive, "none")
 
 
 def temperature_curve(archive, name):

@@ -50,6 +50,7 @@ def test_training_a_block_gives_a_model_that_follows_it_too(data, unseen):
     assert rms_error_k(FastModel([build.train_block(spectroscopy, shape, paths, channels)]), channels) < 0.06
 
 
+@pytest.mark.slow
 def test_the_shipped_climatology_is_fitted_without_the_test_set(data):
     profiles, noise = sources.read_profiles(data), IASI.read_noise_radiance(data)
     assert len(profiles) == 293

@@ -23,8 +23,10 @@ VIEWS = (
 def assert_as_if_new(archive, paths, **flags):
     new = Archive(archive.folder.parent / "new")
     ingest(new, paths, **flags)
-    for view in VIEWS:
-        pd.testing.assert_frame_equal(*(each.query(f"FROM {view} ORDER BY ALL") for each in (archive, new)), obj=view)
+    with archive.queries() as of_old, new.queries() as of_new:
+        for view in VIEWS:
+            sql = f"FROM {view} ORDER BY ALL"
+            pd.testing.assert_frame_equal(of_old(sql), of_new(sql), obj=view)
     assert verify(archive).damage == []
 
 
