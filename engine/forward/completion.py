@@ -1,7 +1,7 @@
 """From a profile as it came to a whole atmosphere, from the ground to 0.005 hPa."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -84,6 +84,13 @@ class _OnLevels:
     inside_gaps: list[Booleans]
 
 
+@lru_cache(8)
+def _gaps_hpa(pressure_bytes: bytes, has_value_bytes: bytes) -> list[tuple[float, float]]:
+    """A sounding's variables often have the same levels."""
+    values = np.where(np.frombuffer(has_value_bytes, bool), 0.0, np.nan)
+    return [gap for gap in gaps_hpa(np.frombuffer(pressure_bytes), values) if gap[1] > _SPARSE_ABOVE_HPA]
+
+
 class _Variable:
     """Of a sounding, with all that does not depend on the background worked out once."""
 
@@ -91,7 +98,7 @@ class _Variable:
         self._pressure_hpa = pressure_hpa
         self._values = values
         self._known_hpa = pressure_hpa[np.isfinite(values) & (pressure_hpa > 0)]
-        self._gaps_hpa = [gap for gap in gaps_hpa(pressure_hpa, values) if gap[1] > _SPARSE_ABOVE_HPA]
+        self._gaps_hpa = _gaps_hpa(pressure_hpa.astype(float).tobytes(), np.isfinite(values).tobytes())
         self._at_ends_of_gaps = [interpolate(pressure_hpa, values, np.array(gap)) for gap in self._gaps_hpa]
         self._last: _OnLevels | None = None
 

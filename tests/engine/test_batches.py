@@ -1,12 +1,13 @@
 """What is done for many scenes at once, beside the same done plainly for one."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from obscalc.engine.forward.ancillary import shipped_ancillary
+from obscalc.engine.forward.completion import Sounding, complete
 from obscalc.engine.forward.scene import Atmosphere
 from obscalc.engine.physics.gases import gases_at
 from obscalc.engine.physics.instruments.iasi import IASI
@@ -124,3 +125,21 @@ def test_limits_and_error_factors_of_a_stack_are_those_of_each_scene(climatologi
         assert temperature_k[index] == pytest.approx(air.temperature_k[:count])
         assert specific[index] == pytest.approx(air.specific_humidity[:count])
         assert factors[index] == pytest.approx(error_factors(air, seasons, OF_REGRESSION))
+
+
+def test_a_sounding_that_is_used_again_is_completed_as_a_new_one_is(climatologies):
+    pressure_hpa = np.geomspace(1005, 50, 200)
+    temperature_k = np.where(
+        (pressure_hpa < 600) & (pressure_hpa > 400), np.nan, 290 + 30 * np.log(pressure_hpa / 1005)
+    )
+    sounding = Sounding(
+        pressure_hpa, temperature_k, 1e-2 * (pressure_hpa / 1005) ** 3, np.nan * pressure_hpa, 1005, 200
+    )
+    same_ground = replace(climatologies[20], surface_pressure_hpa=climatologies[0].surface_pressure_hpa)
+    for background in (climatologies[0], same_ground, replace(same_ground, surface_pressure_hpa=850.0)):
+        again, anew = complete(sounding, background), complete(replace(sounding), background)
+        assert not again.has_temperature[LEVELS_HPA.searchsorted(500)]
+        assert again.has_humidity[LEVELS_HPA.searchsorted(500)]
+        assert np.array_equal(again.has_temperature, anew.has_temperature)
+        assert np.array_equal(again.atmosphere.temperature_k, anew.atmosphere.temperature_k)
+        assert np.array_equal(again.atmosphere.specific_humidity, anew.atmosphere.specific_humidity)

@@ -1,5 +1,9 @@
 """Small things done to frames of rows."""
 
+from collections import namedtuple
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from pyorbital.astronomy import sun_zenith_angle
@@ -32,6 +36,17 @@ def distance_km(rows: pd.DataFrame, others: pd.DataFrame) -> Floats:
     here = unit_vectors(rows["latitude"].to_numpy(float), rows["longitude"].to_numpy(float))
     there = unit_vectors(others["latitude"].to_numpy(float), others["longitude"].to_numpy(float))
     return arc_km(np.linalg.norm(here - there, axis=1))
+
+
+def rows_of(frame: pd.DataFrame) -> list[Any]:
+    """As `itertuples` with no index, which is slow on columns of text."""
+    row_type = _row_type(tuple(frame.columns))
+    return list(map(row_type._make, zip(*(column.tolist() for _, column in frame.items()), strict=True)))
+
+
+@lru_cache(16)
+def _row_type(names: tuple[str, ...]) -> Any:
+    return namedtuple("Row", names, rename=True)
 
 
 def group_numbers(rows: pd.DataFrame) -> Integers:

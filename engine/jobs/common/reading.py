@@ -17,6 +17,7 @@ from ...physics.ascent import usable
 from ...physics.instruments import DEFAULT_INSTRUMENT, Instrument
 from ...physics.sonde_humidity import humidity_top
 from ...physics.spectra import NO_CHANNELS
+from .frames import rows_of
 
 _BATCH = 64  # scenes that are worked on together; their spectra stay in the cache
 READ_AT_ONCE = 16 * _BATCH
@@ -60,7 +61,7 @@ def observed_batches(
         wanted = footprints.iloc[start : start + READ_AT_ONCE]
         stored = _stored_spectra(snapshot, wanted)
         flagged = _flagged_channels(snapshot, wanted)
-        rows = list(wanted.itertuples())
+        rows = rows_of(wanted)
         for batch in (rows[first : first + _BATCH] for first in range(0, len(rows), _BATCH)):
             radiances = np.empty((len(batch), instrument.channel_count))
             for row, radiance in zip(batch, radiances, strict=True):

@@ -30,7 +30,7 @@ from .sql_files import sql_beside
 from .surface_and_background import climatologies_at, land_emissivity
 from .surface_reports import pressure_at_footprints_hpa
 
-SECONDS_A_SCENE = 0.0012  # of OBS−CALC on one core
+SECONDS_A_SCENE = 0.0014  # of OBS−CALC on one core
 _REFERENCE_HEADS = """
 SELECT DISTINCT profile_id, kind, latitude, longitude, cell_radius_km, surface_pressure_hpa, skin_temperature_k
 FROM profiles_all SEMI JOIN wanted USING (profile_id)

@@ -31,7 +31,7 @@ from .recipe import DeparturesRecipe
 from .worker import DeparturesWorker
 
 NAME = "OBS−CALC"
-_MOST_SCENES_IN_A_PART = 400  # of small days; each scene can make a group, of 100 KB
+_LOAD_OF_A_PART = 1000  # scenes, and summaries of 100 KB each
 _DAY = ["day", "platform"]
 _DAYS_DONE = """
 SELECT version_id, day, platform, inputs FROM stored.departure_counts
@@ -114,8 +114,7 @@ def _summarise(transaction: Transaction, version: Version, scenes: pd.DataFrame,
         scenes = scenes[rejections_by_screen(scenes).isna()]
     scenes["overpass"] = label_overpasses(pd.factorize(scenes["platform"])[0], scenes["time"].to_numpy())
     scenes["who"] = places_of(scenes) + "/" + is_sunlit(scenes).map({True: "day", False: "night"}).astype("str")
-    start_of_day = scenes.assign(place=np.arange(len(scenes))).groupby(_DAY)["place"].transform("min")
-    pieces = [piece for _, piece in scenes.groupby(start_of_day // _MOST_SCENES_IN_A_PART)]
+    pieces = _whole_days(scenes)
 
     def counted() -> Iterator[Part]:
         for part in parts_of_rows(
@@ -126,6 +125,14 @@ def _summarise(transaction: Transaction, version: Version, scenes: pd.DataFrame,
 
     transaction.append_parts(counted())
     return accepted
+
+
+def _whole_days(scenes: pd.DataFrame) -> list[pd.DataFrame]:
+    """In pieces. A small day counts for more than its scenes, since each can make several summaries."""
+    by_day = scenes.groupby(_DAY)
+    load = by_day.size() + 1 + by_day[["detector", "scan_position", "who"]].nunique().sum(axis=1)
+    piece_of_day = ((load.cumsum() - load) // _LOAD_OF_A_PART).to_numpy()
+    return [piece for _, piece in scenes.groupby(piece_of_day[by_day.ngroup().to_numpy()])]
 
 
 def _thinned(scenes: pd.DataFrame, most: int) -> pd.DataFrame:
