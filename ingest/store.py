@@ -214,11 +214,14 @@ class Store:
 
     def _holding_rivals_of(self, heads: pd.DataFrame) -> str:
         """For a FROM clause. Only a sonde can be corrected to another time, so the others need not open every file."""
-        if (heads["kind"] == "sonde").any():
-            return "stored.profiles"
-        first = heads["time"].min() - _ROUNDING_OF_TIMES
-        last = heads["time"].max() + _ROUNDING_OF_TIMES
-        return self._transaction.between("profiles", f"{first:%Y%m%dT%H%M}", f"{last:%Y%m%dT%H%M}")
+        is_sonde = heads["kind"] == "sonde"
+        queries = ["FROM stored.profiles WHERE kind = 'sonde'"] if is_sonde.any() else []
+        if not is_sonde.all():
+            first = heads["time"][~is_sonde].min() - _ROUNDING_OF_TIMES
+            last = heads["time"][~is_sonde].max() + _ROUNDING_OF_TIMES
+            near = self._transaction.between("profiles", f"{first:%Y%m%dT%H%M}", f"{last:%Y%m%dT%H%M}")
+            queries.append(f"FROM {near} WHERE kind <> 'sonde'")
+        return f"({' UNION ALL '.join(queries)})"
 
     def _count_marks(self, new: pa.Table) -> None:
         marks = new["marks"].combine_chunks()

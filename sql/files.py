@@ -35,7 +35,7 @@ SORTED_BY = {
     "validation_days": ["version_id", "vertical", "smoothed", "variable", "site"],
     "validation_months": ["version_id", "split", "vertical", "smoothed", "variable", "site"],
 }
-DESCRIBED_FROM = [*sorted(set(DATED_BY.values())), "time", "version_id", "simulated"]
+DESCRIBED_FROM = [*sorted(set(DATED_BY.values())), "time", "version_id", "simulated", "kind"]
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ class Contents:
     is_dated: bool = False  # every row lies in those days, and has its time near them; so a view may rely on that
     simulated_rows: int = 0
     real_rows: int = 0
+    profile_kind: str | None = None  # if all its rows are profiles of one kind
 
 
 def write_parquet(path: Path, table: str, rows: pa.Table, contents: Contents | None = None) -> Contents:
@@ -99,6 +100,8 @@ def described(table: str, rows: pa.Table) -> Contents:
         known = rows["simulated"].drop_null()
         simulated_rows = pc.sum(known, min_count=0).as_py()
         contents = replace(contents, simulated_rows=simulated_rows, real_rows=len(known) - simulated_rows)
+    if table == "profiles" and len(kinds := rows["kind"].unique()) == 1:
+        contents = replace(contents, profile_kind=kinds[0].as_py())
     return _with_dates(contents, rows) if table in DATED_BY else contents
 
 

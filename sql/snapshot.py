@@ -33,16 +33,16 @@ class Snapshot:
         return self._layouts[table]
 
     def frame(self, sql: str, /, **given: Any) -> "pd.DataFrame":
-        with self._prepared(given) as values:
+        with self._prepared(sql, given) as values:
             return self._connection.execute(sql, values).df()
 
     def arrow(self, sql: str, /, **given: Any) -> "pa.Table":
         # A relation plans its query more than once, but only it gives Arrow without a copy.
-        with self._prepared(given) as values:
+        with self._prepared(sql, given) as values:
             return self._connection.sql(sql, params=values).to_arrow_table()
 
     def column(self, sql: str, /, **given: Any) -> list[Any]:
-        with self._prepared(given) as values:
+        with self._prepared(sql, given) as values:
             return [row[0] for row in self._connection.execute(sql, values).fetchall()]
 
     def files_between(self, table: str, first_id: str, last_id: str) -> list[str]:
@@ -93,13 +93,13 @@ class Snapshot:
         )
         return list(zip(*(column.to_pylist() for column in found.columns), strict=True))
 
-    def _before_a_query(self) -> None:
+    def _before_a_query(self, sql: str) -> None:
         """For a state that changes."""
 
     @contextmanager
-    def _prepared(self, given: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    def _prepared(self, sql: str, given: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         """Registers the tables, and gives the values."""
-        self._before_a_query()
+        self._before_a_query(sql)
         tables = [name for name, value in given.items() if hasattr(value, "columns")]
         for name in tables:
             self._connection.register(name, given[name])

@@ -20,16 +20,18 @@ _LONG_DAYS = 31  # a file of more days would make the stretch of its neighbours 
 # The catalogue may hold years of files, so they are grouped in SQL, and each stretch comes as one text.
 _STRETCHES = f"""
 WITH own AS (
-    SELECT path, parse_filename(path) AS name, rows, first_day, last_day, 1 + bytes / {_BYTES_FOR_EACH_OPENING} AS cost,
+    SELECT path, parse_filename(path) AS name, rows, first_day, last_day, profile_kind,
+           1 + bytes / {_BYTES_FOR_EACH_OPENING} AS cost,
            CASE WHEN is_dated IS NOT true THEN 'undated'
                 WHEN last_day - first_day > {_LONG_DAYS} THEN 'long' ELSE 'short' END AS family
     FROM catalogue.files WHERE table_name = $table AND rows > 0
 ),
 placed AS (
-    SELECT *, floor(sum(cost) OVER (PARTITION BY family ORDER BY name) / $cost_of_each) AS stretch FROM own
+    SELECT *, floor(sum(cost) OVER (PARTITION BY family, profile_kind ORDER BY name) / $cost_of_each) AS stretch
+    FROM own
 )
-SELECT family <> 'undated', min(first_day), max(last_day), sum(rows), string_agg(path, ' ' ORDER BY name)
-FROM placed GROUP BY family, CASE WHEN family <> 'undated' THEN stretch END ORDER BY min(name)
+SELECT family <> 'undated', profile_kind, min(first_day), max(last_day), sum(rows), string_agg(path, ' ' ORDER BY name)
+FROM placed GROUP BY family, profile_kind, CASE WHEN family <> 'undated' THEN stretch END ORDER BY min(name)
 """
 _TOTALS = f"""
 SELECT count(*), sum(1 + bytes / {_BYTES_FOR_EACH_OPENING}), min(path) FILTER (rows = 0) FROM catalogue.files
@@ -66,10 +68,12 @@ def _all_rows(connection: duckdb.DuckDBPyConnection, table: str) -> str:
     has_time = "time" in connection.table(f"layout.{table}").columns
     stretches = connection.execute(_STRETCHES, {"table": table, "cost_of_each": cost_of_each}).fetchall()
     queries = []
-    for is_dated, first_day, last_day, rows, paths in stretches:
+    for is_dated, profile_kind, first_day, last_day, rows, paths in stretches:
         # DuckDB plans from a list's first file. An empty one is quick to open, but tells it nothing of the size.
         source = catalogue.read_parquet([*filter(None, [empty_file]), paths], f"explicit_cardinality = {rows}")
         condition = _met_by_all_rows(table, Span(first_day, last_day), has_time=has_time) if is_dated else "true"
+        if profile_kind:
+            condition += f" AND kind = {catalogue.quoted(profile_kind)}"
         queries.append(f"SELECT * FROM {source} WHERE {condition}")
     return " UNION ALL ".join(queries)
 

@@ -27,7 +27,7 @@ from .upgrade import upgrade
 from .validation.job import current_validations, update_validation, validation_version
 from .validation.recipe import ValidationRecipe
 
-_SOURCES = "SELECT DISTINCT source, kind FROM profiles WHERE kind <> 'sonde' ORDER BY ALL"
+_SOURCES = "SELECT DISTINCT source FROM profiles WHERE kind = $kind"
 
 
 @dataclass(frozen=True)
@@ -170,7 +170,7 @@ def _validations(transaction: Transaction, chosen: settings.Settings) -> Iterato
     yield from (each for each in current if not ValidationRecipe.is_outdated(each))  # `upgrade` has said why not
     present = {(recipe.test, recipe.reference) for recipe in map(ValidationRecipe.of, current)}
     wanted = chosen.update.validations
-    for test, reference in _each_source(transaction) if wanted is None else wanted:
+    for test, reference in _each_source(transaction, present) if wanted is None else wanted:
         if (test, reference) not in present:
             try:
                 yield validation_version(transaction, chosen, test, reference)
@@ -178,12 +178,15 @@ def _validations(transaction: Transaction, chosen: settings.Settings) -> Iterato
                 continue
 
 
-def _each_source(snapshot: Snapshot) -> list[tuple[str, str]]:
+def _each_source(snapshot: Snapshot, present: set[tuple[str, str]]) -> list[tuple[str, str]]:
     """Each with the reference to validate it against: sondes, or model columns if there are none."""
     reference = "sonde" if has_profiles_of_kind(snapshot, "sonde") else "nwp"
-    if not has_profiles_of_kind(snapshot, reference):
+    if reference == "nwp" and not has_profiles_of_kind(snapshot, reference):
         return []
-    return [(source, reference) for source, kind in snapshot.frame(_SOURCES).to_numpy() if kind != reference]
+    kinds = {"nwp", "product"} - {reference}
+    if any((name, reference) not in present for name in snapshot.named("retrieval")):  # else their years go unread
+        kinds.add("retrieval")
+    return sorted({(source, reference) for kind in kinds for source in snapshot.column(_SOURCES, kind=kind)})
 
 
 def _update_departures(transaction: Transaction, chosen: settings.Settings, progress: Progress) -> list[str]:

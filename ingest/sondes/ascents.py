@@ -82,8 +82,8 @@ def update_ascents(transaction: Transaction, changed_days: Iterable[pd.Timestamp
         ["profile_id", "time", "duplicate_of", *_LEARNED, "position_mark"]
     ]
 
-    stored = "(FROM stored.ascents WHERE time::DATE IN (SELECT day FROM days))"
-    tables = {"days": pd.DataFrame({"day": days}), "found": rows}
+    stored = "(FROM stored.ascents WHERE time BETWEEN $first AND $last AND time::DATE IN (SELECT day FROM days))"
+    tables = {"days": pd.DataFrame({"day": days}), "found": rows, "first": context[0], "last": context[-1]}
     gone = transaction.frame(f"{stored} EXCEPT FROM found", **tables)
     new = transaction.frame(f"FROM found EXCEPT {stored} ORDER BY profile_id", **tables)
     transaction.remove("ascents", gone[["profile_id"]])

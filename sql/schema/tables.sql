@@ -4,7 +4,7 @@ CREATE TABLE catalogue.format (number INTEGER);
 CREATE TABLE catalogue.files (
     table_name VARCHAR, path VARCHAR, rows BIGINT, bytes BIGINT, sha256 VARCHAR, run_id INTEGER, first_day DATE,
     last_day DATE, first_id VARCHAR, last_id VARCHAR, version_ids VARCHAR[], is_dated BOOLEAN, simulated_rows BIGINT,
-    real_rows BIGINT
+    real_rows BIGINT, profile_kind VARCHAR
 );
 CREATE TABLE catalogue.versions (version_id VARCHAR, kind VARCHAR, recipe VARCHAR, parents VARCHAR[], run_id INTEGER);
 -- The runs that changed an input on each day, and the last that brought each growing version up to date.

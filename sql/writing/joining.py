@@ -52,8 +52,9 @@ def is_small(contents: Contents) -> bool:
 def groups_to_join(files: Iterable[File]) -> list[list[File]]:
     """Neighbours in date, or else in the order of writing, that fit in one file."""
 
-    def shelf(file: File) -> tuple[str, bool, str]:
-        return file.contents.table_name, file.contents.is_dated, (file.contents.first_day or "")[:4]
+    def shelf(file: File) -> tuple[str, str, bool, str]:
+        own = file.contents
+        return own.table_name, own.profile_kind or "", own.is_dated, (own.first_day or "")[:4]
 
     groups: list[list[File]] = []
     in_order = sorted(files, key=lambda file: (shelf(file), file.contents.first_day or "", file.path.name))
@@ -161,6 +162,7 @@ def _added_up(parts: Sequence[Contents]) -> Contents:
         last_id=max((part.last_id for part in parts if part.last_id is not None), default=None),
         version_ids=sorted({version_id for part in parts for version_id in part.version_ids}),
         is_dated=all(part.is_dated for part in parts),
+        profile_kind=parts[0].profile_kind if len({part.profile_kind for part in parts}) == 1 else None,
         simulated_rows=sum(part.simulated_rows for part in parts),
         real_rows=sum(part.real_rows for part in parts),
     )

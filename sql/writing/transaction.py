@@ -17,11 +17,13 @@ from typing import Any
 import duckdb
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...errors import ObscalcError, WorkersLost
 from .. import catalogue, stored_views
 from ..columns import Rows, all_conformed, conformed
 from ..files import Contents, delete, link_or_copy, read_rows, sync
+from ..schema.reading import names_reached
 from ..snapshot import Snapshot
 from ..spans import DATED_BY, Span, days_of, spans_of
 from ..versions import Version
@@ -158,7 +160,7 @@ class Transaction(Snapshot):
         if not paths:
             return []
         query = f"SELECT DISTINCT filename FROM {catalogue.read_parquet(paths)} SEMI {_joining(keys)}"
-        names = {Path(name).name for name in self._of_files(query, keys)["filename"].to_pylist()}
+        names = {Path(name).name for name in self.column(query, unwanted=keys)}
         return self.listed_files([path for path in paths if Path(path).name in names]) if names else []
 
     def _write_without(self, keys: pd.DataFrame, file: File) -> None:
@@ -166,15 +168,11 @@ class Transaction(Snapshot):
         path = self._relative(file.path)
         source = catalogue.read_parquet([path])
         if table in _INPUTS:
-            self._note_changes(table, self._of_files(f"FROM {source} SEMI {_joining(keys)}", keys))
-        kept = self._of_files(f"FROM {source} ANTI {_joining(keys)}", keys)
+            self._note_changes(table, self.arrow(f"FROM {source} SEMI {_joining(keys)}", unwanted=keys))
+        kept = self.arrow(f"FROM {source} ANTI {_joining(keys)}", unwanted=keys)
         self._retire(table, [path])
         if len(kept):
             self._write(table, conformed(kept, self.layout(table)))
-
-    def _of_files(self, query: str, unwanted: pd.DataFrame) -> pa.Table:
-        """The query reads no view, so none needs pointing."""
-        return Snapshot(self._connection, self.folder).arrow(query, unwanted=unwanted)
 
     def note_change(self, subject: str, days: Span) -> None:
         """Of every day within these that has any input."""
@@ -248,7 +246,10 @@ class Transaction(Snapshot):
         return path.relative_to(self.folder).as_posix()
 
     def _write(self, table: str, arrow: pa.Table) -> None:
-        self._add_loose(joining.written(table, arrow, self._new_path))
+        """Each kind of profile has its own files, so that a query on sondes opens none of the far larger others."""
+        kinds = arrow["kind"].unique() if table == "profiles" and not arrow["kind"].null_count else []
+        for rows in [arrow.filter(pc.equal(arrow["kind"], kind)) for kind in kinds] if len(kinds) > 1 else [arrow]:
+            self._add_loose(joining.written(table, rows, self._new_path))
 
     def _add_loose(self, *files: File) -> None:
         self._enter(*files)
@@ -290,11 +291,15 @@ class Transaction(Snapshot):
             return catalogue.files_of(self._connection, table)
         return stored_views.files_in(self._connection, table, self._span)
 
-    def _before_a_query(self) -> None:
-        """Views are pointed only now, since many writes and spans may pass between two queries."""
-        for table in sorted(self._stale):
+    def _before_a_query(self, sql: str) -> None:
+        """A view is pointed only when it is needed, since many writes and spans may pass before that."""
+        if self._stale:
+            self._point(self._stale & names_reached(sql))
+
+    def _point(self, tables: set[str]) -> None:
+        for table in sorted(tables):
             stored_views.point_view_at_files(self._connection, table, self._span)
-        self._stale.clear()
+            self._stale.remove(table)
 
     def _focus(self, span: Span | None) -> None:
         if span != self._span:
@@ -330,7 +335,7 @@ class Transaction(Snapshot):
                 self._enter(joining.written(table, self.layout(table).empty_table(), self._new_path))
         self._add_up_changes()
         self._focus(None)
-        self._before_a_query()
+        self._point(self._stale)
         self._connection.execute("UPDATE catalogue.runs SET finished = ? WHERE run_id = ?", [_now(), self.run_id])
         manifest: dict[str, Any] = {"format": catalogue.FORMAT, "retired": self._retired} | {
             table: self.arrow(f"FROM catalogue.{table} WHERE run_id = $run", run=self.run_id).to_pylist()
@@ -367,7 +372,7 @@ class Transaction(Snapshot):
         self._part_keys.update(part_keys)
         (self.folder / parts.FOLDER).mkdir(exist_ok=True)
         name = f"{parts.FOLDER}/{_SHARED}.{uuid.uuid4().hex}.duckdb"
-        self._before_a_query()
+        self._point(self._stale)
         self._connection.execute("CHECKPOINT archive")
         is_locked = os.name == "nt"  # Windows lets nobody read an open database
         if is_locked:

@@ -1,5 +1,6 @@
 """Large files by date, and views that open only the files of the days that are asked for."""
 
+import re
 import shutil
 from datetime import date
 
@@ -13,6 +14,7 @@ import pytest
 from obscalc.errors import ObscalcError
 from obscalc.sql import Archive, Version, compact, verify
 from obscalc.sql.row_groups import Footer, copy_row_groups
+from obscalc.sql.schema.reading import names_reached
 from obscalc.sql.spans import Span
 from obscalc.sql.versions import checksum
 from obscalc.sql.writing import joining
@@ -210,6 +212,29 @@ def test_a_rebuild_and_compact_keep_a_table_of_many_files(daily, tmp_path):
     assert state_of(archive) == state_of(daily)
     assert compact(archive, keep_hours=0).files_after < 25
     assert state_of(archive) == state_of(daily)
+
+
+def test_each_kind_of_profile_has_its_own_files_which_a_query_on_another_leaves_alone(daily, tmp_path):
+    archive = Archive(shutil.copytree(daily.folder, tmp_path / "copy"))
+    with archive.write("test") as transaction:
+        ids = {"profile_id": ["20210110T1", "20210110T2", "20210110T3"], "time": pd.to_datetime(["2021-01-10"] * 3)}
+        transaction.append("profiles", ids | {"kind": ["nwp", "sonde", "nwp"]})
+    assert len(archive.query("FROM profiles WHERE kind = 'nwp'")) == 2
+    [path] = archive.query("FROM catalogue.files WHERE table_name = 'profiles' AND rows = 2")["path"]
+    (archive.folder / path).write_bytes(b"spoilt")
+    assert len(archive.query("FROM profiles WHERE kind = 'sonde'")) == len(DAYS) + 1
+
+
+def test_a_query_is_known_to_reach_every_table_that_it_reads(daily):
+    """Or a run would see an earlier state of it. Here DuckDB's own text of each view and macro names the tables."""
+    definitions = daily.query(
+        "SELECT view_name, sql FROM duckdb_views() WHERE database_name = 'archive' AND schema_name = 'main' "
+        "UNION ALL SELECT function_name, macro_definition FROM duckdb_functions() WHERE database_name = 'archive'"
+    ).to_numpy()
+    named = {name: set(re.findall(r'\b"?stored"?\.(\w+)', sql)) for name, sql in definitions}
+    assert {"comparisons", "validation_pairs"} <= named["differences_all"] <= names_reached("FROM Differences")
+    assert [name for name, tables in named.items() if not tables <= names_reached(f"FROM {name}")] == []
+    assert "spectra" not in names_reached("FROM footprints, 'data/spectra/a.parquet'")
 
 
 def test_a_run_notes_each_days_change_once(archive):
