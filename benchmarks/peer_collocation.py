@@ -24,7 +24,7 @@ from obscalc.sql import Archive
 
 RADIUS_KM, WINDOW_MIN = 100, 180
 BORDER_KM = 0.3  # each tool has its own radius of the Earth
-ROWS_FOR_BOTH_RELEASES = 200_000  # the first would take a quarter of an hour for the day
+ROWS_FOR_BOTH_RELEASES = 60_000  # the first would take half an hour for the day
 BY_MINUTE = """
 SELECT left(fov_id, 13) AS minute, count(*) AS spectra, bit_xor(hash(
     fov_id, spectrum_id, platform, time, latitude, longitude, satellite_zenith_deg, simulated, channel, radiance

@@ -13,6 +13,7 @@ from ....progress import Progress, silent
 from ....sql import Archive, ArchiveLike, Version
 from ....sql.settings import Settings, read_settings
 from ....sql.snapshot import Snapshot
+from ....sql.spans import Span
 from ....sql.writing.transaction import Transaction
 from ...validation.comparison import VERTICALS
 from ..cloud_screen.known_skin import NOTHING
@@ -28,7 +29,7 @@ from .mismatch import FELT_FOR_DAYS, fit_mismatches
 from .months import sum_months
 from .recipe import ValidationRecipe
 from .selection import PairSelector
-from .store import bring_up_to_date, rows_to_store
+from .store import compare, rows_to_store, store_pairs
 
 SPLITS = ("daylight", "surface", "platform", "scan_position", "sonde_type", "cloud")
 SKIES = ("clear", "all")
@@ -73,6 +74,12 @@ class Tally:
     trained_on: int = 0
     sources: set[str] = field(default_factory=set)
     left_out: Counter[str] = field(default_factory=Counter)  # test profiles, by reason
+
+    def add(self, compared: pd.DataFrame, reasons: "pd.Series[str]") -> None:
+        self.pairs += len(compared)
+        self.trained_on += int(compared["trained_on"].sum())
+        self.sources.update(compared["reference_source"].unique())
+        self.left_out.update(reasons.tolist())
 
 
 @dataclass(frozen=True)
@@ -235,24 +242,25 @@ def update_validation(
     selector = PairSelector(transaction, recipe)
     margin = margin_days(recipe.criteria.window_min)
     tally = Tally()
+
+    def pairs_of(span: Span) -> pa.Table:
+        to_store = []
+        for selected in selector.in_span(span, margin):
+            pairs = selected.pairs
+            compared = pairs[pairs["left_out"].isna()]
+            tally.add(compared, selected.reasons)
+            if on_pairs:
+                on_pairs(selected.sound_tests, compared)
+            pairs["mismatch_id"] = fit_mismatches(transaction, version, span, pairs)
+            to_store.append(rows_to_store(transaction, version, pairs))
+        return pa.concat_tables(to_store)
+
     felt_for_days = dict.fromkeys(("sonde", "exclusions"), FELT_FOR_DAYS) if recipe.reference == "sonde" else {}
     for span in transaction.spans_to_do(
         version, recipe.subjects, margin, only_new=only_new, felt_for_days=felt_for_days
     ):
         with transaction.narrowed_to(span, margin):
-            to_store = []
-            for selected in selector.in_span(span, margin):
-                pairs = selected.pairs
-                compared = pairs[pairs["left_out"].isna()]
-                tally.pairs += len(compared)
-                tally.trained_on += int(compared["trained_on"].sum())
-                tally.sources.update(compared["reference_source"].unique())
-                tally.left_out.update(selected.reasons.tolist())
-                if on_pairs:
-                    on_pairs(selected.sound_tests, compared)
-                pairs["mismatch_id"] = fit_mismatches(transaction, version, span, pairs)
-                to_store.append(rows_to_store(transaction, version, pairs))
-            bring_up_to_date(transaction, version, span, pa.concat_tables(to_store), progress)
+            compare(transaction, version, store_pairs(transaction, version, span, pairs_of(span)), progress)
     sum_months(transaction, version)
     transaction.mark_up_to_date(version)
     return tally

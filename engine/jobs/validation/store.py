@@ -37,6 +37,7 @@ _FOR_WORKERS = pa.schema(
     {"place": pa.string(), "lag_minutes": pa.float64()}
     | {f"{side}_{axis}": pa.float64() for side in ("test", "reference") for axis in ("latitude", "longitude")}
 )
+_NOT_FOR_WORKERS = ["fov_id", "time", "left_out", "in_range", "trained_on", "surface", "processor", "cloud"]
 # By a checksum of each day's rows, since a join would hold them all again.
 _CHANGED_DAYS = """
 WITH stored_pairs AS (FROM stored.validation_pairs WHERE version_id = $id AND day BETWEEN $first AND $last),
@@ -60,10 +61,8 @@ def rows_to_store(transaction: Transaction, version: Version, pairs: pd.DataFram
     return conformed(pairs.filter(layout.names).assign(version_id=version.id), layout)
 
 
-def bring_up_to_date(
-    transaction: Transaction, version: Version, span: Span, pairs: pa.Table, progress: Progress
-) -> None:
-    """From all the span's `rows_to_store`. Only the days whose pairs have changed are done again."""
+def store_pairs(transaction: Transaction, version: Version, span: Span, pairs: pa.Table) -> list[pa.Table]:
+    """From all the span's `rows_to_store`. Gives pieces to `compare`, of the days whose pairs have changed."""
     stored_columns = transaction.layout("validation_pairs").names
     about = {"id": version.id, "first": span.first, "last": span.last}
     days = transaction.arrow(_CHANGED_DAYS, found=pairs.select(stored_columns), **about)
@@ -76,10 +75,11 @@ def bring_up_to_date(
     found = pa.concat_tables([*pieces, pairs.take(order[~is_compared[order]])]).select(stored_columns)
     transaction.append("validation_pairs", found)
     transaction.append("validation_yields", transaction.arrow(_YIELDS, found=found))
-    _compare(transaction, version, pieces, progress)
+    return [piece.drop_columns(_NOT_FOR_WORKERS) for piece in pieces]
 
 
-def _compare(transaction: Transaction, version: Version, pieces: list[pa.Table], progress: Progress) -> None:
+def compare(transaction: Transaction, version: Version, pieces: list[pa.Table], progress: Progress) -> None:
+    pa.default_memory_pool().release_unused()  # the workers need what the pairing of a large day has left
     core_seconds = sum(_core_seconds(ValidationRecipe.of(version), piece) for piece in pieces)
     results = worked_through(transaction, ValidationWorker, version, pieces, checksum_of, core_seconds)
     gathered: dict[str, list[pa.Table]] = defaultdict(list)
