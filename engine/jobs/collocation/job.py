@@ -1,10 +1,10 @@
 """`obscalc collocate`."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import partial
+from functools import cache, partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -166,13 +166,13 @@ def update_collocation(
 
 def _collocated_spans(transaction: Transaction, version: Version, spans: list[Span]) -> Iterator[Tables]:
     recipe = CollocationRecipe.of(version)
+    rows_by_day = transaction.changed_days(recipe.subjects, 0) if len(spans) > 1 else []
     for start in range(0, len(spans), _SPANS_AT_ONCE):
         some = spans[start : start + _SPANS_AT_ONCE]
         whole = Span(some[0].first, some[-1].last)
-        rows = sum(count for day, count in transaction.changed_days(recipe.subjects, 0) if _is_in(day, some))
+        rows = sum(count for day, count in rows_by_day if _is_in(day, some))
         with transaction.narrowed_to(whole, margin_days(2 * recipe.window_min)):
-            files = digest([transaction.files(table) for table in _READ])
-            identity = partial(_identity, files)
+            identity = partial(_identity, cache(lambda: digest([transaction.files(table) for table in _READ])))
             yield from worked_through(transaction, CollocationWorker, version, some, identity, rows * _SECONDS_A_ROW)
 
 
@@ -180,8 +180,8 @@ def _is_in(day: date, spans: list[Span]) -> bool:
     return any(span.first <= day <= span.last for span in spans)
 
 
-def _identity(files: str, span: Span) -> list[str]:
-    return [files, str(span.first), str(span.last)]
+def _identity(files: Callable[[], str], span: Span) -> list[str]:
+    return [files(), str(span.first), str(span.last)]
 
 
 class _ReferencesUsed:

@@ -37,8 +37,7 @@ def _months_changed(transaction: Transaction, version: Version, since_run: int) 
 
 
 def _replace(transaction: Transaction, version: Version, months: list[date]) -> None:
-    with transaction.narrowed_to(Span(months[0], months[-1]), 0):
-        transaction.remove("validation_months", pd.DataFrame({"version_id": version.id, "day": months}))
+    transaction.remove("validation_months", pd.DataFrame({"version_id": version.id, "day": months}))
     waiting: list[pa.Table] = []
     for month in months:
         waiting.append(sums_of_month(transaction, version, month))
@@ -49,7 +48,6 @@ def _replace(transaction: Transaction, version: Version, months: list[date]) -> 
 
 def sums_of_month(transaction: Transaction, version: Version, first_day: date) -> pa.Table:
     last_day = (first_day + timedelta(days=31)).replace(day=1) - timedelta(days=1)
-    with transaction.narrowed_to(Span(first_day, last_day), 0):
-        mixed = sums_of_mixed_days(transaction, version, Span(first_day, last_day))
-        about = {"id": version.id, "first": first_day, "last": last_day}
-        return transaction.arrow(sql_beside(__file__, "monthly_sums"), of_mixed_days=mixed, **about)
+    mixed = sums_of_mixed_days(transaction, version, Span(first_day, last_day))
+    about = {"id": version.id, "first": first_day, "last": last_day}
+    return transaction.arrow(sql_beside(__file__, "monthly_sums"), of_mixed_days=mixed, **about)

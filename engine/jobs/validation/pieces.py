@@ -38,7 +38,8 @@ def _cuts(days: pa.ChunkedArray, overpasses: pa.ChunkedArray, most: int) -> list
     overpass_starts = _starts(overpasses)
     is_in_a_large_day = day_sizes[np.searchsorted(day_starts, overpass_starts, "right") - 1] > most
     allowed = np.union1d(np.r_[day_starts, len(days)], overpass_starts[is_in_a_large_day])
-    wanted = np.linspace(0, len(days), ceil(len(days) / most) + 1)
+    count = 1 if len(days) <= most else 2 * ceil(len(days) / most / 2)  # even, so that two cores end together
+    wanted = np.linspace(0, len(days), count + 1)
     nearest = np.interp(wanted, allowed, np.arange(len(allowed))).round().astype(int)
     return list(np.unique(allowed[nearest])[1:-1].tolist())
 
