@@ -6,7 +6,7 @@ from ..common.recipe import ChannelRanges, RecipeOnSpectra
 
 class CloudScreenRecipe(RecipeOnSpectra, settings.CloudScreen):
     KIND = "cloud_screen"
-    REVISION = 1
+    REVISION = 2
 
     radius_km: float  # within which a sonde or a product can speak for the surface
     window_min: float

@@ -13,7 +13,7 @@ _ONLY_OF_ESTIMATION = {"state", "components", "ozone", "first_guess", "errors", 
 
 class RetrievalRecipe(RecipeOnSpectra, settings.Retrieval):
     KIND = "retrieval"
-    REVISION = 4
+    REVISION = 5
     PARENTS = ("tuning", "regression", "subspaces", "cloud_screen")
 
     method: str
