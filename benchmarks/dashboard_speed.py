@@ -1,121 +1,123 @@
-"""The dashboard's pages on ten years of a daily pair at 100 sites, beside ten days of them. All of it is simulated.
+"""The dashboard's pages on ten years of a daily pair at 100 sites, beside the first release's on the same files.
 
 python benchmarks/dashboard_speed.py [FOLDER]
 
-Ten days go through the engine, and their rows are copied to the other dates. A time is that of the page's script, with
-its queries and figures, and without the browser.
+The release reads those files through its own views, so it too gains from the order of their rows.
+A FOLDER keeps the archive for the next run. A time is that of the page's script, without the browser.
+
+Cold is the first visit to a new server: a process that has imported Streamlit and `obscalc.dashboard`, and has nothing
+cached. It includes the page's own imports, opening the archive, every query and every figure. The files are in the
+system's cache. Warm is the same page again.
+
+It fails if the numbers behind a figure differ between the releases, or from plain SQL on the single differences.
 """
 
-import os
+import io
+import json
+import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-import streamlit as st
-from streamlit.testing.v1 import AppTest
+import ten_years
+from workload import Release
 
-from obscalc import dashboard, engine
 from obscalc.sql import Archive
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.files import profile_of, put, sea_scene
-
-SITES, DAYS, COPIES, COPIES_IN_A_FILE = 100, 10, 365, 10
-APP = Path(dashboard.__file__).with_name("app.py").read_text("utf-8")
-TABLES = ("profiles", "validation_pairs", "comparisons", "validation_days", "validation_series", "validation_yields")
+AT_A_SITE, OF_A_PLATFORM = {"site": "Site 7"}, {"platform": "Metop-B"}
+PART_MONTHS = {"from": "2015-03-10", "to": "2022-09-20"}
 VIEWS = {
     "overview": {},
+    "overview, one platform": OF_A_PLATFORM,
     "validation": {},
-    "validation, one site": {"site": "Site 7"},
-    "validation, one site and platform": {"site": "Site 7", "platform": "Metop-B"},
+    "validation, from and to mid-month": PART_MONTHS,
+    "validation, split by platform": {"compare": "platform"},
+    "validation, one site": AT_A_SITE,
+    "validation, one site and platform": AT_A_SITE | OF_A_PLATFORM,
     "drift": {},
-    "drift, one site": {"site": "Site 7"},
+    "drift, by week": {"period": "week"},
+    "drift, one site": AT_A_SITE,
     "matchup": {},
     "archive": {},
     "sql": {},
 }
+# For these the first release holds all the differences in memory. They are left out, to keep the run short.
+NOT_IN_THE_RELEASE = ("overview, one platform", "validation, split by platform")
+# The pairs behind the first figure of a view, and what they are grouped by.
+PLAINLY = {
+    "validation": ("true", "'All sites'"),
+    "validation, from and to mid-month": ("day BETWEEN '{from}' AND '{to}'".format(**PART_MONTHS), "'All sites'"),
+    "validation, split by platform": ("true", "platform"),
+    "validation, one site and platform": ("site = 'Site 7' AND platform = 'Metop-B'", "site"),
+}
+PLAIN_STATISTICS = """
+SELECT {1} AS label, pressure_hpa, count(*) AS n, avg(difference) AS bias, stddev(difference) AS sd,
+       sqrt(avg(difference ^ 2)) AS rms
+FROM differences WHERE variable = 'temperature' AND {0} GROUP BY ALL ORDER BY label, pressure_hpa DESC
+"""
 OF_A_SITE_AND_MONTH = (
     "FROM differences WHERE site = 'Site 7' AND day BETWEEN '2020-03-01' AND '2020-03-31'",
-    "FROM statistics_of(NULL, first_day := '2020-03-01', last_day := '2020-03-31', sites := ['Site 7'])",
+    "FROM statistics_of((SELECT version_id FROM validations), first_day := '2020-03-01', last_day := '2020-03-31', "
+    "sites := ['Site 7'])",
     "FROM validation_statistics WHERE site = 'Site 7' AND month = '2020-03-01'",
     "FROM profiles WHERE site = 'Site 7' AND time BETWEEN '2020-03-01' AND '2020-04-01'",
 )
 
 
-def ten_days(archive):
-    column, random = profile_of(sea_scene(), simulated=True), np.random.default_rng(0)
-    places = [
-        column.assign(time=noon, latitude=site - 50.0, longitude=3.0 * site, site=f"Site {site}")
-        for noon in pd.date_range("2014-01-01 12:00", periods=DAYS)
-        for site in range(SITES)
-    ]
-    sondes = pd.concat(places)
-    product = sondes.drop(columns="site").assign(kind="product", source="l2", platform="Metop-B")
-    put(archive, sondes, product.assign(temperature_k=sondes["temperature_k"] + random.normal(0, 1, len(sondes))))
-    engine.validate(archive, "l2", "sonde")
+def visited(python, archive, view):
+    """The seconds, and the table behind each figure."""
+    script, page = Path(__file__).with_name("one_page.py"), view.split(",")[0]
+    command = [*python, script, archive.folder, page, json.dumps(VIEWS[view])]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert not done.returncode, done.stderr
+    found = json.loads(done.stdout)
+    tables = {name: pd.read_json(io.StringIO(text), precise_float=True) for name, text in found["tables"].items()}
+    if "pairs" in tables:  # copies of a pair tie, and the first release lists them in any order
+        tables["pairs"] = tables["pairs"][["difference"]]
+    return found["seconds"], tables
 
 
-def shifted(column):
-    if column in ("day", "time"):
-        return f"{column} + to_days(days)"
-    return f"strftime(strptime({column}[:8], '%Y%m%d') + to_days(days), '%Y%m%d') || {column}[9:]"
-
-
-def copy_to_ten_years(archive):
-    with archive.write("copy") as transaction:
-        for table in TABLES:
-            rows = transaction.arrow(f"FROM stored.{table}")
-            dated = [name for name in rows.column_names if name in ("day", "time") or name.endswith("profile_id")]
-            order = "vertical, smoothed, variable, site, day, pressure_hpa" if table == "validation_days" else dated[0]
-            for first in range(1, COPIES, COPIES_IN_A_FILE):
-                copies = f"range({DAYS * first}, {DAYS * min(first + COPIES_IN_A_FILE, COPIES)}, {DAYS}) r(days)"
-                changed = ", ".join(f"{shifted(name)} AS {name}" for name in dated)
-                sql = f"FROM (SELECT own.* REPLACE ({changed}) FROM own, {copies}) ORDER BY {order}"
-                transaction.append(table, transaction.arrow(sql, own=rows))
-
-
-def seconds(archive, view):
-    """With nothing cached, and then again."""
-    os.environ["OBSCALC_ARCHIVE"] = str(archive.folder)
-    app = AppTest.from_string(APP.replace('== "overview"', f'== "{view.split(",")[0]}"'), default_timeout=600)
-    app.query_params.update(VIEWS[view])
-    st.cache_data.clear()
-    marks = [time.perf_counter()]
-    for _ in range(2):
-        assert not app.run().exception
-        marks.append(time.perf_counter())
-    return np.diff(marks)
+def assert_same(found, expected, what):
+    assert len(expected), what
+    pd.testing.assert_frame_equal(found[expected.columns], expected, check_dtype=False, rtol=1e-8, atol=1e-10, obj=what)
 
 
 def reading(archive, query):
     """Its seconds, and the megabytes that it reads."""
     marks = []
     for sql in ("SELECT 1", query):
-        archive.query(sql)
+        assert len(archive.query(sql))
         marks.append((time.perf_counter(), int(Path("/proc/self/io").read_text().split()[1]) / 1e6))
-    return np.diff(marks, axis=0)[0]
+    return [after - before for before, after in zip(*marks, strict=True)]
 
 
-def main(folder):
-    small, large = (Archive(folder / name / "archive") for name in ("ten days", "ten years"))
-    for archive in (small, large):
-        if not archive.exists:
-            archive.folder.parent.mkdir(parents=True)
-            ten_days(archive)
-            if archive is large:
-                copy_to_ten_years(archive)
-    print(f"The archive has {large.query('SELECT sum(bytes) FROM catalogue.files').iat[0, 0] / 1e6:,.0f} MB.")
+def main(folder, scratch):
+    archive = Archive(folder / "archive")
+    if not archive.exists:
+        ten_years.build(archive)
+    released_python = [*Release.first(scratch).command[:-1], sys.executable]
+    released = ten_years.as_released(archive, scratch / "archive", released_python)
+    print(f"The archive has {archive.query('SELECT sum(bytes) FROM catalogue.files').iat[0, 0] / 1e6:,.0f} MB.")
     for query in OF_A_SITE_AND_MONTH:
-        print("{:.2f} s, {:.1f} MB read:".format(*reading(large, query)), query, flush=True)
+        print("{:.2f} s, {:.1f} MB read:".format(*reading(archive, query)), query, flush=True)
     for view in VIEWS:
-        seconds(small, view)  # imports the page
-        print(f"{view:34} cold {{:.2f}} s, warm {{:.2f}} s;".format(*seconds(large, view)), end=" ")
-        print("ten days: {:.2f} s, {:.2f} s".format(*seconds(small, view)), flush=True)
+        seconds, tables = visited([sys.executable], archive, view)
+        line = f"{view:34} cold {seconds['cold']:.2f} s, warm {seconds['warm']:.2f} s"
+        if view in PLAINLY:
+            assert_same(tables["statistics"], archive.query(PLAIN_STATISTICS.format(*PLAINLY[view])), view)
+        if view not in NOT_IN_THE_RELEASE:
+            seconds, their_tables = visited(released_python, released, view)
+            line += f"; released: cold {seconds['cold']:.2f} s, warm {seconds['warm']:.2f} s"
+            for name, table in their_tables.items():
+                assert_same(tables[name], table, f"{view}: {name}")
+        print(line, flush=True)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(sys.argv[1] if sys.argv[1:] else scratch))
+    kept = Path(sys.argv[1]) if sys.argv[1:] else None
+    if kept:
+        kept.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=kept) as name:
+        main(kept or Path(name) / "now", Path(name))

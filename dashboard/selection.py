@@ -131,7 +131,7 @@ class Selection:
 FROM differences_all
 WHERE version_id = {literal(self.version_id)} AND variable = {literal(self.variable.name)} AND vertical = 'levels'
   AND NOT smoothed AND pressure_hpa = {pressure_hpa} AND {self.where(platform=True)}
-ORDER BY abs(difference) DESC LIMIT {most}"""
+ORDER BY abs(difference) DESC, test_profile_id, reference_profile_id LIMIT {most}"""
 
 
 def together(queries: list[str]) -> str:
