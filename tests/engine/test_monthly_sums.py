@@ -30,8 +30,7 @@ def grown(tmp_path_factory):
     version_id = engine.validate(archive, "l2", "sonde").version.id
     put(archive, records.mixed_pairs(DAYS[10:]), records.mixed_pairs(DAYS[3:4], seed=1))
     engine.exclude(archive, "A fault", first_day="2020-11-01", last_day="2020-11-30")
-    engine.validate(archive, "l2", "sonde")
-    return archive, version_id
+    return archive, version_id, engine.validate(archive, "l2", "sonde").statistics
 
 
 def assert_same(archive, quick, plain):
@@ -48,7 +47,7 @@ def test_each_month_with_pairs_is_summed_but_the_newest(grown):
 
 @pytest.mark.parametrize("selection", SELECTIONS)
 def test_statistics_are_those_of_the_pairs_for_any_days(grown, selection):
-    archive, version_id = grown
+    archive, version_id, _ = grown
     assert_same(archive, f"statistics_of('{version_id}'{selection})", f"statistics_by('{version_id}', NULL{selection})")
     call = f"statistics_by('{version_id}', 'platform'{selection})"
     assert_same(archive, f"quick_{call}", call)
@@ -56,7 +55,7 @@ def test_statistics_are_those_of_the_pairs_for_any_days(grown, selection):
 
 @pytest.mark.parametrize("split", ["NULL", "'daylight'", "'surface'", "'sonde_type'", "'cloud'", "'scan_position'"])
 def test_each_split_is_that_of_the_pairs(grown, split):
-    archive, version_id = grown
+    archive, version_id, _ = grown
     call = f"statistics_by('{version_id}', {split})"
     assert_same(archive, f"quick_{call}", call)
 
@@ -69,6 +68,15 @@ def test_the_monthly_view_is_the_plain_mean_of_the_differences(grown):
         "(SELECT date_trunc('month', day)::DATE AS month, variable, pressure_hpa, count(*) AS n, "
         f"avg(difference) AS bias FROM differences GROUP BY ALL {order})",
     )
+
+
+def test_the_run_that_changed_summed_months_prints_their_new_numbers(grown):
+    archive, _, printed = grown
+    plain = archive.query(
+        "SELECT count(*) AS n, avg(difference) AS bias FROM differences GROUP BY variable, pressure_hpa "
+        "ORDER BY variable, pressure_hpa DESC"
+    )
+    assert printed[["n", "bias"]].to_numpy() == pytest.approx(plain.to_numpy())
 
 
 def test_validating_again_writes_nothing(grown):
