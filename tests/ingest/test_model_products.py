@@ -1,9 +1,12 @@
 """No other product, and no worse copy, takes the place of an analysis."""
 
+import shutil
+
 import pandas as pd
 import pytest
 
 from obscalc.ingest import Supersession, ingest
+from obscalc.sql import Archive
 from support.files import grib_message, put, saved, spectra
 from support.model_files import COLUMNS, HOUR, at_500_hpa, era5, written
 
@@ -16,9 +19,16 @@ def grib(folder, name, temperature_k, **keys):
     return saved(folder, **{name: grib_message("t", temperature_k, 500, **keys)})[0]
 
 
-@pytest.fixture
-def seen(archive):
+@pytest.fixture(scope="module")
+def one_footprint(tmp_path_factory):
+    archive = Archive(tmp_path_factory.mktemp("footprint") / "archive")
     put(archive, spectra(latitude=[10.1]))
+    return archive
+
+
+@pytest.fixture
+def seen(one_footprint, archive):
+    shutil.copytree(one_footprint.folder, archive.folder)
     return archive
 
 

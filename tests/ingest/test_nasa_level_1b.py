@@ -138,6 +138,7 @@ def test_the_flags_and_fill_values_of_airs(archive, tmp_path):
     assert rows["land_fraction"].isna().tolist() == [True] + [False] * 179
 
 
+@pytest.mark.slow
 def test_flags_and_definitions_are_stored_once_however_the_files_come(archive, tmp_path):
     granule, cris = flawed_granule(tmp_path / "granule"), cris_level_1b(tmp_path / "cris", "cris")
     [packed] = saved(tmp_path, packed=gzip.compress(granule.read_bytes() + b"\0", 1))
