@@ -60,7 +60,9 @@ class Contents:
 def write_parquet(path: Path, table: str, rows: pa.Table, contents: Contents | None = None) -> Contents:
     """`contents` spares describing the rows again. The file is not synced, since many are joined before a commit."""
     if table in SORTED_BY:
-        rows = rows.sort_by([(name, "ascending") for name in SORTED_BY[table]])
+        order = pc.sort_indices(rows, [(name, "ascending") for name in SORTED_BY[table]])
+        if pc.any(pc.less(order[1:], order[:-1])).as_py():  # copying long lists is slow
+            rows = rows.take(order)
     group_rows = len(rows) * _FINE_ROW_GROUP_BYTES.get(table, _ROW_GROUP_BYTES) // max(rows.nbytes, 1)
     group_rows = min(max(group_rows, 1), _MOST_ROWS_IN_A_GROUP)
     with pq.ParquetWriter(
