@@ -93,8 +93,10 @@ class ValidationWorker(TableWorker[pa.Table]):
     ) -> pa.Table:
         columns = self._columns
         keys = conformed(pairs[_KEYS], layout).select(_KEYS)
-        parts = []
-        for (vertical, own), is_smoothed, index in product(columns.of.items(), (False, True), range(len(VARIABLES))):
+        parts = []  # in the order of their file, which then needs no sorting
+        for vertical, is_smoothed, variable in product(sorted(columns.of), (False, True), sorted(VARIABLES)):
+            own = columns.of[vertical]
+            index = VARIABLES.index(variable)
             difference, reference_value = compared[int(is_smoothed), :, :, index]
             values = apart | {"pressure_hpa": columns.pressure_hpa}
             values |= {"difference": difference, "reference_value": reference_value}
@@ -105,7 +107,7 @@ class ValidationWorker(TableWorker[pa.Table]):
             lengths = lengths[lengths > 0]
             for name, each in values.items():
                 rows[name] = lists_from_flat(np.broadcast_to(each, difference.shape)[:, own][known], lengths)
-            rows |= {"variable": VARIABLES[index], "vertical": vertical, "smoothed": is_smoothed}
+            rows |= {"variable": variable, "vertical": vertical, "smoothed": is_smoothed}
             parts.append(conformed(rows, layout))
         return pa.concat_tables(parts)
 
