@@ -59,6 +59,7 @@ def at_sites(fields, latitudes, longitudes):
     return fields.sel(places)
 
 
+@pytest.mark.slow
 @settings(max_examples=30, phases=[Phase.generate])  # shrinking would take minutes
 @given(
     changes=st.lists(st.sampled_from(list(CHANGES)), max_size=4, unique=True),

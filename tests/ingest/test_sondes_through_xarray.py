@@ -127,6 +127,7 @@ SAVINGS = st.builds(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", [[*DARWIN, LAMONT], GRUAN], ids=["ARM", "GRUAN"])
 @settings(max_examples=60)
 @given(saving=SAVINGS, order=st.permutations(range(4)), count=st.sampled_from([1, 1, 2, 3]))

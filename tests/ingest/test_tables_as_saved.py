@@ -227,6 +227,7 @@ def test_each_way_to_write_a_column_gives_the_same_ascent(tmp_path, changed, sav
     assert_is_the_ascent(only_profile(tmp_path, save(table(**changed))))
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.sampled_from(SPELLINGS), min_size=2, max_size=6),
     st.sampled_from(FORMATS),
