@@ -11,8 +11,10 @@ from ..errors import ObscalcError
 from ..ingest import ingest
 from ..progress import Progress, silent
 from ..sql import Archive, ArchiveLike
+from ..sql.writing.workers import kept_processes
 from . import product
 from .campaign import SITES, Campaign, simulate
+from .compiling import compile_the_stages
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,11 @@ def build_demo(
         raise ObscalcError(
             f"{archive.folder} holds real data, which simulated data must not mix with. Give another --archive."
         )
+    with kept_processes(meanwhile=compile_the_stages):
+        return _build(archive, campaign, progress)
+
+
+def _build(archive: Archive, campaign: Campaign | None, progress: Progress) -> Demo:
     files = archive.folder / "simulated-files"
     try:
         files.mkdir(parents=True, exist_ok=True)

@@ -7,7 +7,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import partial
 from importlib import import_module
 from typing import Any, Self, TypeVar
@@ -20,9 +21,12 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 WORTH_PROCESSES_S = 15.0  # on one core; a process takes seconds to start
+_WORTH_KEPT_PROCESSES_S = 1.0
+_MOST_KEPT_PROCESSES = 4  # each takes half a gigabyte, and short runs have few parts
 _MOST_THREADS = 4  # more would queue for the interpreter's lock
 _MOST_SENT_AHEAD = 2000
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_KEPT: ContextVar[Callable[..., Any] | None] = ContextVar("kept processes", default=None)
 
 
 def core_count() -> int:
@@ -30,6 +34,21 @@ def core_count() -> int:
     from loky import cpu_count
 
     return int(cpu_count())
+
+
+@contextmanager
+def kept_processes(meanwhile: Callable[[], None]) -> Iterator[None]:
+    """For a chain of short runs that stops at its first error. They share processes, which start only once.
+
+    One of those first does `meanwhile`, which must only save the runs time. With one core there are none.
+    """
+    with ExitStack() as stack:
+        count = min(core_count(), _MOST_KEPT_PROCESSES)
+        if count > 1:
+            submit = _start_processes(count, stack)
+            submit(meanwhile)
+            stack.callback(_KEPT.reset, _KEPT.set(submit))
+        yield
 
 
 class Workers:
@@ -59,8 +78,9 @@ class Workers:
     def expect(self, core_seconds: float, module: str) -> None:
         """Work of about this size, from this module, will follow. Processes for it start while it is being prepared."""
         count = self._count or core_count()
+        self._take_kept_processes(core_seconds)
         if count > 1 and core_seconds > WORTH_PROCESSES_S and not (self._scheduler or self._submit):
-            self._submit = self._start_processes(count)
+            self._submit = _start_processes(count, self._started)
             for _ in range(count):
                 self._submit(_load, module)
 
@@ -72,8 +92,10 @@ class Workers:
         with self._started.enter_context(ExitStack()) as stack:
             stack.enter_context(threadpool_limits(1))
             count = self._count or core_count()
+            self._take_kept_processes(core_seconds)
             if self._scheduler or (count > 1 and (self._count or self._submit or core_seconds > WORTH_PROCESSES_S)):
-                self._submit = self._submit or (self._connect() if self._scheduler else self._start_processes(count))
+                if not self._submit:
+                    self._submit = self._connect() if self._scheduler else _start_processes(count, self._started)
                 submit = partial(self._submit, _on_one_thread, work)
             else:
                 threads: Any = ThreadPoolExecutor(min(count, _MOST_THREADS))
@@ -98,13 +120,9 @@ class Workers:
                     ) from error
                 raise
 
-    def _start_processes(self, count: int) -> Callable[..., Any]:
-        # The standard library's pool would run a user's unguarded script again in each worker.
-        from loky import ProcessPoolExecutor
-
-        pool = ProcessPoolExecutor(count, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
-        self._started.callback(pool.shutdown, kill_workers=True)
-        return partial(pool.submit)
+    def _take_kept_processes(self, core_seconds: float) -> None:
+        if core_seconds > _WORTH_KEPT_PROCESSES_S and not (self.were_asked_for or self._submit):
+            self._submit = _KEPT.get()
 
     def _connect(self) -> Callable[..., Any]:
         try:
@@ -118,6 +136,15 @@ class Workers:
             raise ObscalcError(f"No Dask scheduler answers at {self._scheduler}: {error}") from None
         self._failures += (KilledWorker, ClosedClientError)
         return partial(client.submit, pure=False)
+
+
+def _start_processes(count: int, started: ExitStack) -> Callable[..., Any]:
+    # The standard library's pool would run a user's unguarded script again in each worker.
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(count, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+    started.callback(pool.shutdown, kill_workers=True)
+    return partial(pool.submit)
 
 
 def _load(module: str) -> None:
