@@ -8,16 +8,17 @@ their full size, so that the views are shaped as they would be. It fails if the 
 """
 
 import math
+import os
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
 import uuid
-from collections import defaultdict
 from dataclasses import asdict, replace
 from datetime import timedelta
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import duckdb
@@ -26,7 +27,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from loky import ProcessPoolExecutor
-from workload import OBSCALC, Release
+from workload import OBSCALC
 
 from obscalc.sql import Archive
 from obscalc.sql.columns import conformed
@@ -81,7 +82,6 @@ QUERIES = {
     "differences, by time": f"SELECT count(*), sum(difference) FROM differences WHERE {BY_TIME}",
     "retrievals, by a join": f"SELECT sum(cost) FROM retrievals JOIN footprints USING (fov_id) WHERE {BY_TIME}",
 }
-NOW = Release.present()
 
 
 def files_of_day(folder, day):
@@ -105,8 +105,10 @@ def files_of_day(folder, day):
     return folder
 
 
-def seconds_of(commands, archive, files):
-    return {each.split()[0]: NOW.run(archive, *each.format(files=files).split()).seconds for each in commands}
+def run_all(commands, archive, files):
+    for command in commands:
+        arguments = [each.format(files=files) for each in command.split()]
+        subprocess.run([OBSCALC, *arguments, "--archive", archive], stdout=subprocess.DEVNULL, check=True)
 
 
 def shifted(rows, days):
@@ -210,12 +212,21 @@ def bare_commit(archive):
         transaction.append("footprints", {"fov_id": "20220120T000000-x", "time": [pd.Timestamp("2022-01-20")]})
 
 
-def least_seconds(work, repeats):
-    marks = [time.perf_counter()]
-    for _ in range(repeats):
-        answer = work()
-        marks.append(time.perf_counter())
-    return min(np.diff(marks)), answer
+def clocks():
+    """The time of day, and the CPU time of this process and its commands, which other work disturbs less."""
+    return np.array([time.perf_counter(), time.process_time() + sum(os.times()[2:4])])
+
+
+def compared(on_small, on_large, repeats):
+    """They take turns, and the least cost of each counts. Also gives their answers."""
+    costs = np.empty((repeats, 2, 2))
+    answers = [None, None]
+    for repeat, (side, work) in product(range(repeats), enumerate((on_small, on_large))):
+        start = clocks()
+        answers[side] = work()
+        costs[repeat, side] = clocks() - start
+    small, large = costs.min(axis=0)
+    return [small[0], large[0], *(large / small)], answers
 
 
 def query_of(name, day):
@@ -225,33 +236,32 @@ def query_of(name, day):
 def prepared(folder):
     """The large one has had a second day, with which it has summed its months."""
     small, large = folder / "small", folder / "large"
-    seconds_of(FIRST_DAYS_WORK, small, files_of_day(folder / "first", FIRST_DAY))
+    run_all(FIRST_DAYS_WORK, small, files_of_day(folder / "first", FIRST_DAY))
     (small / "obscalc.toml").write_text("[update]\nmonitor = false")
     report_files(add_a_year(Path(shutil.copytree(small, large))))
-    seconds_of(A_DAYS_WORK[:2], large, files_of_day(folder / "second", FIRST_DAY + timedelta(1)))
+    run_all(A_DAYS_WORK[:2], large, files_of_day(folder / "second", FIRST_DAY + timedelta(1)))
     return small, large
 
 
 def main(folder):
     small, large = prepared(folder)
     files = files_of_day(folder / "third", FIRST_DAY + timedelta(2))
-    seconds = defaultdict(list)
-    for archive in (small, large):
-        for name, cost in seconds_of(A_DAYS_WORK, archive, files).items():
-            seconds[name, "command"].append(cost)
-        seconds["a commit", "function"].append(least_seconds(partial(bare_commit, archive), 3)[0])
+    rows = {}
+    for command in A_DAYS_WORK:
+        runs = (partial(run_all, [command], archive, files) for archive in (small, large))
+        rows[command.split()[0], "command"], _ = compared(*runs, 1)
+    rows["a commit", "function"], _ = compared(partial(bare_commit, small), partial(bare_commit, large), 3)
     asked = {small: FIRST_DAY, large: FIRST_DAY + timedelta(DAY_ASKED_FOR)}
-    ways = {"command": (by_command, 2), "function": (by_function, 2), "plain DuckDB": (by_plain_duckdb, 2)}
+    ways = {"command": by_command, "function": by_function, "plain DuckDB": by_plain_duckdb}
     for name in QUERIES:
         newest = [by_function(archive, query_of(name, FIRST_DAY + timedelta(2))) for archive in asked]
         np.testing.assert_allclose(*newest, rtol=1e-9, err_msg=f"{name}, on the newest day")
-        for way, (ask, repeats) in ways.items():
-            found = [least_seconds(partial(ask, each, query_of(name, day)), repeats) for each, day in asked.items()]
-            seconds[name, way], answers = zip(*found, strict=True)
+        for way, ask in ways.items():
+            queries = (partial(ask, archive, query_of(name, day)) for archive, day in asked.items())
+            rows[name, way], answers = compared(*queries, 2)
             assert answers[0][0] > 0, f"{name} has no rows"
             np.testing.assert_allclose(*answers, rtol=1e-9, err_msg=f"{name}, by {way}")
-    table = pd.DataFrame(seconds, ["nearly empty, s", "a year, s"]).T
-    print(table.assign(ratio=table["a year, s"] / table["nearly empty, s"]).round(2).to_string())
+    print(pd.DataFrame(rows, ["nearly empty, s", "a year, s", "ratio", "of CPU time"]).T.round(2).to_string())
 
 
 if __name__ == "__main__":
