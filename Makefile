@@ -26,11 +26,15 @@ docs: setup
 # HARP is Debian's package `harp`, and is left out where it is absent. DATA is a folder with real IASI files.
 bench: setup
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/peer_retrieval.py
-	$(BIN)/python benchmarks/peer_collocation.py
-	$(BIN)/python benchmarks/ingest_speed.py $(DATA)
 	$(BIN)/python benchmarks/throughput.py $(DATA)
+	$(BIN)/python benchmarks/peer_retrieval.py
+	$(BIN)/python benchmarks/demo_speed.py
+	$(BIN)/python benchmarks/dashboard_speed.py
+	$(BIN)/python benchmarks/ingest_speed.py $(DATA)
+	$(BIN)/python benchmarks/peer_collocation.py
+	$(BIN)/python benchmarks/growth.py
+	$(BIN)/python benchmarks/many_pairs.py
+	$(BIN)/python benchmarks/speed.py
 
 # The checkout is the package, whatever its folder is called, so mypy gets a link with the package's name.
 lint: setup
