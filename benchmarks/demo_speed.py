@@ -2,13 +2,13 @@
 
 python benchmarks/demo_speed.py
 
-It fails if the two disagree on the planted step of the demo's product.
+Both are unpacked afresh from their commits. It fails if the two disagree on the planted step of the demo's product.
 """
 
 import tempfile
 from pathlib import Path
 
-from workload import Release, cost_of
+from workload import FIRST_RELEASE, Release
 
 from obscalc.demo import product
 
@@ -21,10 +21,9 @@ MOST_APART_K = 0.15  # each has simulated weather of its own
 
 def main(folder):
     seconds, steps_k = {}, {}
-    for name, release in {"now": Release.present(), "released": Release.first(folder / "released")}.items():
-        archive = folder / f"demo {name}"
-        uncompiled = ["env", f"NUMBA_CACHE_DIR={folder / f'compiled {name}'}"]
-        cost = cost_of(*uncompiled, *release.command, "demo", "--no-serve", "--archive", archive)
+    for name, commit in {"now": "HEAD", "released": FIRST_RELEASE}.items():
+        release, archive = Release.of_commit(commit, folder / name), folder / f"demo {name}"
+        cost = release.run(archive, "demo", "--no-serve")
         seconds[name], steps_k[name] = cost.seconds, release.query(archive, STEP).iloc[0, 0]
         print(f"The demo, {name}: {cost.seconds:.0f} s in {cost.peak_mb:,.0f} MB, with a step of {steps_k[name]:.2f} K")
     print(f"It is {seconds['released'] / seconds['now']:.1f} times as fast.")

@@ -108,9 +108,13 @@ class Release:
 
     @classmethod
     def first(cls, folder):
+        return cls.of_commit(FIRST_RELEASE, folder)
+
+    @classmethod
+    def of_commit(cls, commit, folder):
         """Unpacked from this clone's history. Its workers find it by the same path."""
         packed = subprocess.run(
-            ["git", "archive", FIRST_RELEASE], cwd=Path(__file__).parents[1], capture_output=True, check=True
+            ["git", "archive", commit], cwd=Path(__file__).parents[1], capture_output=True, check=True
         )
         with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as files:
             files.extractall(folder / "obscalc", filter="data")
