@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..physics.arrays import Floats
-from .kernel import TILE, ascend, compiled_apart, descend_to_the_ground, f4, linearise_tile, work_for
+from .kernel import TILE, ascend, compiled, descend_to_the_ground, f4, linearise_tile, work_for
 from .projection import Directions, directions_in, empty_derivatives, project_tile
 
 # The rows of what is given for each node.
 RADIANCE, PER_SKIN, PER_EMISSIVITY, PER_FRACTION, PER_LOWERING = range(5)
 
 
-@compiled_apart
+@compiled
 def _overcast(table: Any, wavenumber: Floats, to_the_top: Any, work: Any, last_layer: Any, seen: Floats) -> None:
     """`seen` (3, TILE) receives the radiance at the satellite, and its derivative by the top's temperature.
 
@@ -30,7 +30,7 @@ def _overcast(table: Any, wavenumber: Floats, to_the_top: Any, work: Any, last_l
         seen[RADIANCE, i] = level.emitted[i] + level.to_space[i] * seen[RADIANCE, i]
 
 
-@compiled_apart
+@compiled
 def _mix(work: Any, last_layer: Any, per_top_k: Floats, fraction: Floats, shares: Floats) -> None:
     """`work` runs from the last level above the cloud to the ground, and has ascended as if it were clear."""
     for level in work:
@@ -53,7 +53,7 @@ def _mix(work: Any, last_layer: Any, per_top_k: Floats, fraction: Floats, shares
         above.per_sky[i] *= f4(1) - fraction[i]
 
 
-@compiled_apart
+@compiled
 def projected_under_cloud(
     table: Any,
     wavenumber: Floats,

@@ -60,17 +60,18 @@ _CROSSING = np.dtype([(name, "f4", TILE) for name in ("photon_k", "scale", "plan
 
 f4: Any = np.float32
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy"}
 
 
 def compiled(function: _Function) -> _Function:
-    """Copied into each compiled caller, whose loops can then be vectorised through it."""
-    return cast(_Function, numba.njit(**_OPTIONS, forceinline=True)(function))
-
-
-def compiled_apart(function: _Function) -> _Function:
-    """For a long function with loops of its own, which would only lengthen each caller's compiling."""
-    return cast(_Function, numba.njit(**_OPTIONS)(function))
+    options: dict[str, Any] = {
+        "cache": True,
+        "nogil": True,
+        "fastmath": True,
+        "error_model": "numpy",
+        # A function that is called, and not copied in, can round differently when it is loaded from the cache.
+        "forceinline": True,
+    }
+    return cast(_Function, numba.njit(**options)(function))
 
 
 @compiled
@@ -176,7 +177,7 @@ def _absorb_with_derivatives(table: Any, layer: Any, work: Any) -> None:
                 work.depth_per_humidity[i] += per_humidity * unit
 
 
-@compiled_apart
+@compiled
 def _descend(table: Any, wavenumber: Floats, layers: Any, work: Any, derivatives: bool) -> None:
     """From space to the ground, leaving at each level its transmittance to space and the sky's radiance."""
     top = work[0]
@@ -207,7 +208,7 @@ def _descend(table: Any, wavenumber: Floats, layers: Any, work: Any, derivatives
             bottom.sky[i] = source_down + (top.sky[i] - source_down) * passed_down
 
 
-@compiled_apart
+@compiled
 def ascend(layers: Any, work: Any) -> None:
     """From the last level to the first, sharing each layer's derivatives between its two levels."""
     for index in range(len(layers) - 2, -1, -1):
@@ -345,7 +346,7 @@ def work_for(layers: Any) -> Any:
     return records_on_cache_lines(len(layers) + 1, _WORK)
 
 
-@compiled_apart
+@compiled
 def descend_to_the_ground(
     table: Any, wavenumber: Floats, layers: Any, skin_k: Any, emissivity: Floats, work: Any, surface: Floats
 ) -> None:

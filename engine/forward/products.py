@@ -10,7 +10,7 @@ import numpy as np
 
 from ..physics.arrays import Floats
 from .instructions import LINE_BYTES, ROWS, add_patch
-from .kernel import compiled, compiled_apart
+from .kernel import compiled
 
 SINGLES, DOUBLES = LINE_BYTES // 4, LINE_BYTES // 8  # in a cache line
 _ROWS_AT_ONCE = 64
@@ -46,7 +46,7 @@ def rows_times(rows: Floats, matrix: Floats) -> Floats:
     return total[: len(rows)]
 
 
-@compiled_apart
+@compiled
 def add_long_product(left: Floats, right: Floats, total: Floats) -> None:
     """`add_product` a few rows at a time, so that both factors stay in the nearest cache."""
     for first in range(0, len(left), _ROWS_AT_ONCE):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..physics.arrays import Floats
-from .kernel import TILE, compiled, compiled_apart, linearise_tile, work_for
+from .kernel import TILE, compiled, linearise_tile, work_for
 from .products import SINGLES, add_product, aligned_zeros, padded, rounded_up
 
 
@@ -30,7 +30,7 @@ class Directions(NamedTuple):
         return cls(first, second, third, temperature.shape[1], skin, skin + 1 + log_ozone.shape[1], wettest)
 
 
-@compiled_apart
+@compiled
 def directions_in(
     along: Directions, specific_humidity: Floats, ozone_ppmv: Floats, level_count: int
 ) -> tuple[Floats, Floats]:
@@ -55,7 +55,7 @@ def empty_derivatives(along: Directions, tile_count: int, spare_columns: int) ->
     return aligned_zeros(tile_count * TILE, width, np.float32)
 
 
-@compiled_apart
+@compiled
 def project_tile(
     work: Any, per_skin: Floats, along: Directions, humidity: Floats, ozone: Floats, by_node: Floats
 ) -> None:
@@ -70,7 +70,7 @@ def project_tile(
     add_product(work.per_ozone[:count], ozone, by_node[:, along.skin_column + 1 :])
 
 
-@compiled_apart
+@compiled
 def projected_jacobians(
     table: Any,
     wavenumber: Floats,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..forward.kernel import compiled, compiled_apart
+from ..forward.kernel import compiled
 from ..forward.products import DOUBLES, aligned_zeros, copy_rows, rounded_up
 from ..physics.arrays import Floats
 from .roots import divide_by_square, negated_root
@@ -43,7 +43,7 @@ def _step(model: Quadratic, damping: float) -> tuple[Floats, float]:
     return step, _fall(model, step, now)
 
 
-@compiled_apart
+@compiled
 def _aim(model: Quadratic, damping: float, excess: Floats) -> Floats:
     """The minimum, were the limits that bind those with this excess over zero."""
     count, size = len(model.downhill), rounded_up(len(model.downhill), DOUBLES)

@@ -18,7 +18,7 @@ from obscalc.engine.jobs.validation import pieces
 from obscalc.errors import ObscalcError
 from obscalc.ingest import ingest
 from obscalc.sql import Archive, spans, verify
-from obscalc.sql.writing import joining
+from obscalc.sql.writing import dispatch, joining
 from support import iasi_files as iasi
 from support import simulation
 from support.faults import state_of
@@ -166,6 +166,7 @@ def test_an_interrupted_run_resumes_from_its_sound_parts(copy, retrieved, monkey
         make(worker, piece, writer)
 
     monkeypatch.setattr(RetrievalWorker, "__call__", counted)
+    monkeypatch.setattr(dispatch, "_SHORTEST_PART_S", 0.1)  # so that these few scenes make six parts
     resumed = False
     with pytest.raises(KeyboardInterrupt):
         retrieve(archive, workers=1)
