@@ -73,8 +73,11 @@ OF_CLEAR_SEA = {
     ),
     # Their water vapour continua differ by up to 0.4 K in the window.
     "OBS−CALC, K": Answer("SELECT channel AS key, avg(mean_k) AS value FROM departure_days GROUP BY ALL", 0.2),
-    "share of adequate references": Answer(
-        "SELECT variable AS key, avg(adequate::INT) AS value FROM adequacy_scores GROUP BY ALL", 0.15
+    # Not the score, which is over a retrieval error that their priors make different. Departures spread by 0.7 K.
+    "adequacy's departure, K": Answer(
+        "SELECT fov_id AS key, avg(departure) AS value FROM adequacy_levels "
+        "WHERE variable = 'temperature' AND pressure_hpa BETWEEN 490 AND 500 GROUP BY ALL",
+        0.3,
     ),
 }
 OF_THE_MIX = {"retrieve over land, K": Answer(at_500_hpa("oe"), 1.0)}
